@@ -1,0 +1,57 @@
+"""GARCH option pricing studies on Dask and zarr.
+
+The public names load on first use, so that the command line starts without the numerical stack.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from garchdask.analysis.results import Results, open_results
+    from garchdask.api import Fit, fit, price
+    from garchdask.engine.run import run
+    from garchdask.engine.study import Study
+    from garchdask.exceptions import InputError
+    from garchdask.market.index import read_index
+    from garchdask.market.options import read_options
+    from garchdask.market.rates import read_rates
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Fit",
+    "InputError",
+    "Results",
+    "Study",
+    "fit",
+    "open_results",
+    "price",
+    "read_index",
+    "read_options",
+    "read_rates",
+    "run",
+]
+
+_HOMES = {
+    "Fit": "api",
+    "InputError": "exceptions",
+    "Results": "analysis.results",
+    "Study": "engine.study",
+    "fit": "api",
+    "open_results": "analysis.results",
+    "price": "api",
+    "read_index": "market.index",
+    "read_options": "market.options",
+    "read_rates": "market.rates",
+    "run": "engine.run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'garchdask' has no attribute {name!r}")
+    return getattr(import_module(f"garchdask.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""What every numba kernel shares: compiler options, the cache, and elementary functions."""

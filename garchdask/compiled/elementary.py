@@ -1,0 +1,95 @@
+"""exp, log and sums as plain arithmetic. A call to the C library would stop a loop from vectorising."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from garchdask.compiled.jit import Floats, inline, reduction
+
+_LN2 = math.log(2.0)
+# ln 2 in two parts. The first has few enough bits that multiples of it are exact.
+_LN2_HIGH = 0.693145751953125
+_LN2_LOW = 1.4286068203094173e-06
+# Adding this rounds to a whole number, and leaves that number in the low bits.
+_ROUNDER = 1.5 * 2.0**52
+_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_EXP = tuple(1.0 / math.factorial(k) for k in range(13))
+_ATANH = tuple(2.0 / (2 * k + 1) for k in range(10))
+
+
+@intrinsic
+def _bits(context: Any, number: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(types.int64))
+
+    return types.int64(types.float64), emit
+
+
+@intrinsic
+def _from_bits(context: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(types.float64))
+
+    return types.float64(types.int64), emit
+
+
+@intrinsic
+def polynomial(context: Any, x: Any, coefficients: Any) -> Any:
+    """Sum of coefficients[k] x^k for a tuple of coefficients, by Estrin's scheme.
+
+    Unlike Horner's, its steps don't wait for each other, which matters inside a recursion.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        power, packed = arguments
+        terms = [builder.extract_value(packed, k) for k in range(len(coefficients))]
+        while len(terms) > 1:
+            pairs = [
+                builder.fadd(low, builder.fmul(high, power, flags=["contract"]), flags=["contract"])
+                for low, high in zip(terms[::2], terms[1::2], strict=False)
+            ]
+            terms = pairs + terms[2 * len(pairs) :]
+            power = builder.fmul(power, power)
+        return terms[0]
+
+    return types.float64(types.float64, coefficients), emit
+
+
+@inline
+def exp(x: float) -> float:
+    """e^x to a few units in the last place, for kernels only. x is held to +-700; NaN stays NaN."""
+    x = -700.0 if x < -700.0 else x
+    x = 700.0 if x > 700.0 else x
+    rounded = x * (1.0 / _LN2) + _ROUNDER
+    twos = rounded - _ROUNDER
+    rest = x - twos * _LN2_HIGH - twos * _LN2_LOW
+    return polynomial(rest, _EXP) * _from_bits((_bits(rounded) + 1023) << 52)
+
+
+@inline
+def log(x: float) -> float:
+    """ln x for kernels only. NaN unless x is positive, finite and not subnormal."""
+    twos = (_bits(x) - _SQRT_HALF_BITS) >> 52
+    mantissa = _from_bits(_bits(x) - (twos << 52))
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    value = float(np.int32(twos)) * _LN2 + ratio * polynomial(ratio * ratio, _ATANH)
+    return value if (x > 2.3e-308) & (x < math.inf) else math.nan
+
+
+@reduction
+def total(values: Floats) -> float:
+    result = 0.0
+    for i in range(values.size):
+        result += values[i]
+    return result
+
+
+@reduction
+def dot(left: Floats, right: Floats) -> float:
+    result = 0.0
+    for i in range(left.size):
+        result += left[i] * right[i]
+    return result

@@ -1,0 +1,96 @@
+"""The one place for compiler options.
+
+A *kernel* is called from Python: it has one signature, is compiled on first use and is cached on
+disk. A *helper* is called from kernels, and is also an ordinary Python function.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba import types
+from numba.extending import overload, register_jitable
+from numpy.typing import NDArray
+
+from garchdask.compiled.cache import exclusive_cache
+
+Floats = NDArray[np.float64]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Inputs are declared read-only because Dask and pandas hand out such arrays.
+VECTOR = types.Array(types.float64, 1, "C", readonly=True)
+MATRIX = types.Array(types.float64, 2, "C", readonly=True)
+VECTOR_OUT = types.float64[::1]
+MATRIX_OUT = types.float64[:, ::1]
+
+# Fused multiply-add only: full fastmath would delete the checks for NaN.
+OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
+
+
+class Kernel:
+    """A function that is compiled, or loaded from the cache, when first needed."""
+
+    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
+        self.function = function
+        self.signature = signature
+
+    @cached_property
+    def compiled(self) -> Any:
+        with exclusive_cache():
+            return numba.njit(self.signature, cache=True, nogil=True, **OPTIONS)(self.function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.compiled(*arguments)
+
+
+def kernel(signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
+    """Declare a kernel. It may close over numbers and classes, but not over functions."""
+    return lambda function: Kernel(function, signature)
+
+
+def callback(signature: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Compile a function now, to be handed to kernels as an argument of type FunctionType(signature).
+
+    The receiving kernel is compiled once, however many callbacks it is given.
+    """
+
+    def build(function: Callable[..., Any]) -> Any:
+        with exclusive_cache():
+            compiled = numba.cfunc(signature, cache=True, **OPTIONS)(function)
+        compiled._numba_type_ = types.FunctionType(signature)  # spares every call from deriving it
+        return compiled
+
+    return build
+
+
+def helper(function: Function) -> Function:
+    """Let kernels call a function."""
+    return register_jitable(**OPTIONS)(function)
+
+
+def inline(function: Function) -> Function:
+    """A helper for inner loops, which are vectorised only if they contain no call."""
+    return register_jitable(forceinline=True, **OPTIONS)(function)
+
+
+def reduction(function: Function) -> Function:
+    """A helper that may reorder its additions, which lets a sum use vector registers."""
+    return register_jitable(**{**OPTIONS, "fastmath": {"contract", "reassoc"}})(function)
+
+
+def method(name: str) -> Callable[..., Any]:
+    """A function that calls the method `name` of a named tuple, in Python and in kernels.
+
+    The method is chosen from the tuple's type at compile time and inlined, so it costs nothing.
+    """
+
+    def call(part: Any, *arguments: Any) -> Any:
+        return getattr(part, name)(*arguments)
+
+    def choose(part: Any, *arguments: Any) -> Any:
+        return getattr(part.instance_class, name)
+
+    overload(call, strict=False, jit_options={"forceinline": True, **OPTIONS})(choose)
+    return call

@@ -1,0 +1,142 @@
+"""Sequential quadratic programming for a likelihood under linear limits.
+
+The curvature starts as the outer product of the scores (Berndt, Hall, Hall and Hausman 1974) and
+is refined by BFGS. Both make the search independent of the coefficients' units. The whole search
+runs in one kernel, because an evaluation is so short that Python's overhead and the GIL would
+dominate it.
+"""
+
+import math
+
+import numpy as np
+from numba import types
+
+from garchdask.compiled.elementary import dot, total
+from garchdask.compiled.jit import MATRIX_OUT, VECTOR_OUT, Floats, helper, kernel
+from garchdask.estimation.likelihood import OBJECTIVE, Objective
+from garchdask.estimation.quadratic import best_step
+
+# A search stops when the next step promises less log-likelihood than this.
+_TOLERANCE = 1e-10
+_MAX_STEPS = 150
+_RESTARTS = 4
+# Changes in log-likelihood that count as near the top and as far from it, and near misses in a row.
+_NEAR, _FAR, _MISSES = 0.5, 2.0, 5
+
+
+@helper
+def _sum_scores(scores: Floats, gradient: Floats) -> None:
+    for j in range(gradient.size):
+        gradient[j] = total(scores[j])
+
+
+@helper
+def _outer_product(scores: Floats, product: Floats, ridge: float) -> None:
+    for i in range(len(scores)):
+        for j in range(i + 1):
+            product[i, j] = product[j, i] = dot(scores[i], scores[j])
+        product[i, i] += ridge * (1.0 + product[i, i])
+
+
+@helper
+def _update_curvature(curvature: Floats, step: Floats, fall: Floats) -> None:
+    """BFGS, from the fall of the gradient over a step. Powell's damping keeps it positive definite."""
+    n = step.size
+    predicted = np.empty(n)
+    for i in range(n):
+        predicted[i] = dot(curvature[i], step)
+    expected, seen = dot(step, predicted), dot(step, fall)
+    if not (expected > 0.0 and math.isfinite(seen)):
+        return
+    if seen < 0.2 * expected:
+        share = 0.8 * expected / (expected - seen)
+        for i in range(n):
+            fall[i] = share * fall[i] + (1.0 - share) * predicted[i]
+        seen = 0.2 * expected
+    for i in range(n):
+        for j in range(n):
+            curvature[i, j] += fall[i] * fall[j] / seen - predicted[i] * predicted[j] / expected
+
+
+@kernel(
+    types.UniTuple(types.float64, 2)(
+        types.FunctionType(OBJECTIVE), VECTOR_OUT, MATRIX_OUT, MATRIX_OUT, VECTOR_OUT
+    )
+)
+def maximise(
+    objective: Objective, theta: Floats, sample: Floats, weights: Floats, floors: Floats
+) -> tuple[float, float]:
+    """Move `theta` uphill, keeping weights theta >= floors.
+
+    Returns the log-likelihood and the score statistic g' (sum of s s')^-1 g within the limits,
+    which is zero at a smooth maximum. `sample` is left evaluated at `theta`.
+    """
+    n = theta.size
+    scores = np.empty((n, sample.shape[1] - 1))
+    curvature = np.empty((n, n))
+    gradient, fall, step, trial = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    slack = np.empty(floors.size)
+    value, statistic, earlier = -math.inf, math.inf, -math.inf
+    for restart in range(_RESTARTS + 1):
+        value = objective(theta, sample, scores, False)
+        if not math.isfinite(value):
+            return -math.inf, math.inf
+        _sum_scores(scores, gradient)
+        _outer_product(scores, curvature, 1e-9)
+        misses = 0
+        for iteration in range(_MAX_STEPS):
+            for k in range(floors.size):
+                slack[k] = dot(weights[k], theta) - floors[k]
+            promise = best_step(curvature, gradient, weights, slack, step)
+            if iteration == 0:
+                statistic = abs(promise)
+                if statistic < 100 * _TOLERANCE or restart == _RESTARTS or value - earlier < 1e-7:
+                    return value, statistic
+                earlier = value
+            if not promise > _TOLERANCE:
+                break
+
+            length, gain = 1.0, -math.inf
+            while length * promise > _TOLERANCE:
+                for j in range(n):
+                    trial[j] = theta[j] + length * step[j]
+                gain = objective(trial, sample, scores, False) - value
+                if gain > 0.0 or (gain > -_NEAR and misses < _MISSES):
+                    break
+                # Go to the top of the parabola through what is known, within reason.
+                top = 0.5 * length * promise / (length * promise - gain)
+                length *= top if top > 0.1 else 0.1
+            if not length * promise > _TOLERANCE:
+                break
+
+            for j in range(n):
+                step[j], fall[j] = trial[j] - theta[j], gradient[j] - total(scores[j])
+            # A near miss is not taken, but it is learnt from: that is how the search gets along a kink.
+            misses = 0 if gain > 0.0 else misses + 1
+            if gain > 0.0:
+                value += gain
+                for j in range(n):
+                    theta[j], gradient[j] = trial[j], gradient[j] - fall[j]
+            if gain > _FAR:
+                # Far from the top, the curvature changes faster than BFGS can learn it.
+                _outer_product(scores, curvature, 1e-9)
+            _update_curvature(curvature, step, fall)
+    return value, statistic
+
+
+@kernel(types.void(types.FunctionType(OBJECTIVE), VECTOR_OUT, MATRIX_OUT, MATRIX_OUT, MATRIX_OUT))
+def curvatures(objective: Objective, theta: Floats, sample: Floats, outer: Floats, hessian: Floats) -> None:
+    """Fill the scores' outer product, and minus the Hessian by differences of the analytic gradient."""
+    n = theta.size
+    scores = np.empty((n, sample.shape[1] - 1))
+    gradient = np.empty(n)
+    objective(theta, sample, scores, False)
+    _sum_scores(scores, gradient)
+    _outer_product(scores, outer, 0.0)
+    for i in range(n):
+        centre = theta[i]
+        theta[i] = centre + 1e-6 / math.sqrt(1.0 + outer[i, i])
+        objective(theta, sample, scores, True)
+        for j in range(n):
+            hessian[i, j] = (gradient[j] - total(scores[j])) / (theta[i] - centre)
+        theta[i] = centre

@@ -1,0 +1,37 @@
+"""Standard errors that hold when the shock distribution is wrong (Bollerslev and Wooldridge 1992)."""
+
+import numpy as np
+
+from garchdask.compiled.jit import Floats
+
+
+def standard_errors(hessian: Floats, outer: Floats, slopes: Floats, binding: Floats) -> Floats:
+    """The root diagonal of J H^-1 S H^-1 J', for minus the Hessian H and the scores' outer product S.
+
+    On a boundary H need not be positive definite. Then the `binding` limits are taken as known,
+    and a parameter that they fix gets NaN. If H is still singular, so does every parameter.
+    """
+    inverse = _inverse(0.5 * (hessian + hessian.T))
+    if inverse is None and len(binding):
+        free = np.linalg.svd(binding)[2][np.linalg.matrix_rank(binding) :].T
+        within = _inverse(0.5 * free.T @ (hessian + hessian.T) @ free)
+        free[np.abs(free) < 1e-12] = 0.0
+        inverse = None if within is None else free @ within @ free.T
+    if inverse is None:
+        return np.full(len(slopes), np.nan)
+    bread = slopes @ inverse
+    variances = ((bread @ outer) * bread).sum(axis=1)
+    return np.sqrt(np.where(variances > 0, variances, np.nan))
+
+
+def _inverse(matrix: Floats) -> Floats | None:
+    """The inverse of a symmetric matrix, if it is positive definite."""
+    diagonal = matrix.diagonal()
+    if not (diagonal.size and np.isfinite(matrix).all() and diagonal.min() > 0):
+        return None
+    unit = diagonal**-0.5
+    values, vectors = np.linalg.eigh(matrix * unit * unit[:, None])
+    if values[0] < 1e-9:
+        return None
+    vectors *= unit[:, None]
+    return (vectors / values) @ vectors.T

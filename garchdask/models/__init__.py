@@ -1,0 +1,1 @@
+"""A model is a variance equation, a shock distribution and a mean equation. Arrays only."""

@@ -1,0 +1,1 @@
+"""Mean equations, one to a file."""

@@ -1,0 +1,1 @@
+"""Variance equations, one to a file."""

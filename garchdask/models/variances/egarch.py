@@ -1,0 +1,40 @@
+"""EGARCH(1,1) (Nelson 1991)."""
+
+import math
+from typing import NamedTuple
+
+from garchdask.models.parts import Limit, StateSlopes, Variance
+
+
+class Egarch(NamedTuple):
+    omega: float
+    beta: float
+    alpha: float
+    gamma: float
+
+    def next_state(self, log_variance: float, residual: float, z: float, mean_abs: float) -> float:
+        """ln h' = omega + beta ln h + gamma z + alpha (|z| - E|z|), with h in squared percent."""
+        level = self.omega - self.alpha * mean_abs + self.beta * log_variance
+        return level + self.gamma * z + self.alpha * abs(z)
+
+    def state_slopes(
+        self, log_variance: float, residual: float, z: float, sign: float, mean_abs: float
+    ) -> StateSlopes:
+        by_z = self.gamma + self.alpha * sign
+        return self.beta, 0.0, by_z, -self.alpha, (1.0, log_variance, sign * z - mean_abs, z)
+
+
+EGARCH = Variance(
+    name="egarch",
+    formulas=Egarch,
+    parameters=Egarch._fields,
+    logarithmic=True,
+    limits=(Limit({"beta": -1}, -1, "persistence = 1"), Limit({"beta": 1}, 0, "beta = 0")),
+    starts=(
+        Egarch(0.0, 0.975, 0.14, -0.09),
+        Egarch(0.0, 0.8, 0.3, -0.1),
+        Egarch(0.0, 0.995, 0.05, 0.0),
+        Egarch(0.0, 0.2, 0.1, 0.0),
+    ),
+    report=lambda p, scale: p._replace(omega=p.omega + (1 - p.beta) * 2 * math.log(scale)),
+)

@@ -1,0 +1,40 @@
+"""GARCH(1,1) (Bollerslev 1986)."""
+
+from typing import NamedTuple
+
+from garchdask.models.parts import Limit, StateSlopes, Variance
+
+
+class Garch(NamedTuple):
+    omega: float
+    beta: float
+    alpha: float
+
+    def next_state(self, variance: float, residual: float, z: float, mean_abs: float) -> float:
+        """h' = omega + beta h + alpha e^2, in squared percent."""
+        return self.omega + self.alpha * residual * residual + self.beta * variance
+
+    def state_slopes(
+        self, variance: float, residual: float, z: float, sign: float, mean_abs: float
+    ) -> StateSlopes:
+        return self.beta, 2.0 * self.alpha * residual, 0.0, 0.0, (1.0, variance, residual * residual)
+
+
+GARCH = Variance(
+    name="garch",
+    formulas=Garch,
+    parameters=Garch._fields,
+    limits=(
+        Limit({"omega": 1}, 1e-9, "omega = 0"),
+        Limit({"beta": 1}, 0, "beta = 0"),
+        Limit({"alpha": 1}, 0, "alpha = 0"),
+        Limit({"alpha": -1, "beta": -1}, -1, "persistence = 1"),
+    ),
+    starts=(Garch(0.02, 0.89, 0.09), Garch(0.3, 0.5, 0.2), Garch(0.003, 0.977, 0.02), Garch(0.85, 0.05, 0.1)),
+    report=lambda p, scale: p._replace(omega=p.omega * scale**2),
+    requirements={
+        "omega > 0": lambda p: p["omega"] > 0,
+        "beta >= 0": lambda p: p["beta"] >= 0,
+        "alpha >= 0": lambda p: p["alpha"] >= 0,
+    },
+)
