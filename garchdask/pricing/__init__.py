@@ -1,0 +1,1 @@
+"""Option prices from a model: closed forms and simulation. Arrays only."""

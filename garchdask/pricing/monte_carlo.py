@@ -1,0 +1,115 @@
+"""Price one chain under several models from the same shocks.
+
+The shards are grouped into batches, which can run anywhere and in any order. The grouping depends
+on the paths and steps alone, so neither the workers nor the other models can change a digit.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from garchdask.compiled.jit import Floats
+from garchdask.pricing.paper_sampler import PaperSampler, add_pair_moments
+from garchdask.pricing.paths import BLOCK, Dynamics, Walker, walk_kernel
+from garchdask.models.registry import Model
+from garchdask.pricing.sampling import Sampler, Stream
+from garchdask.pricing.sobol_points import fill_normals
+from garchdask.pricing.sobol_sampler import SobolSampler, add_shard_prices
+from garchdask.pricing.terms import Prices, Terms
+
+SAMPLERS = {"sobol": SobolSampler, "paper": PaperSampler}
+MOST_STEPS = 2520
+
+_BATCH_PATH_STEPS = 2**23
+# The ends of at most this many paths (or one shard) are in memory at once, for each model.
+_HELD_PATHS = 2**15
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Sums over shards: `payoffs` by (model, strike, moment), and `paths` by model.
+
+    The columns of `paths` are the exploded paths, the absorbed ones, and the sum of all ends.
+    """
+
+    payoffs: Floats
+    paths: Floats
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(self.payoffs + other.payoffs, self.paths + other.paths)
+
+
+def add_up(tallies: Iterable[Tally]) -> Tally:
+    return reduce(Tally.__add__, tallies)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """One chain's simulation. The strikes must be distinct and ascending."""
+
+    terms: Terms
+    sampler: Sampler
+    stream: Stream
+
+    @property
+    def batches(self) -> list[range]:
+        size = max(1, _BATCH_PATH_STEPS // (self.sampler.shard_size * self.terms.steps))
+        return _split(range(self.sampler.shards), size)
+
+    def prices(self, models: Sequence[Dynamics]) -> list[Prices]:
+        """Run every batch here and now."""
+        return self.finish(models, add_up(self.run(models, batch) for batch in self.batches))
+
+    def run(self, models: Sequence[Dynamics], batch: range) -> Tally:
+        strikes = self.terms.relative_strikes
+        tally = Tally(np.zeros((len(models), strikes.size, self.sampler.moments)), np.zeros((len(models), 3)))
+        if not models:
+            return tally
+        walkers = [Walker(dynamics, self.terms) for dynamics in models]
+        for shards in _split(batch, max(1, _HELD_PATHS // self.sampler.shard_size)):
+            ends, walks = self._walk(walkers, shards, tally.paths)
+            for dynamics, own_ends, sums in zip(models, ends, tally.payoffs, strict=True):
+                self.sampler.tally(own_ends, walks, self._deviation(dynamics), strikes, sums)
+        return tally
+
+    def finish(self, models: Sequence[Dynamics], tally: Tally) -> list[Prices]:
+        """Prices from the tally of all batches."""
+        terms, results = self.terms, []
+        for dynamics, sums, (exploded, absorbed, mass) in zip(models, tally.payoffs, tally.paths, strict=True):
+            mean, error = self.sampler.estimate(sums, self._deviation(dynamics), terms.relative_strikes)
+            errors = np.tile(terms.discount * terms.forward * error, (2, 1))
+            drift = float(mass / self.sampler.paths - 1)
+            results.append(Prices(terms.both_kinds(mean), errors, int(exploded), int(absorbed), drift))
+        return results
+
+    def _walk(self, walkers: Sequence[Walker], shards: range, counts: Floats) -> tuple[Floats, Floats]:
+        paths, steps = self.sampler.paths_in(shards), self.terms.steps
+        ends = np.empty((len(walkers), paths))
+        walks = np.empty(paths if self.sampler.needs_walks else 0)
+        start = 0
+        for normals in self.sampler.normals(self.stream, shards, steps):
+            stop = min(start + len(normals) * BLOCK, paths)
+            for m, walker in enumerate(walkers):
+                counts[m, :2] += walker(normals, ends[m, start:stop])
+            if walks.size:
+                walks[start:stop] = normals.sum(axis=1, dtype=float).ravel()[: stop - start] / math.sqrt(steps)
+            start = stop
+        counts[:, 2] += [row.sum() for row in ends]
+        return ends, walks
+
+    def _deviation(self, dynamics: Dynamics) -> float:
+        return math.sqrt(dynamics.variance * self.terms.steps) / 100
+
+
+def compile_simulation(model: Model, sampler: str) -> None:
+    """Compile now what simulating this model needs."""
+    shared = (fill_normals, add_shard_prices) if sampler == "sobol" else (add_pair_moments,)
+    for needed in (walk_kernel(model.variance, model.mean), *shared):
+        _ = needed.compiled
+
+
+def _split(shards: range, size: int) -> list[range]:
+    return [shards[start : start + size] for start in range(0, len(shards), size)]

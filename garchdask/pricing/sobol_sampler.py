@@ -1,0 +1,72 @@
+"""The `sobol` sampler: independently scrambled shards, each with the martingale correction."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numba import types
+
+from garchdask.compiled.elementary import total
+from garchdask.compiled.jit import MATRIX_OUT, VECTOR, Floats, kernel, reduction
+from garchdask.pricing.paths import BLOCK, Normals
+from garchdask.pricing.sampling import Sampler, Stream, generator, slabs
+from garchdask.pricing.sobol_points import (
+    KEY_WORDS,
+    POINT_BITS,
+    cosine_rotation,
+    direction_numbers,
+    fill_normals,
+)
+
+FEWEST_SHARDS = 16
+
+
+@reduction
+def _total_payoff(ends: Floats, side: float, strike: float) -> float:
+    result = 0.0
+    for i in range(ends.size):
+        payoff = side * (ends[i] - strike)
+        result += 0.0 if payoff < 0.0 else payoff
+    return result
+
+
+@kernel(types.void(VECTOR, types.int64, VECTOR, MATRIX_OUT))
+def add_shard_prices(ends: Floats, shard_size: int, strikes: Floats, sums: Floats) -> None:
+    """Add each shard's mean payoff, and its square, after scaling the shard's mean to the forward.
+
+    That is Duan and Simonato's (1998) correction. A shard's prices then come from one distribution
+    with the right mean, so they are free of arbitrage, and so is their average.
+    """
+    for start in range(0, ends.size, shard_size):
+        shard = ends[start : start + shard_size]
+        mass = total(shard)
+        for k in range(strikes.size):
+            side = 1.0 if strikes[k] >= 1.0 else -1.0
+            price = _total_payoff(shard, side, strikes[k] * mass / shard_size) / mass
+            sums[k, 0] += price
+            sums[k, 1] += price * price
+
+
+class SobolSampler(Sampler):
+    moments = 2
+
+    def __init__(self, paths: int) -> None:
+        # Sobol points are balanced only in runs of a power of two.
+        largest = 1 << (max(paths // FEWEST_SHARDS, BLOCK).bit_length() - 1)
+        self.shard_size = min(largest, 1 << POINT_BITS)
+        self.paths = self.shard_size * max(FEWEST_SHARDS, -(-paths // self.shard_size))
+
+    def normals(self, stream: Stream, shards: range, steps: int) -> Iterator[Normals]:
+        keys = np.array(
+            [generator(stream, shard).integers(2**32, size=(steps, KEY_WORDS), dtype=np.uint32) for shard in shards]
+        )
+        directions, rotation = direction_numbers(steps), cosine_rotation(steps)
+        for first, slab in slabs(self.paths_in(shards), steps):
+            fill_normals(directions, keys, self.shard_size // BLOCK, first, rotation, slab)
+            yield slab
+
+    def tally(self, ends: Floats, walks: Floats, deviation: float, strikes: Floats, sums: Floats) -> None:
+        add_shard_prices(ends, self.shard_size, strikes, sums)
+
+    def estimate(self, sums: Floats, deviation: float, strikes: Floats) -> tuple[Floats, Floats]:
+        mean, mean_square = sums.T / self.shards
+        return mean, np.sqrt(np.maximum(mean_square - mean**2, 0.0) / (self.shards - 1))
