@@ -45,12 +45,12 @@ class Kernel:
         return self.compiled(*arguments)
 
 
-def kernel(signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
-    """Declare a kernel. It may close over numbers and classes, but not over functions."""
-    return lambda function: Kernel(function, signature)
+def kernel(signature: Any, variant: str = "") -> Callable[[Callable[..., Any]], Kernel]:
+    """Declare a kernel. It may close over numbers and classes, if `variant` names that choice."""
+    return lambda function: Kernel(_renamed(function, variant), signature)
 
 
-def callback(signature: Any) -> Callable[[Callable[..., Any]], Any]:
+def callback(signature: Any, variant: str) -> Callable[[Callable[..., Any]], Any]:
     """Compile a function now, to be handed to kernels as an argument of type FunctionType(signature).
 
     The receiving kernel is compiled once, however many callbacks it is given.
@@ -58,11 +58,22 @@ def callback(signature: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def build(function: Callable[..., Any]) -> Any:
         with exclusive_cache():
-            compiled = numba.cfunc(signature, cache=True, **OPTIONS)(function)
+            compiled = numba.cfunc(signature, cache=True, **OPTIONS)(_renamed(function, variant))
         compiled._numba_type_ = types.FunctionType(signature)  # spares every call from deriving it
         return compiled
 
     return build
+
+
+def _renamed(function: Function, variant: str) -> Function:
+    """Give each closure of one function its own name.
+
+    numba names machine code by the function's name and a count that restarts in every process, so
+    two closures cached by different runs could share a symbol, and one would run for the other.
+    """
+    if variant:
+        function.__qualname__ = f"{function.__name__}_{variant.replace('-', '_')}"
+    return function
 
 
 def helper(function: Function) -> Function:

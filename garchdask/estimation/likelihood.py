@@ -47,7 +47,7 @@ def objective(model: Model) -> Objective:
     size = n_variance + n_shock + n_mean
     logarithmic = model.variance.logarithmic
 
-    @callback(OBJECTIVE)
+    @callback(OBJECTIVE, model.name)
     def loglik(theta: Floats, sample: Floats, scores: Floats, keep_signs: bool) -> float:
         variance = new_variance(*to_fixed_tuple(theta, n_variance))
         shock = new_shock(*to_fixed_tuple(theta[n_variance:], n_shock))

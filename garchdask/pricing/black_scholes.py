@@ -23,20 +23,21 @@ def black_scholes(terms: Terms, daily_variance: float) -> Prices:
     return Prices(price, np.zeros_like(price))
 
 
-def implied_volatility(terms: Terms, prices: Floats) -> Floats:
-    """Annual decimal volatilities for prices by (..., kind, strike).
+def implied_volatility(payoffs: Floats, strikes: Floats, is_put: np.ndarray, years: Floats | float) -> Floats:
+    """Annual decimal volatilities, from undiscounted prices and strikes in units of the forward.
 
     NaN where a price is outside its arbitrage bounds, or its time value is lost in rounding.
     """
-    strikes = terms.relative_strikes
-    extra = prices - terms.both_kinds(np.zeros_like(strikes))
-    target = extra / (terms.discount * terms.forward)
-    low, high = np.full(target.shape, 1e-8), np.full(target.shape, 20.0)
-    solvable = (extra > 1e-11 * prices) & (target > time_value(strikes, low))
-    solvable &= target < time_value(strikes, high)
+    target = payoffs - np.maximum(np.where(is_put, strikes - 1, 1 - strikes), 0.0)
+    low, high = np.full(target.shape, 1e-8), np.full(target.shape, 12.0)
+    solvable = (
+        (target > 1e-11 * payoffs)
+        & (time_value(strikes, low) < target)
+        & (target < time_value(strikes, high))
+    )
     # Bisection needs no vega, which vanishes far from the money.
     for _ in range(56):
         middle = np.sqrt(low * high)
         below = time_value(strikes, middle) < target
         low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return np.where(solvable, high / math.sqrt(terms.years), np.nan)
+    return np.where(solvable, high / np.sqrt(years), np.nan)

@@ -12,16 +12,18 @@ from functools import reduce
 import numpy as np
 
 from garchdask.compiled.jit import Floats
+from garchdask.models.registry import Model
 from garchdask.pricing.paper_sampler import PaperSampler, add_pair_moments
 from garchdask.pricing.paths import BLOCK, Dynamics, Walker, walk_kernel
-from garchdask.models.registry import Model
 from garchdask.pricing.sampling import Sampler, Stream
 from garchdask.pricing.sobol_points import fill_normals
 from garchdask.pricing.sobol_sampler import SobolSampler, add_shard_prices
 from garchdask.pricing.terms import Prices, Terms
 
 SAMPLERS = {"sobol": SobolSampler, "paper": PaperSampler}
-MOST_STEPS = 2520
+MOST_STEPS, MOST_PATHS = 2520, 10**10
+# A simulated mean this far from the forward shows that rare paths, which the sample lacks, matter.
+DOUBTFUL_FORWARD = 0.01
 
 _BATCH_PATH_STEPS = 2**23
 # The ends of at most this many paths (or one shard) are in memory at once, for each model.
@@ -78,7 +80,9 @@ class Simulation:
     def finish(self, models: Sequence[Dynamics], tally: Tally) -> list[Prices]:
         """Prices from the tally of all batches."""
         terms, results = self.terms, []
-        for dynamics, sums, (exploded, absorbed, mass) in zip(models, tally.payoffs, tally.paths, strict=True):
+        for dynamics, sums, (exploded, absorbed, mass) in zip(
+            models, tally.payoffs, tally.paths, strict=True
+        ):
             mean, error = self.sampler.estimate(sums, self._deviation(dynamics), terms.relative_strikes)
             errors = np.tile(terms.discount * terms.forward * error, (2, 1))
             drift = float(mass / self.sampler.paths - 1)
@@ -95,7 +99,9 @@ class Simulation:
             for m, walker in enumerate(walkers):
                 counts[m, :2] += walker(normals, ends[m, start:stop])
             if walks.size:
-                walks[start:stop] = normals.sum(axis=1, dtype=float).ravel()[: stop - start] / math.sqrt(steps)
+                walks[start:stop] = normals.sum(axis=1, dtype=float).ravel()[: stop - start] / math.sqrt(
+                    steps
+                )
             start = stop
         counts[:, 2] += [row.sum() for row in ends]
         return ends, walks

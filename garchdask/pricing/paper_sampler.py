@@ -20,7 +20,9 @@ def _pair_sums(ends: Floats, controls: Floats, side: float, strike: float) -> tu
     sum_x = sum_y = sum_xx = sum_yy = sum_xy = paying = 0.0
     for i in range(ends.size // 2):
         x = 0.5 * (max(side * (ends[2 * i] - strike), 0.0) + max(side * (ends[2 * i + 1] - strike), 0.0))
-        y = 0.5 * (max(side * (controls[2 * i] - strike), 0.0) + max(side * (controls[2 * i + 1] - strike), 0.0))
+        y = 0.5 * (
+            max(side * (controls[2 * i] - strike), 0.0) + max(side * (controls[2 * i + 1] - strike), 0.0)
+        )
         sum_x += x
         sum_y += y
         sum_xx += x * x

@@ -30,6 +30,7 @@ EXPLOSION = 100.0**2
 # Standard normal draws by (block, step, path). Single precision is far finer than any sampling error.
 Normals = NDArray[np.float32]
 NORMALS = types.float32[:, :, ::1]
+_WALK = types.UniTuple(types.int64, 2)(VECTOR, VECTOR, VECTOR, VECTOR, NORMALS, VECTOR_OUT)
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def walk_kernel(variance_part: Variance, mean_part: Mean) -> Kernel:
     logarithmic, has_premium = variance_part.logarithmic, mean_part.has_premium
     ceiling = math.log(EXPLOSION) if logarithmic else EXPLOSION
 
-    @kernel(types.UniTuple(types.int64, 2)(VECTOR, VECTOR, VECTOR, VECTOR, NORMALS, VECTOR_OUT))
+    @kernel(_WALK, f"{variance_part.name}-{mean_part.name}")
     def walk(
         theta: Floats, setting: Floats, quantiles: Floats, shifts: Floats, normals: Normals, ends: Floats
     ) -> tuple[int, int]:

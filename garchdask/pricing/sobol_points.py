@@ -38,7 +38,7 @@ def _quantile_series() -> tuple[tuple[float, ...], float, float]:
     low, high = math.sqrt(3), math.sqrt(3 + 31 * math.log(2))
     series = Chebyshev.interpolate(exact, 19, domain=[low, high])
     powers = Chebyshev(series.coef).convert(kind=Polynomial).coef
-    return tuple(powers.tolist()), (low + high) / 2, 2 / (high - low)
+    return tuple(powers.astype(float).tolist()), (low + high) / 2, 2 / (high - low)
 
 
 _SERIES, _CENTRE, _STRETCH = _quantile_series()
@@ -73,7 +73,16 @@ def _scramble(context: Any, digits: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     return types.uint32(*[types.uint32] * 5), emit
 
 
-@kernel(types.void(types.uint32[:, ::1], types.uint32[:, :, ::1], types.int64, types.int64, types.float32[:, ::1], NORMALS))
+@kernel(
+    types.void(
+        types.uint32[:, ::1],
+        types.uint32[:, :, ::1],
+        types.int64,
+        types.int64,
+        types.float32[:, ::1],
+        NORMALS,
+    )
+)
 def fill_normals(
     directions: Words, keys: Words, shard_blocks: int, first_block: int, rotation: Normals, normals: Normals
 ) -> None:
@@ -101,9 +110,20 @@ def fill_normals(
             for j in range(BLOCK):
                 row[j] = 0.0
             for k in range(0, padded, 4):
-                w0, w1, w2, w3 = rotation[step, k], rotation[step, k + 1], rotation[step, k + 2], rotation[step, k + 3]
+                w0, w1, w2, w3 = (
+                    rotation[step, k],
+                    rotation[step, k + 1],
+                    rotation[step, k + 2],
+                    rotation[step, k + 3],
+                )
                 for j in range(BLOCK):
-                    row[j] = row[j] + w0 * draws[k, j] + w1 * draws[k + 1, j] + w2 * draws[k + 2, j] + w3 * draws[k + 3, j]
+                    row[j] = (
+                        row[j]
+                        + w0 * draws[k, j]
+                        + w1 * draws[k + 1, j]
+                        + w2 * draws[k + 2, j]
+                        + w3 * draws[k + 3, j]
+                    )
 
 
 def direction_numbers(dimensions: int) -> Words:

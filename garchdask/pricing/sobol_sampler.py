@@ -57,7 +57,10 @@ class SobolSampler(Sampler):
 
     def normals(self, stream: Stream, shards: range, steps: int) -> Iterator[Normals]:
         keys = np.array(
-            [generator(stream, shard).integers(2**32, size=(steps, KEY_WORDS), dtype=np.uint32) for shard in shards]
+            [
+                generator(stream, shard).integers(2**32, size=(steps, KEY_WORDS), dtype=np.uint32)
+                for shard in shards
+            ]
         )
         directions, rotation = direction_numbers(steps), cosine_rotation(steps)
         for first, slab in slabs(self.paths_in(shards), steps):

@@ -1,0 +1,1 @@
+"""Questions asked of a store: its rows, and pricing errors."""

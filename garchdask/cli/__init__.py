@@ -1,0 +1,1 @@
+"""The command line. Heavy packages are imported only when a command runs."""

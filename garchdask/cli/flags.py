@@ -1,0 +1,74 @@
+"""Flags that commands share. A setting's flag has no default here, so that a workflow's value can stand."""
+
+import argparse
+import datetime as dt
+from typing import Any
+
+FORMATS = ("table", "csv", "json", "markdown", "latex")
+_UNIT = "percent|decimal"
+
+# name: (what it takes, or None for a switch; help)
+SETTINGS: dict[str, tuple[str | None, str]] = {
+    "index": ("FILE", "daily index closes, as CSV or Parquet"),
+    "options": ("FILE_OR_FOLDER", "option quotes, as CSV or Parquet"),
+    "out": ("STORE", "the zarr store to write"),
+    "overwrite": (None, "replace an existing store, once the new one is complete"),
+    "rate": (
+        "FILE|NUMBER",
+        "annual risk-free rate, such as 0.015 or 1.5%% (default: the quotes' own, else 0)",
+    ),
+    "rate_unit": (_UNIT, "the rates' unit (default: inferred and reported)"),
+    "dividend": ("NUMBER", "annual dividend yield (default: the quotes' own, else 0)"),
+    "dividend_unit": (_UNIT, "the dividend yields' unit (default: inferred and reported)"),
+    "forward": ("auto|carry", "auto takes the forward from put-call parity where it can (default: auto)"),
+    "calendar": ("CODE", "the exchange, such as XTKS or XNYS, for trading days after the index file ends"),
+    "days": ("30|30,60|all", "days from the valuation date to expiry (default: 30)"),
+    "max_days": ("N", "the furthest expiry for --days all (default: 120)"),
+    "day_count": ("calendar|trading", "which days --days and --max-days count (default: calendar)"),
+    "since": ("DATE", "the first valuation date"),
+    "until": ("DATE", "the last valuation date"),
+    "models": ("a,b,...", "default: garch, gjr and egarch, each as -n, -t and -m, and bs"),
+    "window": ("N", "returns in each fit (default: 1500)"),
+    "step": ("trading|calendar", "simulate one step for each trading or calendar day (default: trading)"),
+    "sampler": ("sobol|paper", "default: sobol"),
+    "paths": ("N", "simulated paths for each chain (default: 32768)"),
+    "seed": ("N", "default: 0"),
+    "workers": ("N", "local workers (default: one for each core)"),
+    "processes": (None, "run local workers as processes, not threads"),
+    "scheduler": ("ADDRESS", "use a running Dask cluster"),
+}
+CLUSTER = ("workers", "processes", "scheduler")
+
+
+def add_settings(parser: argparse.ArgumentParser, *names: str, **own_help: str) -> None:
+    """Add the settings' flags. Those given by keyword get that help, and take one number."""
+    for name in (*names, *own_help):
+        takes, text = ("N", own_help[name]) if name in own_help else SETTINGS[name]
+        how: dict[str, Any] = {"action": "store_true"} if takes is None else {"metavar": takes}
+        if name == "options":
+            how.update(nargs="+", action="extend")
+        parser.add_argument(f"--{name.replace('_', '-')}", default=argparse.SUPPRESS, help=text, **how)
+
+
+def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {name: value for name, value in vars(arguments).items() if name in SETTINGS}
+
+
+def add_format(parser: argparse.ArgumentParser, default: str = "table") -> None:
+    parser.add_argument("--format", choices=FORMATS, default=default, help=f"default: {default}")
+
+
+def date(text: str) -> dt.date:
+    try:
+        return dt.date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f'"{text}" is not a date such as 2021-01-31') from None
+
+
+def amount(text: str) -> float:
+    try:
+        if 0 <= float(text) < float("inf"):
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f'"{text}" is not a number of zero or more')

@@ -1,0 +1,76 @@
+"""Parse the command line, run one command, and turn faults into a message and an exit status."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NoReturn
+
+from garchdask import __version__
+from garchdask.cli import demo, errors, export, fit, price, run
+from garchdask.exceptions import InputError
+
+COMMANDS = {"demo": demo, "run": run, "errors": errors, "export": export, "fit": fit, "price": price}
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def build_parser() -> Parser:
+    # Abbreviated flags are refused: a script that used one would break when a flag is added.
+    parser = Parser(
+        prog="garchdask", description="Which volatility model prices index options best?", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"garchdask {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, command in COMMANDS.items():
+        command.declare(
+            commands.add_parser(name, help=command.__doc__, description=command.__doc__, allow_abbrev=False)
+        )
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit with 0, with 2 after a user's mistake, with 1 after a fault of the system, or with 130 after Ctrl-C."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        with _messages_on_stderr():
+            arguments = build_parser().parse_args(words or ["--help"])
+            COMMANDS[arguments.command].execute(arguments)
+            sys.stdout.flush()
+    except InputError as error:
+        return _stop(2, f"error: {error}")
+    except KeyboardInterrupt:
+        return _stop(130, "interrupted")
+    except BrokenPipeError:  # the reader has seen enough, as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        return _stop(1, f"error: {error}")
+    return 0
+
+
+def _stop(status: int, message: str) -> int:
+    print(f"garchdask: {message}", file=sys.stderr)
+    return status
+
+
+@contextmanager
+def _messages_on_stderr() -> Iterator[None]:
+    class Marked(logging.Formatter):
+        def format(self, record: logging.LogRecord) -> str:
+            return ("note: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+
+    logger, handler = logging.getLogger("garchdask"), logging.StreamHandler(sys.stderr)
+    handler.setFormatter(Marked())
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

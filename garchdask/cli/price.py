@@ -1,0 +1,57 @@
+"""Price a chain on an index file's last date, with implied volatilities."""
+
+import argparse
+import sys
+
+from garchdask.cli import flags
+from garchdask.cli.scratch import scratch_study
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    flags.add_settings(parser, "index", "rate", "rate_unit", "dividend", "dividend_unit", "models", "window")
+    when = parser.add_mutually_exclusive_group()
+    when.add_argument(
+        "--days", default=argparse.SUPPRESS, metavar="N", help="calendar days to expiry (default: 30)"
+    )
+    when.add_argument("--expiry", type=flags.date, metavar="DATE")
+    parser.add_argument(
+        "--strikes",
+        type=_strikes,
+        nargs="+",
+        default=[],
+        metavar="K,K,...",
+        help="default: nine near the spot",
+    )
+    flags.add_settings(
+        parser, "until", "calendar", "step", "sampler", "paths", "seed", "out", "overwrite", *flags.CLUSTER
+    )
+    flags.add_format(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from garchdask.analysis.rows import price_rows
+    from garchdask.analysis.smiles import with_implied_volatility
+    from garchdask.engine import run
+    from garchdask.engine.plan import plan_chain
+    from garchdask.report.tables import write_table
+
+    strikes = [strike for group in arguments.strikes for strike in group]
+    with scratch_study(arguments) as study:
+        (rows,) = price_rows(
+            run.execute(study, lambda study: plan_chain(study, arguments.expiry, strikes)).path
+        )
+    chain = rows.iloc[0]
+    print(
+        f"Valued on {chain.date:%Y-%m-%d} for expiry on {chain.expiry:%Y-%m-%d}: {chain.steps} steps, "
+        f"spot {chain.spot:,.2f}, forward {chain.forward:,.2f}, rate {chain.rate:.2%}.",
+        file=sys.stderr,
+    )
+    columns = ["model", "kind", "strike", "price", "std_error", "implied_volatility"]
+    write_table(with_implied_volatility(rows)[columns], arguments.format, sys.stdout)
+
+
+def _strikes(text: str) -> list[float]:
+    strikes = [flags.amount(item) for item in text.split(",")]
+    if 0 in strikes:
+        raise argparse.ArgumentTypeError(f'"{text}" holds a strike of zero. Write strikes as 9500,10000')
+    return strikes

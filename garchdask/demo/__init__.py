@@ -1,0 +1,1 @@
+"""The demo: real index history, synthetic option quotes."""

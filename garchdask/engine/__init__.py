@@ -1,0 +1,1 @@
+"""From settings to a store: the plan, the Dask graph and the cluster. Only this package talks to Dask."""

@@ -1,0 +1,164 @@
+"""Settle the terms of a chain (spot, rate, forward, steps), or the reason why it can't be priced."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from garchdask.compiled.jit import Floats
+from garchdask.engine.selection import LONGEST_CLOSURE, Choice
+from garchdask.engine.study import Study
+from garchdask.exceptions import InputError
+from garchdask.market.calendar import DAY, TradingDays
+from garchdask.market.forwards import carry_forward, parity_forward
+from garchdask.market.history import STALE_RATE_DAYS, History
+from garchdask.pricing.monte_carlo import MOST_STEPS
+from garchdask.pricing.terms import Terms
+
+# Beyond these, the quotes are of another index or in another unit.
+_SPOT_MISMATCH, _STRIKE_MISMATCH = 0.05, 2.0
+
+
+@dataclass(frozen=True)
+class Chain:
+    """`wanted`, `market` and `volume` are by (kind, strike)."""
+
+    date: np.datetime64
+    expiry: np.datetime64
+    days: int
+    terms: Terms
+    forward_source: str
+    wanted: np.ndarray
+    market: Floats
+    volume: Floats
+
+
+class Unusable(InputError):
+    """One date or chain can't be used. `reason` is the same for all such cases; the message has the details."""
+
+    def __init__(self, reason: str, message: str) -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
+def window_end(study: Study, history: History, date: np.datetime64) -> int:
+    """The date's position in the history, if a fit can end there."""
+    position = history.position(date)
+    if position is None:
+        raise Unusable(
+            "no index close on the valuation date",
+            f"{history.name} has no close on {date}. It runs from {history.dates[0]} to {history.dates[-1]}.",
+        )
+    if position < study.window:
+        raise Unusable(
+            "too few returns for the window",
+            f"The fit on {date} needs {study.window:,} returns, but {history.name} has {position:,} by then. "
+            "Use a longer history or a smaller --window.",
+        )
+    if not history.fresh_rates[position]:
+        raise Unusable(
+            "no recent rate",
+            f"{study.rate} has no rate in the {STALE_RATE_DAYS} days up to {date}. Give a file that does, or a number.",
+        )
+    return position
+
+
+def settle(study: Study, history: History, days: TradingDays, choice: Choice) -> Chain:
+    position = window_end(study, history, choice.date)
+    steps = _steps(study, history, days, choice)
+    strikes, wanted, market, volume = _grid(choice)
+    spot = _spot(history, position, choice, strikes)
+    years = float((choice.expiry - choice.date) / DAY) / 365
+
+    rate = (
+        _typical(choice, "rate")
+        if study.rate is None and "rate" in choice.quotes
+        else history.daily_rates[position]
+    )
+    if rate is None:
+        raise Unusable(
+            "no rate in its quotes", f"The rate column is empty on {choice.date}. Fill it or give --rate."
+        )
+    dividend = study.annual("dividend")
+    if dividend is None and "dividend" in choice.quotes:
+        dividend = _typical(choice, "dividend")
+    carry = carry_forward(spot, rate, dividend or 0.0, years)
+    parity = (
+        parity_forward(strikes, market, math.exp(-rate * years), carry) if study.forward == "auto" else None
+    )
+    terms = Terms(spot, parity or carry, float(rate), years, steps, strikes)
+    return Chain(
+        choice.date,
+        choice.expiry,
+        choice.days,
+        terms,
+        "parity" if parity else "carry",
+        wanted,
+        market,
+        volume,
+    )
+
+
+def _steps(study: Study, history: History, days: TradingDays, choice: Choice) -> int:
+    trading = int(days.count(choice.date, choice.expiry))
+    if choice.expiry <= choice.date:
+        raise Unusable("no time left to expiry", f"The options quoted on {choice.date} expire that day.")
+    if (gap := days.longest_gap(choice.date, choice.expiry)) > LONGEST_CLOSURE:
+        raise Unusable(
+            "a gap in the index file before expiry",
+            f"{history.name} skips {gap} days between {choice.date} and {choice.expiry}, so the steps are unknown.",
+        )
+    steps = trading if study.step == "trading" else int((choice.expiry - choice.date) / DAY)
+    if steps > MOST_STEPS:
+        raise Unusable(
+            "too far from expiry", f"{choice.expiry} is over {MOST_STEPS:,} steps after {choice.date}."
+        )
+    return steps
+
+
+def _grid(choice: Choice) -> tuple[Floats, np.ndarray, Floats, Floats]:
+    """The quotes by (kind, strike). A chain without a price column is priced at all its contracts."""
+    quotes = choice.quotes
+    absent = np.full(len(quotes["strike"]), np.nan)
+    prices = quotes.get("price", absent)
+    usable = prices > 0 if "price" in quotes else np.ones(len(prices), bool)
+    if not usable.any():
+        raise Unusable(
+            "no quote with a price", f"No option for {choice.expiry} has a price on {choice.date}."
+        )
+    strikes, column = np.unique(quotes["strike"][usable], return_inverse=True)
+    cell = ((quotes["kind"][usable] == "put").astype(int), column)
+    wanted = np.zeros((2, strikes.size), bool)
+    market, volume = np.full((2, *wanted.shape), np.nan)
+    wanted[cell], market[cell], volume[cell] = True, prices[usable], quotes.get("volume", absent)[usable]
+    if wanted.sum() < usable.sum():
+        raise Unusable(
+            "two listed expiries on one trading day",
+            f"On {choice.date}, two series that both expire on {choice.expiry} share a strike. Keep one of them.",
+        )
+    return strikes, wanted, market, volume
+
+
+def _spot(history: History, position: int, choice: Choice, strikes: Floats) -> float:
+    """The quotes' own spot, which is simultaneous with them, or else the close."""
+    close = float(history.closes.iloc[position])
+    spot = _typical(choice, "spot") or close
+    if abs(spot / close - 1) > _SPOT_MISMATCH:
+        raise Unusable(
+            "the quoted spot is far from the index close",
+            f"On {choice.date} the quotes' spot is {spot:,.2f}, but {history.name} closes at {close:,.2f}. "
+            "Check that both are of the same index.",
+        )
+    if "price" in choice.quotes and np.abs(np.log(strikes / spot)).min() > math.log(_STRIKE_MISMATCH):
+        raise Unusable(
+            "no strike is near the index",
+            f"On {choice.date} the strikes run from {strikes[0]:,.10g} to {strikes[-1]:,.10g}, but the index is at "
+            f"{spot:,.2f}. Check the strikes' unit, and that both files are of the same index.",
+        )
+    return spot
+
+
+def _typical(choice: Choice, column: str) -> float | None:
+    values = choice.quotes.get(column, np.empty(0))
+    values = values[np.isfinite(values)]
+    return float(np.median(values)) if values.size else None

@@ -1,0 +1,76 @@
+"""Say what a run did, and what went wrong inside it."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from garchdask.engine.plan import Plan
+from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED
+from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD
+from garchdask.store.reading import open_group
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """Collect this thread's warnings for the store. They are still logged."""
+    notes: list[str] = []
+    logger, thread = logging.getLogger("garchdask"), threading.get_ident()
+    # Any handler would switch off the fallback that prints warnings where logging isn't set up.
+    fallback = None if logger.hasHandlers() else logging.lastResort
+
+    class Recorder(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if record.thread == thread:
+                notes.append(record.getMessage())
+                if fallback:
+                    fallback.handle(record)
+
+    logger.addHandler(recorder := Recorder(logging.WARNING))
+    try:
+        yield notes
+    finally:
+        logger.removeHandler(recorder)
+
+
+def report_fits(store: Path) -> None:
+    fits = open_group(store, "fits", dask=False)
+    status = fits["status"].to_numpy()
+    counts = [f"{(status == name).sum():,}" for name in (CONVERGED, BOUNDARY, FAILED)]
+    log.info("Fits: %s converged, %s on a boundary, %s failed.", *counts)
+    if (status == FAILED).any():
+        first = fits.isel(dict(zip(("date", "model"), np.argwhere(status == FAILED)[0], strict=True)))
+        log.warning(
+            "Failed fits, which leave their model without prices that day: %s. The first is %s on %s: %s.",
+            counts[2],
+            first["model"].item(),
+            first["date"].to_numpy().astype("datetime64[D]"),
+            first["message"].item(),
+        )
+
+
+def report_prices(plan: Plan, store: Path) -> None:
+    cube = open_group(store, "prices", dask=False)
+    quotes = sum(int(chain.wanted.sum()) for chain in plan.chains)
+    sizes = f"{quotes:,}", f"{len(plan.chains):,}", len(plan.study.models), f"{len(plan.skipped):,}"
+    log.info("Priced %s quotes in %s chains under %d models; %s chains skipped.", *sizes)
+    _count_by_model(cube["exploded"], "Paths stopped because their variance exploded")
+    _count_by_model(cube["absorbed"], "Paths on which the index reached zero")
+    _count_by_model(
+        abs(cube["forward_error"]) > DOUBTFUL_FORWARD,
+        f"Chains with unreliable prices, whose simulated mean misses the forward by over {DOUBTFUL_FORWARD:.0%}",
+    )
+
+
+def _count_by_model(values: xr.DataArray, what: str) -> None:
+    totals = values.sum(["expiry", "days"]).to_series()
+    if totals.any():
+        log.warning(
+            "%s: %s.", what, ", ".join(f"{model} {count:,}" for model, count in totals.items() if count)
+        )

@@ -1,0 +1,94 @@
+"""Choose which chains of a quote panel a study values."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from garchdask.engine.study import Study
+from garchdask.exceptions import InputError
+from garchdask.market.calendar import DAY, TradingDays, trading_days
+from garchdask.market.history import History
+
+# A quote date may be this many days further from expiry than asked for.
+SLACK = 4
+# No exchange closes for longer in the normal course, so a longer gap is a hole in the index file.
+LONGEST_CLOSURE = 14
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The quotes of one expiry on one date, by column. `days` is the nominal distance between the two."""
+
+    date: np.datetime64
+    expiry: np.datetime64
+    days: int
+    quotes: dict[str, np.ndarray]
+
+
+def study_days(study: Study, history: History, quotes: pd.DataFrame) -> TradingDays:
+    """Trading days as far as any chain that could be chosen reaches."""
+    furthest = study.max_days if study.days == "all" else max(study.days) + SLACK
+    reach = furthest * (2 if study.day_count == "trading" else 1) + 2 * LONGEST_CLOSURE
+    last = min(
+        np.datetime64(quotes["expiry"].max(), "D"), np.datetime64(quotes["date"].max(), "D") + reach * DAY
+    )
+    return trading_days(history.dates, last, study.calendar)
+
+
+def choose_chains(study: Study, quotes: pd.DataFrame, days: TradingDays) -> Iterator[Choice]:
+    """The chains in order of expiry, then of distance."""
+    date, listed = (quotes[name].to_numpy().astype("datetime64[D]") for name in ("date", "expiry"))
+    moved = days.on_or_before(listed)
+    expiry = np.where(listed - moved < LONGEST_CLOSURE * DAY, moved, listed)
+    distance = days.count(date, expiry) if study.day_count == "trading" else (expiry - date) // DAY
+    panel = pd.DataFrame({"expiry": expiry, "distance": distance, "date": date})
+    places = panel.groupby(["expiry", "distance", "date"]).indices
+    chains = pd.DataFrame(sorted(places), columns=panel.columns)
+
+    chosen = _every_day(chains, study.max_days) if study.days == "all" else _nearest(chains, study.days)
+    if chosen.empty:
+        asked = (
+            f"within {study.max_days}"
+            if study.days == "all"
+            else " or ".join(f"{n} to {n + SLACK}" for n in study.days)
+        )
+        raise InputError(
+            f"No quote is {asked} {study.day_count} days before its expiry: they lie from {distance.min()} to "
+            f"{distance.max()} days before. Choose other --days, or --days all with a larger --max-days."
+        )
+    covered = chosen[[study.covers(day.date()) for day in chosen["date"]]]
+    if covered.empty:
+        raise InputError(
+            f"No chain is valued between --since and --until. The valuation dates run from "
+            f"{chosen['date'].min():%Y-%m-%d} to {chosen['date'].max():%Y-%m-%d}."
+        )
+    if unused := chains["expiry"].nunique() - chosen["expiry"].nunique():
+        log.info(
+            "%d of %d expiries have no quote date at the distance asked for.",
+            unused,
+            chains["expiry"].nunique(),
+        )
+
+    columns = {str(name): quotes[name].to_numpy() for name in quotes}
+    for chain in covered.itertuples():
+        rows = places[chain.expiry, chain.distance, chain.date]
+        own = {name: values[rows] for name, values in columns.items()}
+        yield Choice(np.datetime64(chain.date, "D"), np.datetime64(chain.expiry, "D"), int(chain.days), own)
+
+
+def _every_day(chains: pd.DataFrame, max_days: int) -> pd.DataFrame:
+    return chains[chains["distance"] <= max_days].assign(days=lambda frame: frame["distance"])
+
+
+def _nearest(chains: pd.DataFrame, nominal: tuple[int, ...]) -> pd.DataFrame:
+    """For each expiry and distance, the latest date that is at least as far. A chain is taken once."""
+    found = [
+        chains[chains["distance"].between(n, n + SLACK)].drop_duplicates("expiry").assign(days=n)
+        for n in nominal
+    ]
+    return pd.concat(found).drop_duplicates(["expiry", "date"], keep="last").sort_values(["expiry", "days"])

@@ -1,0 +1,196 @@
+"""A study's settings. Workflow keys, command-line flags and fields of `Study` share their names."""
+
+import datetime as dt
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from garchdask.estimation.fitting import FEWEST_RETURNS
+from garchdask.exceptions import InputError, suggestion
+from garchdask.market.calendar import checked_calendar
+from garchdask.market.rates import LARGEST_DECIMAL
+from garchdask.models.registry import DEFAULT_MODELS, PAPER_NAMES, checked_name
+from garchdask.pricing.monte_carlo import MOST_PATHS, MOST_STEPS
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    return value
+
+
+Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+Unit = Literal["percent", "decimal"]
+
+
+class Study(BaseModel):
+    """Frozen settings. docs/settings.md describes each one."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    name: str = ""
+    note: str = ""
+    index: Path | None = None
+    options: tuple[Path, ...] = ()
+    out: Path | None = None
+    overwrite: bool = False
+
+    rate: float | Path | None = None
+    rate_unit: Unit | None = None
+    dividend: Annotated[float, BeforeValidator(_not_a_flag)] | None = None
+    dividend_unit: Unit | None = None
+    forward: Literal["auto", "carry"] = "auto"
+    calendar: str | None = None
+
+    days: tuple[int, ...] | Literal["all"] = (30,)
+    max_days: Whole = Field(120, ge=1, le=MOST_STEPS)
+    day_count: Literal["calendar", "trading"] = "calendar"
+    since: dt.date | None = None
+    until: dt.date | None = None
+
+    models: tuple[str, ...] = DEFAULT_MODELS
+    window: Whole = Field(1500, ge=FEWEST_RETURNS)
+    step: Literal["trading", "calendar"] = "trading"
+    sampler: Literal["sobol", "paper"] = "sobol"
+    paths: Whole = Field(32768, ge=1, le=MOST_PATHS)
+    seed: Whole = Field(0, ge=0, lt=2**63)
+    bands: Literal[5, 7] = 5
+
+    workers: Whole | None = Field(None, ge=1, le=1024)
+    processes: bool = False
+    scheduler: str | None = None
+
+    def __init__(self, /, **settings: Any) -> None:
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            raise InputError(_complaint(error.errors()[0])) from None
+
+    def annual(self, name: Literal["rate", "dividend"]) -> float | None:
+        """The setting as an annual decimal, if it is a number."""
+        value = getattr(self, name)
+        if not isinstance(value, float):
+            return None
+        return value / 100 if getattr(self, f"{name}_unit") == "percent" else value
+
+    def covers(self, date: dt.date) -> bool:
+        return (self.since or date) <= date <= (self.until or date)
+
+    def same_method(self, recorded: dict[str, Any]) -> bool:
+        """Whether a store's recorded settings are these, apart from where files are and work is done."""
+        places = {"index", "options", "out", "overwrite", "workers", "processes", "scheduler"}
+        return all(
+            recorded.get(key) == value for key, value in self.model_dump(mode="json", exclude=places).items()
+        )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _percent_signs(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        for name in ("rate", "dividend"):
+            if isinstance(text := settings.get(name), str) and text.endswith("%"):
+                settings = {**settings, name: text[:-1], f"{name}_unit": "percent"}
+        return settings
+
+    @field_validator("rate", mode="before")
+    @classmethod
+    def _number_or_file(cls, value: Any) -> Any:
+        try:
+            return float(value) if isinstance(value, str) else _not_a_flag(value)
+        except ValueError:
+            return _local_path(value)
+
+    @field_validator("index", "out", mode="before")
+    @classmethod
+    def _file(cls, value: Any) -> Any:
+        return None if value is None else _local_path(value)
+
+    @field_validator("options", mode="before")
+    @classmethod
+    def _files(cls, value: Any) -> Any:
+        return [_local_path(item) for item in (value if isinstance(value, list | tuple) else [value])]
+
+    @field_validator("since", "until", mode="before")
+    @classmethod
+    def _date(cls, value: Any) -> Any:
+        try:
+            return None if value is None else dt.datetime.fromisoformat(str(value)).date()
+        except ValueError:
+            raise ValueError("it must be a date, such as 2021-01-31") from None
+
+    @field_validator("days", mode="before")
+    @classmethod
+    def _distances(cls, value: Any) -> Any:
+        items = _listed(value)
+        if items == ["all"]:
+            return "all"
+        if not items or not all(item.isdecimal() and 1 <= int(item) <= MOST_STEPS for item in items):
+            raise ValueError(f'it must be "all", or whole numbers from 1 to {MOST_STEPS} such as 30,60')
+        return sorted(set(map(int, items)))
+
+    @field_validator("models", mode="before")
+    @classmethod
+    def _model_names(cls, value: Any) -> Any:
+        by_model: dict[str, str] = {}
+        for name in map(checked_name, _listed(value)):
+            by_model.setdefault(PAPER_NAMES.get(name, name), name)
+        if not by_model:
+            raise ValueError("it must name a model")
+        return list(by_model.values())
+
+    @field_validator("calendar")
+    @classmethod
+    def _known_calendar(cls, value: str | None) -> str | None:
+        return None if value is None else checked_calendar(value)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.since and self.until and self.since > self.until:
+            raise InputError(f"--since {self.since} is after --until {self.until}.")
+        if self.scheduler and (self.workers or self.processes):
+            raise InputError(
+                "--workers and --processes set up a local cluster, so they can't go with --scheduler."
+            )
+        for name in ("rate", "dividend"):
+            value = self.annual(name)
+            if value is not None and abs(value) > (1 if getattr(self, f"{name}_unit") else LARGEST_DECIMAL):
+                raise InputError(
+                    f"--{name} {getattr(self, name):g} is {value:.0%} a year. Write 1.5% as 0.015 or as 1.5%. "
+                    f"For a {name} between 25% and 100%, state --{name}-unit."
+                )
+        return self
+
+
+def _listed(value: Any) -> list[str]:
+    items = value if isinstance(value, list | tuple) else str(value).split(",")
+    return [text for item in items if (text := str(item).strip().lower())]
+
+
+def _local_path(value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike) or not str(value).strip():
+        raise ValueError("it must be a path")
+    if "://" in str(value):
+        raise ValueError("it must be a path on a local or shared file system, not a URL")
+    return Path(value).expanduser()
+
+
+def _complaint(error: Any) -> str:
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return str(cause)
+    name = str(error["loc"][0])
+    if error["type"] == "extra_forbidden":
+        return f'There is no setting "{name}".{suggestion(name, Study.model_fields)}'
+    given = (
+        repr(error["input"]) if isinstance(error["input"], str | int | float | list | tuple) else "this value"
+    )
+    return f"The setting {name} can't be {given}: {cause or error['msg'].replace('Input should', 'it must')}."

@@ -1,0 +1,69 @@
+"""Make a study from a workflow (a TOML file of settings) and overrides."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from garchdask.engine.study import Study
+from garchdask.exceptions import InputError, suggestion
+
+Source = Study | Mapping[str, Any] | str | os.PathLike[str] | None
+
+# An override of the key also takes the place of these, which only made sense with the old value.
+_DISPLACES = {
+    "scheduler": ("workers", "processes"),
+    "workers": ("scheduler",),
+    "processes": ("scheduler",),
+    "rate": ("rate_unit",),
+    "dividend": ("dividend_unit",),
+}
+
+
+def shipped_workflows() -> dict[str, Path]:
+    """By name. A wheel has them inside the package, a checkout beside it."""
+    package = Path(__file__).parents[1]
+    folder = package / "workflows" if (package / "workflows").is_dir() else package.parent / "workflows"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def load_study(source: Source, **overrides: Any) -> Study:
+    if isinstance(source, Study):
+        settings = source.model_dump(exclude_unset=True)
+    elif source is None or isinstance(source, Mapping):
+        settings = dict(source or {})
+    else:
+        settings = _read_workflow(source)
+    displaced = {
+        old for key, value in overrides.items() if value is not None for old in _DISPLACES.get(key, ())
+    }
+    return Study(**{**{key: value for key, value in settings.items() if key not in displaced}, **overrides})
+
+
+def _read_workflow(source: str | os.PathLike[str]) -> dict[str, Any]:
+    shipped = shipped_workflows()
+    path = Path(source) if Path(source).is_file() else shipped.get(str(source))
+    if path is None:
+        raise InputError(
+            f'"{source}" is neither a workflow file nor a shipped workflow ({", ".join(shipped)}).'
+            f"{suggestion(str(source), shipped)}"
+        )
+    try:
+        written = tomllib.loads(path.read_text("utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"The workflow {path} can't be read as TOML: {error}.") from None
+    try:
+        study = Study(
+            **{"name": path.stem, **{key.replace("-", "_"): value for key, value in written.items()}}
+        )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return {key: _beside(path, value) for key, value in study.model_dump(exclude_unset=True).items()}
+
+
+def _beside(workflow: Path, value: Any) -> Any:
+    """A workflow's paths are relative to its own folder."""
+    if isinstance(value, tuple):
+        return tuple(_beside(workflow, item) for item in value)
+    return workflow.parent / value if isinstance(value, Path) else value

@@ -1,0 +1,1 @@
+"""Market data: file readers, trading days, rates and forwards."""

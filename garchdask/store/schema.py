@@ -1,0 +1,138 @@
+"""Every group and variable of a store. A change here that old readers would misread needs a new version."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+FORMAT = "garchdask"
+FORMAT_VERSION = 1
+
+NUMBER, COUNT, TEXT, DATE, FLAG = "number", "count", "text", "date", "flag"
+METRICS = ("me", "rmse", "mer", "rmser", "maer")
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]
+    kind: str
+    meaning: str
+
+
+def _axis(name: str, kind: str, meaning: str) -> dict[str, Variable]:
+    return {name: Variable((name,), kind, meaning)}
+
+
+_CHAIN = ("expiry", "days")
+_QUOTE = (*_CHAIN, "kind", "strike")
+_PRICE = (*_CHAIN, "model", "kind", "strike")
+_FIT = ("date", "model")
+_BAND = ("expiry", "model", "kind", "moneyness")
+
+_EXPIRY = _axis("expiry", DATE, "expiry, moved back to a trading day")
+_DAYS = _axis("days", COUNT, "nominal distance from the valuation date to expiry")
+_MODEL = _axis("model", TEXT, "model name")
+_KIND = _axis("kind", TEXT, "call or put")
+
+GROUPS: dict[str, dict[str, Variable]] = {
+    "prices": {
+        **_EXPIRY,
+        **_DAYS,
+        **_MODEL,
+        **_KIND,
+        **_axis("strike", NUMBER, "strike, in index points"),
+        "price": Variable(_PRICE, NUMBER, "model price"),
+        "std_error": Variable(_PRICE, NUMBER, "Monte Carlo standard error of the price"),
+        "market": Variable(_QUOTE, NUMBER, "market price"),
+        "volume": Variable(_QUOTE, NUMBER, "contracts traded"),
+        "moneyness": Variable(_QUOTE, NUMBER, "spot over strike"),
+        "date": Variable(_CHAIN, DATE, "valuation date"),
+        "spot": Variable(_CHAIN, NUMBER, "index on the valuation date"),
+        "forward": Variable(_CHAIN, NUMBER, "forward for the expiry"),
+        "forward_source": Variable(_CHAIN, TEXT, "parity or carry"),
+        "rate": Variable(_CHAIN, NUMBER, "annual decimal rate, compounded continuously"),
+        "steps": Variable(_CHAIN, NUMBER, "simulated steps to expiry"),
+        "exploded": Variable((*_CHAIN, "model"), COUNT, "paths stopped because their variance blew up"),
+        "absorbed": Variable((*_CHAIN, "model"), COUNT, "paths on which the index reached zero"),
+        "forward_error": Variable(
+            (*_CHAIN, "model"), NUMBER, "uncorrected mean index over forward, less one"
+        ),
+    },
+    "fits": {
+        **_axis("date", DATE, "last day of the window"),
+        **_MODEL,
+        **_axis("parameter", TEXT, "parameter name"),
+        "estimate": Variable((*_FIT, "parameter"), NUMBER, "estimate, for returns in percent"),
+        "std_error": Variable((*_FIT, "parameter"), NUMBER, "sandwich standard error"),
+        "loglik": Variable(_FIT, NUMBER, "log-likelihood"),
+        "next_variance": Variable(_FIT, NUMBER, "variance of the next day's return, in squared percent"),
+        "status": Variable(_FIT, TEXT, "converged, boundary or failed"),
+        "message": Variable(_FIT, TEXT, "which boundary, or why the fit failed"),
+    },
+    "errors": {
+        **_EXPIRY,
+        **_MODEL,
+        **_KIND,
+        **_axis("moneyness", TEXT, "band, from out of the money to in the money"),
+        "count": Variable(_BAND, COUNT, "quotes priced"),
+        "me": Variable(_BAND, NUMBER, "mean of model less market"),
+        "rmse": Variable(_BAND, NUMBER, "root mean square of model less market"),
+        "mer": Variable(_BAND, NUMBER, "mean of (model - market) / market"),
+        "rmser": Variable(_BAND, NUMBER, "root mean square of (model - market) / market"),
+        "maer": Variable(_BAND, NUMBER, "mean of |model - market| / market"),
+    },
+    "index": {
+        **_axis("date", DATE, "trading day"),
+        "close": Variable(("date",), NUMBER, "index close"),
+        "rate": Variable(("date",), NUMBER, "annual decimal rate in the mean equation"),
+    },
+    "skipped": {
+        "date": Variable(("chain",), DATE, "valuation date"),
+        "expiry": Variable(("chain",), DATE, "expiry"),
+        "quotes": Variable(("chain",), COUNT, "quotes in the chain"),
+        "reason": Variable(("chain",), TEXT, "why the chain was not priced"),
+    },
+    "progress": {
+        **_EXPIRY,
+        **_DAYS,
+        "done": Variable(_CHAIN, FLAG, "whether the chain's prices are all written"),
+    },
+}
+
+# What an unwritten cell reads as, by kind of variable.
+EMPTY: dict[str, NDArray[Any]] = {
+    NUMBER: np.array(np.nan),
+    COUNT: np.array(0, np.int64),
+    TEXT: np.array("", object),
+    DATE: np.array("NaT", "datetime64[D]"),
+    FLAG: np.array(False),
+}
+
+_CHUNK_CHAINS, _CHUNK_CELLS, _CHUNK_DATES = 16, 2**19, 512
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One group's labels along each dimension, and the chunk length along those that are cut."""
+
+    group: str
+    labels: dict[str, NDArray[Any]]
+    chunks: dict[str, int]
+
+    def blank(self, name: str, region: dict[str, slice] | None = None) -> NDArray[Any]:
+        """An empty array for a variable, or for a region of it."""
+        variable = GROUPS[self.group][name]
+        shape = [len(self.labels[dim][(region or {}).get(dim, slice(None))]) for dim in variable.dims]
+        return np.full(shape, EMPTY[variable.kind])
+
+
+def prices_layout(labels: dict[str, NDArray[Any]]) -> Layout:
+    """A chunk holds a few whole chains: neighbouring days of one expiry, or all days of a few."""
+    cells = len(labels["model"]) * len(labels["kind"]) * len(labels["strike"])
+    chains = max(1, min(_CHUNK_CHAINS, _CHUNK_CELLS // cells))
+    days = min(chains, len(labels["days"]))
+    return Layout("prices", labels, {"expiry": chains // days, "days": days})
+
+
+def fits_layout(labels: dict[str, NDArray[Any]]) -> Layout:
+    return Layout("fits", labels, {"date": _CHUNK_DATES})
