@@ -33,6 +33,7 @@ def execute(arguments: argparse.Namespace) -> None:
     write_panels(results.errors(), PAPER_METRICS, "table", sys.stdout)
     print(f"The store is {folder / results.path.name}.")
     print(
-        f"For your own study, copy index.csv, options.csv and study.toml from {folder}, put in your data, and run"
+        f"For your own study, copy index.csv, options.csv and study.toml from {folder}, put in your data, "
+        "and run"
     )
     print("    garchdask run study.toml")

@@ -13,7 +13,8 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "--every",
         choices=("day", "week", "month", "second-friday", "third-friday"),
         default="month",
-        help="end a window on each period's last trading day, or --days before each monthly expiry (default: month)",
+        help="end a window on each period's last trading day, "
+        "or --days before each monthly expiry (default: month)",
     )
     flags.add_settings(parser, days="calendar days before each expiry (default: 30)")
     parser.add_argument("--each", action="store_true", help="print every fit, not the summary")

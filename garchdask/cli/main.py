@@ -35,7 +35,7 @@ def build_parser() -> Parser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit with 0, with 2 after a user's mistake, with 1 after a fault of the system, or with 130 after Ctrl-C."""
+    """The exit status: 0, 2 after a user's mistake, 1 after a fault of the system, or 130 after Ctrl-C."""
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         with _messages_on_stderr():

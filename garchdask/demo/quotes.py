@@ -40,7 +40,9 @@ def synthetic_quotes(closes: pd.Series, vix: pd.Series) -> pd.DataFrame:
         if (day := pd.Timestamp(date)) in vix.index:
             chain = _chain(closes[day], vix[day] / 100, (expiry - date) / DAY / 365)
             chains.append(chain.assign(date=str(date), expiry=str(expiry), rate=RATE, dividend=DIVIDEND))
-    return pd.concat(chains)[["date", "expiry", "kind", "strike", "price", "rate", "dividend"]]
+    return pd.concat(chains)[["date", "expiry", "kind", "strike", "price", "rate", "dividend"]].assign(
+        source="synthetic"
+    )
 
 
 def _chain(spot: float, vix: float, years: float) -> pd.DataFrame:

@@ -34,7 +34,7 @@ class Chain:
 
 
 class Unusable(InputError):
-    """One date or chain can't be used. `reason` is the same for all such cases; the message has the details."""
+    """A date or chain can't be used. `reason` is shared by all such cases; the message has the details."""
 
     def __init__(self, reason: str, message: str) -> None:
         super().__init__(message)
@@ -58,7 +58,8 @@ def window_end(study: Study, history: History, date: np.datetime64) -> int:
     if not history.fresh_rates[position]:
         raise Unusable(
             "no recent rate",
-            f"{study.rate} has no rate in the {STALE_RATE_DAYS} days up to {date}. Give a file that does, or a number.",
+            f"{study.rate} has no rate in the {STALE_RATE_DAYS} days up to {date}. Give a file that does, "
+            "or a number.",
         )
     return position
 
@@ -106,7 +107,8 @@ def _steps(study: Study, history: History, days: TradingDays, choice: Choice) ->
     if (gap := days.longest_gap(choice.date, choice.expiry)) > LONGEST_CLOSURE:
         raise Unusable(
             "a gap in the index file before expiry",
-            f"{history.name} skips {gap} days between {choice.date} and {choice.expiry}, so the steps are unknown.",
+            f"{history.name} skips {gap} days between {choice.date} and {choice.expiry}, "
+            "so the steps are unknown.",
         )
     steps = trading if study.step == "trading" else int((choice.expiry - choice.date) / DAY)
     if steps > MOST_STEPS:
@@ -134,7 +136,8 @@ def _grid(choice: Choice) -> tuple[Floats, np.ndarray, Floats, Floats]:
     if wanted.sum() < usable.sum():
         raise Unusable(
             "two listed expiries on one trading day",
-            f"On {choice.date}, two series that both expire on {choice.expiry} share a strike. Keep one of them.",
+            f"On {choice.date}, two series that both expire on {choice.expiry} share a strike. "
+            "Keep one of them.",
         )
     return strikes, wanted, market, volume
 
@@ -152,7 +155,8 @@ def _spot(history: History, position: int, choice: Choice, strikes: Floats) -> f
     if "price" in choice.quotes and np.abs(np.log(strikes / spot)).min() > math.log(_STRIKE_MISMATCH):
         raise Unusable(
             "no strike is near the index",
-            f"On {choice.date} the strikes run from {strikes[0]:,.10g} to {strikes[-1]:,.10g}, but the index is at "
+            f"On {choice.date} the strikes run from {strikes[0]:,.10g} to {strikes[-1]:,.10g}, "
+            "but the index is at "
             f"{spot:,.2f}. Check the strikes' unit, and that both files are of the same index.",
         )
     return spot

@@ -60,7 +60,8 @@ def _connect(address: str) -> Client:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
-            f"Can't reach a Dask scheduler at {address} ({error}). Start it, or check that the address is the one "
+            f"Can't reach a Dask scheduler at {address} ({error}). Start it, "
+            "or check that the address is the one "
             "that it printed, such as tcp://127.0.0.1:8786."
         ) from None
 

@@ -64,7 +64,8 @@ def report_prices(plan: Plan, store: Path) -> None:
     _count_by_model(cube["absorbed"], "Paths on which the index reached zero")
     _count_by_model(
         abs(cube["forward_error"]) > DOUBTFUL_FORWARD,
-        f"Chains with unreliable prices, whose simulated mean misses the forward by over {DOUBTFUL_FORWARD:.0%}",
+        "Chains with unreliable prices, whose simulated mean misses the forward by over "
+        f"{DOUBTFUL_FORWARD:.0%}",
     )
 
 

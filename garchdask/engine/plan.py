@@ -97,7 +97,8 @@ def plan_fits(study: Study, every: str) -> Plan:
     wanted = [date for date in _schedule(study, history, every) if study.covers(date.item())]
     if not wanted:
         raise InputError(
-            f"No date to fit on lies between --since and --until. {history.name} runs from {history.dates[0]} "
+            "No date to fit on lies between --since and --until. "
+            f"{history.name} runs from {history.dates[0]} "
             f"to {history.dates[-1]}."
         )
     dates, faults = [], []

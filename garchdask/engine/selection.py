@@ -58,7 +58,8 @@ def choose_chains(study: Study, quotes: pd.DataFrame, days: TradingDays) -> Iter
             else " or ".join(f"{n} to {n + SLACK}" for n in study.days)
         )
         raise InputError(
-            f"No quote is {asked} {study.day_count} days before its expiry: they lie from {distance.min()} to "
+            f"No quote is {asked} {study.day_count} days before its expiry: "
+            f"they lie from {distance.min()} to "
             f"{distance.max()} days before. Choose other --days, or --days all with a larger --max-days."
         )
     covered = chosen[[study.covers(day.date()) for day in chosen["date"]]]

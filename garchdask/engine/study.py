@@ -164,7 +164,8 @@ class Study(BaseModel):
             value = self.annual(name)
             if value is not None and abs(value) > (1 if getattr(self, f"{name}_unit") else LARGEST_DECIMAL):
                 raise InputError(
-                    f"--{name} {getattr(self, name):g} is {value:.0%} a year. Write 1.5% as 0.015 or as 1.5%. "
+                    f"--{name} {getattr(self, name):g} is {value:.0%} a year. "
+                    "Write 1.5% as 0.015 or as 1.5%. "
                     f"For a {name} between 25% and 100%, state --{name}-unit."
                 )
         return self

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from garchdask.compiled.jit import Floats
-from garchdask.estimation.likelihood import VARIANCE, Z, new_sample, objective
+from garchdask.estimation.likelihood import CARRY, VARIANCE, Z, new_sample, objective
 from garchdask.estimation.optimiser import curvatures, maximise
 from garchdask.estimation.sandwich import standard_errors
 from garchdask.estimation.space import Space, space_of
@@ -23,6 +23,8 @@ _STATIONARY = 0.25
 # Rival maxima turn up where clustering is weak or a few outliers rule. In the S&P 500 since 1928
 # and the Nikkei since 1949, nearly all windows that have one are below this.
 _CLEAR_CLUSTERING = 50.0
+# How much the filter may magnify a change in the first variance by the end of the window.
+_MOST_AMPLIFICATION = 20.0
 
 
 @dataclass(frozen=True)
@@ -56,11 +58,12 @@ def estimate(name: str, returns: Floats, annual_rates: Floats | float) -> Estima
     scale = math.sqrt(np.square(excess).mean())
     if not 1e-100 < scale < 1e100:
         return _failure(name, returns, f"the excess returns have a root mean square of {scale:g}")
-    space = space_of(composed(name))
-    sample = new_sample(returns / scale, rates / scale)
-    summit = _search(space, sample)
+    model, sample = composed(name), new_sample(returns / scale, rates / scale)
+    summit = _search(space := space_of(model), sample)
+    if summit is None and any(part.last_resort for part in model.parts):
+        summit = _search(space := space_of(model, last_resort=True), sample)
     if summit is None:
-        return _failure(name, returns, f"no maximum was found from {len(space.starts)} starting points")
+        return _failure(name, returns, f"no stable maximum was found from {len(space.starts)} starts")
 
     theta, names = summit.theta, space.model.parameters
     space.snap(theta)
@@ -97,13 +100,18 @@ def _search(space: Space, sample: Floats) -> _Summit | None:
         theta = start.copy()
         value, statistic = maximise(objective(space.model), theta, sample, space.weights, space.floors)
         next_variance = float(sample[VARIANCE, -1])
-        if not (statistic < _STATIONARY and 0 < next_variance < math.inf):
+        if not (statistic < _STATIONARY and 0 < next_variance < math.inf and _is_stable(sample)):
             continue
         if best is None or value > best.loglik + 1e-6:
             best = _Summit(value, theta, next_variance)
         if attempt == 0 and _clustering(sample) > _CLEAR_CLUSTERING:
             break
     return best
+
+
+def _is_stable(sample: Floats) -> bool:
+    """Whether the variances are free of the start. If not, they are chaotic in the coefficients too."""
+    return bool(np.log(np.abs(sample[CARRY, :-1]) + 1e-300).sum() < math.log(_MOST_AMPLIFICATION))
 
 
 def _clustering(sample: Floats) -> float:

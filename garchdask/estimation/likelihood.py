@@ -18,7 +18,8 @@ from garchdask.models import parts
 from garchdask.models.registry import Model
 
 # The rows of a sample. The first three are inputs. The rest are filled by each evaluation.
-RETURN, RATE, LAST_RETURN, VARIANCE, Z, SIGN, TERM = range(7)
+# CARRY is the share of a change in today's state that reaches tomorrow's.
+RETURN, RATE, LAST_RETURN, VARIANCE, Z, SIGN, CARRY, TERM = range(8)
 
 # (coefficients, sample, scores, keep_signs) -> log-likelihood
 OBJECTIVE = types.float64(VECTOR_OUT, MATRIX_OUT, MATRIX_OUT, types.boolean)
@@ -111,6 +112,7 @@ def objective(model: Model) -> Objective:
             z_by_state = residual_by_state * inverse - 0.5 * z * log_h_by_state
             term_by_state = slope * z_by_state - 0.5 * log_h_by_state
             carry = by_state + by_residual * residual_by_state + by_z * z_by_state
+            sample[CARRY, t] = carry
             # ... and, for the mean's coefficients, through today's residual.
             term_by_mean, state_by_mean = -slope * inverse, -by_residual - by_z * inverse
             for j in range(size):

@@ -47,9 +47,9 @@ class Space:
 
 
 @cache
-def space_of(model: Model) -> Space:
+def space_of(model: Model, last_resort: bool = False) -> Space:
     names = [name for part in model.parts for name in part.formulas._fields]
-    limits = [limit for part in model.parts for limit in part.limits]
+    limits = [limit for part in model.parts for limit in part.limits + part.last_resort * last_resort]
     starts = [
         [value for part in model.parts for value in part.starts[i % len(part.starts)]]
         for i in range(max(len(part.starts) for part in model.parts))

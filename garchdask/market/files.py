@@ -105,7 +105,8 @@ def _delimited(name: str, content: bytes) -> Table:
             raise InputError(f"{name} can't be read as CSV: {error}.") from None
         row = ragged[-1]
         raise InputError(
-            f"{name}, row {row.number + header_row - 1}: {row.actual_columns} fields, but row {header_row} has "
+            f"{name}, row {row.number + header_row - 1}: {row.actual_columns} fields, "
+            f"but row {header_row} has "
             f"{row.expected_columns}. The file needs one header row, then rows of the same length."
         ) from None
     rows = np.delete(np.arange(len(cells) + len(ragged)), [row.number - 1 for row in ragged]) + header_row

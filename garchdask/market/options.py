@@ -113,7 +113,8 @@ def _without_repeats(quotes: pd.DataFrame, files: list[Path]) -> pd.DataFrame:
     if len(clashing):
         first, second = clashing.iloc[0], clashing.iloc[1]
         raise InputError(
-            f"{files[first.file]}, row {first.row}, and {files[second.file]}, row {second.row}, are different "
+            f"{files[first.file]}, row {first.row}, and {files[second.file]}, row {second.row}, "
+            "are different "
             f"quotes of one contract: the {first.strike:.10g} {first.kind} for {first.expiry:%Y-%m-%d} on "
             f"{first.date:%Y-%m-%d}. Keep one product, and one row for each contract and date."
         )

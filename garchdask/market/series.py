@@ -47,7 +47,8 @@ def dated_series(table: Table, date: str, header: str, values: NDArray[np.float6
     if len(clashing):
         first, second = clashing.iloc[0], clashing.iloc[1]
         raise InputError(
-            f"{table.name}, rows {first.row} and {second.row}: {first.date:%Y-%m-%d} has two values of {header}, "
+            f"{table.name}, rows {first.row} and {second.row}: "
+            f"{first.date:%Y-%m-%d} has two values of {header}, "
             f"{first.value:.10g} and {second.value:.10g}. Keep one row for each date."
         )
     index = pd.DatetimeIndex(frame["date"], name="date").as_unit("ns")

@@ -49,6 +49,8 @@ class Part:
     formulas: Any  # the named tuple's class
     parameters: tuple[str, ...] = ()
     limits: tuple[Limit, ...] = ()
+    # Added only if no maximum is found without them.
+    last_resort: tuple[Limit, ...] = ()
     # In the order in which they are tried.
     starts: tuple[tuple[float, ...], ...] = ((),)
     # (coefficients, scale) -> the parameters for returns that are `scale` times as large.

@@ -30,6 +30,9 @@ EGARCH = Variance(
     parameters=Egarch._fields,
     logarithmic=True,
     limits=(Limit({"beta": -1}, -1, "persistence = 1"), Limit({"beta": 1}, 0, "beta = 0")),
+    # With alpha < 0 the filter can turn chaotic (Wintenberger 2013). In calm windows the likelihood
+    # may rise all the way into that region, and then has no maximum that means anything.
+    last_resort=(Limit({"alpha": 1}, 0, "alpha = 0"),),
     starts=(
         Egarch(0.0, 0.975, 0.14, -0.09),
         Egarch(0.0, 0.8, 0.3, -0.1),
