@@ -1,0 +1,50 @@
+"""A small synthetic market, made without the code under test."""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import norm
+
+RATE, DIVIDEND = 0.02, 0.01
+EXPIRIES = pd.to_datetime(["2020-09-18", "2020-10-16", "2020-11-20", "2020-12-18"])
+
+
+def returns(count, seed=0):
+    """Percent returns from a GJR model with t(8) shocks."""
+    shocks = np.random.default_rng(seed).standard_t(8, count) * np.sqrt(6 / 8)
+    values, variance = np.empty(count), 1.0
+    for t, z in enumerate(shocks):
+        values[t] = e = np.sqrt(variance) * z
+        variance = 0.03 + 0.87 * variance + (0.04 + 0.12 * (e < 0)) * e * e
+    return values
+
+
+def closes(seed=0):
+    """An index on every weekday of 2016-2020."""
+    dates = pd.bdate_range("2016-01-04", "2020-12-31", name="date")
+    path = np.cumprod(1 + returns(len(dates), seed) / 100)
+    return pd.Series((3000 * path / path[-80]).round(2), dates, name="close")
+
+
+def black(forward, strikes, deviation, kind):
+    """Black's undiscounted price."""
+    side = 1 if kind == "call" else -1
+    d1 = np.log(forward / strikes) / deviation + deviation / 2
+    return side * (forward * norm.cdf(side * d1) - strikes * norm.cdf(side * (d1 - deviation)))
+
+
+def quotes(index, distances=(30, 60)):
+    """Calls and puts on a skewed smile, at each distance in calendar days before four expiries."""
+    chains = []
+    for expiry in EXPIRIES:
+        for days in distances:
+            date, years = expiry - pd.Timedelta(days=days), days / 365
+            spot = index[date]
+            forward = spot * np.exp((RATE - DIVIDEND) * years)
+            strikes = 100.0 * (round(spot / 100) + np.arange(-4, 5))
+            deviation = (0.2 - 0.3 * np.log(strikes / forward)) * np.sqrt(years)
+            for kind in ("call", "put"):
+                price = np.exp(-RATE * years) * black(forward, strikes, deviation, kind)
+                columns = {"date": date, "expiry": expiry, "kind": kind, "strike": strikes}
+                volume = 100 * (5 - np.abs(np.arange(-4, 5)))
+                chains.append(pd.DataFrame({**columns, "price": price.round(4), "volume": volume}))
+    return pd.concat(chains, ignore_index=True)
