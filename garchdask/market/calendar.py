@@ -20,15 +20,17 @@ class TradingDays:
         position = np.searchsorted(self.days, dates, side="right") - 1
         return np.where(position < 0, dates, self.days[position])
 
+    def on_or_after(self, dates: Dates) -> Dates:
+        """Each date, or the trading day after it if the market is closed. Later dates stay."""
+        return np.maximum(dates, self.days[np.searchsorted(self.days, dates).clip(max=len(self.days) - 1)])
+
     def count(self, after: Dates | np.datetime64, through: Dates | np.datetime64) -> np.ndarray:
         """The trading days after one date, up to and including another."""
-        return np.searchsorted(self.days, through, side="right") - np.searchsorted(
-            self.days, after, side="right"
-        )
+        return self.days.searchsorted(through, side="right") - self.days.searchsorted(after, side="right")
 
     def longest_gap(self, first: np.datetime64, last: np.datetime64) -> int:
-        """The most calendar days from one trading day to the next, between two dates."""
-        inside = self.days[np.searchsorted(self.days, first) : np.searchsorted(self.days, last)]
+        """The most calendar days from one trading day to the next, over the gaps that two dates span."""
+        inside = self.days[np.searchsorted(self.days, first) : np.searchsorted(self.days, last) + 1]
         return int(np.diff(inside, prepend=first, append=last).max() / DAY)
 
 

@@ -8,10 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv, parquet
 
 from garchdask.exceptions import InputError
 from garchdask.market.table import Table
+from garchdask.wording import counted
 
 PathLike = str | os.PathLike[str]
 
@@ -105,10 +107,25 @@ def _delimited(name: str, content: bytes) -> Table:
             raise InputError(f"{name} can't be read as CSV: {error}.") from None
         row = ragged[-1]
         raise InputError(
-            f"{name}, row {row.number + header_row - 1}: {row.actual_columns} fields, "
-            f"but row {header_row} has "
-            f"{row.expected_columns}. The file needs one header row, then rows of the same length."
+            f"{name}, row {row.number + header_row - 1}: {counted(row.actual_columns, 'field')}, "
+            f"but row {header_row} has {row.expected_columns}. "
+            "The file needs one header row, then rows of the same length."
         ) from None
     rows = np.delete(np.arange(len(cells) + len(ragged)), [row.number - 1 for row in ragged]) + header_row
+    if b'"' in body and (swallowing := _swallows_rows(cells, delimiter)).any():
+        raise InputError(
+            f"{name}, row {rows[swallowing.argmax()]}: a quotation mark is not closed, "
+            "so the rows after it would be lost. Close or remove it."
+        )
     names = [column[0].as_py() for column in cells.columns]
     return Table(name, cells.slice(1).rename_columns(names), rows[1:], decimal_point_is_sure=delimiter != ";")
+
+
+def _swallows_rows(cells: pa.Table, delimiter: str) -> np.ndarray:
+    """The rows in which a cell holds a line break and a whole row's delimiters."""
+    found = np.zeros(len(cells), bool)
+    for column in cells.columns:
+        if pa.types.is_string(column.type):
+            broken = pc.match_substring_regex(column, r"[\r\n]").to_numpy()
+            found |= broken & (pc.count_substring(column, delimiter).to_numpy() >= cells.num_columns - 1)
+    return found

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from garchdask.exceptions import InputError
 from garchdask.market.files import PathLike, read_table, table_files
-from garchdask.market.rates import RATE_NAMES, annual_decimals
+from garchdask.market.rates import RATE_NAMES, RateReader
 from garchdask.market.table import Table
 
 CONTRACT = ["date", "expiry", "kind", "strike"]
@@ -61,13 +61,16 @@ def read_options(
     files = table_files([Path(item) for item in sources])
     if not files:
         raise InputError("No file of option quotes was given.")
-    units = {"rate": rate_unit, "dividend": dividend_unit}
-    frames = [_quotes(read_table(file), units, ignore).assign(file=i) for i, file in enumerate(files)]
+    readers = {
+        "rate": RateReader(rate_unit, "--rate-unit"),
+        "dividend": RateReader(dividend_unit, "--dividend-unit"),
+    }
+    frames = [_quotes(read_table(file), readers, ignore).assign(file=i) for i, file in enumerate(files)]
     quotes = _without_repeats(pd.concat(frames, ignore_index=True), files)
     return quotes.drop(columns=["file", "row"]).sort_values(CONTRACT, ignore_index=True)
 
 
-def _quotes(table: Table, units: dict[str, str | None], ignore: Sequence[str]) -> pd.DataFrame:
+def _quotes(table: Table, readers: dict[str, RateReader], ignore: Sequence[str]) -> pd.DataFrame:
     date, expiry, kind, strike = (table.require(what, NAMES[what]) for what in CONTRACT)
     columns = {
         "date": table.dates(date).astype("datetime64[ns]"),
@@ -85,10 +88,7 @@ def _quotes(table: Table, units: dict[str, str | None], ignore: Sequence[str]) -
         header = None if what in ignore else table.find(NAMES[what])
         if header is None or not table.has_values(header):
             continue
-        if what in units:
-            extras[what] = annual_decimals(table, header, units[what], f"--{what}-unit")
-        else:
-            extras[what] = _amounts(table, header)
+        extras[what] = readers[what].decimals(table, header) if what in readers else _amounts(table, header)
     return pd.DataFrame({**columns, "price": _prices(table, extras), **extras, "row": table.rows})
 
 
@@ -114,9 +114,11 @@ def _without_repeats(quotes: pd.DataFrame, files: list[Path]) -> pd.DataFrame:
         first, second = clashing.iloc[0], clashing.iloc[1]
         raise InputError(
             f"{files[first.file]}, row {first.row}, and {files[second.file]}, row {second.row}, "
-            "are different "
-            f"quotes of one contract: the {first.strike:.10g} {first.kind} for {first.expiry:%Y-%m-%d} on "
-            f"{first.date:%Y-%m-%d}. Keep one product, and one row for each contract and date."
+            "are different quotes of one contract: "
+            f"the {first.strike:.10g} {first.kind} for {first.expiry:%Y-%m-%d} on {first.date:%Y-%m-%d}. "
+            "Keep one product, and one row for each contract and date."
         )
-    log.warning("%s quotes that repeat another exactly are left out.", f"{len(quotes) - len(distinct):,}")
+    log.warning(
+        "Quotes left out because they repeat another exactly: %s.", f"{len(quotes) - len(distinct):,}"
+    )
     return distinct

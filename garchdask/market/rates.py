@@ -38,26 +38,41 @@ def read_rates(path: PathLike, unit: str | None = None) -> pd.Series:
     """
     table = read_table(path)
     date, header = date_and_value_headers(table, "rate", (*RATE_NAMES, "yield", "value", "close"))
-    return dated_series(table, date, header, annual_decimals(table, header, unit, "--rate-unit"), "rate")
+    return dated_series(table, date, header, RateReader(unit, "--rate-unit").decimals(table, header), "rate")
 
 
-def annual_decimals(table: Table, header: str, unit: str | None, setting: str) -> NDArray[np.float64]:
-    """A column of rates or yields. `setting` is what the user can change if the inference is wrong."""
-    if unit not in (None, "percent", "decimal"):
-        raise InputError(f'The unit of {header} must be "percent" or "decimal", not {unit!r}.')
-    values = table.numbers(header)
-    if unit is None:
-        largest = np.nanmax(np.abs(values), initial=0.0)
-        if _IN_PERCENT.search(header) or _FRED_SERIES.fullmatch(header):
-            unit, reason = "percent", "by its name"
-        else:
-            unit, reason = (
-                "percent" if largest > LARGEST_DECIMAL else "decimal",
-                f"its largest value is {largest:.4g}",
+class RateReader:
+    """Reads columns of rates or yields. `flag` is what the user can give if the unit is wrongly inferred."""
+
+    def __init__(self, unit: str | None, flag: str) -> None:
+        if unit not in (None, "percent", "decimal"):
+            raise InputError(f'A unit must be "percent" or "decimal", not {unit!r}.')
+        self._unit, self._flag = unit, flag
+        self._first: dict[str, tuple[str, str]] = {}  # by header: the first inferred unit, and its file
+
+    def decimals(self, table: Table, header: str) -> NDArray[np.float64]:
+        values = table.numbers(header)
+        if not np.nan_to_num(values).any():
+            return values  # zero is zero in either unit
+        unit = self._unit or self._inferred(table.name, header, float(np.nanmax(np.abs(values))))
+        values = values / 100 if unit == "percent" else values
+        complaint = f"as {unit} is over 100% a year. Check the column and {self._flag}"
+        table.refuse(header, np.abs(values) > 1, complaint)
+        return values
+
+    def _inferred(self, file: str, header: str, largest: float) -> str:
+        """Daily files in percent can lie on both sides of the limit, so files with one header must agree."""
+        named = _IN_PERCENT.search(header) or _FRED_SERIES.fullmatch(header)
+        unit = "percent" if named or largest > LARGEST_DECIMAL else "decimal"
+        if header not in self._first:
+            reason = "by its name" if named else f"its largest value is {largest:.4g}"
+            log.warning(
+                "%s: %s is read as %s (%s). %s overrides this.", file, header, unit, reason, self._flag
             )
-        log.warning(
-            "%s: %s is read as %s (%s). %s overrides this.", table.name, header, unit, reason, setting
-        )
-    values = values / 100 if unit == "percent" else values
-    table.refuse(header, np.abs(values) > 1, f"as {unit} is over 100% a year. Check the column and {setting}")
-    return values
+        first_unit, first_file = self._first.setdefault(header, (unit, file))
+        if unit != first_unit:
+            raise InputError(
+                f"The column {header} looks like {first_unit} in {first_file}, but like {unit} in {file}. "
+                f"Use one unit in every file, and state it with {self._flag}."
+            )
+        return unit

@@ -89,7 +89,10 @@ class Table:
 
     def mapped(self, header: str, read: Callable[[Any], Any], dtype: Any, complaint: str) -> NDArray[Any]:
         """Read each distinct value once. `read` gives None for what it doesn't understand."""
-        encoded = self._column(header).dictionary_encode(null_encoding="encode")
+        column = self._column(header)
+        if pa.types.is_nested(column.type):
+            raise InputError(f"{self.name}: the column {header} holds {column.type}, not single values.")
+        encoded = column.dictionary_encode(null_encoding="encode")
         codes = encoded.indices.to_numpy()
         values = [None if value is None else read(value) for value in encoded.dictionary.to_pylist()]
         self.refuse(header, np.array([value is None for value in values])[codes], complaint)
@@ -102,11 +105,8 @@ class Table:
 
     def fail(self, header: str, position: int, complaint: str) -> NoReturn:
         value = self._column(header)[position].as_py()
-        fault = (
-            "is missing. Fill it in or remove the row"
-            if value is None
-            else f'"{str(value)[:60]}" {complaint}'
-        )
+        shown = repr(str(value)[:60])[1:-1]  # with line breaks and invisible characters spelt out
+        fault = "is missing. Fill it in or remove the row" if value is None else f'"{shown}" {complaint}'
         raise InputError(f"{self.name}, row {self.rows[position]}: {header or 'column 1'} {fault}.")
 
     def _column(self, header: str) -> pa.Array:
