@@ -41,19 +41,22 @@ def about_chains(study: Study, history: History, chains: Sequence[Chain], column
         log.warning("No rate was given, so it is taken as 0. --rate takes a number or a file.")
 
     carried = sum(chain.forward_source == "carry" for chain in chains)
-    share = f"{carried:,} of {len(chains):,} chains"
+    share = _share(carried, len(chains))
     if carried and study.forward == "auto" and columns:
-        log.warning("Put-call parity gives no forward for %s, so they use carry.", share)
+        log.warning("Put-call parity gives no forward for %s, so carry is used.", share)
     if carried and study.dividend is None and "dividend" not in columns:
         log.warning("The forward of %s ignores dividends. --dividend takes a yield.", share)
 
     beyond = sum(chain.expiry > history.dates[-1] for chain in chains)
     if beyond and study.calendar is None:
         log.warning(
-            "%s ends on %s, before %s of %s chains expire. Every later weekday counts as a trading day; "
+            "%s ends on %s, before the expiry of %s. Every later weekday counts as a trading day; "
             "--calendar names the exchange, such as XTKS or XNYS.",
             history.name,
             history.dates[-1],
-            f"{beyond:,}",
-            f"{len(chains):,}",
+            _share(beyond, len(chains)),
         )
+
+
+def _share(some: int, chains: int) -> str:
+    return "the chain" if chains == 1 else f"{some:,} of {chains:,} chains"

@@ -58,8 +58,8 @@ def window_end(study: Study, history: History, date: np.datetime64) -> int:
     if not history.fresh_rates[position]:
         raise Unusable(
             "no recent rate",
-            f"{study.rate} has no rate in the {STALE_RATE_DAYS} days up to {date}. Give a file that does, "
-            "or a number.",
+            f"{study.rate} has no rate in the {STALE_RATE_DAYS} days up to {date}. "
+            "Give a file that does, or a number.",
         )
     return position
 
@@ -71,39 +71,37 @@ def settle(study: Study, history: History, days: TradingDays, choice: Choice) ->
     spot = _spot(history, position, choice, strikes)
     years = float((choice.expiry - choice.date) / DAY) / 365
 
-    rate = (
-        _typical(choice, "rate")
-        if study.rate is None and "rate" in choice.quotes
-        else history.daily_rates[position]
-    )
-    if rate is None:
+    rate = _rate(study, history, position, choice)
+    dividend = study.annual("dividend")
+    if dividend is None:
+        dividend = _typical(choice, "dividend") if "dividend" in choice.quotes else 0.0
+    carry = carry_forward(spot, rate, dividend or 0.0, years)
+    discount = math.exp(-rate * years)
+    parity = parity_forward(strikes, market, discount, carry) if study.forward == "auto" else None
+    if parity is None and dividend is None:
+        raise Unusable(
+            "no dividend in its quotes",
+            f"The dividend column is empty on {choice.date}. Fill it or give --dividend.",
+        )
+    terms = Terms(spot, parity or carry, rate, years, steps, strikes)
+    source = "parity" if parity else "carry"
+    return Chain(choice.date, choice.expiry, choice.days, terms, source, wanted, market, volume)
+
+
+def _rate(study: Study, history: History, position: int, choice: Choice) -> float:
+    if study.rate is not None or "rate" not in choice.quotes:
+        return float(history.daily_rates[position])
+    if (rate := _typical(choice, "rate")) is None:
         raise Unusable(
             "no rate in its quotes", f"The rate column is empty on {choice.date}. Fill it or give --rate."
         )
-    dividend = study.annual("dividend")
-    if dividend is None and "dividend" in choice.quotes:
-        dividend = _typical(choice, "dividend")
-    carry = carry_forward(spot, rate, dividend or 0.0, years)
-    parity = (
-        parity_forward(strikes, market, math.exp(-rate * years), carry) if study.forward == "auto" else None
-    )
-    terms = Terms(spot, parity or carry, float(rate), years, steps, strikes)
-    return Chain(
-        choice.date,
-        choice.expiry,
-        choice.days,
-        terms,
-        "parity" if parity else "carry",
-        wanted,
-        market,
-        volume,
-    )
+    return rate
 
 
 def _steps(study: Study, history: History, days: TradingDays, choice: Choice) -> int:
     trading = int(days.count(choice.date, choice.expiry))
     if choice.expiry <= choice.date:
-        raise Unusable("no time left to expiry", f"The options quoted on {choice.date} expire that day.")
+        raise Unusable("no time left to expiry", f"The options valued on {choice.date} expire that day.")
     if (gap := days.longest_gap(choice.date, choice.expiry)) > LONGEST_CLOSURE:
         raise Unusable(
             "a gap in the index file before expiry",
@@ -156,8 +154,8 @@ def _spot(history: History, position: int, choice: Choice, strikes: Floats) -> f
         raise Unusable(
             "no strike is near the index",
             f"On {choice.date} the strikes run from {strikes[0]:,.10g} to {strikes[-1]:,.10g}, "
-            "but the index is at "
-            f"{spot:,.2f}. Check the strikes' unit, and that both files are of the same index.",
+            f"but the index is at {spot:,.2f}. "
+            "Check the strikes' unit, and that both files are of the same index.",
         )
     return spot
 

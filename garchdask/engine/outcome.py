@@ -13,6 +13,7 @@ from garchdask.engine.plan import Plan
 from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED
 from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD
 from garchdask.store.reading import open_group
+from garchdask.wording import counted
 
 log = logging.getLogger(__name__)
 
@@ -58,8 +59,13 @@ def report_fits(store: Path) -> None:
 def report_prices(plan: Plan, store: Path) -> None:
     cube = open_group(store, "prices", dask=False)
     quotes = sum(int(chain.wanted.sum()) for chain in plan.chains)
-    sizes = f"{quotes:,}", f"{len(plan.chains):,}", len(plan.study.models), f"{len(plan.skipped):,}"
-    log.info("Priced %s quotes in %s chains under %d models; %s chains skipped.", *sizes)
+    log.info(
+        "Priced %s in %s under %s; %s skipped.",
+        counted(quotes, "quote" if plan.study.options else "option"),
+        counted(len(plan.chains), "chain"),
+        counted(len(plan.study.models), "model"),
+        counted(len(plan.skipped), "chain"),
+    )
     _count_by_model(cube["exploded"], "Paths stopped because their variance exploded")
     _count_by_model(cube["absorbed"], "Paths on which the index reached zero")
     _count_by_model(

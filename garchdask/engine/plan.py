@@ -12,7 +12,7 @@ import numpy as np
 from garchdask.engine import cautions
 from garchdask.engine.chains import Chain, Unusable, settle, window_end
 from garchdask.engine.inputs import read_history, read_quotes
-from garchdask.engine.selection import LONGEST_CLOSURE, Choice, choose_chains, study_days
+from garchdask.engine.selection import LONGEST_CLOSURE, Choice, choose_chains, moved_expiries, study_days
 from garchdask.engine.study import Study
 from garchdask.exceptions import InputError
 from garchdask.market.calendar import DAY, monthly_expiries, trading_days
@@ -61,13 +61,8 @@ def plan_study(study: Study) -> Plan:
     if not chains:
         raise InputError(f"No chain can be priced ({len(skipped):,} skipped). {examples[reasons[0][0]]}")
     for reason, count in reasons:
-        log.warning(
-            "Skipped %s of %s chains: %s. %s",
-            f"{count:,}",
-            f"{len(chains) + len(skipped):,}",
-            reason,
-            examples[reason],
-        )
+        share = f"{count:,} of {len(chains) + len(skipped):,}"
+        log.warning("Skipped %s chains: %s. %s", share, reason, examples[reason])
     if priceless:
         log.warning("Quotes left out because their price is missing or zero: %s.", f"{priceless:,}")
     return _with_chains(study, history, chains, skipped, set(quotes))
@@ -84,7 +79,9 @@ def plan_chain(study: Study, expiry: dt.date | None = None, strikes: Sequence[fl
     if listed <= date:
         raise InputError(f"The expiry {listed} is not after the valuation date, {date}.")
     days = trading_days(history.dates, listed, study.calendar)
-    moved = days.on_or_before(np.array([listed]))[0]
+    moved = moved_expiries(days, np.array([listed]))[0]
+    if moved == date:
+        raise InputError(f"No trading day follows {date} up to {listed}. Choose a later expiry.")
     grid = np.unique(strikes) if len(strikes) else _round_strikes(history.closes.iloc[known.size - 1])
     contracts = {"kind": np.repeat(KINDS, grid.size), "strike": np.tile(grid, 2).astype(float)}
     chain = settle(study, history, days, Choice(date, moved, int((moved - date) / DAY), contracts))
@@ -98,8 +95,7 @@ def plan_fits(study: Study, every: str) -> Plan:
     if not wanted:
         raise InputError(
             "No date to fit on lies between --since and --until. "
-            f"{history.name} runs from {history.dates[0]} "
-            f"to {history.dates[-1]}."
+            f"{history.name} runs from {history.dates[0]} to {history.dates[-1]}."
         )
     dates, faults = [], []
     for date in wanted:

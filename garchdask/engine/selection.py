@@ -11,6 +11,7 @@ from garchdask.engine.study import Study
 from garchdask.exceptions import InputError
 from garchdask.market.calendar import DAY, TradingDays, trading_days
 from garchdask.market.history import History
+from garchdask.market.table import Dates
 
 # A quote date may be this many days further from expiry than asked for.
 SLACK = 4
@@ -40,11 +41,16 @@ def study_days(study: Study, history: History, quotes: pd.DataFrame) -> TradingD
     return trading_days(history.dates, last, study.calendar)
 
 
+def moved_expiries(days: TradingDays, listed: Dates) -> Dates:
+    """An expiry on a closed day moves to the trading day before. One in a hole of the index file stays."""
+    before = days.on_or_before(listed)
+    return np.where(days.on_or_after(listed) - before <= LONGEST_CLOSURE * DAY, before, listed)
+
+
 def choose_chains(study: Study, quotes: pd.DataFrame, days: TradingDays) -> Iterator[Choice]:
     """The chains in order of expiry, then of distance."""
     date, listed = (quotes[name].to_numpy().astype("datetime64[D]") for name in ("date", "expiry"))
-    moved = days.on_or_before(listed)
-    expiry = np.where(listed - moved < LONGEST_CLOSURE * DAY, moved, listed)
+    expiry = moved_expiries(days, listed)
     distance = days.count(date, expiry) if study.day_count == "trading" else (expiry - date) // DAY
     panel = pd.DataFrame({"expiry": expiry, "distance": distance, "date": date})
     places = panel.groupby(["expiry", "distance", "date"]).indices
@@ -59,8 +65,8 @@ def choose_chains(study: Study, quotes: pd.DataFrame, days: TradingDays) -> Iter
         )
         raise InputError(
             f"No quote is {asked} {study.day_count} days before its expiry: "
-            f"they lie from {distance.min()} to "
-            f"{distance.max()} days before. Choose other --days, or --days all with a larger --max-days."
+            f"they lie from {distance.min()} to {distance.max()} days before. "
+            "Choose other --days, or --days all with a larger --max-days."
         )
     covered = chosen[[study.covers(day.date()) for day in chosen["date"]]]
     if covered.empty:
@@ -68,12 +74,9 @@ def choose_chains(study: Study, quotes: pd.DataFrame, days: TradingDays) -> Iter
             f"No chain is valued between --since and --until. The valuation dates run from "
             f"{chosen['date'].min():%Y-%m-%d} to {chosen['date'].max():%Y-%m-%d}."
         )
-    if unused := chains["expiry"].nunique() - chosen["expiry"].nunique():
-        log.info(
-            "%d of %d expiries have no quote date at the distance asked for.",
-            unused,
-            chains["expiry"].nunique(),
-        )
+    expiries = chains["expiry"].nunique()
+    if unused := expiries - chosen["expiry"].nunique():
+        log.info("Expiries without a quote date at the distance asked for: %d of %d.", unused, expiries)
 
     columns = {str(name): quotes[name].to_numpy() for name in quotes}
     for chain in covered.itertuples():
