@@ -9,19 +9,26 @@ import pandas as pd
 import xarray as xr
 
 from garchdask.models.registry import parameter_names
-from garchdask.store.reading import open_group
+from garchdask.store.reading import damaged, decoding, open_group
 
 
 def price_rows(path: Path) -> Iterator[pd.DataFrame]:
     """One row for each quote and model, in the cube's order. The price is NaN if the fit failed."""
     cube = open_group(path, "prices", dask=False)
-    chains = cube[["date", "spot", "forward", "forward_source", "rate", "steps"]].load()
-    done = open_group(path, "progress", dask=False)["done"].to_numpy()
+    with decoding(path):
+        chains = cube[["date", "spot", "forward", "forward_source", "rate", "steps"]].load()
+        done = open_group(path, "progress", dask=False)["done"].to_numpy()
+    if not done.any():
+        raise damaged(path, "a chunk is missing")
     expiries, days = cube["price"].encoding["chunks"][:2]
     for i, j in product(range(0, done.shape[0], expiries), range(0, done.shape[1], days)):
         region = {"expiry": slice(i, i + expiries), "days": slice(j, j + days)}
         if done[region["expiry"], region["days"]].any():
-            yield _chunk_rows(cube.isel(region), chains.isel(region))
+            with decoding(path):
+                rows = _chunk_rows(cube.isel(region), chains.isel(region))
+            if rows.empty:  # a lost file reads as "no quotes", which would silently shrink the sample
+                raise damaged(path, "a chunk is missing")
+            yield rows
 
 
 def _chunk_rows(cube: xr.Dataset, chains: xr.Dataset) -> pd.DataFrame:
@@ -49,7 +56,8 @@ def _chunk_rows(cube: xr.Dataset, chains: xr.Dataset) -> pd.DataFrame:
 
 def fit_rows(path: Path) -> pd.DataFrame:
     """One row for each fit and parameter of its model. The estimate is NaN if the fit failed."""
-    cube = open_group(path, "fits", dask=False).load()
+    with decoding(path):
+        cube = open_group(path, "fits", dask=False).load()
     models, parameters = (cube[name].to_numpy().astype(object) for name in ("model", "parameter"))
     place = {name: i for i, name in enumerate(parameters)}
     pairs = [(m, place[name]) for m, model in enumerate(models) for name in parameter_names(model)]

@@ -8,9 +8,12 @@ from pathlib import Path
 
 from garchdask.exceptions import InputError
 from garchdask.store.reading import root_attributes
+from garchdask.store.schema import GROUPS
 
 
 def check_destination(out: Path, overwrite: bool) -> None:
+    if Path.cwd().is_relative_to(out.resolve()):
+        raise InputError(f"--out {out} holds the current folder. Name a new store, such as results.zarr.")
     if not out.exists() or (out.is_dir() and not any(out.iterdir())):
         return
     if root_attributes(out) is None:
@@ -19,15 +22,15 @@ def check_destination(out: Path, overwrite: bool) -> None:
         )
     if not overwrite:
         raise InputError(f"The store {out} exists. Choose another --out, or add --overwrite to replace it.")
-    strangers = [
-        p.name
-        for p in out.iterdir()
-        if not (p.name == "zarr.json" or p.name.startswith(".") or (p / "zarr.json").exists())
-    ]
-    if strangers:
+    if strangers := sorted(path.name for path in out.iterdir() if not _belongs(path)):
         raise InputError(
             f"The store {out} also holds {strangers[0]}, which --overwrite would delete. Move it out first."
         )
+
+
+def _belongs(path: Path) -> bool:
+    """Whether we wrote this entry of a store, or a file browser left it there."""
+    return path.name in ("zarr.json", *GROUPS) or (path.name.startswith(".") and path.is_file())
 
 
 @contextmanager

@@ -1,6 +1,8 @@
 """Recognise a store and open its groups."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -38,8 +40,22 @@ def checked_attributes(path: Path) -> dict[str, Any]:
     return attributes
 
 
+def damaged(path: Path, cause: object) -> InputError:
+    return InputError(f"The store {path} is damaged ({cause}). Copy it again, or run the study again.")
+
+
+@contextmanager
+def decoding(path: Path) -> Iterator[None]:
+    """Around the reading of chunks: the decompressor raises RuntimeError for one that is corrupt."""
+    try:
+        yield
+    except RuntimeError as error:
+        raise damaged(path, error) from None
+
+
 def open_group(path: Path, group: str, *, dask: bool) -> xr.Dataset:
     """A lazy dataset: of Dask arrays, or of arrays that this process reads when they are indexed."""
     if not (path / group / "zarr.json").exists():
         raise InputError(f"{path} holds no {group}. Only a store made by garchdask run has every group.")
-    return xr.open_zarr(path / group, chunks={} if dask else None, consolidated=False)
+    with decoding(path):
+        return xr.open_zarr(path / group, chunks={} if dask else None, consolidated=False)

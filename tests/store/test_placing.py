@@ -1,0 +1,69 @@
+import shutil
+
+import pytest
+
+import garchdask as gd
+
+
+@pytest.fixture
+def run(settings):
+    return lambda out, **more: gd.run(settings, out=out, models="bs", workers=1, **more)
+
+
+@pytest.fixture
+def store(results, tmp_path):
+    return shutil.copytree(results.path, tmp_path / "old.zarr")
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+def test_a_store_is_not_replaced_without_overwrite(run, store, tmp_path):
+    before = contents(tmp_path)
+    with pytest.raises(gd.InputError, match="add --overwrite"):
+        run(store)
+    assert contents(tmp_path) == before
+
+
+def test_overwrite_replaces_the_whole_store_and_leaves_nothing_beside_it(run, store, tmp_path):
+    (store / ".DS_Store").touch()
+    assert run(store, overwrite=True).prices["model"].to_numpy().tolist() == ["bs"]
+    assert list(tmp_path.iterdir()) == [store]
+
+
+@pytest.mark.parametrize("out", ["thesis", "thesis/zarr.json"])
+def test_what_is_not_a_store_is_never_replaced(run, tmp_path, out):
+    (tmp_path / "thesis").mkdir()
+    (tmp_path / "thesis/zarr.json").write_text('{"attributes": {}}')
+    before = contents(tmp_path)
+    with pytest.raises(gd.InputError, match="never replaced"):
+        run(tmp_path / out, overwrite=True)
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("name", ["notes.txt", "my_group/zarr.json", ".git/HEAD"])
+def test_overwrite_never_deletes_what_the_user_put_in_a_store(run, store, name):
+    (store / name).parent.mkdir(exist_ok=True)
+    (store / name).write_text("mine")
+    with pytest.raises(gd.InputError, match=f"also holds {name.split('/')[0]}"):
+        run(store, overwrite=True)
+    assert (store / name).read_text() == "mine"
+
+
+def test_the_current_folder_is_never_replaced(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(gd.InputError, match="holds the current folder"):
+        run(".")
+
+
+@pytest.mark.parametrize("fault", [OSError, KeyboardInterrupt])
+def test_the_old_store_outlives_a_run_that_fails_at_the_last_moment(run, store, tmp_path, monkeypatch, fault):
+    def fail(*_):
+        raise fault
+
+    monkeypatch.setattr("zarr.consolidate_metadata", fail)
+    before = contents(tmp_path)
+    with pytest.raises(fault):
+        run(store, overwrite=True)
+    assert contents(tmp_path) == before
