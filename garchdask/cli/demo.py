@@ -32,8 +32,6 @@ def execute(arguments: argparse.Namespace) -> None:
     show_note(results, "table")
     write_panels(results.errors(), PAPER_METRICS, "table", sys.stdout)
     print(f"The store is {folder / results.path.name}.")
-    print(
-        f"For your own study, copy index.csv, options.csv and study.toml from {folder}, put in your data, "
-        "and run"
-    )
+    print(f"For your own study, copy index.csv, options.csv and study.toml from {folder},")
+    print("put in your data, and run")
     print("    garchdask run study.toml")

@@ -3,10 +3,11 @@
 import argparse
 import logging
 import os
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from garchdask import __version__
 from garchdask.cli import demo, errors, export, fit, price, run
@@ -16,6 +17,11 @@ COMMANDS = {"demo": demo, "run": run, "errors": errors, "export": export, "fit":
 
 
 class Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        # argparse would take the negative rates -0.1% and -1e-3 for flags.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See {self.prog} --help.")
 

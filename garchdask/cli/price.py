@@ -5,6 +5,7 @@ import sys
 
 from garchdask.cli import flags
 from garchdask.cli.scratch import scratch_study
+from garchdask.wording import counted
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -41,8 +42,9 @@ def execute(arguments: argparse.Namespace) -> None:
             run.execute(study, lambda study: plan_chain(study, arguments.expiry, strikes)).path
         )
     chain = rows.iloc[0]
+    steps = counted(chain.steps, "step")
     print(
-        f"Valued on {chain.date:%Y-%m-%d} for expiry on {chain.expiry:%Y-%m-%d}: {chain.steps} steps, "
+        f"Valued on {chain.date:%Y-%m-%d} for expiry on {chain.expiry:%Y-%m-%d}: {steps}, "
         f"spot {chain.spot:,.2f}, forward {chain.forward:,.2f}, rate {chain.rate:.2%}.",
         file=sys.stderr,
     )

@@ -24,7 +24,7 @@ history is real. These errors show how the tool works, not which model suits a r
 index = "index.csv"          # date, close
 options = ["options.csv"]    # date, expiry, kind, strike, price; optional: volume, spot, rate, dividend
 out = "{STORE}"
-rate_unit = "decimal"
+rate_unit = "decimal"        # 0.015 is 1.5% a year; write "percent" if your file has 1.5
 dividend_unit = "decimal"
 
 days = [30]                  # value each expiry this many calendar days before it
@@ -37,6 +37,7 @@ log = logging.getLogger(__name__)
 
 def run_demo(folder: Path, overwrite: bool = False, **settings: Any) -> Results:
     """Without `overwrite`, nothing in the folder is replaced, and an earlier demo's results are reused."""
+    load_study(settings)  # a bad setting stops the demo before it writes anything
     closes, vix = real_histories()
     files = {
         folder / "index.csv": closes.to_csv(lineterminator="\n"),
@@ -58,10 +59,8 @@ def run_demo(folder: Path, overwrite: bool = False, **settings: Any) -> Results:
     study = load_study(folder / "study.toml", overwrite=overwrite, **settings)
     earlier = root_attributes(folder / STORE)
     if earlier and not overwrite:
-        same_inputs = [item["sha256"] for item in earlier["inputs"]] == [
-            item["sha256"] for item in input_hashes(study)
-        ]
-        if same_inputs and study.same_method(earlier["study"]):
+        then, now = ([item["sha256"] for item in items] for items in (earlier["inputs"], input_hashes(study)))
+        if then == now and study.same_method(earlier["study"]):
             log.info("Showing the results already in %s. --overwrite computes them again.", folder / STORE)
             return Results(folder / STORE)
     return run(study)

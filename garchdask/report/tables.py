@@ -37,8 +37,7 @@ def _with_text_dates(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _write_json(frames: Iterable[pd.DataFrame], out: TextIO) -> None:
-    out.write("[")
-    separator = "\n"
+    separator = "[\n"  # held back, so that a table that can't be read prints nothing
     for frame in frames:
         for record in frame.to_dict("records"):
             known = {
@@ -46,7 +45,7 @@ def _write_json(frames: Iterable[pd.DataFrame], out: TextIO) -> None:
             }
             out.write(separator + json.dumps(known))
             separator = ",\n"
-    out.write("\n]\n")
+    out.write("\n]\n" if separator == ",\n" else "[]\n")
 
 
 def _is_numeric(column: pd.Series) -> bool:

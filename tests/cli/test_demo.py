@@ -1,0 +1,58 @@
+import contextlib
+import io
+import shutil
+
+import pytest
+
+import garchdask as gd
+from garchdask.cli.main import main
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    """The demo's folder, and what it printed."""
+    folder = tmp_path_factory.mktemp("demo")
+    with contextlib.redirect_stdout(io.StringIO()) as out:
+        assert main(["demo", "--out", str(folder), "--workers", "2"]) == 0
+    return folder, out.getvalue()
+
+
+def test_the_demo_prices_every_chain_under_ten_models(demo):
+    folder, out = demo
+    prices = gd.open_results(folder / "results.zarr").prices
+    assert (prices.sizes["expiry"], prices.sizes["model"]) == (59, 10)
+    assert int(prices["price"].count()) == 10 * len(gd.read_options(folder / "options.csv"))
+    assert "Puts: RMSER" in out
+
+
+def test_every_table_of_the_demo_says_that_the_quotes_are_synthetic(demo, cli):
+    folder, out = demo
+    assert out.startswith("The option quotes are synthetic")
+    assert "synthetic" in cli("errors", folder / "results.zarr").out
+    done = cli("errors", folder / "results.zarr", "--format", "csv")
+    assert "synthetic" in done.err
+    assert done.out.startswith("model,")
+
+
+def test_a_second_demo_shows_the_same_results_again(demo, cli):
+    folder, out = demo
+    done = cli("demo", "--out", folder)
+    assert (done.status, done.out) == (0, out)
+    assert "already in" in done.err
+
+
+def test_the_demos_files_work_as_templates_elsewhere(demo, cli, tmp_path):
+    folder, _ = demo
+    for name in ("index.csv", "options.csv", "study.toml"):
+        shutil.copy(folder / name, tmp_path)
+    assert cli("run", tmp_path / "study.toml", "--models", "bs", "--workers", 1).status == 0
+    mine, theirs = (gd.open_results(place / "results.zarr").prices["price"] for place in (tmp_path, folder))
+    assert mine.equals(theirs.sel(model=["bs"]))
+
+
+def test_the_demo_never_replaces_a_users_file(cli, tmp_path):
+    (tmp_path / "options.csv").write_text("mine")
+    done = cli("demo", "--out", tmp_path)
+    assert done.status == 2
+    assert "options.csv is not the demo's own" in done.err
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("options.csv", "mine")]

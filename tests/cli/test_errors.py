@@ -1,0 +1,43 @@
+import io
+import json
+
+import pandas as pd
+import pytest
+
+
+def test_csv_has_the_documented_columns_and_every_digit(cli, results):
+    out = cli("errors", results.path, "--format", "csv").out
+    assert out.startswith("model,kind,moneyness,count,me,rmse,mer,rmser,maer\n")
+    exact = dict.fromkeys(["me", "rmse", "mer", "rmser", "maer"], float)
+    table = pd.read_csv(io.StringIO(out), converters=exact)
+    assert table.to_dict("list") == results.errors().to_dict("list")
+    assert table.query("moneyness == 'all'")["count"].tolist() == [8 * 9] * 20
+
+
+@pytest.mark.parametrize(
+    ("flags", "arguments"),
+    [
+        ("--bands 7 --min-volume 200", {"bands": 7, "min_volume": 200}),
+        ("--by days --min-price 20", {"by": "days", "min_price": 20}),
+        ("--by expiry --since 2020-09-01", {"by": "expiry", "since": "2020-09-01"}),
+        ("--until 2020-09-01", {"until": "2020-09-01"}),
+    ],
+)
+def test_flags_ask_what_the_python_arguments_ask(cli, results, flags, arguments):
+    out = cli("errors", results.path, "--format", "json", *flags.split()).out
+    assert json.loads(out) == results.errors(**arguments).to_dict("records")
+
+
+def test_the_default_table_has_models_down_the_side_and_bands_across(cli, results):
+    panel = cli("errors", results.path).out.split("Puts: RMSER")[1].splitlines()
+    header, row = panel[1].split(), panel[3].split()
+    assert header == ["model", "DOTM", "OTM", "ATM", "ITM", "DITM", "all"]
+    expected = results.errors().set_index(["model", "kind", "moneyness"])["rmser"]
+    assert row == ["garch-n", *(f"{expected['garch-n', 'put', band]:.4f}" for band in header[1:])]
+    assert panel[14].endswith("all 72")
+
+
+@pytest.mark.parametrize(("form", "mark"), [("markdown", "| model"), ("latex", r"\begin{tabular}")])
+def test_formats_for_papers_give_one_table_or_one_for_each_panel(cli, results, form, mark):
+    assert cli("errors", results.path, "--format", form).out.count(mark) == 1
+    assert cli("errors", results.path, "--format", form, "--panels", "me,maer").out.count(mark) == 4

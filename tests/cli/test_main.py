@@ -1,0 +1,73 @@
+import subprocess
+import sys
+
+import pytest
+
+import garchdask as gd
+
+RUN = "run --index {index} --options {options} --window 1000 --out new.zarr"
+MISTAKES = {
+    "plot": "invalid choice",
+    f"{RUN} --path 100": "unrecognized arguments: --path",
+    f"{RUN} --models garch-x": 'no model "garch-x"',
+    f"{RUN} --paths many": "paths can't be 'many'",
+    f"{RUN} --window 5000": "needs 5,000 returns",
+    f"{RUN} --days 200": "No quote is 200 to 204",
+    f"{RUN} --rate 5": "500% a year",
+    f"{RUN} --rate absent.csv": "no file absent.csv",
+    f"{RUN} --calendar Tokyo": 'no calendar "Tokyo"',
+    f"{RUN} --index {{options}}": "two values of price",
+    f"{RUN} --options {{index}}": "no column for the expiry",
+    f"{RUN} --out {{store}}": "add --overwrite",
+    f"{RUN} --out {{index}}/new.zarr": "Can't write in",
+    "run --index {index} --options {options}": "Give --out",
+    "run --index {index} --out new.zarr": "Give --options",
+    "run absent.toml": "neither a workflow file nor",
+    "errors absent.zarr": "no store absent.zarr",
+    "errors {index}": "not a garchdask store",
+    "errors {store} --bands 6": "--bands",
+    "errors {store} --min-price -1": "not a number of zero or more",
+    "errors {store} --since 1/2/2020": "not a date",
+    "errors {store} --since 2030-01-01": "No quote passes",
+    "errors {store} --panels mer --format csv": "--panels goes with",
+    "export {store} smiles": "invalid choice",
+    "fit": "Give --index",
+    "fit --index {index}": "needs 1,500 returns",
+    "fit --index {index} --since 2030-01-01": "No date to fit on",
+    "price --index {index} --window 1000 --expiry 2020-12-31": "not after the valuation date",
+    "price --index {index} --window 1000 --until 2000-01-01": "starts on 2016-01-04",
+    "price --index {index} --window 1000 --days 30,60": "one number for --days",
+    "price --index {index} --window 1000 --expiry 2200-01-01": "steps after 2020-12-31",
+    "price --index {index} --window 1000 --until 2020-12-18 --days 1": "No trading day follows 2020-12-18",
+    "price --index {index} --strikes 0,3000": "strike of zero",
+    "demo --workers 0": "workers can't be",
+    "demo --out {index}": "Can't write in",
+}
+
+
+@pytest.mark.parametrize("command", MISTAKES)
+def test_a_mistake_exits_with_2_and_one_message_before_any_work(
+    cli, settings, results, tmp_path, monkeypatch, command
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("distributed.Client.__init__", lambda *_, **__: pytest.fail("work started"))
+    done = cli(*(word.format(store=results.path, **settings) for word in command.split()))
+    (message,) = (line for line in done.err.splitlines() if not line.startswith("note: "))
+    assert (done.status, done.out) == (2, "")
+    assert message.startswith("garchdask: error: ")
+    assert MISTAKES[command] in message
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("command", ["demo", "run", "errors", "export", "fit", "price"])
+def test_every_command_has_help(cli, capsys, command):
+    with pytest.raises(SystemExit, match="0"):
+        cli(command, "--help")
+    assert capsys.readouterr().out.startswith(f"usage: garchdask {command}")
+
+
+def test_the_command_line_starts_without_the_numerical_stack():
+    command = [sys.executable, "-X", "importtime", "-m", "garchdask", "--version"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert done.stdout == f"garchdask {gd.__version__}\n"
+    assert "numpy" not in done.stderr
