@@ -1,0 +1,90 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import garchdask as gd
+from garchdask.pricing.paper_sampler import without_arbitrage
+from tests import reference
+
+# Uneven, and far into both tails, where noise is most likely to bend the curve.
+STRIKES = np.unique(np.concatenate([np.arange(40, 200, 2.5), np.arange(95, 105, 0.25)]))
+both_samplers = pytest.mark.parametrize("sampler", ["sobol", "paper"])
+
+
+def chain(name, **settings):
+    defaults = {"spot": 100, "strikes": STRIKES, "steps": 21, "rate": 0.05, "dividend": 0.02, "years": 0.08}
+    if name == "bs":
+        return gd.price(name, {}, 2.5, **{**defaults, **settings})
+    return gd.price(name, reference.typical(name), 2.5, **{**defaults, **settings})
+
+
+@both_samplers
+@pytest.mark.parametrize("name", [*reference.NINE, "bs"])
+def test_put_call_parity_holds_for_every_model(name, sampler):
+    call, put = chain(name, sampler=sampler)["price"]
+    np.testing.assert_allclose(
+        call - put, 100 * np.exp(-0.02 * 0.08) - STRIKES * np.exp(-0.05 * 0.08), atol=1e-11
+    )
+
+
+@both_samplers
+@pytest.mark.parametrize("name", [*reference.NINE, "bs"])
+@pytest.mark.parametrize("paths", [256, 4096, 20_000])
+def test_prices_are_monotone_and_convex_in_strike(name, sampler, paths):
+    for seed in range(5):
+        prices = chain(name, sampler=sampler, paths=paths, seed=seed)["price"].to_numpy()
+        call_slopes, put_slopes = slopes = np.diff(prices) / np.diff(STRIKES)
+        assert prices.min() >= 0
+        assert call_slopes.max() <= 1e-12
+        assert put_slopes.min() >= -1e-12
+        assert np.diff(slopes).min() >= -1e-11
+
+
+def test_a_curve_without_arbitrage_is_left_alone_and_a_bump_is_cut_to_its_chord():
+    strikes, values = np.array([0.8, 0.9, 0.95, 1.1]), np.array([0.001, 0.01, 0.02, 0.005])
+    np.testing.assert_array_equal(without_arbitrage(strikes, values), values)
+    repaired = without_arbitrage(strikes, np.array([0.001, 0.018, 0.019, 0.005]))
+    np.testing.assert_allclose(repaired, [0.001, 0.013, 0.019, 0.005])
+
+
+@both_samplers
+@pytest.mark.parametrize("name", ["garch-n", "gjr-t", "egarch-m"])
+def test_standard_errors_match_the_spread_over_seeds(name, sampler):
+    settings = {"strikes": [88, 95, 100, 105, 110], "paths": 8192, "sampler": sampler}
+    runs = xr.concat([chain(name, seed=seed, **settings) for seed in range(400)], "seed")
+    reported = np.sqrt((runs["std_error"] ** 2).mean("seed"))
+    # The spread of 400 draws is itself known to 3.5%.
+    np.testing.assert_allclose(runs["price"].std("seed", ddof=1) / reported, 1, atol=0.12)
+
+
+@both_samplers
+def test_the_bias_at_the_default_paths_is_small_beside_the_standard_error(sampler):
+    strikes = [88, 100, 110]
+    runs = xr.concat([chain("gjr-t", strikes=strikes, sampler=sampler, seed=s) for s in range(300)], "seed")
+    truth = chain("gjr-t", strikes=strikes, paths=2**23, seed=1000)["price"]
+    assert (abs(runs["price"].mean("seed") - truth) < 0.25 * runs["std_error"].mean("seed")).all()
+
+
+def test_sobol_has_the_smaller_error_for_the_same_paths():
+    sobol, paper = (
+        chain("gjr-n", strikes=[95, 100, 105], sampler=s)["std_error"] for s in ("sobol", "paper")
+    )
+    assert (sobol < paper).all()
+
+
+def test_a_price_does_not_depend_on_the_other_strikes_or_their_order():
+    few = chain("gjr-t", strikes=[110, 90, 110])
+    xr.testing.assert_equal(few, chain("gjr-t").sel(strike=[110, 90, 110]))
+
+
+@both_samplers
+def test_memory_does_not_grow_with_the_paths(sampler):
+    peaks = []
+    for paths in (2**20, 2**20, 2**23):
+        tracemalloc.start()
+        chain("gjr-n", strikes=[100], steps=8, paths=paths, sampler=sampler)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.1 * peaks[1] < 8e6
