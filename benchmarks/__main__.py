@@ -1,0 +1,29 @@
+"""Run every benchmark, or those named, on one core. The exit status is 1 if a target is missed."""
+
+import argparse
+import os
+import sys
+from importlib import import_module
+
+PARTS = ("fits", "simulation", "process")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parts = parser.parse_args().parts or PARTS
+    if unknown := set(parts) - set(PARTS):
+        parser.error(f"there is no benchmark {unknown.pop()}")
+
+    # This must come before NumPy is imported. Child processes inherit it.
+    os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+
+    verdicts = [verdict for part in parts for verdict in import_module(f"benchmarks.{part}").measure()]
+    print("", *verdicts, sep="\n")
+    return int(not all(verdict.met for verdict in verdicts))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,61 @@
+"""What the benchmarks share: real returns, the peer's models, a fair clock, and verdicts."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from arch import arch_model
+from arch.data import sp500
+
+from garchdask.compiled.jit import Floats
+
+SIX = tuple(f"{variance}-{shock}" for variance in ("garch", "gjr", "egarch") for shock in "nt")
+
+
+@dataclass(frozen=True)
+class Verdict:
+    what: str
+    value: float
+    unit: str
+    at_least: float = 0.0
+    at_most: float = float("inf")
+
+    @property
+    def met(self) -> bool:
+        return self.at_least <= self.value <= self.at_most
+
+    def __str__(self) -> str:
+        target = f"at least {self.at_least:g}" if self.at_least else f"at most {self.at_most:g}"
+        return f"{'met   ' if self.met else 'MISSED'}  {self.what}: {self.value:.1f} {self.unit} ({target})"
+
+
+def windows() -> list[Floats]:
+    """Eight windows of 1,500 S&P 500 returns in percent, from 1999 to 2018."""
+    returns = 100 * sp500.load()["Close"].pct_change().dropna().to_numpy()
+    return [returns[start : start + 1500] for start in range(0, 3501, 500)]
+
+
+def peer_model(name: str, returns: Floats) -> Any:
+    """arch's version of a `-n` or `-t` model."""
+    variance, shock = name.split("-")
+    return arch_model(
+        returns,
+        mean="Zero",
+        vol="EGARCH" if variance == "egarch" else "GARCH",
+        o=int(variance != "garch"),
+        dist="t" if shock == "t" else "normal",
+        rescale=False,
+    )
+
+
+def best_seconds(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:
+    """Each job's shortest time. They take turns, so that a busy spell of the machine hits them alike."""
+    seconds = np.empty((rounds + 1, len(jobs)))
+    for times in seconds:
+        for j, job in enumerate(jobs):
+            start = time.perf_counter()
+            job()
+            times[j] = time.perf_counter() - start
+    return seconds[1:].min(axis=0).tolist()

@@ -1,0 +1,41 @@
+"""The whole command from an empty cache and from a full one: the cost of compiling, and peak memory."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.measuring import Verdict
+
+
+def measure() -> list[Verdict]:
+    name, words = _job()
+    with tempfile.TemporaryDirectory() as folder:
+        (cold, cold_peak), (warm, warm_peak) = (_run(words, Path(folder), out) for out in ("cold", "warm"))
+    print(f"{name}: cold {cold:.1f} s and {cold_peak:.0f} MB, warm {warm:.1f} s and {warm_peak:.0f} MB")
+    return [
+        Verdict("Compilation, once", cold - warm, "s", at_most=45),
+        Verdict(f"Peak memory of {name}", max(cold_peak, warm_peak), "MB", at_most=1000),
+    ]
+
+
+def _job() -> tuple[str, list[str]]:
+    if not (data := os.environ.get("GARCHDASK_DATA")):
+        return "the demo (GARCHDASK_DATA is not set)", ["demo"]
+    files = ["--index", f"{data}/spx/index.csv", "--options", f"{data}/spx/options_2008_2013.csv.gz"]
+    return "the S&P 500 study", ["run", *files, "--forward", "carry"]
+
+
+def _run(words: list[str], folder: Path, out: str) -> tuple[float, float]:
+    """Seconds, and the most resident megabytes. The workers are threads, so one process holds it all."""
+    command = [sys.executable, "-m", "garchdask", *words, "--workers", "2", "--out", str(folder / out)]
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(folder / "cache")}
+    start = time.perf_counter()
+    with (folder / "log").open("w") as log:
+        process = subprocess.Popen(command, env=environment, stdout=log, stderr=log)
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+    if process.returncode:
+        raise SystemExit((folder / "log").read_text())
+    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
