@@ -42,8 +42,8 @@ def peer_model(name: str, returns: Floats) -> Any:
     variance, shock = name.split("-")
     return arch_model(
         returns,
-        mean="Zero",
-        vol="EGARCH" if variance == "egarch" else "GARCH",
+        mean="zero",
+        vol="egarch" if variance == "egarch" else "garch",
         o=int(variance != "garch"),
         dist="t" if shock == "t" else "normal",
         rescale=False,

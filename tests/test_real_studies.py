@@ -2,7 +2,6 @@
 
 import io
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -27,7 +26,7 @@ def test_the_sp500_study(cli, data, tmp_path):
     assert puts[list(rough)].to_dict() == pytest.approx(rough, abs=0.005)
 
 
-def test_the_nikkei_study_prices_every_quote_and_finds_the_march_dividends(cli, data, tmp_path):
+def test_the_nikkei_study_prices_every_quote_on_the_forward_of_its_chain(cli, data, tmp_path):
     files = (
         "--index",
         data / "nikkei/index_1999_2026.csv",
@@ -38,9 +37,12 @@ def test_the_nikkei_study_prices_every_quote_and_finds_the_march_dividends(cli, 
     assert "RMSER" in cli("errors", tmp_path / "nikkei.zarr").out
     prices = gd.open_results(tmp_path / "nikkei.zarr").prices.sel(days=30).compute()
     assert (prices["price"].notnull() == prices["market"].notnull()).all()
-    april = prices.sel(expiry="2026-04").squeeze()
-    assert april["forward_source"] == "parity"
-    assert 300 < april["spot"] * np.exp(april["rate"] * 30 / 365) - april["forward"] < 450
+    assert (prices["forward_source"] == "parity").all()
+    # Calls and puts at the money then have the same errors, even in the chain that spans the March dividends.
+    call, put = (
+        (prices["price"] - prices["market"]).where(abs(prices["moneyness"] - 1) < 0.01).transpose("kind", ...)
+    )
+    assert abs((call - put).median(["model", "strike"])).max() < 10
 
 
 def test_every_quote_within_120_days_is_in_a_daily_plan(data):

@@ -5,7 +5,7 @@ on the paths and steps alone, so neither the workers nor the other models can ch
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -20,7 +20,7 @@ from garchdask.pricing.sobol_points import fill_normals
 from garchdask.pricing.sobol_sampler import SobolSampler, add_shard_prices
 from garchdask.pricing.terms import Prices, Terms
 
-SAMPLERS = {"sobol": SobolSampler, "paper": PaperSampler}
+SAMPLERS: dict[str, Callable[[int], Sampler]] = {"sobol": SobolSampler, "paper": PaperSampler}
 MOST_STEPS, MOST_PATHS = 2520, 10**10
 # A simulated mean this far from the forward shows that rare paths, which the sample lacks, matter.
 DOUBTFUL_FORWARD = 0.01

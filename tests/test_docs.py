@@ -1,0 +1,47 @@
+"""The manual's examples run, and its tables are complete."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import garchdask as gd
+from garchdask.cli.main import COMMANDS, main
+from garchdask.store.schema import GROUPS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "cluster/README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def named_in(page):
+    return set(re.findall(r"`(\w+)`", (ROOT / page).read_text("utf-8")))
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    assert main(["demo", "--out", str(folder)]) == 0
+    (folder / "results.zarr").rename(folder / "study.zarr")
+    return folder
+
+
+@pytest.mark.parametrize(("page", "shown"), [("README.md", "egarch-m"), ("docs/python.md", "VDOTM|DOTM")])
+def test_the_python_examples_run_on_the_demos_files(demo, monkeypatch, capsys, page, shown):
+    monkeypatch.chdir(demo)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)), {})
+    assert re.search(shown, capsys.readouterr().out)
+
+
+def test_every_setting_and_command_is_described():
+    assert {*gd.Study.model_fields, *COMMANDS} <= named_in("docs/settings.md")
+
+
+def test_every_stored_variable_is_described():
+    stored = {name for group in GROUPS.values() for name, v in group.items() if v.dims != (name,)}
+    assert stored <= named_in("docs/store.md")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_no_link_is_broken(page):
+    links = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
