@@ -90,7 +90,8 @@ def test_a_stored_chain_is_the_fit_of_its_window_priced_on_its_terms(results, mo
     direct = fit.price(closes["2020-10-21"], chain["strike"], steps=22, **terms)
     assert chain.sizes["strike"] == 9
     near = (slice(None), slice(2, 7))  # further out, hardly any of the study's few paths pay
-    assert (abs(chain["price"] - direct["price"].to_numpy()) < 4 * chain["std_error"] + 1e-9)[near].all()
+    # The stored forward comes from quotes that are rounded to 1e-4.
+    assert (abs(chain["price"] - direct["price"].to_numpy()) < 4 * chain["std_error"] + 1e-4)[near].all()
 
 
 def test_a_failed_fit_leaves_only_its_own_prices_missing_and_is_reported(
