@@ -1,12 +1,15 @@
-"""The arch package's estimates, in our names and conventions."""
+"""The arch package's data and estimates, in our names and conventions."""
 
 import math
 import warnings
 
 from arch import arch_model
+from arch.data import sp500
 
 from tests import reference
 
+# Real returns that need no data folder: 1999 to 2018.
+SP500 = 100 * sp500.load()["Close"].pct_change().dropna().to_numpy()
 SIX = [f"{variance}-{shock}" for variance in ("garch", "gjr", "egarch") for shock in "nt"]
 
 

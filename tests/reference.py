@@ -1,64 +1,230 @@
 """Slow, plain versions of the models, written from the papers' equations without the code under test."""
 
 import math
+from functools import cache
 
 import numpy as np
-from scipy import stats
+from scipy import integrate, optimize, signal, special, stats
 
 PAPER = {
     "garch": {"omega": 0.059, "beta": 0.891, "alpha": 0.082},
     "gjr": {"omega": 0.045, "beta": 0.907, "alpha": 0.019, "gamma": 0.112},
     "egarch": {"omega": 0.016, "beta": 0.979, "alpha": 0.134, "gamma": -0.086},
 }
-PREMIUM = {"a": 0.05, "b": -0.03, "c": 0.02}
 NINE = [f"{variance}-{variant}" for variance in PAPER for variant in "ntm"]
+VARIANCES = {
+    **PAPER,
+    "qgarch": {"omega": 0.02, "beta": 0.89, "alpha": 0.08, "gamma": 0.7},
+    "ngarch": {"omega": 0.05, "beta": 0.85, "alpha": 0.07, "gamma": 0.9},
+    "figarch": {"omega": 0.08, "beta": 0.3, "d": 0.4},
+    "figarch1d1": {"omega": 0.06, "beta": 0.5, "d": 0.45, "phi": 0.15},
+    "fiegarch": {"omega": 0.6, "beta": 0.5, "d": 0.4, "theta": -0.1, "gamma": 0.15},
+}
+SHOCKS = {"n": {}, "t": {"nu": 7.0}, "st": {"nu": 7.0, "xi": 0.85}}
+MEANS = {
+    "": {},
+    "m": {"a": 0.05, "b": -0.03, "c": 0.02},
+    "mvol": {"a": -0.1, "b": -0.03, "c": 0.15},
+    "const": {"mu": 0.06},
+    "vol": {"mu": -0.05, "lam": 0.1},
+    "var": {"mu": 0.02, "lam": 0.015},
+    "duan": {"lam": 0.08},
+}
+COMBINATIONS = [f"{v}-{s}-{m}".rstrip("-") for v in VARIANCES for s in SHOCKS for m in MEANS]
+# The example of R's fOptions, in percent units.
+HESTON_NANDI = {"omega": 0.023, "beta": 0.85, "alpha": 0.029, "gamma": 1.8425, "lam": -0.005}
+STOCHASTIC = {"omega": 0.01, "phi": 0.97, "sigma_eta": 0.2}
 
 
-def typical(model):
-    """Parameters like those of the main paper."""
-    variance, *rest = model.split("-")
-    return {**PAPER[variance], **({"nu": 7.0} if "t" in rest else {}), **(PREMIUM if "m" in rest else {})}
+def split(name):
+    if name.startswith("hn"):
+        return "hn", "n", "hn"
+    variance, shock, mean, *_ = *name.split("-"), ""
+    return (variance, "n", "m") if shock == "m" else (variance, shock, mean)
+
+
+def typical(name):
+    """Parameters like those of a stock index."""
+    if name in ("hn", "hn-mc", "sv"):
+        return STOCHASTIC if name == "sv" else HESTON_NANDI
+    variance, shock, mean = split(name)
+    return {**VARIANCES[variance], **SHOCKS[shock], **MEANS[mean]}
+
+
+class SkewedT:
+    """The standardised skewed t of Fernandez and Steel."""
+
+    def __init__(self, nu, xi):
+        self.xi, self.t = xi, stats.t(nu, scale=math.sqrt(1 - 2 / nu))
+        ratio = math.exp(math.lgamma((nu - 1) / 2) - math.lgamma(nu / 2))
+        self.m = ratio * math.sqrt((nu - 2) / math.pi) * (xi - 1 / xi)
+        self.s = math.sqrt(xi**2 + xi**-2 - 1 - self.m**2)
+
+    def logpdf(self, z):
+        x = self.s * z + self.m
+        return math.log(2 * self.s / (self.xi + 1 / self.xi)) + self.t.logpdf(x * self.xi ** -np.sign(x))
+
+    def ppf(self, p):
+        return (self._tail(p, 1 - p, self.xi) - self.m) / self.s
+
+    def isf(self, p):
+        return (-self._tail(p, 1 - p, 1 / self.xi) - self.m) / self.s
+
+    def _tail(self, p, q, xi):
+        left = self.t.ppf(p * (1 + xi**2) / 2) / xi
+        return np.where(p < 1 / (1 + xi**2), left, xi * self.t.isf(q * (1 + xi**-2) / 2))
+
+
+@cache
+def _shock(nu, xi):
+    if xi:
+        return SkewedT(nu, xi)
+    return stats.t(nu, scale=math.sqrt(1 - 2 / nu)) if nu else stats.norm()
 
 
 def shock(p):
-    return stats.t(p["nu"], scale=math.sqrt(1 - 2 / p["nu"])) if "nu" in p else stats.norm()
+    return _shock(p.get("nu"), p.get("xi"))
+
+
+def expect(distribution, function, upper=np.inf):
+    """By quadrature, in pieces that end at zero and at the mode."""
+    mode = -getattr(distribution, "m", 0) / getattr(distribution, "s", 1)
+    ends = sorted(end for end in {-np.inf, mode, 0.0, upper} if end <= upper)
+    pieces = integrate.tanhsinh(
+        lambda z: function(z) * np.exp(distribution.logpdf(z)), ends[:-1], ends[1:], rtol=1e-14
+    )
+    return float(pieces.integral.sum())
+
+
+@cache
+def _mean_abs(distribution):
+    return -2 * expect(distribution, lambda z: z, upper=0.0)
 
 
 def mean_abs(p):
-    return 2 * shock(p).expect(lambda z: z, lb=0, epsabs=1e-13, epsrel=1e-13)
+    return _mean_abs(shock(p))
 
 
-def premium(p, h, last):
-    return p.get("a", 0.0) + p.get("b", 0.0) * last + p.get("c", 0.0) * h
+def from_normal(p, x):
+    return np.where(x < 0, shock(p).ppf(special.ndtr(x)), shock(p).isf(special.ndtr(-x)))
 
 
-def next_variance(model, p, h, e, moment):
-    if model.startswith("egarch"):
-        z = e / np.sqrt(h)
-        return np.exp(p["omega"] + p["beta"] * np.log(h) + p["gamma"] * z + p["alpha"] * (abs(z) - moment))
-    return p["omega"] + p["beta"] * h + (p["alpha"] + p.get("gamma", 0.0) * (e < 0)) * e * e
+def duan_shift(p, sharpe):
+    """The lambda of Duan (1999), by root finding over a quadrature."""
+    x = np.linspace(-9, 9, 721)
+    weights = stats.norm.pdf(x)
+    return optimize.brentq(
+        lambda shift: np.average(from_normal(p, x - shift), weights=weights) + sharpe, -3, 3
+    )
 
 
-def filtered(model, p, returns, rate=0.0):
-    """Each day's log-likelihood, and the next day's variance. `rate` is annual."""
-    excess, last = returns - np.multiply(rate, 100 / 252), np.append(0.0, returns[:-1])
-    moment = mean_abs(p)
-    h = np.mean((excess - premium(p, np.mean(excess**2), last)) ** 2)
-    rise, fall = (next_variance(model, p, h, side * math.sqrt(h), moment) for side in (1, -1))
-    h = math.sqrt(rise * fall) if model.startswith("egarch") else (rise + fall) / 2
+@cache
+def _shift_curve(nu, xi):
+    """A polynomial through those roots, for ratios up to 1 in size."""
+    roots = np.vectorize(lambda sharpe: duan_shift({"nu": nu, "xi": xi}, sharpe))
+    return np.polynomial.Chebyshev.interpolate(roots, 14)
+
+
+class Recursion:
+    """One model's mean and variance, a day at a time, for one path or an array of them."""
+
+    def __init__(self, name, p, truncation=1000):
+        self.kind, _, self.mean_kind = split(name)
+        self.p, self.moment = p, mean_abs(p) if "egarch" in name else 0.0
+        self.past = np.zeros((truncation, 1))  # the news, latest first
+        if self.kind.startswith("fi"):
+            lags = np.arange(truncation + 1)
+            power = -p["d"] if self.kind == "fiegarch" else p["d"]
+            fraction = np.cumprod(np.append(1.0, (lags[:-1] - power) / lags[1:]))  # of (1 - L)^power
+            figarch = -signal.lfilter([1, -p.get("phi", 0)], [1, -p["beta"]], fraction)
+            self.weights = fraction[:-1] if self.kind == "fiegarch" else figarch[1:]
+
+    def mean(self, h, last, rate):
+        p, kind = self.p, self.mean_kind
+        risk = h if kind in ("m", "var", "hn") else h**0.5
+        return p.get("mu", rate) + p.get("a", 0) + p.get("b", 0) * last + p.get("c", p.get("lam", 0)) * risk
+
+    def begin(self, h):
+        """The first variance, if h and e^2 before the sample are `h`, and the sign of e is unknown."""
+        if self.kind.startswith("figarch"):
+            self.past[:] = h
+        if self.kind == "fiegarch":
+            return self._remember(h, self.p["gamma"] * (1 - self.moment))
+        rise, fall = (self.following(h, side * math.sqrt(h)) for side in (1, -1))
+        return math.sqrt(rise * fall) if self.kind == "egarch" else (rise + fall) / 2
+
+    def following(self, h, e):
+        p, z = self.p, e / h**0.5
+        match self.kind:
+            case "garch" | "gjr":
+                return p["omega"] + p["beta"] * h + (p["alpha"] + p.get("gamma", 0) * (e < 0)) * e * e
+            case "egarch":
+                news = p["gamma"] * z + p["alpha"] * (abs(z) - self.moment)
+                return np.exp(p["omega"] + p["beta"] * np.log(h) + news)
+            case "qgarch":
+                return p["omega"] + p["beta"] * h + p["alpha"] * (e - p["gamma"]) ** 2
+            case "ngarch":
+                return p["omega"] + p["beta"] * h + p["alpha"] * h * (z - p["gamma"]) ** 2
+            case "hn":
+                return p["omega"] + p["beta"] * h + p["alpha"] * (z - p["gamma"] * h**0.5) ** 2
+            case "fiegarch":
+                return self._remember(h, p["theta"] * z + p["gamma"] * (abs(z) - self.moment))
+        return self._remember(h, e * e)
+
+    def _remember(self, h, news):
+        p, older = self.p, self.past[:-1]
+        self.past = np.empty((len(older) + 1, np.size(news)))
+        self.past[0], self.past[1:] = news, older
+        total = (self.weights @ self.past).reshape(np.shape(news))
+        if self.kind == "fiegarch":
+            return np.exp(p["omega"] + p["beta"] * (np.log(h) - p["omega"]) + total)
+        return p["omega"] / (1 - p["beta"]) + total
+
+
+def filtered(name, p, returns, rate=0.0, truncation=1000):
+    """Each day's log-likelihood, the next variance, the recursion and the residuals. `rate` is annual."""
+    model = Recursion(name, p, truncation)
+    rates, last = np.broadcast_to(np.multiply(rate, 100 / 252), returns.shape), np.append(0.0, returns[:-1])
+    h = model.begin(np.mean((returns - model.mean(returns.var(), last, rates)) ** 2))
     residuals, variances = np.empty((2, len(returns)))
     for t in range(len(returns)):
-        residuals[t], variances[t] = excess[t] - premium(p, h, last[t]), h
-        h = next_variance(model, p, h, residuals[t], moment)
-    return shock(p).logpdf(residuals / np.sqrt(variances)) - 0.5 * np.log(variances), h
+        residuals[t], variances[t] = returns[t] - model.mean(h, last[t], rates[t]), h
+        h = model.following(h, residuals[t])
+    z = residuals / np.sqrt(variances)
+    return shock(p).logpdf(z) - 0.5 * np.log(variances), float(h), model, z
 
 
-def walked(model, p, variance, normals, growth=0.0, last=0.0):
-    """The index at expiry over the spot, from normal draws by (step, path). For `-n`, `-t` and `-m`."""
-    level, h, moment = 1.0, variance, mean_abs(p)
+def simulated(name, p, count, seed):
+    """Percent returns at a rate of zero, after a burn-in."""
+    model, returns = Recursion(name, p), [0.0]
+    h = model.begin(2.0)
+    for z in shock(p).ppf(np.random.default_rng(seed).random(count + 1000)).tolist():
+        returns.append(model.mean(h, returns[-1], 0.0) + h**0.5 * z)
+        h = model.following(h, h**0.5 * z)
+    return np.array(returns[-count:])
+
+
+def walked(model, variance, normals, growth=0.0, last=0.0, rate=0.0):
+    """The index at expiry over the spot, under the pricing measure, from normal draws by (step, path)."""
+    level, h, p = 1.0, np.full(normals.shape[1], variance), model.p
     for xi in normals:
-        move = np.sqrt(h) * (shock(p).ppf(stats.norm.cdf(xi)) if "nu" in p else xi)
-        h = next_variance(model, p, h, move - premium(p, h, last), moment)
-        last = growth + move
-        level = level * np.maximum(1 + last / 100, 0.0)
+        sharpe = (model.mean(h, last, rate) - rate) / np.sqrt(h)
+        shift = _shift_curve(p["nu"], p.get("xi"))(sharpe) if "nu" in p else sharpe
+        z = from_normal(p, xi - shift)
+        last = growth + np.sqrt(h) * (z + sharpe)
+        level, h = level * np.maximum(1 + last / 100, 0.0), model.following(h, np.sqrt(h) * z)
     return level
+
+
+def stochastic_filter(p, returns):
+    """Each day's log-likelihood and quantile under `sv`, then a fine grid of ln h and its next chances."""
+    centre, spread = p["omega"] / (1 - p["phi"]), p["sigma_eta"] / math.sqrt(1 - p["phi"] ** 2)
+    grid = centre + spread * np.linspace(-9, 9, 601)
+    moves = stats.norm.pdf(grid[:, None], p["omega"] + p["phi"] * grid, p["sigma_eta"]) * (grid[1] - grid[0])
+    chances = stats.norm.pdf(grid, centre, spread) * (grid[1] - grid[0])
+    terms, quantiles = np.empty((2, len(returns)))
+    for t, z in enumerate(returns[:, None] * np.exp(-grid / 2)):
+        joint = chances * np.exp(-0.5 * (z * z + grid)) / math.sqrt(2 * math.pi)
+        terms[t], quantiles[t] = math.log(joint.sum()), chances @ special.ndtr(z)
+        chances = moves @ joint / joint.sum()
+    return terms, quantiles, grid, chances

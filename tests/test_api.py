@@ -73,6 +73,7 @@ def test_bad_arguments_of_fit_are_named(returns, rate, complaint):
         {"paths": 0},
         {"seed": -1},
         {"sampler": "halton"},
+        {"truncation": 0},
     ],
     ids=str,
 )
@@ -84,3 +85,19 @@ def test_bad_arguments_of_price_are_named(wrong):
 def test_black_scholes_refuses_two_variances_that_disagree():
     with pytest.raises(gd.InputError, match="Give one of the two"):
         gd.price("bs", {"sigma": 2.0}, variance=2.0, **TERMS)
+
+
+def test_long_memory_without_its_past_is_priced_with_a_warning(caplog):
+    fit = gd.fit(RETURNS, "figarch-n", truncation=200)
+    real = fit.price(**TERMS)
+    assert not caplog.text
+    assert not real.equals(gd.price("figarch-n", fit.params, fit.next_variance, **TERMS))
+    assert "priced from a steady past" in caplog.text
+    with pytest.raises(gd.InputError, match="the memory has 200 lags"):
+        fit.price(**TERMS, truncation=100)
+
+
+@pytest.mark.parametrize("name", ["figarch-n", "sv"])
+def test_returns_are_not_taken_for_a_memory(name):
+    with pytest.raises(gd.InputError, match="memory must be that of"):
+        gd.price(name, reference.typical(name), 1.0, memory=RETURNS, **TERMS)

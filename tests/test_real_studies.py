@@ -2,6 +2,7 @@
 
 import io
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -53,3 +54,35 @@ def test_every_quote_within_120_days_is_in_a_daily_plan(data):
     expiry = sessions[sessions.get_indexer(quotes["expiry"], method="ffill")]
     days = (expiry - quotes["date"]).dt.days
     assert sum(chain.wanted.sum() for chain in plan.chains) == days.between(1, 120).sum()
+
+
+# Every variance, shock and mean, and the two that stand alone.
+WIDE = "*-n,*-t,gjr-st*,fiegarch-st-vol,figarch-st-var,egarch-t-m,ngarch-n-duan,garch-m,qgarch-t-mvol,hn,sv"
+
+
+def assert_sound_fits(results):
+    fits = results.fits.compute()
+    assert fits.sizes["model"] >= 30
+    assert (fits["status"] != "failed").mean() >= 0.995
+    for name in ("loglik", "next_variance", "persistence", "aic", "bic", "ks_p_value", "chi_square_p_value"):
+        assert (np.isfinite(fits[name]) == (fits["status"] != "failed")).all()
+    assert results.likelihood_ratios()["statistic"].min() > -1e-3
+
+
+def test_thirty_models_price_the_sp500_through_2008_without_an_absurd_number(data, tmp_path):
+    files = {"index": data / "spx/index.csv", "options": data / "spx/options_2008_2013.csv.gz"}
+    results = gd.run(**files, forward="carry", models=WIDE, out=tmp_path / "wide.zarr")
+    assert_sound_fits(results)
+    prices = results.prices.compute()
+    assert (prices["price"].notnull() == prices["market"].notnull()).all()
+    assert abs(prices["forward_error"]).max() < 1e-3
+    # At the money, a price is nearly proportional to the volatility.
+    ratios = (prices["price"] / prices["market"]).where(abs(prices["forward"] / prices["strike"] - 1) < 0.005)
+    assert 1 / 3 < ratios.min() < ratios.max() < 3
+
+
+def test_thirty_models_fit_the_papers_nikkei_windows(cli, data, tmp_path):
+    files = "--index", data / "nikkei/index_1949_2020.csv", "--rate", data / "nikkei/call_rate.csv"
+    when = "--every", "second-friday", "--since", "1997-04-01", "--until", "2002-03-31"
+    assert cli("fit", *files, *when, "--models", WIDE, "--out", tmp_path / "wide.zarr").status == 0
+    assert_sound_fits(gd.open_results(tmp_path / "wide.zarr"))

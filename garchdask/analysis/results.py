@@ -9,7 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from garchdask.analysis.errors import Screen, error_table
-from garchdask.analysis.rows import price_rows
+from garchdask.analysis.ratios import ratio_rows
+from garchdask.analysis.rows import fit_rows, price_rows
+from garchdask.analysis.summary import fit_summary
 from garchdask.exceptions import InputError
 from garchdask.store.reading import checked_attributes, open_group
 
@@ -45,6 +47,14 @@ class Results:
         return open_group(self.path, "skipped", dask=False).to_dataframe()[
             ["date", "expiry", "quotes", "reason"]
         ]
+
+    def likelihood_ratios(self) -> pd.DataFrame:
+        """Each date's test of each model against the study's special cases of it that differ in one part."""
+        return ratio_rows(self.path, self.attrs["study"]["window"])
+
+    def summary(self) -> pd.DataFrame:
+        """Estimates, diagnostics and likelihood ratios over the windows, with counts of significant ones."""
+        return fit_summary(fit_rows(self.path), self.likelihood_ratios())
 
     def errors(
         self,

@@ -10,6 +10,7 @@ import xarray as xr
 
 from garchdask.models.registry import parameter_names
 from garchdask.store.reading import damaged, decoding, open_group
+from garchdask.store.schema import DIAGNOSTICS
 
 
 def price_rows(path: Path) -> Iterator[pd.DataFrame]:
@@ -71,14 +72,6 @@ def fit_rows(path: Path) -> pd.DataFrame:
             **{name: cube[name].to_numpy()[date, model, parameter] for name in ("estimate", "std_error")},
             **{name: cube[name].to_numpy()[date, model] for name in ("loglik", "next_variance")},
             **{name: cube[name].to_numpy().astype(object)[date, model] for name in ("status", "message")},
+            **{name: cube[name].to_numpy()[date, model] for name in DIAGNOSTICS},
         }
     )
-
-
-def fit_summary(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each parameter over the windows that were fitted, as in the papers' tables."""
-    grouped = rows.assign(t_value=rows["estimate"] / rows["std_error"]).groupby(
-        ["model", "parameter"], sort=False
-    )
-    summary = grouped["estimate"].agg(windows="count", mean="mean", min="min", max="max")
-    return summary.assign(mean_t=grouped["t_value"].mean()).reset_index()

@@ -9,7 +9,11 @@ from garchdask.cli.errors import show_note
 
 def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("store", metavar="STORE")
-    parser.add_argument("what", choices=("prices", "fits", "skipped"))
+    parser.add_argument(
+        "what",
+        choices=("prices", "fits", "ratios", "summary", "skipped"),
+        help="ratios are likelihood-ratio tests; summary is the fits over all windows",
+    )
     flags.add_format(parser, "csv")
 
 
@@ -20,5 +24,11 @@ def execute(arguments: argparse.Namespace) -> None:
 
     results = open_results(arguments.store)
     show_note(results, arguments.format)
-    readers = {"prices": price_rows, "fits": fit_rows, "skipped": lambda path: results.skipped}
-    write_table(readers[arguments.what](results.path), arguments.format, sys.stdout)
+    readers = {
+        "prices": lambda: price_rows(results.path),
+        "fits": lambda: fit_rows(results.path),
+        "ratios": results.likelihood_ratios,
+        "summary": results.summary,
+        "skipped": lambda: results.skipped,
+    }
+    write_table(readers[arguments.what](), arguments.format, sys.stdout)

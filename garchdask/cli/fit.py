@@ -1,4 +1,4 @@
-"""Fit the models on rolling windows of an index file, and summarise the estimates."""
+"""Fit the models on rolling windows of an index file, and summarise the estimates and their tests."""
 
 import argparse
 import sys
@@ -8,7 +8,9 @@ from garchdask.cli.scratch import scratch_study
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    flags.add_settings(parser, "index", "rate", "rate_unit", "models", "window", "since", "until")
+    flags.add_settings(
+        parser, "index", "rate", "rate_unit", "models", "window", "truncation", "since", "until"
+    )
     parser.add_argument(
         "--every",
         choices=("day", "week", "month", "second-friday", "third-friday"),
@@ -23,16 +25,17 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from garchdask.analysis.rows import fit_rows, fit_summary
+    from garchdask.analysis.rows import fit_rows
     from garchdask.engine import run
     from garchdask.engine.plan import plan_fits
     from garchdask.report.tables import write_table
 
     with scratch_study(arguments) as study:
-        rows = fit_rows(run.execute(study, lambda study: plan_fits(study, arguments.every)).path)
-    dates = rows["date"].drop_duplicates()
+        results = run.execute(study, lambda study: plan_fits(study, arguments.every))
+        table = fit_rows(results.path) if arguments.each else results.summary()
+        dates = results.fits.indexes["date"]
     print(
         f"Windows: {len(dates):,}, ending from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}.",
         file=sys.stderr,
     )
-    write_table(rows if arguments.each else fit_summary(rows), arguments.format, sys.stdout)
+    write_table(table, arguments.format, sys.stdout)

@@ -27,8 +27,12 @@ SETTINGS: dict[str, tuple[str | None, str]] = {
     "day_count": ("calendar|trading", "which days --days and --max-days count (default: calendar)"),
     "since": ("DATE", "the first valuation date"),
     "until": ("DATE", "the last valuation date"),
-    "models": ("a,b,...", "default: garch, gjr and egarch, each as -n, -t and -m, and bs"),
+    "models": (
+        "a,b,...",
+        "names or patterns, such as 'gjr-*,bs'; see garchdask models (default: the paper's nine and bs)",
+    ),
     "window": ("N", "returns in each fit (default: 1500)"),
+    "truncation": ("N", "lags of figarch and fiegarch (default: 1000)"),
     "step": ("trading|calendar", "simulate one step for each trading or calendar day (default: trading)"),
     "sampler": ("sobol|paper", "default: sobol"),
     "paths": ("N", "simulated paths for each chain (default: 32768)"),

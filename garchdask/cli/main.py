@@ -10,10 +10,18 @@ from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from garchdask import __version__
-from garchdask.cli import demo, errors, export, fit, price, run
+from garchdask.cli import demo, errors, export, fit, models, price, run
 from garchdask.exceptions import InputError
 
-COMMANDS = {"demo": demo, "run": run, "errors": errors, "export": export, "fit": fit, "price": price}
+COMMANDS = {
+    "demo": demo,
+    "run": run,
+    "errors": errors,
+    "export": export,
+    "fit": fit,
+    "price": price,
+    "models": models,
+}
 
 
 class Parser(argparse.ArgumentParser):

@@ -9,7 +9,9 @@ from garchdask.wording import counted
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    flags.add_settings(parser, "index", "rate", "rate_unit", "dividend", "dividend_unit", "models", "window")
+    flags.add_settings(
+        parser, "index", "rate", "rate_unit", "dividend", "dividend_unit", "models", "window", "truncation"
+    )
     when = parser.add_mutually_exclusive_group()
     when.add_argument(
         "--days", default=argparse.SUPPRESS, metavar="N", help="calendar days to expiry (default: 30)"

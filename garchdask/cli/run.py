@@ -9,7 +9,10 @@ from garchdask.cli import flags
 
 def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "workflow", nargs="?", metavar="WORKFLOW", help="a TOML file, or a shipped one: watanabe2003"
+        "workflow",
+        nargs="?",
+        metavar="WORKFLOW",
+        help="a TOML file, or a shipped one: watanabe2003, mitsui, takeuchi2007",
     )
     flags.add_settings(parser, *flags.SETTINGS)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from garchdask.compiled.jit import Floats, inline, reduction
+from garchdask.compiled.jit import Floats, instead_of, reduction
 
 _LN2 = math.log(2.0)
 # ln 2 in two parts. The first has few enough bits that multiples of it are exact.
@@ -58,9 +58,9 @@ def polynomial(context: Any, x: Any, coefficients: Any) -> Any:
     return types.float64(types.float64, coefficients), emit
 
 
-@inline
+@instead_of(math.exp)
 def exp(x: float) -> float:
-    """e^x to a few units in the last place, for kernels only. x is held to +-700; NaN stays NaN."""
+    """e^x to a few units in the last place. x is held to +-700; NaN stays NaN."""
     x = -700.0 if x < -700.0 else x
     x = 700.0 if x > 700.0 else x
     rounded = x * (1.0 / _LN2) + _ROUNDER
@@ -69,9 +69,9 @@ def exp(x: float) -> float:
     return polynomial(rest, _EXP) * _from_bits((_bits(rounded) + 1023) << 52)
 
 
-@inline
+@instead_of(math.log)
 def log(x: float) -> float:
-    """ln x for kernels only. NaN unless x is positive, finite and not subnormal."""
+    """ln x. NaN unless x is positive, finite and not subnormal."""
     twos = (_bits(x) - _SQRT_HALF_BITS) >> 52
     mantissa = _from_bits(_bits(x) - (twos << 52))
     ratio = (mantissa - 1.0) / (mantissa + 1.0)

@@ -86,9 +86,30 @@ def inline(function: Function) -> Function:
     return register_jitable(forceinline=True, **OPTIONS)(function)
 
 
+def instead_of(plain: Callable[..., Any]) -> Callable[[Function], Function]:
+    """An inline helper that only kernels can run. Called from Python, it is `plain`."""
+
+    def build(function: Function) -> Any:
+        def call(x: Any) -> Any:
+            return plain(x)
+
+        overload(call, strict=False, jit_options={"forceinline": True, **OPTIONS})(lambda x: function)
+        return call
+
+    return build
+
+
+def borrowing(function: Function) -> Function:
+    """A helper that makes no array, and so need not count references to those it is given.
+
+    Each count is an atomic operation, which would dominate a helper that is called for every day.
+    """
+    return register_jitable(_nrt=False, **OPTIONS)(function)
+
+
 def reduction(function: Function) -> Function:
-    """A helper that may reorder its additions, which lets a sum use vector registers."""
-    return register_jitable(**{**OPTIONS, "fastmath": {"contract", "reassoc"}})(function)
+    """A helper that may reorder its additions, which lets a sum use vector registers. It borrows too."""
+    return register_jitable(_nrt=False, **{**OPTIONS, "fastmath": {"contract", "reassoc"}})(function)
 
 
 def method(name: str) -> Callable[..., Any]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from garchdask.analysis.bands import band_labels
 from garchdask.engine.chains import Chain
 from garchdask.engine.plan import Plan, Skipped
+from garchdask.estimation.diagnostics import Diagnostics
 from garchdask.estimation.fitting import Estimate
 from garchdask.models.registry import parameter_names
 from garchdask.pricing.terms import KINDS, Prices
@@ -18,6 +19,8 @@ from garchdask.store.writing import Block
 
 Arrays = dict[str, NDArray[Any]]
 Region = dict[str, slice]
+# By date and model.
+Fits = Mapping[tuple[np.datetime64, str], tuple[Estimate, Diagnostics]]
 
 _PER_QUOTE = ("market", "volume", "moneyness")
 _PER_MODEL = ("exploded", "absorbed", "forward_error")
@@ -119,18 +122,22 @@ def prices_block(
     return Block("prices", region, values)
 
 
-def fits_block(layout: Layout, region: Region, fits: Mapping[tuple[np.datetime64, str], Estimate]) -> Block:
+def fits_block(layout: Layout, region: Region, fits: Fits) -> Block:
     per_fit = ("loglik", "next_variance", "status", "message")
-    values = {name: layout.blank(name, region) for name in ("estimate", "std_error", *per_fit)}
+    values = {
+        name: layout.blank(name, region) for name in ("estimate", "std_error", *per_fit, *Diagnostics._fields)
+    }
     place = {name: p for p, name in enumerate(layout.labels["parameter"])}
     for d, date in enumerate(layout.labels["date"][region["date"]]):
         for m, model in enumerate(layout.labels["model"]):
-            fit = fits[date, model]
+            fit, diagnostics = fits[date, model]
             for name, value in fit.params.items():
                 values["estimate"][d, m, place[name]] = value
                 values["std_error"][d, m, place[name]] = fit.std_errors[name]
             for name in per_fit:
                 values[name][d, m] = getattr(fit, name)
+            for name, value in diagnostics._asdict().items():
+                values[name][d, m] = value
     return Block("fits", region, values)
 
 

@@ -16,7 +16,8 @@ from garchdask.engine import cubes
 from garchdask.engine.chains import Chain
 from garchdask.engine.plan import Plan
 from garchdask.engine.tasks import FitWindows, SimulateBatches, WriteFits, WritePrices, add_batches
-from garchdask.models.registry import BLACK_SCHOLES
+from garchdask.models.registry import BLACK_SCHOLES, model_of
+from garchdask.pricing.formulas import FORMULAS
 from garchdask.pricing.monte_carlo import SAMPLERS, Simulation
 
 Key = tuple[str, int]
@@ -39,7 +40,7 @@ class Graph:
         # A scheduler shares results between equal keys, so each run has its own.
         self._run = uuid.uuid4().hex
         self._sampler = SAMPLERS[plan.study.sampler](plan.study.paths)
-        self._simulated = sum(model != BLACK_SCHOLES for model in plan.study.models)
+        self._simulated = sum(model not in FORMULAS for model in plan.study.models)
         self._fits_on: dict[np.datetime64, dict[Key, None]] = {date: {} for date in plan.dates}
         self._add_fits()
         if plan.chains:
@@ -54,30 +55,33 @@ class Graph:
         return [TaskRef(key) for key in {key: None for date in dates for key in self._fits_on[date]}]
 
     def _add_fits(self) -> None:
-        study, history = self._plan.study, self._plan.history
-        stops = np.searchsorted(history.dates, self._plan.dates) + 1
+        study, history, dates = self._plan.study, self._plan.history, self._plan.dates
+        stops = (np.searchsorted(history.dates, dates) + 1).tolist()
+        # The windows overlap, so the returns and rates are sent once, not with every task.
+        first = stops[0] - study.window
+        series = self._add(
+            "history", 0.0, np.asarray, np.array([history.returns, history.daily_rates])[:, first : stops[-1]]
+        )
+        families = _families(study.models)
         wanted = [
-            (date, model, int(stop))
-            for date, stop in zip(self._plan.dates, stops, strict=True)
-            for model in study.models
+            (date, family, stop - first)
+            for date, stop in zip(dates, stops, strict=True)
+            for family in families
         ]
-        costs = [0.0 if model == BLACK_SCHOLES else study.window * _FITTED_RETURN for _, model, _ in wanted]
+        costs = [study.window * _FITTED_RETURN * sum(map(_effort, family)) for family in families] * len(
+            dates
+        )
         for pack, seconds in _packs(wanted, costs):
-            span = slice(pack[0][2] - study.window, pack[-1][2])
-            own = [(date, model, stop - span.start) for date, model, stop in pack]
-            key = self._add(
-                "fit",
-                seconds,
-                FitWindows(history.returns[span], history.daily_rates[span], study.window, own),
-            )
+            own = [(date, model, stop) for date, family, stop in pack for model in family]
+            key = self._add("fit", seconds, FitWindows(study.window, study.truncation, own), TaskRef(series))
             for date, _, _ in pack:
                 self._fits_on[date][key] = None
 
         layout = cubes.fits_layout(self._plan)
         for start in range(0, len(self._plan.dates), layout.chunks["date"]):
-            dates = slice(start, start + layout.chunks["date"])
-            work = WriteFits(self._store, layout, {"date": dates})
-            self.writers.add(self._add("write-fits", _WRITE, work, *self._fits(self._plan.dates[dates])))
+            chunk = slice(start, start + layout.chunks["date"])
+            write = WriteFits(self._store, layout, {"date": chunk})
+            self.writers.add(self._add("write-fits", _WRITE, write, *self._fits(dates[chunk])))
 
     def _add_prices(self) -> None:
         layout = cubes.prices_layout(self._plan)
@@ -122,6 +126,24 @@ class Graph:
         # Drawing the shocks costs about as much as walking two models.
         path_steps = self._sampler.paths_in(batch) * simulation.terms.steps
         return _CHAIN + path_steps * (self._simulated + 2) * _PATH_STEP
+
+
+def _families(names: Sequence[str]) -> list[list[str]]:
+    """Models that are best fitted in one task. Those with long memory start from each other's maxima."""
+    families: dict[str, list[str]] = {}
+    for name in names:
+        variance = None if name == BLACK_SCHOLES else model_of(name).variance
+        label = f"long memory, {variance.logarithmic}" if variance and variance.long_memory else name
+        families.setdefault(label, []).append(name)
+    return list(families.values())
+
+
+def _effort(name: str) -> float:
+    """The rough cost of a fit, in GARCH fits."""
+    if name == BLACK_SCHOLES:
+        return 0.0
+    variance = model_of(name).variance
+    return 100.0 if variance.latent else 30.0 if variance.long_memory else 1.0
 
 
 def _packs(items: Sequence[Item], costs: Sequence[float]) -> Iterator[tuple[list[Item], float]]:

@@ -77,7 +77,7 @@ def report_prices(plan: Plan, store: Path) -> None:
 
 def _count_by_model(values: xr.DataArray, what: str) -> None:
     totals = values.sum(["expiry", "days"]).to_series()
-    if totals.any():
-        log.warning(
-            "%s: %s.", what, ", ".join(f"{model} {count:,}" for model, count in totals.items() if count)
-        )
+    found = [f"{model} {count:,}" for model, count in totals.nlargest(len(totals)).items() if count]
+    if found:
+        rest = f", and fewer under {counted(len(found) - 10, 'other model')}" if len(found) > 10 else ""
+        log.warning("%s: %s%s.", what, ", ".join(found[:10]), rest)

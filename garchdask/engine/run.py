@@ -22,7 +22,8 @@ from garchdask.engine.study import Study
 from garchdask.engine.workflows import Source, load_study
 from garchdask.estimation.fitting import compile_estimation
 from garchdask.exceptions import InputError
-from garchdask.models.registry import BLACK_SCHOLES, composed
+from garchdask.models.registry import BLACK_SCHOLES, model_of
+from garchdask.pricing.formulas import FORMULAS
 from garchdask.pricing.monte_carlo import SAMPLERS, compile_simulation
 from garchdask.store.placing import check_destination, staged
 from garchdask.store.writing import create_group, create_store, seal_store
@@ -90,9 +91,9 @@ def _compile(plan: Plan) -> None:
     models = [name for name in plan.study.models if name != BLACK_SCHOLES]
     with progress_bar("Compiling (slow only once)", len(models)) as advance:
         for name in models:
-            compile_estimation(name)
-            if plan.chains:
-                compile_simulation(composed(name), plan.study.sampler)
+            compile_estimation(model_of(name))
+            if plan.chains and name not in FORMULAS:
+                compile_simulation(model_of(name), plan.study.sampler)
             advance(1)
 
 

@@ -19,7 +19,7 @@ from garchdask.estimation.fitting import FEWEST_RETURNS
 from garchdask.exceptions import InputError, suggestion
 from garchdask.market.calendar import checked_calendar
 from garchdask.market.rates import LARGEST_DECIMAL
-from garchdask.models.registry import DEFAULT_MODELS, PAPER_NAMES, checked_name
+from garchdask.models.registry import DEFAULT_MODELS, DEFAULT_TRUNCATION, MOST_TRUNCATION, matching_names
 from garchdask.pricing.monte_carlo import MOST_PATHS, MOST_STEPS
 
 
@@ -60,6 +60,7 @@ class Study(BaseModel):
 
     models: tuple[str, ...] = DEFAULT_MODELS
     window: Whole = Field(1500, ge=FEWEST_RETURNS)
+    truncation: Whole = Field(DEFAULT_TRUNCATION, ge=1, le=MOST_TRUNCATION)
     step: Literal["trading", "calendar"] = "trading"
     sampler: Literal["sobol", "paper"] = "sobol"
     paths: Whole = Field(32768, ge=1, le=MOST_PATHS)
@@ -140,12 +141,9 @@ class Study(BaseModel):
     @field_validator("models", mode="before")
     @classmethod
     def _model_names(cls, value: Any) -> Any:
-        by_model: dict[str, str] = {}
-        for name in map(checked_name, _listed(value)):
-            by_model.setdefault(PAPER_NAMES.get(name, name), name)
-        if not by_model:
+        if not (names := matching_names(_listed(value))):
             raise ValueError("it must name a model")
-        return list(by_model.values())
+        return names
 
     @field_validator("calendar")
     @classmethod

@@ -1,45 +1,46 @@
-"""What workers do. A task carries its own data, can be repeated, and writes only whole chunks."""
+"""What workers do. A task needs no input file, can be repeated, and writes only whole chunks."""
 
-from collections import ChainMap
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
 from garchdask.compiled.jit import Floats
 from garchdask.engine.chains import Chain
-from garchdask.engine.cubes import Region, fits_block, prices_block
-from garchdask.estimation.fitting import FAILED, Estimate, estimate
-from garchdask.models.registry import BLACK_SCHOLES, composed
-from garchdask.pricing.black_scholes import black_scholes
+from garchdask.engine.cubes import Fits, Region, fits_block, prices_block
+from garchdask.estimation.diagnostics import diagnose
+from garchdask.estimation.fitting import FAILED, Estimate, Window
+from garchdask.models.registry import model_of
+from garchdask.pricing.dynamics import Dynamics
+from garchdask.pricing.formulas import FORMULAS
 from garchdask.pricing.monte_carlo import Simulation, Tally, add_up
-from garchdask.pricing.paths import Dynamics
 from garchdask.pricing.sampling import Stream
 from garchdask.store.reading import root_attributes
 from garchdask.store.schema import Layout
 from garchdask.store.writing import Block
 
-Fits = dict[tuple[np.datetime64, str], Estimate]
 Tallies = dict[Stream, Tally]
 
 
 @dataclass(frozen=True)
 class FitWindows:
-    """Fits, each given as its date, its model, and where its window stops in `returns` and `rates`."""
+    """Fits, each given as its date, its model, and where its window stops in the returns and rates."""
 
-    returns: Floats
-    rates: Floats
     window: int
+    truncation: int
     wanted: Sequence[tuple[np.datetime64, str, int]]
 
-    def __call__(self) -> Fits:
-        return {
-            (date, model): estimate(
-                model, self.returns[stop - self.window : stop], self.rates[stop - self.window : stop]
-            )
-            for date, model, stop in self.wanted
-        }
+    def __call__(self, series: Floats) -> Fits:
+        fits = {}
+        for stop, own in groupby(self.wanted, key=lambda item: item[2]):
+            returns, rates = series[:, stop - self.window : stop]
+            window = Window(returns, rates, self.truncation)
+            for date, model, _ in own:
+                fit = window.estimate(model)
+                fits[date, model] = replace(fit, residuals=np.empty(0)), diagnose(fit)
+        return fits
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,11 @@ class SimulateBatches:
     models: Sequence[str]
     wanted: Sequence[tuple[np.datetime64, Simulation, range]]
 
-    def __call__(self, *fits: Fits) -> Tallies:
+    def __call__(self, *parts: Fits) -> Tallies:
+        fits = _merged(parts)
         return {
             simulation.stream: simulation.run(
-                list(_dynamics(ChainMap(*fits), date, self.models).values()), batch
+                list(_dynamics(_usable(fits, date, self.models)).values()), batch
             )
             for date, simulation, batch in self.wanted
         }
@@ -72,17 +74,21 @@ class WritePrices:
     chains: Sequence[tuple[Chain, Simulation]]
 
     def __call__(self, fit_parts: list[Fits], tally_parts: list[Tallies]) -> Block | None:
-        fits, tallies = ChainMap(*fit_parts), ChainMap(*tally_parts)
-        models = self.layout.labels["model"].tolist()
+        fits, tallies = (
+            _merged(fit_parts),
+            {key: tally for part in tally_parts for key, tally in part.items()},
+        )
         priced = []
         for chain, simulation in self.chains:
-            dynamics = _dynamics(fits, chain.date, models)
-            prices = {}
-            if dynamics:
+            usable = _usable(fits, chain.date, self.layout.labels["model"].tolist())
+            prices = {
+                fit.model: FORMULAS[fit.model](chain.terms, fit.params, fit.next_variance)
+                for fit in usable
+                if fit.model in FORMULAS
+            }
+            if dynamics := _dynamics(usable):
                 finished = simulation.finish(list(dynamics.values()), tallies[simulation.stream])
-                prices = dict(zip(dynamics, finished, strict=True))
-            if BLACK_SCHOLES in models and (fit := fits[chain.date, BLACK_SCHOLES]).status != FAILED:
-                prices[BLACK_SCHOLES] = black_scholes(chain.terms, fit.next_variance)
+                prices.update(zip(dynamics, finished, strict=True))
             priced.append((chain, prices))
         return _deliver(prices_block(self.layout, self.region, priced), self.store)
 
@@ -94,20 +100,23 @@ class WriteFits:
     region: Region
 
     def __call__(self, *parts: Fits) -> Block | None:
-        fits = {key: fit for part in parts for key, fit in part.items()}
-        return _deliver(fits_block(self.layout, self.region, fits), self.store)
+        return _deliver(fits_block(self.layout, self.region, _merged(parts)), self.store)
 
 
-def _dynamics(
-    fits: Mapping[tuple[np.datetime64, str], Estimate], date: np.datetime64, models: Sequence[str]
-) -> dict[str, Dynamics]:
-    """The models that are simulated and whose fit succeeded."""
-    usable = [
-        fits[date, name] for name in models if name != BLACK_SCHOLES and fits[date, name].status != FAILED
-    ]
+def _merged(parts: Iterable[Fits]) -> Fits:
+    return {key: fit for part in parts for key, fit in part.items()}
+
+
+def _usable(fits: Fits, date: np.datetime64, models: Sequence[str]) -> list[Estimate]:
+    return [fit for name in models if (fit := fits[date, name][0]).status != FAILED]
+
+
+def _dynamics(fits: Iterable[Estimate]) -> dict[str, Dynamics]:
+    """The models that are simulated."""
     return {
-        fit.model: Dynamics(composed(fit.model), fit.params, fit.next_variance, fit.last_return)
-        for fit in usable
+        fit.model: Dynamics(model_of(fit.model), fit.params, fit.next_variance, fit.last_return, fit.memory)
+        for fit in fits
+        if fit.model not in FORMULAS
     }
 
 

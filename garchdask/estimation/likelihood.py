@@ -1,91 +1,127 @@
 """The log-likelihood of any model with its analytic scores, in one pass over the returns.
 
 Each part supplies its own partial derivatives; the chain rule through the recursion is here.
-Every model's callback has the same signature, so one compiled optimiser serves them all.
 """
 
 import math
-from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
-from numba import types
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from garchdask.compiled.elementary import exp, log, total
-from garchdask.compiled.jit import MATRIX_OUT, VECTOR_OUT, Floats, callback
+from garchdask.compiled.jit import Floats, callback
+from garchdask.estimation import grid_filter
+from garchdask.estimation.lags import new_lags, weigh
+from garchdask.estimation.sample import (
+    AMPLIFICATION,
+    EXCESS,
+    LAST_RETURN,
+    NEWS,
+    OBJECTIVE,
+    SIGN,
+    TERM,
+    VARIANCE,
+    Form,
+    Objective,
+    Z,
+)
 from garchdask.models import parts
+from garchdask.models.parts import Shock, Variance
 from garchdask.models.registry import Model
 
-# The rows of a sample. The first three are inputs. The rest are filled by each evaluation.
-# CARRY is the share of a change in today's state that reaches tomorrow's.
-RETURN, RATE, LAST_RETURN, VARIANCE, Z, SIGN, CARRY, TERM = range(8)
-
-# (coefficients, sample, scores, keep_signs) -> log-likelihood
-OBJECTIVE = types.float64(VECTOR_OUT, MATRIX_OUT, MATRIX_OUT, types.boolean)
-Objective = Callable[[Floats, Floats, Floats, bool], float]
+# Keeps a share that decays from ever reaching the subnormal numbers, which are slow.
+_NEGLIGIBLE = 1e-30
 
 
-def new_sample(returns: Floats, rates: Floats) -> Floats:
-    """Returns and daily rates with room to work in. A last column takes the next day's variance."""
-    sample = np.zeros((TERM + 1, returns.size + 1))
-    sample[RETURN, :-1] = sample[LAST_RETURN, 1:] = returns
-    sample[RATE, :-1] = rates
-    return sample
-
-
-@cache
 def objective(model: Model) -> Objective:
     """The callback that returns the log-likelihood, and fills `scores` by coefficient and day.
 
-    It expects returns with a mean square of one, and gives NaN where the recursion breaks down.
+    It expects returns with a variance of one, and gives NaN where the recursion breaks down.
     With `keep_signs`, derivatives use the residuals' signs from the previous evaluation, so that
     a difference of scores never straddles the kink of |z|.
     """
-    new_variance, new_shock, new_mean = (part.formulas for part in model.parts)
-    n_variance, n_shock, n_mean = (len(part.parameters) for part in model.parts)
-    no_variance, no_shock, no_mean = (0.0,) * n_variance, (0.0,) * n_shock, (0.0,) * n_mean
-    size = n_variance + n_shock + n_mean
-    logarithmic = model.variance.logarithmic
+    if model.variance.latent:
+        return grid_filter.objective()
+    return _compiled(model.variance, model.shock, model.mean.formulas)
 
-    @callback(OBJECTIVE, model.name)
-    def loglik(theta: Floats, sample: Floats, scores: Floats, keep_signs: bool) -> float:
+
+@cache
+def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Objective:
+    new_variance, new_shock = variance_part.formulas, shock_part.formulas
+    n_variance, n_shock, n_mean = (len(new._fields) for new in (new_variance, new_shock, new_mean))
+    no_variance, no_shock, no_mean = (0.0,) * n_variance, (0.0,) * n_shock, (0.0,) * n_mean
+    # Derivatives are by the variance's and the shock's coefficients, then by every term of the mean.
+    first_mean = n_variance + n_shock
+    size = first_mean + n_mean
+    logarithmic, long_memory = variance_part.logarithmic, variance_part.long_memory
+
+    @callback(OBJECTIVE, f"{variance_part.name}-{shock_part.name}-{new_mean.__name__}")
+    def loglik(theta: Floats, form: Form, sample: Floats, scores: Floats, keep_signs: bool) -> float:
+        days = scores.shape[1]
+        terms, used, mean_scores = np.zeros(n_mean), np.zeros(n_mean), np.empty((n_mean, days))
+        for j in range(1, form.size):
+            terms[form[j]], used[form[j]] = theta[first_mean + j - 1], 1.0
         variance = new_variance(*to_fixed_tuple(theta, n_variance))
-        shock = new_shock(*to_fixed_tuple(theta[n_variance:], n_shock))
-        mean = new_mean(*to_fixed_tuple(theta[n_variance + n_shock :], n_mean))
+        shock = parts.density(new_shock(*to_fixed_tuple(theta[n_variance:], n_shock)))
+        mean = new_mean(*to_fixed_tuple(terms, n_mean))
         mean_abs, abs_slopes = parts.absolute_moment(shock)
         d_abs = no_variance + abs_slopes + no_mean
-        days = scores.shape[1]
 
         # Before the sample, h and e^2 are the mean squared residual, taking the premium at h = 1.
         h = 0.0
-        d_square = np.zeros(size)
+        d_log_h = np.zeros(size)
         for t in range(days):
-            last, rate = sample[LAST_RETURN, t], sample[RATE, t]
-            residual = sample[RETURN, t] - rate - parts.premium(mean, 1.0, 1.0, last, rate)
+            last = sample[LAST_RETURN, t]
+            residual = sample[EXCESS, t] - parts.premium(mean, 1.0, 1.0, last)
             h += residual * residual
             d_mean = no_variance + no_shock + parts.premium_slopes(mean, 1.0, 1.0, last)[1]
-            for j in range(size - n_mean, size):
-                d_square[j] -= 2.0 * residual * d_mean[j]
-        d_log_scale = 1.0 / h
+            for j in range(first_mean, size):
+                d_log_h[j] -= 2.0 * residual * d_mean[j]
+        for j in range(first_mean, size):
+            d_log_h[j] *= used[j - first_mean] / h
         h /= days
 
-        # That residual has no sign, so the first state is the average over a rise and a fall.
-        before = math.log(h) if logarithmic else h
-        state = 0.0
-        d_state = np.zeros(size)
+        # That residual has no sign, so the first step is the average over a rise and a fall.
+        before, before_by_log_h = (math.log(h), 1.0) if logarithmic else (h, h)
+        stepped = 0.0
+        d_stepped = np.zeros(size)
         for z in (-1.0, 1.0):
             residual = z * math.sqrt(h)
-            state += 0.5 * parts.next_state(variance, before, residual, z, mean_abs)
-            by_state, by_residual, _, by_abs, own = parts.state_slopes(
+            stepped += 0.5 * parts.step(variance, before, residual, z, mean_abs)
+            by_state, by_residual, _, by_abs, own = parts.step_slopes(
                 variance, before, residual, z, z, mean_abs
             )
             d_own = own + no_shock + no_mean
-            by_log_h = by_state * (1.0 if logarithmic else h) + 0.5 * by_residual * residual
+            by_log_h = by_state * before_by_log_h + 0.5 * by_residual * residual
             for j in range(size):
-                d_state[j] += 0.5 * (by_log_h * d_square[j] * d_log_scale + by_abs * d_abs[j] + d_own[j])
+                d_stepped[j] += 0.5 * (by_log_h * d_log_h[j] + by_abs * d_abs[j] + d_own[j])
+        state, d_state, share, stepped_share = stepped, d_stepped, 1.0, 0.0
 
-        for t in range(days):
+        if long_memory:
+            level, decay, level_slopes, decay_slopes = parts.anchor(variance)
+            d_level, d_decay = level_slopes + no_shock + no_mean, decay_slopes + no_shock + no_mean
+            weights, sums = np.zeros((1 + n_variance, form[0])), np.empty(size + 2)
+            parts.lag_weights(variance, weights)
+            lags = new_lags(weights, sums.size, days)
+            news, state, d_state = lags.news, before, d_log_h
+            for j in range(size):
+                d_state[j] *= before_by_log_h
+
+        for t in range(days + 1):
+            if long_memory:
+                news[0, t], news[size + 1, t], sample[NEWS, t] = stepped, stepped_share, stepped
+                for j in range(size):
+                    news[1 + j, t] = d_stepped[j]
+                weigh(lags, t, not logarithmic, sums)
+                for j in range(size):
+                    d_state[j] = d_level[j] + d_decay[j] * state + decay * d_state[j] + sums[1 + j]
+                state = level + decay * state + sums[0]
+                share = decay * share + sums[size + 1] if t else 1.0
+            if t == days:
+                break
+
             if logarithmic:
                 inverse = exp(-0.5 * state)
                 sigma = 1.0 / inverse
@@ -94,48 +130,52 @@ def objective(model: Model) -> Objective:
                 sigma = math.sqrt(state)
                 inverse = 1.0 / sigma
                 h, log_h_by_state = state, inverse * inverse
-            last, rate = sample[LAST_RETURN, t], sample[RATE, t]
-            residual = sample[RETURN, t] - rate - parts.premium(mean, h, sigma, last, rate)
+            last = sample[LAST_RETURN, t]
+            residual = sample[EXCESS, t] - parts.premium(mean, h, sigma, last)
             z = residual * inverse
             sign = sample[SIGN, t] if keep_signs else math.copysign(1.0, z)
             sample[VARIANCE, t], sample[Z, t], sample[SIGN, t] = h, z, sign
 
             premium_by_log_h, premium_own = parts.premium_slopes(mean, h, sigma, last)
-            by_state, by_residual, by_z, by_abs, own = parts.state_slopes(
+            by_state, by_residual, by_z, by_abs, own = parts.step_slopes(
                 variance, state, residual, z, sign, mean_abs
             )
             d_mean = no_variance + no_shock + premium_own
             d_own = own + no_shock + no_mean
             slope = parts.density_slope(shock, z)
-            # Today's term and tomorrow's state depend on a coefficient through today's state ...
+            # Today's term and the step depend on a coefficient through today's state ...
             residual_by_state = -premium_by_log_h * log_h_by_state
             z_by_state = residual_by_state * inverse - 0.5 * z * log_h_by_state
             term_by_state = slope * z_by_state - 0.5 * log_h_by_state
             carry = by_state + by_residual * residual_by_state + by_z * z_by_state
-            sample[CARRY, t] = carry
-            # ... and, for the mean's coefficients, through today's residual.
-            term_by_mean, state_by_mean = -slope * inverse, -by_residual - by_z * inverse
-            for j in range(size):
-                score, push = term_by_state * d_state[j], d_own[j]
-                if j >= size - n_mean:
-                    score, push = score + term_by_mean * d_mean[j], state_by_mean * d_mean[j]
-                elif j >= n_variance:
-                    push = by_abs * d_abs[j]
-                scores[j, t] = score
-                d_state[j] = carry * d_state[j] + push
-            state = parts.next_state(variance, state, residual, z, mean_abs)
+            # ... and, for the mean's terms, through today's residual.
+            term_by_mean, step_by_mean = -slope * inverse, -by_residual - by_z * inverse
+            for j in range(first_mean):
+                scores[j, t] = term_by_state * d_state[j]
+                d_stepped[j] = carry * d_state[j] + (d_own[j] if j < n_variance else by_abs * d_abs[j])
+            for j in range(first_mean, size):
+                regressor = d_mean[j] * used[j - first_mean]
+                mean_scores[j - first_mean, t] = term_by_state * d_state[j] + term_by_mean * regressor
+                d_stepped[j] = carry * d_state[j] + step_by_mean * regressor
+            stepped, stepped_share = parts.step(variance, state, residual, z, mean_abs), carry * share
+            if not long_memory:
+                state, share = stepped, stepped_share + _NEGLIGIBLE
         sample[VARIANCE, days] = math.exp(state) if logarithmic else state
+        sample[AMPLIFICATION] = share
+        for j in range(1, form.size):
+            for t in range(days):
+                scores[first_mean + j - 1, t] = mean_scores[form[j], t]
 
         # The logarithms are no part of the recursion, so they get a loop that vectorises.
         constant, constant_slopes = parts.log_constant(shock)
         d_constant = no_variance + constant_slopes
-        zs, variances, terms = sample[Z], sample[VARIANCE], sample[TERM]
+        zs, variances, values = sample[Z], sample[VARIANCE], sample[TERM]
         for t in range(days):
             shape, shape_slopes = parts.log_shape(shock, zs[t])
-            terms[t] = constant + shape - 0.5 * log(variances[t])
+            values[t] = constant + shape - 0.5 * log(variances[t])
             d_shape = no_variance + shape_slopes
-            for j in range(n_variance, n_variance + n_shock):
+            for j in range(n_variance, first_mean):
                 scores[j, t] += d_constant[j] + d_shape[j]
-        return total(terms)
+        return total(values)
 
     return loglik

@@ -13,8 +13,8 @@ from numba import types
 
 from garchdask.compiled.elementary import dot, total
 from garchdask.compiled.jit import MATRIX_OUT, VECTOR_OUT, Floats, helper, kernel
-from garchdask.estimation.likelihood import OBJECTIVE, Objective
 from garchdask.estimation.quadratic import best_step
+from garchdask.estimation.sample import FORM, OBJECTIVE, Form, Objective
 
 # A search stops when the next step promises less log-likelihood than this.
 _TOLERANCE = 1e-10
@@ -60,11 +60,11 @@ def _update_curvature(curvature: Floats, step: Floats, fall: Floats) -> None:
 
 @kernel(
     types.UniTuple(types.float64, 2)(
-        types.FunctionType(OBJECTIVE), VECTOR_OUT, MATRIX_OUT, MATRIX_OUT, VECTOR_OUT
+        types.FunctionType(OBJECTIVE), VECTOR_OUT, FORM, MATRIX_OUT, MATRIX_OUT, VECTOR_OUT
     )
 )
 def maximise(
-    objective: Objective, theta: Floats, sample: Floats, weights: Floats, floors: Floats
+    objective: Objective, theta: Floats, form: Form, sample: Floats, weights: Floats, floors: Floats
 ) -> tuple[float, float]:
     """Move `theta` uphill, keeping weights theta >= floors.
 
@@ -78,7 +78,7 @@ def maximise(
     slack = np.empty(floors.size)
     value, statistic, earlier = -math.inf, math.inf, -math.inf
     for restart in range(_RESTARTS + 1):
-        value = objective(theta, sample, scores, False)
+        value = objective(theta, form, sample, scores, False)
         if not math.isfinite(value):
             return -math.inf, math.inf
         _sum_scores(scores, gradient)
@@ -100,7 +100,7 @@ def maximise(
             while length * promise > _TOLERANCE:
                 for j in range(n):
                     trial[j] = theta[j] + length * step[j]
-                gain = objective(trial, sample, scores, False) - value
+                gain = objective(trial, form, sample, scores, False) - value
                 if gain > 0.0 or (gain > -_NEAR and misses < _MISSES):
                     break
                 # Go to the top of the parabola through what is known, within reason.
@@ -124,19 +124,26 @@ def maximise(
     return value, statistic
 
 
-@kernel(types.void(types.FunctionType(OBJECTIVE), VECTOR_OUT, MATRIX_OUT, MATRIX_OUT, MATRIX_OUT))
-def curvatures(objective: Objective, theta: Floats, sample: Floats, outer: Floats, hessian: Floats) -> None:
-    """Fill the scores' outer product, and minus the Hessian by differences of the analytic gradient."""
+@kernel(types.float64(types.FunctionType(OBJECTIVE), VECTOR_OUT, FORM, MATRIX_OUT, MATRIX_OUT, MATRIX_OUT))
+def curvatures(
+    objective: Objective, theta: Floats, form: Form, sample: Floats, outer: Floats, hessian: Floats
+) -> float:
+    """Fill the scores' outer product, and minus the Hessian by differences of the analytic gradient.
+
+    Returns the log-likelihood. `sample` is left evaluated at `theta`.
+    """
     n = theta.size
     scores = np.empty((n, sample.shape[1] - 1))
     gradient = np.empty(n)
-    objective(theta, sample, scores, False)
+    value = objective(theta, form, sample, scores, False)
     _sum_scores(scores, gradient)
     _outer_product(scores, outer, 0.0)
+    spare = sample.copy()
     for i in range(n):
         centre = theta[i]
         theta[i] = centre + 1e-6 / math.sqrt(1.0 + outer[i, i])
-        objective(theta, sample, scores, True)
+        objective(theta, form, spare, scores, True)
         for j in range(n):
             hessian[i, j] = (gradient[j] - total(scores[j])) / (theta[i] - centre)
         theta[i] = centre
+    return value

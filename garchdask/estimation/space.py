@@ -36,19 +36,20 @@ class Space:
         values: list[float] = []
         for part in self.model.parts:
             own = theta[len(values) : len(values) + len(part.parameters)]
-            values += part.report(part.formulas(*own), scale)
+            values += part.reported(own, scale)
         return values
 
     def report_slopes(self, theta: list[float], scale: float) -> Floats:
         """The Jacobian of `report`, by parameter and coefficient."""
-        nudge = 1e-8
+        # So small that it stays local for 1 / nu at its limit, and for 1 / (1 - beta) at its own.
+        nudge = 1e-9
         moved = [self.report([*theta[:j], x + nudge, *theta[j + 1 :]], scale) for j, x in enumerate(theta)]
         return (np.array(moved) - self.report(theta, scale)).T / nudge
 
 
 @cache
 def space_of(model: Model, last_resort: bool = False) -> Space:
-    names = [name for part in model.parts for name in part.formulas._fields]
+    names = [name for part in model.parts for name in part.coefficients]
     limits = [limit for part in model.parts for limit in part.limits + part.last_resort * last_resort]
     starts = [
         [value for part in model.parts for value in part.starts[i % len(part.starts)]]

@@ -2,37 +2,49 @@
 
 A part's formulas are methods of a named tuple of its coefficients. The likelihood and the
 simulation call the same methods, through the functions below, so each formula is written once.
-The fit works on returns divided by their root mean square: limits and starts are in that unit.
+
+Coefficients are what the optimiser moves: they are chosen so that every limit is linear, and apply
+to returns with a standard deviation of one. Parameters are what the user sees.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from garchdask.compiled.jit import Floats, method
 
-# Variance: (state, residual, z, E|z|) -> the next state, which is h or ln h.
-next_state = method("next_state")
-# Variance: (state, residual, z, sign of z, E|z|) -> the next state's derivatives by state,
-# residual, z and E|z|, and a tuple of those by the coefficients.
-state_slopes = method("state_slopes")
+# Variance: (state, residual, z, E|z|) -> the next state, which is h or ln h. With long memory it is
+# the day's news instead, and the next state is level + decay * state + the weighted past news.
+step = method("step")
+# Variance: (state, residual, z, sign of z, E|z|) -> the step's derivatives by state, residual, z
+# and E|z|, and a tuple of those by the coefficients.
+step_slopes = method("step_slopes")
+# Long memory: () -> level, decay, and a tuple of derivatives for each.
+anchor = method("anchor")
+# Long memory: (zeros) -> None. Fills row 0 with the weights of lags 1, 2, ..., and the other rows
+# with their derivatives by each coefficient.
+lag_weights = method("lag_weights")
 
-# Shock: () -> ln of the density's constant factor, and a tuple of its derivatives.
+# Shock: () -> the density, with whatever is the same on every day worked out.
+density = method("density")
+# Density: () -> ln of its constant factor, and a tuple of its derivatives.
 log_constant = method("log_constant")
-# Shock: (z) -> ln of the rest of the density, and a tuple of its derivatives.
+# Density: (z) -> ln of the rest, and a tuple of its derivatives.
 log_shape = method("log_shape")
-# Shock: (z) -> the derivative of the log density by z.
+# Density: (z) -> the derivative of its logarithm by z.
 density_slope = method("density_slope")
-# Shock: () -> E|z|, and a tuple of its derivatives.
+# Density: () -> E|z|, and a tuple of its derivatives.
 absolute_moment = method("absolute_moment")
 
-# Mean: (h, sigma, last return, daily rate) -> the expected return above the rate, in percent.
+# Mean: (h, sigma, last return) -> the expected return above the mean's base, in percent.
 premium = method("premium")
-# Mean: (h, sigma, last return) -> the premium's derivative by ln h, and a tuple of those by the coefficients.
+# Mean: (h, sigma, last return) -> the premium's derivative by ln h, and a tuple of those by its terms.
 premium_slopes = method("premium_slopes")
 
 Slopes = tuple[float, ...]
-StateSlopes = tuple[float, float, float, float, Slopes]
+StepSlopes = tuple[float, float, float, float, Slopes]
+Anchor = tuple[float, float, Slopes, Slopes]
+Params = Mapping[str, float]
 
 
 class Limit(NamedTuple):
@@ -43,9 +55,18 @@ class Limit(NamedTuple):
     when_reached: str
 
 
+class Nested(NamedTuple):
+    """A simpler part that is a special case. `embed` maps its coefficients to the larger part's."""
+
+    part: "Part"
+    embed: Callable[..., Sequence[float]]
+    on_boundary: bool = False
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Part:
     name: str
+    equation: str
     formulas: Any  # the named tuple's class
     parameters: tuple[str, ...] = ()
     limits: tuple[Limit, ...] = ()
@@ -53,25 +74,42 @@ class Part:
     last_resort: tuple[Limit, ...] = ()
     # In the order in which they are tried.
     starts: tuple[tuple[float, ...], ...] = ((),)
+    nests: Nested | None = None
     # (coefficients, scale) -> the parameters for returns that are `scale` times as large.
-    report: Callable[[Any, float], tuple[float, ...]] = lambda coefficients, scale: ()
+    report: Callable[[Any, float], Sequence[float]] = lambda coefficients, scale: ()
     # What parameters must satisfy before they can be simulated, by the rule's own wording.
-    requirements: Mapping[str, Callable[[Mapping[str, float]], bool]] = field(default_factory=dict)
+    requirements: Mapping[str, Callable[[Params], bool]] = field(default_factory=dict)
+
+    @property
+    def coefficients(self) -> tuple[str, ...]:
+        return self.formulas._fields
+
+    def reported(self, coefficients: Sequence[float], scale: float) -> Sequence[float]:
+        return self.report(self.formulas(*coefficients), scale)
+
+    def own(self, params: Params) -> tuple[float, ...]:
+        return tuple(params[name] for name in self.parameters)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Variance(Part):
+    # (parameters, E[z^2; z < 0]) -> the share of a shock's effect that survives each day, in the long run.
+    persistence: Callable[[Params, float], float]
+    # (*parameters) -> the coefficients: the inverse of `report` at a scale of one.
+    from_parameters: Callable[..., Sequence[float]] = lambda *parameters: parameters
     logarithmic: bool = False  # whether the state is ln h
+    long_memory: bool = False
+    log_returns: bool = False  # whether it describes 100 ln(S'/S)
+    latent: bool = False  # whether the variance has a shock of its own
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Shock(Part):
-    # (parameters) -> E|z|
+    # (*parameters) -> E|z|
     mean_abs: Callable[..., float]
-    # (x, parameters) -> the shock with the same quantile as the normal x. None is the identity.
+    # (z, *parameters) -> the distribution function
+    cdf: Callable[..., Floats]
+    # (x, *parameters) -> the shock with the same quantile as the normal x. None is the identity.
     from_normal: Callable[..., Floats] | None = None
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Mean(Part):
-    has_premium: bool = True
+    # (*parameters) -> E[z^2; z < 0]
+    fall_share: Callable[..., float] = lambda *parameters: 0.5

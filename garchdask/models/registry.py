@@ -1,27 +1,35 @@
 """The parts on offer, and the names of the models composed from them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from itertools import product
 
 from garchdask.exceptions import InputError, suggestion
-from garchdask.models.means.in_mean import IN_MEAN
-from garchdask.models.means.neutral import NEUTRAL
-from garchdask.models.parts import Mean, Part, Shock, Variance
+from garchdask.models.means import HESTON_NANDI_MEAN, MEANS, NEUTRAL, Mean
+from garchdask.models.parts import Part, Shock, Variance
 from garchdask.models.shocks.normal import NORMAL
+from garchdask.models.shocks.skewed_student import SKEWED_STUDENT
 from garchdask.models.shocks.student import STUDENT
 from garchdask.models.variances.egarch import EGARCH
+from garchdask.models.variances.fiegarch import FIEGARCH
+from garchdask.models.variances.figarch import FIGARCH, FIGARCH_1D1
 from garchdask.models.variances.garch import GARCH
 from garchdask.models.variances.gjr import GJR
+from garchdask.models.variances.heston_nandi import HESTON_NANDI
+from garchdask.models.variances.ngarch import NGARCH
+from garchdask.models.variances.qgarch import QGARCH
+from garchdask.models.variances.stochastic import STOCHASTIC
 
-VARIANCES = (GARCH, GJR, EGARCH)
-SHOCKS = (NORMAL, STUDENT)
-MEANS = (NEUTRAL, IN_MEAN)
+VARIANCES = (GARCH, GJR, EGARCH, QGARCH, NGARCH, FIGARCH, FIGARCH_1D1, FIEGARCH)
+SHOCKS = (NORMAL, STUDENT, SKEWED_STUDENT)
 
 BLACK_SCHOLES = "bs"
 DEFAULT_MODELS = (*(f"{v}-{variant}" for v in ("garch", "gjr", "egarch") for variant in "ntm"), BLACK_SCHOLES)
 TRADING_DAYS = 252
+# Lags of a long-memory model.
+DEFAULT_TRUNCATION, MOST_TRUNCATION = 1000, 100_000
 
 
 @dataclass(frozen=True)
@@ -47,26 +55,50 @@ class Model:
 
 COMPOSED = {model.name: model for model in (Model(*parts) for parts in product(VARIANCES, SHOCKS, MEANS))}
 PAPER_NAMES = {f"{variance}-m": f"{variance}-n-m" for variance in ("garch", "gjr", "egarch")}
-NAMES = (*COMPOSED, *PAPER_NAMES, BLACK_SCHOLES)
+# These combine with no other parts. hn is priced by Fourier inversion, and hn-mc by simulation.
+STANDALONE = {
+    **dict.fromkeys(("hn", "hn-mc"), Model(HESTON_NANDI, NORMAL, HESTON_NANDI_MEAN)),
+    "sv": Model(STOCHASTIC, NORMAL, NEUTRAL),
+}
+NAMES = (*PAPER_NAMES, *COMPOSED, *STANDALONE, BLACK_SCHOLES)
+_WHERE = "garchdask models lists them all."
 
 
 def checked_name(name: str) -> str:
     """The name in lower case, if it is a model's."""
     spelt = str(name).strip().lower()
     if spelt not in NAMES:
-        raise InputError(
-            f'There is no model "{name}".{suggestion(spelt, NAMES)} The models are {", ".join(NAMES)}.'
-        )
+        # "garch" and "qgarch-m" lack only their shock, which likeness of spelling would miss.
+        variance, *rest = spelt.split("-")
+        normal = "-".join([variance, NORMAL.name, *rest])
+        hint = suggestion(spelt, NAMES) if normal not in NAMES else suggestion(normal, [normal])
+        raise InputError(f'There is no model "{name}".{hint} {_WHERE}')
     return spelt
 
 
-def composed(name: str) -> Model:
+def matching_names(patterns: Iterable[str]) -> list[str]:
+    """The models that are named or that match a shell pattern, in that order. Each comes once."""
+    by_model: dict[str, str] = {}
+    for pattern in patterns:
+        if set(pattern) & set("*?["):
+            found = [name for name in NAMES if fnmatchcase(name, pattern.strip().lower())]
+            found.sort(key=lambda name: NAMES.index(PAPER_NAMES.get(name, name)))
+        else:
+            found = [checked_name(pattern)]
+        if not found:
+            raise InputError(f'No model matches "{pattern}". {_WHERE}')
+        for name in found:
+            by_model.setdefault(PAPER_NAMES.get(name, name), name)
+    return list(by_model.values())
+
+
+def model_of(name: str) -> Model:
     """The model behind any checked name but `bs`."""
-    return COMPOSED[PAPER_NAMES.get(name, name)]
+    return STANDALONE.get(name) or COMPOSED[PAPER_NAMES.get(name, name)]
 
 
 def parameter_names(name: str) -> tuple[str, ...]:
-    return ("sigma",) if name == BLACK_SCHOLES else composed(name).parameters
+    return ("sigma",) if name == BLACK_SCHOLES else model_of(name).parameters
 
 
 def checked_parameters(name: str, given: Mapping[str, float]) -> dict[str, float]:
@@ -76,7 +108,7 @@ def checked_parameters(name: str, given: Mapping[str, float]) -> dict[str, float
         found = ", ".join(map(str, given.keys())) if hasattr(given, "keys") else "no names"
         raise InputError(f"{name} takes a mapping of {', '.join(expected)}, but got {found or 'nothing'}.")
     values = {key: _finite(name, key, given[key]) for key in expected}
-    parts = () if name == BLACK_SCHOLES else composed(name).parts
+    parts = () if name == BLACK_SCHOLES else model_of(name).parts
     for rule, holds in (item for part in parts for item in part.requirements.items()):
         if not holds(values):
             raise InputError(f"{name} needs {rule}, but got {values}.")

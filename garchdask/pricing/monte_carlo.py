@@ -13,8 +13,10 @@ import numpy as np
 
 from garchdask.compiled.jit import Floats
 from garchdask.models.registry import Model
+from garchdask.pricing.dynamics import Dynamics
+from garchdask.pricing.latent_paths import LatentWalker, walk_latent
 from garchdask.pricing.paper_sampler import PaperSampler, add_pair_moments
-from garchdask.pricing.paths import BLOCK, Dynamics, Walker, walk_kernel
+from garchdask.pricing.paths import BLOCK, Walker, walk_kernel
 from garchdask.pricing.sampling import Sampler, Stream
 from garchdask.pricing.sobol_points import fill_normals
 from garchdask.pricing.sobol_sampler import SobolSampler, add_shard_prices
@@ -70,7 +72,7 @@ class Simulation:
         tally = Tally(np.zeros((len(models), strikes.size, self.sampler.moments)), np.zeros((len(models), 3)))
         if not models:
             return tally
-        walkers = [Walker(dynamics, self.terms) for dynamics in models]
+        walkers = [(LatentWalker if d.model.variance.latent else Walker)(d, self.terms) for d in models]
         for shards in _split(batch, max(1, _HELD_PATHS // self.sampler.shard_size)):
             ends, walks = self._walk(walkers, shards, tally.paths)
             for dynamics, own_ends, sums in zip(models, ends, tally.payoffs, strict=True):
@@ -89,19 +91,23 @@ class Simulation:
             results.append(Prices(terms.both_kinds(mean), errors, int(exploded), int(absorbed), drift))
         return results
 
-    def _walk(self, walkers: Sequence[Walker], shards: range, counts: Floats) -> tuple[Floats, Floats]:
+    def _walk(
+        self, walkers: Sequence[Walker | LatentWalker], shards: range, counts: Floats
+    ) -> tuple[Floats, Floats]:
         paths, steps = self.sampler.paths_in(shards), self.terms.steps
         ends = np.empty((len(walkers), paths))
         walks = np.empty(paths if self.sampler.needs_walks else 0)
+        factors = range(max(walker.factors for walker in walkers))
         start = 0
-        for normals in self.sampler.normals(self.stream, shards, steps):
-            stop = min(start + len(normals) * BLOCK, paths)
+        for draws in zip(
+            *(self.sampler.normals(self.stream, shards, steps, f) for f in factors), strict=True
+        ):
+            stop = min(start + len(draws[0]) * BLOCK, paths)
             for m, walker in enumerate(walkers):
-                counts[m, :2] += walker(normals, ends[m, start:stop])
+                counts[m, :2] += walker(draws, ends[m, start:stop])
             if walks.size:
-                walks[start:stop] = normals.sum(axis=1, dtype=float).ravel()[: stop - start] / math.sqrt(
-                    steps
-                )
+                sums = draws[0].sum(axis=1, dtype=float).ravel()
+                walks[start:stop] = sums[: stop - start] / math.sqrt(steps)
             start = stop
         counts[:, 2] += [row.sum() for row in ends]
         return ends, walks
@@ -113,7 +119,8 @@ class Simulation:
 def compile_simulation(model: Model, sampler: str) -> None:
     """Compile now what simulating this model needs."""
     shared = (fill_normals, add_shard_prices) if sampler == "sobol" else (add_pair_moments,)
-    for needed in (walk_kernel(model.variance, model.mean), *shared):
+    walk = walk_latent if model.variance.latent else walk_kernel(model.variance, model.mean.formulas)
+    for needed in (walk, *shared):
         _ = needed.compiled
 
 

@@ -54,9 +54,9 @@ class PaperSampler(Sampler):
     def needs_walks(self) -> bool:
         return True
 
-    def normals(self, stream: Stream, shards: range, steps: int) -> Iterator[Normals]:
+    def normals(self, stream: Stream, shards: range, steps: int, factor: int = 0) -> Iterator[Normals]:
         for shard in shards:
-            random = generator(stream, shard)
+            random = generator(stream, shard, factor)
             for _, slab in slabs(self.paths_in(range(shard, shard + 1)), steps):
                 draws = random.standard_normal((len(slab), steps, BLOCK // 2))
                 slab[..., ::2], slab[..., 1::2] = draws, -draws

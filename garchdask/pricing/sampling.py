@@ -33,8 +33,11 @@ class Sampler(ABC):
         return min(shards.stop * self.shard_size, self.paths) - shards.start * self.shard_size
 
     @abstractmethod
-    def normals(self, stream: Stream, shards: range, steps: int) -> Iterator[Normals]:
-        """The shards' draws in order, slab by slab. A slab is valid until the next is asked for."""
+    def normals(self, stream: Stream, shards: range, steps: int, factor: int = 0) -> Iterator[Normals]:
+        """The shards' draws in order, slab by slab. A slab is valid until the next is asked for.
+
+        Factor 0 drives the returns of every model. A further factor's draws are independent of it.
+        """
 
     @abstractmethod
     def tally(self, ends: Floats, walks: Floats, deviation: float, strikes: Floats, sums: Floats) -> None:
@@ -53,9 +56,10 @@ class Sampler(ABC):
         return False
 
 
-def generator(stream: Stream, shard: int) -> np.random.Generator:
+def generator(stream: Stream, shard: int, factor: int) -> np.random.Generator:
     seed, *labels = stream
-    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(*labels, shard))))
+    key = (*labels, shard, factor) if factor else (*labels, shard)
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))
 
 
 def slabs(paths: int, steps: int) -> Iterator[tuple[int, Normals]]:

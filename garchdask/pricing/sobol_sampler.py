@@ -55,14 +55,16 @@ class SobolSampler(Sampler):
         self.shard_size = min(largest, 1 << POINT_BITS)
         self.paths = self.shard_size * max(FEWEST_SHARDS, -(-paths // self.shard_size))
 
-    def normals(self, stream: Stream, shards: range, steps: int) -> Iterator[Normals]:
+    def normals(self, stream: Stream, shards: range, steps: int, factor: int = 0) -> Iterator[Normals]:
+        randoms = (generator(stream, shard, factor) for shard in shards)
         keys = np.array(
-            [
-                generator(stream, shard).integers(2**32, size=(steps, KEY_WORDS), dtype=np.uint32)
-                for shard in shards
-            ]
+            [random.integers(2**32, size=(steps, KEY_WORDS), dtype=np.uint32) for random in randoms]
         )
-        directions, rotation = direction_numbers(steps), cosine_rotation(steps)
+        # Two scrambles of one coordinate would share their strata, so each factor has its own coordinates.
+        directions, rotation = (
+            direction_numbers((factor + 1) * steps)[factor * steps :],
+            cosine_rotation(steps),
+        )
         for first, slab in slabs(self.paths_in(shards), steps):
             fill_normals(directions, keys, self.shard_size // BLOCK, first, rotation, slab)
             yield slab

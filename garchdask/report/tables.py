@@ -55,7 +55,7 @@ def _is_numeric(column: pd.Series) -> bool:
 def _texts(column: pd.Series) -> list[str]:
     """A column's cells. Its numbers share their decimals, which suit its typical size."""
     if column.dtype.kind != "f":
-        return [str(value) for value in column]
+        return ["-" if value is pd.NA else str(value) for value in column]
     sizes = column.abs()[column.notna() & (column != 0)]
     needed = next((n for n in range(4) if (sizes.round(n) == sizes).all()), 4)
     decimals = min(needed, 2) if sizes.size and sizes.median() >= 10 else needed

@@ -11,6 +11,15 @@ FORMAT_VERSION = 1
 
 NUMBER, COUNT, TEXT, DATE, FLAG = "number", "count", "text", "date", "flag"
 METRICS = ("me", "rmse", "mer", "rmser", "maer")
+DIAGNOSTICS = {
+    "persistence": "long-run share of a shock's effect that survives each day",
+    "aic": "Akaike's information criterion",
+    "bic": "Schwarz's information criterion",
+    "ks": "Kolmogorov-Smirnov distance of the residuals from the fitted shock",
+    "ks_p_value": "p-value of ks",
+    "chi_square": "Pearson's statistic of the residuals, on ten equally likely cells",
+    "chi_square_p_value": "p-value of chi_square",
+}
 
 
 class Variable(NamedTuple):
@@ -68,6 +77,7 @@ GROUPS: dict[str, dict[str, Variable]] = {
         "next_variance": Variable(_FIT, NUMBER, "variance of the next day's return, in squared percent"),
         "status": Variable(_FIT, TEXT, "converged, boundary or failed"),
         "message": Variable(_FIT, TEXT, "which boundary, or why the fit failed"),
+        **{name: Variable(_FIT, NUMBER, meaning) for name, meaning in DIAGNOSTICS.items()},
     },
     "errors": {
         **_EXPIRY,

@@ -28,7 +28,7 @@ def test_each_window_ends_on_a_months_last_trading_day(fit, expected):
 
 def test_the_summary_gives_each_parameters_mean_and_range(fit, expected):
     done = fit()
-    summary = pd.read_csv(io.StringIO(done.out), index_col="parameter")
+    summary = pd.read_csv(io.StringIO(done.out), index_col="quantity").iloc[:3]
     for name in ("mean", "min", "max"):
         assert summary[name].to_dict() == pytest.approx(expected.agg(name).to_dict(), rel=1e-5)
     assert "Windows: 3, ending from 2020-10-30 to 2020-12-31." in done.err

@@ -45,7 +45,7 @@ def test_workers_that_cannot_see_the_store_write_through_the_client(settings, re
 
 
 def test_a_fault_in_a_task_is_raised_and_leaves_no_store(settings, tmp_path, monkeypatch):
-    monkeypatch.setattr("garchdask.engine.tasks.estimate", lambda *arguments: 1 / 0)
+    monkeypatch.setattr("garchdask.engine.tasks.Window", lambda *arguments: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         gd.run(settings, out=tmp_path / "s.zarr")
     assert not list(tmp_path.iterdir())

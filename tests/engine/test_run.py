@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import garchdask as gd
-from garchdask.estimation.fitting import estimate
+from garchdask.estimation.fitting import Window
 from tests import synthetic
 
 
@@ -49,6 +49,16 @@ def test_prices_are_identical_whichever_other_models_or_dates_are_in_the_study(
     assert_same_numbers(gd.run(settings, out=tmp_path / "part.zarr", **subset), results)
 
 
+@pytest.mark.parametrize("sampler", ["sobol", "paper"])
+def test_the_other_kinds_of_model_neither_change_prices_nor_depend_on_the_rest(settings, tmp_path, sampler):
+    models = ["sv", "gjr-t", "hn", "fiegarch-t-vol", "hn-mc", "figarch-n"]
+    common = {**settings, "since": "2020-10-01", "sampler": sampler, "truncation": 300}
+    whole = gd.run(common, out=tmp_path / "whole.zarr", models=models, workers=4)
+    assert (whole.prices["price"].notnull() == whole.prices["market"].notnull()).all()
+    for name in models:
+        assert_same_numbers(gd.run(common, out=tmp_path / f"{name}.zarr", models=name, workers=1), whole)
+
+
 def test_another_seed_gives_other_prices_within_their_standard_errors(settings, results, tmp_path):
     run = gd.run(settings, out=tmp_path / "seed.zarr", seed=1, models="gjr-t")
     other, first = (store.prices.sel(model="gjr-t").compute() for store in (run, results))
@@ -78,12 +88,17 @@ def test_changing_later_data_changes_nothing(settings, tmp_path):
     assert (abs(before["price"] - after["price"]).max(["model", "kind", "strike"]) > 0).equals(~early)
 
 
-@pytest.mark.parametrize("model", ["garch-n", "gjr-t", "egarch-m", "bs"])
-def test_a_stored_chain_is_the_fit_of_its_window_priced_on_its_terms(results, model):
+@pytest.mark.parametrize("model", ["gjr-t", "egarch-m", "bs", "hn", "sv", "figarch-n", "fiegarch-st-const"])
+def test_a_stored_chain_is_the_fit_of_its_window_priced_on_its_terms(settings, tmp_path, model):
+    results = gd.run(settings, out=tmp_path / "s.zarr", models=model, truncation=300, since="2020-10-20")
     closes = synthetic.closes()
-    fit = gd.fit(100 * closes.pct_change()[:"2020-10-21"].iloc[-1000:], model, rate=synthetic.RATE)
+    fit = gd.fit(
+        100 * closes.pct_change()[:"2020-10-21"].iloc[-1000:], model, rate=synthetic.RATE, truncation=300
+    )
     stored = results.fits.sel(date="2020-10-21", model=model).compute()
     assert stored["estimate"].to_series().dropna().to_dict() == pytest.approx(fit.params, rel=1e-6)
+    diagnostics = {name: stored[name].item() for name in fit.diagnostics}
+    assert diagnostics == pytest.approx(fit.diagnostics, rel=1e-5, nan_ok=True)
 
     chain = results.prices.sel(expiry="2020-11-20", days=30, model=model).compute().dropna("strike")
     terms = {"rate": synthetic.RATE, "dividend": synthetic.DIVIDEND, "years": 30 / 365, "paths": 2**20}
@@ -97,10 +112,13 @@ def test_a_stored_chain_is_the_fit_of_its_window_priced_on_its_terms(results, mo
 def test_a_failed_fit_leaves_only_its_own_prices_missing_and_is_reported(
     settings, results, tmp_path, monkeypatch, caplog
 ):
-    def flat_for_garch(name, returns, *rest):
-        return estimate(name, returns * (name != "garch-n"), *rest)
+    class FlatForGarch(Window):
+        def estimate(self, name):
+            return (
+                Window(np.zeros(100), 0.0, 1).estimate(name) if name == "garch-n" else super().estimate(name)
+            )
 
-    monkeypatch.setattr("garchdask.engine.tasks.estimate", flat_for_garch)
+    monkeypatch.setattr("garchdask.engine.tasks.Window", FlatForGarch)
     run = gd.run(settings, out=tmp_path / "failed.zarr", models="garch-n,gjr-n")
     assert (run.fits["status"].sel(model="garch-n") == "failed").all()
     assert run.prices["price"].sel(model="garch-n").isnull().all()

@@ -1,7 +1,9 @@
 from pathlib import Path
 
 import pytest
+import xarray as xr
 
+import garchdask as gd
 from garchdask import InputError, Study
 from garchdask.engine.workflows import load_study
 
@@ -58,3 +60,12 @@ def test_a_fault_in_a_workflow_names_the_file(workflow, text, message):
 def test_a_misspelt_workflow_gets_a_suggestion():
     with pytest.raises(InputError, match='Did you mean "watanabe2003"'):
         load_study("watanabe")
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "bands"), [("mitsui", "fiegarch-st-vol", 7), ("takeuchi2007", "sv", 5)]
+)
+def test_the_other_papers_workflows_run_by_name(settings, tmp_path, name, model, bands):
+    results = gd.run(name, **{**settings, "days": 30, "since": "2020-11-01"}, out=tmp_path / "s.zarr")
+    assert results.errors().query("model == @model and moneyness == 'all'")["count"].tolist() == [9, 9]
+    assert xr.open_zarr(results.path, group="errors").sizes["moneyness"] == bands

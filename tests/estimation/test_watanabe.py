@@ -1,4 +1,4 @@
-"""Watanabe (2003), Tables 1 and 3: means over 60 windows of the real Nikkei 225."""
+"""Watanabe (2003), Tables 1 to 3: means over 60 windows of the real Nikkei 225."""
 
 import pandas as pd
 import pytest
@@ -13,7 +13,18 @@ def study(data, tmp_path_factory):
     out = tmp_path_factory.mktemp("watanabe") / "fits.zarr"
     files = ["--index", data / "nikkei/index_1949_2020.csv", "--rate", data / "nikkei/call_rate.csv"]
     when = ["--every", "second-friday", "--since", "1997-04-01", "--until", "2002-03-31"]
-    assert main(["fit", *map(str, [*files, *when, "--out", out])]) == 0
+    assert (
+        main(
+            [
+                "fit",
+                *map(
+                    str,
+                    [*files, *when, "--models", ",".join([*reference.NINE, "garch-n-mvol"]), "--out", out],
+                ),
+            ]
+        )
+        == 0
+    )
     return gd.open_results(out)
 
 
@@ -48,6 +59,23 @@ def test_table_3_degrees_of_freedom_and_likelihood_ratios(fits, variance, nu, ra
     assert float(student["estimate"].sel(parameter="nu").mean()) == pytest.approx(nu, abs=0.15)
     # A separate recomputation on this data lies up to 2% above the printed ratios.
     assert float(2 * (student["loglik"] - normal["loglik"]).mean()) == pytest.approx(ratio, rel=0.025)
+
+
+def test_table_2_is_the_mean_with_sigma(study):
+    means = study.summary().query("model == 'garch-n-mvol'").set_index("quantity")["mean"]
+    assert means[["b", "c"]].tolist() == pytest.approx([-0.036, 0.184], abs=0.003)
+    # The daily rate averages 0.005 here, and the printed a lies nearer the fit without it.
+    assert means["a"] + 0.005 == pytest.approx(-0.210, abs=0.003)
+    assert means["lr vs garch-n"] == pytest.approx(4.55, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "recomputed"), [("garch-n-mvol", [-0.212, -0.035, 0.185]), ("garch-m", [-0.081, -0.035, 0.061])]
+)
+def test_table_2_recomputed_is_the_fit_at_a_rate_of_zero(study, fits, name, recomputed):
+    history = 100 * study.index.pct_change()
+    each = pd.DataFrame(gd.fit(history[:date].iloc[-1500:], name).params for date in fits["date"].to_numpy())
+    assert each[["a", "b", "c"]].mean().tolist() == pytest.approx(recomputed, abs=0.001)
 
 
 @pytest.mark.parametrize("name", peers.SIX)

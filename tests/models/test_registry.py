@@ -1,7 +1,14 @@
 import pytest
 
 from garchdask import InputError
-from garchdask.models.registry import DEFAULT_MODELS, checked_name, checked_parameters, composed
+from garchdask.models.registry import (
+    COMPOSED,
+    DEFAULT_MODELS,
+    checked_name,
+    checked_parameters,
+    matching_names,
+    model_of,
+)
 from tests import reference
 
 
@@ -11,12 +18,44 @@ def test_the_default_models_are_the_papers_nine_and_black_scholes():
 
 @pytest.mark.parametrize("variance", ["garch", "gjr", "egarch"])
 def test_the_papers_m_is_the_normal_model_with_its_mean(variance):
-    assert composed(f"{variance}-m") is composed(f"{variance}-n-m")
+    assert model_of(f"{variance}-m") is model_of(f"{variance}-n-m")
 
 
-def test_a_misspelt_name_gets_the_nearest_valid_one():
-    with pytest.raises(InputError, match='Did you mean "egarch-t"'):
-        checked_name("egrach-t")
+def test_every_variance_combines_with_every_shock_and_mean():
+    assert list(COMPOSED) == reference.COMBINATIONS
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("egrach-t", "egarch-t"),
+        ("figarch-st-vl", "figarch-st-vol"),
+        ("garch", "garch-n"),
+        ("qgarch-m", "qgarch-n-m"),
+    ],
+)
+def test_a_misspelt_name_gets_the_nearest_valid_one(written, meant):
+    with pytest.raises(InputError, match=f'Did you mean "{meant}"'):
+        checked_name(written)
+
+
+def test_patterns_keep_their_order_and_give_each_model_once():
+    assert matching_names(["*-t"]) == [f"{variance}-t" for variance in reference.VARIANCES]
+    assert matching_names(["FI*"]) == [name for name in reference.COMBINATIONS if name.startswith("fi")]
+    assert matching_names(["bs", "gjr-?", "gjr-n-m", "hn*"]) == [
+        "bs",
+        "gjr-n",
+        "gjr-m",
+        "gjr-t",
+        "hn",
+        "hn-mc",
+    ]
+    assert len(matching_names(["*"])) == 8 * 3 * 7 + 4
+
+
+def test_a_pattern_that_matches_nothing_is_refused():
+    with pytest.raises(InputError, match=r'No model matches "\*-u"'):
+        matching_names(["gjr-t", "*-u"])
 
 
 @pytest.mark.parametrize(

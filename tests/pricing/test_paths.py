@@ -2,22 +2,53 @@ import numpy as np
 import pytest
 
 import garchdask as gd
-from garchdask.models.registry import composed
-from garchdask.pricing.paths import BLOCK, Dynamics, Walker
+from garchdask.models.registry import model_of
+from garchdask.pricing.dynamics import Dynamics, steady_memory
+from garchdask.pricing.paths import BLOCK, Walker
 from garchdask.pricing.terms import Terms
-from tests import reference
+from tests import reference, synthetic
+
+RATE = 0.0504  # 0.02% a day
 
 
-@pytest.mark.parametrize("name", reference.NINE)
-@pytest.mark.parametrize("steps", [1, 2, 40])
-def test_every_path_is_that_of_a_plain_simulation(name, steps):
-    params, forward = reference.typical(name), 100 * 1.0002**steps
+def assert_same_paths(dynamics, plain, steps, paths):
+    forward, ends = 100 * 1.0001**steps, np.empty(paths)
     normals = np.random.default_rng(steps).standard_normal((1, steps, BLOCK), np.float32)
-    terms = Terms(100.0, forward, 0.03, steps / 252, steps, np.array([100.0]))
-    ends = np.empty(BLOCK)
-    assert Walker(Dynamics(composed(name), params, 2.5, -1.0), terms)(normals, ends) == (0, 0)
-    expected = reference.walked(name, params, 2.5, normals[0].astype(float), growth=0.02, last=-1.0)
-    np.testing.assert_allclose(forward * ends, 100 * expected, rtol=2e-6 if "nu" in params else 1e-12)
+    terms = Terms(100.0, forward, RATE, steps / 252, steps, np.array([100.0]))
+    assert Walker(dynamics, terms)((normals,), ends) == (0, 0)
+    draws = normals[0, :, :paths].astype(float)
+    expected = reference.walked(plain, dynamics.variance, draws, 0.01, dynamics.last_return, 0.02)
+    # The tables of a fat-tailed shock are good to about 1e-5, and a shock moves the index by about 2%.
+    np.testing.assert_allclose(
+        forward * ends, 100 * expected, rtol=steps * (1e-6 if "nu" in plain.p else 1e-13)
+    )
+
+
+@pytest.mark.parametrize("steps", [1, 2, 250])
+@pytest.mark.parametrize("name", reference.COMBINATIONS)
+def test_every_path_is_that_of_a_plain_simulation(name, steps):
+    p, plain = reference.typical(name), reference.Recursion(name, reference.typical(name))
+    plain.past[:, 0] = (
+        np.random.default_rng(0).normal(0, 0.1, 1000) if "fiegarch" in name else np.arange(1000) % 5
+    )
+    dynamics = Dynamics(model_of(name), p, 2.5, -1.0, plain.past[:, 0].copy())
+    assert_same_paths(dynamics, plain, steps, paths=8 if steps == 250 else BLOCK)
+
+
+@pytest.mark.parametrize("truncation", [1, 6, 1000])
+@pytest.mark.parametrize("name", ["figarch-n", "figarch1d1-n-m", "fiegarch-st", "fiegarch-n-var"])
+def test_long_memory_paths_carry_on_from_the_fitted_returns(name, truncation):
+    returns = 1.5 * synthetic.returns(800)
+    fit = gd.fit(returns, name, RATE, truncation=truncation)
+    plain = reference.filtered(name, fit.params, returns, RATE, truncation)[2]
+    dynamics = Dynamics(model_of(name), fit.params, fit.next_variance, fit.last_return, fit.memory)
+    assert_same_paths(dynamics, plain, 15, BLOCK)
+
+
+def test_a_steady_past_leads_to_the_variance_that_was_given():
+    p = reference.typical("figarch1d1-n")
+    square = steady_memory(model_of("figarch1d1-n").variance, p, 2.5, 300)[0]
+    assert reference.Recursion("figarch1d1-n", p, 300).begin(square) == pytest.approx(2.5)
 
 
 @pytest.mark.parametrize("sampler", ["sobol", "paper"])

@@ -64,3 +64,24 @@ def test_gjr_with_a_risk_premium():
     prices = [*chain["price"].sel(kind="put")[:2], *chain["price"].sel(kind="call")[2:]]
     np.testing.assert_allclose(prices, [38.78, 113.23, 286.72, 97.81, 23.35], rtol=0, atol=2 * 0.12)
     np.testing.assert_allclose(prices, [38.714, 113.090, 286.642, 97.709, 23.322], rtol=0, atol=0.03)
+
+
+def test_gjr_with_fat_tails_and_a_risk_premium():
+    p = reference.typical("gjr-t-m")
+    chain = gd.price("gjr-t-m", p, 2.5, spot=10_000, strikes=CALLS, steps=21, paths=2**23)
+    prices = [*chain["price"].sel(kind="put")[:2], *chain["price"].sel(kind="call")[2:]]
+    np.testing.assert_allclose(prices, [40.70, 112.06, 282.29, 94.64, 23.15], rtol=0, atol=2 * 0.12)
+
+
+@pytest.mark.parametrize(
+    ("name", "premium", "variance", "quantlib"),
+    [
+        ("gjr-n", {}, 1.212121, [15.4332, 10.5453, 5.9351, 2.3521, 0.5597, 0.0776]),
+        ("gjr-n-duan", {"lam": 0.1}, 1.777835, [15.4580, 10.6433, 6.2019, 2.7513, 0.8374, 0.1706]),
+    ],
+)
+def test_quantlibs_gjr_prices(name, premium, variance, quantlib):
+    p = {"omega": 0.02, "alpha": 0.024, "beta": 0.93, "gamma": 0.059, **premium}
+    terms = {"spot": 50, "strikes": range(35, 65, 5), "steps": 90, "rate": 0.05, "years": 90 / 365}
+    calls = gd.price(name, p, variance, **terms, paths=2**21)["price"].sel(kind="call")
+    np.testing.assert_allclose(calls, quantlib, rtol=0, atol=0.004)

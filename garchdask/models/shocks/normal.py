@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from scipy.special import ndtr
+
 from garchdask.models.parts import Shock, Slopes
 
 _MEAN_ABS = math.sqrt(2 / math.pi)
@@ -10,6 +12,9 @@ _LOG_CONSTANT = -0.5 * math.log(2 * math.pi)
 
 
 class Normal(NamedTuple):
+    def density(self) -> "Normal":
+        return self
+
     def log_constant(self) -> tuple[float, Slopes]:
         return _LOG_CONSTANT, ()
 
@@ -23,4 +28,4 @@ class Normal(NamedTuple):
         return _MEAN_ABS, ()
 
 
-NORMAL = Shock(name="n", formulas=Normal, mean_abs=lambda: _MEAN_ABS)
+NORMAL = Shock(name="n", equation="z is normal", formulas=Normal, mean_abs=lambda: _MEAN_ABS, cdf=ndtr)

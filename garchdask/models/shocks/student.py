@@ -7,67 +7,93 @@ import numpy as np
 from scipy import special
 
 from garchdask.compiled.elementary import log
-from garchdask.compiled.jit import Floats, helper
-from garchdask.models.parts import Limit, Shock, Slopes
+from garchdask.compiled.jit import Floats, helper, inline
+from garchdask.models.parts import Limit, Nested, Shock, Slopes
+from garchdask.models.shocks.normal import NORMAL
+
+# So large that the shock is the normal for every purpose, and t never fits worse.
+MOST_NU = 1e6
 
 
 @helper
-def digamma(x: float) -> float:
-    """The derivative of ln Gamma, for x > 0: a recurrence up to 20, then the asymptotic series."""
-    shift = 0.0
-    while 0.0 < x < 20.0:
-        shift -= 1.0 / x
+def _gamma_ratio(x: float) -> tuple[float, float]:
+    """ln [Gamma(x + 1/2) / (Gamma(x) sqrt x)] and its derivative: a recurrence up to 25, then the series.
+
+    Both vanish as x grows, and a difference of log-gammas would lose their digits.
+    """
+    value = slope = 0.0
+    while 0.0 < x < 25.0:
+        value += 0.5 * math.log1p(-0.25 / (x + 0.5) ** 2)
+        slope += 0.25 / (x * (x + 0.5) * (x + 1.0))
         x += 1.0
     w = 1.0 / (x * x)
-    return shift + math.log(x) - 0.5 / x - w * (1 / 12 - w * (1 / 120 - w * (1 / 252 - w / 240)))
+    value -= (1 / 8 - w * (1 / 192 - w * (1 / 640 - w * 17 / 14336))) / x
+    return value, slope + w * (1 / 8 - w * (1 / 64 - w * (1 / 128 - w * 17 / 2048)))
+
+
+@inline
+def log_shape(tail: float, z: float) -> tuple[float, float]:
+    """ln (1 + z^2 / (nu - 2))^(-(nu + 1) / 2), and its derivative by tail = 1 / nu."""
+    nu = 1.0 / tail
+    ratio = z * z * (1.0 / (nu - 2))
+    base = 1.0 + ratio
+    inverse = 1.0 / base
+    log_base = log(base) + (ratio - (base - 1.0)) * inverse  # makes up for the rounding of base
+    by_nu = 0.5 * ((nu + 1) / (nu - 2) * ratio * inverse - log_base)
+    return -0.5 * (nu + 1) * log_base, -nu * nu * by_nu
 
 
 class Student(NamedTuple):
-    """f(z) is proportional to (1 + z^2 / (nu - 2))^(-(nu + 1) / 2).
-
-    The coefficient is 1 / nu, in which the likelihood stays curved as the shock nears the normal.
-    """
+    """The coefficient is 1 / nu, in which the likelihood stays curved as the shock nears the normal."""
 
     tail: float
 
+    def density(self) -> "Student":
+        return self
+
     def log_constant(self) -> tuple[float, Slopes]:
-        nu = 1.0 / self.tail
-        value = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(math.pi * (nu - 2))
-        by_nu = 0.5 * (digamma((nu + 1) / 2) - digamma(nu / 2) - 1 / (nu - 2))
-        return value, (-nu * nu * by_nu,)
+        ratio, slope = _gamma_ratio(0.5 / self.tail)
+        value = ratio - 0.5 * math.log(2 * math.pi) - 0.5 * math.log1p(-2 * self.tail)
+        return value, (1 / (1 - 2 * self.tail) - 0.5 * slope / self.tail**2,)
 
     def log_shape(self, z: float) -> tuple[float, Slopes]:
-        nu = 1.0 / self.tail
-        ratio = z * z * (1.0 / (nu - 2))
-        log_base = log(1.0 + ratio)
-        by_nu = 0.5 * ((nu + 1) / (nu - 2) * ratio / (1.0 + ratio) - log_base)
-        return -0.5 * (nu + 1) * log_base, (-nu * nu * by_nu,)
+        value, by_tail = log_shape(self.tail, z)
+        return value, (by_tail,)
 
     def density_slope(self, z: float) -> float:
         return -(1.0 + self.tail) * z / (1.0 + self.tail * (z * z - 2.0))
 
     def absolute_moment(self) -> tuple[float, Slopes]:
         """E|z| = sqrt((nu - 2) / pi) Gamma((nu - 1) / 2) / Gamma(nu / 2)."""
-        nu = 1.0 / self.tail
-        value = math.sqrt((nu - 2) / math.pi) * math.exp(math.lgamma((nu - 1) / 2) - math.lgamma(nu / 2))
-        by_nu = 0.5 * value * (1 / (nu - 2) + digamma((nu - 1) / 2) - digamma(nu / 2))
-        return value, (-nu * nu * by_nu,)
+        tail = self.tail
+        ratio, slope = _gamma_ratio(0.5 / tail - 0.5)
+        value = math.sqrt(2 / math.pi * (1 - 2 * tail) / (1 - tail)) * math.exp(-ratio)
+        return value, (value * (0.5 / (1 - tail) - 1 / (1 - 2 * tail) + 0.5 * slope / tail**2),)
 
 
-def _from_normal(x: Floats, nu: float) -> Floats:
-    # Only the lower tail's probabilities keep their digits, so mirror the upper one.
-    lower = special.stdtrit(nu, special.ndtr(-np.abs(x)))
-    return -np.sign(x) * lower * math.sqrt((nu - 2) / nu)
+def cdf(z: Floats, nu: float) -> Floats:
+    return special.stdtr(nu, z * math.sqrt(nu / (nu - 2)))
+
+
+def quantile(probability: Floats, nu: float) -> Floats:
+    return special.stdtrit(nu, probability) * math.sqrt((nu - 2) / nu)
 
 
 STUDENT = Shock(
     name="t",
+    equation="z is Student's t with nu degrees of freedom",
     formulas=Student,
     parameters=("nu",),
-    limits=(Limit({"tail": 1}, 1 / 500, "nu = 500"), Limit({"tail": -1}, -1 / 2.05, "nu = 2.05")),
+    limits=(
+        Limit({"tail": 1}, 1 / MOST_NU, "nu = 1e6, which is normal"),
+        Limit({"tail": -1}, -1 / 2.05, "nu = 2.05"),
+    ),
     starts=(Student(1 / 8), Student(1 / 4.5), Student(1 / 20)),
+    nests=Nested(NORMAL, lambda: Student(1 / MOST_NU), on_boundary=True),
     report=lambda p, scale: (1 / p.tail,),
-    requirements={"2 < nu <= 1e6": lambda p: 2 < p["nu"] <= 1e6},
+    requirements={"2 < nu <= 1e6": lambda p: 2 < p["nu"] <= MOST_NU},
     mean_abs=lambda nu: Student(1 / nu).absolute_moment()[0],
-    from_normal=_from_normal,
+    cdf=cdf,
+    # Only the lower tail's probabilities keep their digits, so mirror the upper one.
+    from_normal=lambda x, nu: -np.sign(x) * quantile(special.ndtr(-np.abs(x)), nu),
 )

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from garchdask.models.parts import Limit, StateSlopes, Variance
+from garchdask.models.parts import Limit, StepSlopes, Variance
 
 
 class Egarch(NamedTuple):
@@ -12,20 +12,21 @@ class Egarch(NamedTuple):
     alpha: float
     gamma: float
 
-    def next_state(self, log_variance: float, residual: float, z: float, mean_abs: float) -> float:
+    def step(self, log_variance: float, residual: float, z: float, mean_abs: float) -> float:
         """ln h' = omega + beta ln h + gamma z + alpha (|z| - E|z|), with h in squared percent."""
         level = self.omega - self.alpha * mean_abs + self.beta * log_variance
         return level + self.gamma * z + self.alpha * abs(z)
 
-    def state_slopes(
+    def step_slopes(
         self, log_variance: float, residual: float, z: float, sign: float, mean_abs: float
-    ) -> StateSlopes:
+    ) -> StepSlopes:
         by_z = self.gamma + self.alpha * sign
         return self.beta, 0.0, by_z, -self.alpha, (1.0, log_variance, sign * z - mean_abs, z)
 
 
 EGARCH = Variance(
     name="egarch",
+    equation="ln h' = omega + beta ln h + gamma z + alpha (|z| - E|z|)",
     formulas=Egarch,
     parameters=Egarch._fields,
     logarithmic=True,
@@ -40,4 +41,5 @@ EGARCH = Variance(
         Egarch(0.0, 0.2, 0.1, 0.0),
     ),
     report=lambda p, scale: p._replace(omega=p.omega + (1 - p.beta) * 2 * math.log(scale)),
+    persistence=lambda p, fall_share: p["beta"],
 )

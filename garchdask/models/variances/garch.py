@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from garchdask.models.parts import Limit, StateSlopes, Variance
+from garchdask.models.parts import Limit, StepSlopes, Variance
 
 
 class Garch(NamedTuple):
@@ -10,18 +10,19 @@ class Garch(NamedTuple):
     beta: float
     alpha: float
 
-    def next_state(self, variance: float, residual: float, z: float, mean_abs: float) -> float:
+    def step(self, variance: float, residual: float, z: float, mean_abs: float) -> float:
         """h' = omega + beta h + alpha e^2, in squared percent."""
         return self.omega + self.alpha * residual * residual + self.beta * variance
 
-    def state_slopes(
+    def step_slopes(
         self, variance: float, residual: float, z: float, sign: float, mean_abs: float
-    ) -> StateSlopes:
+    ) -> StepSlopes:
         return self.beta, 2.0 * self.alpha * residual, 0.0, 0.0, (1.0, variance, residual * residual)
 
 
 GARCH = Variance(
     name="garch",
+    equation="h' = omega + beta h + alpha e^2",
     formulas=Garch,
     parameters=Garch._fields,
     limits=(
@@ -32,6 +33,7 @@ GARCH = Variance(
     ),
     starts=(Garch(0.02, 0.89, 0.09), Garch(0.3, 0.5, 0.2), Garch(0.003, 0.977, 0.02), Garch(0.85, 0.05, 0.1)),
     report=lambda p, scale: p._replace(omega=p.omega * scale**2),
+    persistence=lambda p, fall_share: p["alpha"] + p["beta"],
     requirements={
         "omega > 0": lambda p: p["omega"] > 0,
         "beta >= 0": lambda p: p["beta"] >= 0,

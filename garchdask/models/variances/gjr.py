@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from garchdask.models.parts import Limit, StateSlopes, Variance
+from garchdask.models.parts import Limit, Nested, StepSlopes, Variance
 from garchdask.models.variances.garch import GARCH
 
 
@@ -12,14 +12,14 @@ class Gjr(NamedTuple):
     alpha: float
     gamma: float
 
-    def next_state(self, variance: float, residual: float, z: float, mean_abs: float) -> float:
+    def step(self, variance: float, residual: float, z: float, mean_abs: float) -> float:
         """h' = omega + beta h + (alpha + gamma [e < 0]) e^2, in squared percent."""
         fall = 0.5 * (residual - abs(residual))
         return self.omega + self.alpha * residual * residual + self.gamma * fall * fall + self.beta * variance
 
-    def state_slopes(
+    def step_slopes(
         self, variance: float, residual: float, z: float, sign: float, mean_abs: float
-    ) -> StateSlopes:
+    ) -> StepSlopes:
         fall = 0.5 * (1.0 - sign) * residual
         by_residual = 2.0 * (self.alpha * residual + self.gamma * fall)
         return self.beta, by_residual, 0.0, 0.0, (1.0, variance, residual * residual, fall * fall)
@@ -27,6 +27,7 @@ class Gjr(NamedTuple):
 
 GJR = Variance(
     name="gjr",
+    equation="h' = omega + beta h + (alpha + gamma [e < 0]) e^2",
     formulas=Gjr,
     parameters=Gjr._fields,
     limits=(
@@ -42,7 +43,9 @@ GJR = Variance(
         Gjr(0.003, 0.977, 0.02, 0.0),
         Gjr(0.85, 0.05, 0.1, 0.0),
     ),
+    nests=Nested(GARCH, lambda *garch: (*garch, 0.0)),
     report=GARCH.report,
+    persistence=lambda p, fall_share: p["alpha"] + p["beta"] + p["gamma"] * fall_share,
     # A fit on this boundary meets it only to rounding.
     requirements={**GARCH.requirements, "alpha + gamma >= 0": lambda p: p["alpha"] + p["gamma"] >= -1e-12},
 )

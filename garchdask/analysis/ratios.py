@@ -1,0 +1,42 @@
+"""Likelihood-ratio tests between the nested models of a store."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from garchdask.compiled.jit import Floats
+from garchdask.models.nesting import restrictions
+from garchdask.models.registry import BLACK_SCHOLES, model_of
+from garchdask.store.reading import decoding, open_group
+
+COLUMNS = ["date", "model", "restricted", "df", "on_boundary", "statistic", "p_value"]
+
+
+def ratio_rows(path: Path, window: int) -> pd.DataFrame:
+    """One row for each date and each pair of models that differ in one part. A failed fit gives NaN."""
+    with decoding(path):
+        loglik = open_group(path, "fits", dask=False)["loglik"].to_pandas()
+        rates = open_group(path, "index", dask=False)["rate"].to_series()
+    changes = (rates.rolling(window).max() != rates.rolling(window).min())[loglik.index]
+    names = {model_of(name): name for name in loglik if name != BLACK_SCHOLES}
+    frames = []
+    for model, name in names.items():
+        for simpler, on_boundary in restrictions(model, constant_rate=not changes.any()):
+            if simpler in names:
+                df = len(model.parameters) - len(simpler.parameters)
+                statistic = 2 * (loglik[name] - loglik[names[simpler]]).to_numpy()
+                values = loglik.index, name, names[simpler], df, on_boundary, statistic
+                p_value = _p_value(statistic, df, on_boundary)
+                frames.append(pd.DataFrame(dict(zip(COLUMNS, (*values, p_value), strict=True))))
+    rows = pd.concat(frames) if frames else pd.DataFrame(columns=COLUMNS)
+    return rows.sort_values("date", kind="stable", ignore_index=True)
+
+
+def _p_value(statistic: Floats, df: int, on_boundary: bool) -> Floats:
+    """With one parameter on its boundary, the null is an even mix of chi-squares with df and df - 1."""
+    statistic = np.maximum(statistic, 0.0)
+    if not on_boundary:
+        return chdtrc(df, statistic)
+    return 0.5 * (chdtrc(df, statistic) + (chdtrc(df - 1, statistic) if df > 1 else statistic == 0))

@@ -1,0 +1,25 @@
+"""List the models with their equations."""
+
+import argparse
+import sys
+
+from garchdask.cli import flags
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "patterns",
+        nargs="*",
+        metavar="PATTERN",
+        help="such as gjr-t or 'fi*', or '*' for every model (default: the parts that make up the names)",
+    )
+    flags.add_format(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from garchdask.report.catalogue import LEGEND, model_table, part_table
+    from garchdask.report.tables import write_table
+
+    patterns = [pattern for word in arguments.patterns for pattern in word.split(",") if pattern]
+    write_table(model_table(patterns) if patterns else part_table(), arguments.format, sys.stdout)
+    print(LEGEND, file=sys.stderr)

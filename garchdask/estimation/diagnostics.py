@@ -1,0 +1,56 @@
+"""How well a fit describes its returns: persistence, information criteria and tests of the residuals."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, kolmogorov
+
+from garchdask.compiled.jit import Floats
+from garchdask.estimation.fitting import Estimate
+from garchdask.models.registry import model_of
+
+# Equally likely cells of the chi-square test, as Takeuchi's (2007) critical values imply.
+CELLS = 10
+
+
+class Diagnostics(NamedTuple):
+    """All are NaN for `bs`, which has no likelihood, and for a failed fit."""
+
+    persistence: float = math.nan
+    aic: float = math.nan
+    bic: float = math.nan
+    ks: float = math.nan
+    ks_p_value: float = math.nan
+    chi_square: float = math.nan
+    chi_square_p_value: float = math.nan
+
+
+def diagnose(fit: Estimate) -> Diagnostics:
+    if not fit.residuals.size:
+        return Diagnostics()
+    model, count = model_of(fit.model), len(fit.params)
+    shape = model.shock.own(fit.params)
+    uniforms = np.sort(model.shock.cdf(fit.residuals, *shape))
+    return Diagnostics(
+        model.variance.persistence(fit.params, model.shock.fall_share(*shape)),
+        2 * count - 2 * fit.loglik,
+        math.log(uniforms.size) * count - 2 * fit.loglik,
+        *_kolmogorov_smirnov(uniforms),
+        *_chi_square(uniforms, len(shape)),
+    )
+
+
+def _kolmogorov_smirnov(uniforms: Floats) -> tuple[float, float]:
+    n = uniforms.size
+    distance = float(np.abs(uniforms - (np.arange(n) + 0.5) / n).max() + 0.5 / n)
+    # The two small terms bring the limiting distribution within 0.001 of the exact one, from n = 50 on.
+    scaled = math.sqrt(n) * distance
+    return distance, float(kolmogorov(scaled + 1 / (6 * math.sqrt(n)) + (scaled - 1) / (4 * n)))
+
+
+def _chi_square(uniforms: Floats, estimated: int) -> tuple[float, float]:
+    """Each estimated parameter of the shock costs a degree of freedom."""
+    counts = np.histogram(uniforms, CELLS, (0, 1))[0]
+    statistic = float(np.square(counts - counts.mean()).sum() / counts.mean())
+    return statistic, float(chdtrc(CELLS - 1 - estimated, statistic))

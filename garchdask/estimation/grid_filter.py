@@ -1,0 +1,146 @@
+"""The likelihood of stochastic volatility, by filtering on a grid of ln h (Kitagawa 1987).
+
+The trapezoid rule converges so fast on these smooth densities that the result is exact for every
+purpose. Unlike a Laplace approximation, it gives each day's score, and the variance's distribution
+given the returns so far.
+
+The grid is of x = (ln h - centre) / spread, for which x' = phi x + sqrt(1 - phi^2) eta.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+from numba import types
+from scipy.special import ndtr, ndtri
+
+from garchdask.compiled.elementary import exp
+from garchdask.compiled.jit import MATRIX_OUT, VECTOR_OUT, Floats, callback, helper, kernel, reduction
+from garchdask.estimation.sample import EXCESS, OBJECTIVE, VARIANCE, Form, Objective, Z
+from garchdask.models.variances.stochastic import QUANTILE_REACH
+
+# In standard deviations: how far the grid reaches, and how far a day's move does.
+_REACH, _MOVE = 6.5, 7.0
+_QUANTILES = np.linspace(-QUANTILE_REACH, QUANTILE_REACH, 201)
+
+
+@helper
+def _grid(phi: float, spread: float) -> Floats:
+    """Fine enough for a day's move and for a return's density. Its length is a multiple of eight."""
+    spacing = 1.0 / math.sqrt(1.2 / (1.0 - phi * phi) + (spread / 0.45) ** 2)
+    x = np.empty(8 * math.ceil(_REACH / spacing / 4))
+    for i in range(x.size):
+        x[i] = spacing * (i - 0.5 * (x.size - 1))
+    return x
+
+
+@helper
+def _moves(phi: float, x: Floats) -> tuple[Floats, Floats]:
+    """The chance of reaching point i from point i + k - band, and its derivative by phi, by (k, i)."""
+    spacing, tau = x[1] - x[0], math.sqrt(1.0 - phi * phi)
+    band = min(x.size - 1, int((_MOVE * tau + (1.0 - phi) * x[-1]) / spacing))
+    chance, by_phi = np.empty((2 * band + 1, x.size)), np.empty((2 * band + 1, x.size))
+    for k in range(len(chance)):
+        for i in range(x.size):
+            source = x[i] + (k - band) * spacing
+            eta = (x[i] - phi * source) / tau
+            chance[k, i] = spacing / (tau * math.sqrt(2 * math.pi)) * exp(max(-0.5 * eta * eta, -100.0))
+            by_phi[k, i] = chance[k, i] * (eta * source + phi * (1.0 - eta * eta) / tau) / tau
+    return chance, by_phi
+
+
+@reduction
+def _observe(square: float, x: Floats, precision: Floats, root: Floats, prior: Floats, out: Floats) -> tuple:
+    """Multiply the rows of `prior`, a distribution and its derivatives, by the return's density.
+
+    Returns their sums, and the mean of h before the return.
+    """
+    s0 = s1 = s2 = s3 = mean = 0.0
+    for i in range(x.size):
+        half = 0.5 * square * precision[i]
+        density, by_log_h = root[i] * exp(max(-half, -300.0)), (half - 0.5) * prior[0, i]
+        out[0, i] = p0 = density * prior[0, i]
+        out[1, i] = p1 = density * (prior[1, i] + by_log_h)
+        out[2, i] = p2 = density * prior[2, i]
+        out[3, i] = p3 = density * (prior[3, i] + by_log_h * x[i])
+        s0, s1, s2, s3, mean = s0 + p0, s1 + p1, s2 + p2, s3 + p3, mean + prior[0, i] / precision[i]
+    return s0, s1, s2, s3, mean
+
+
+@helper
+def _run(theta: Floats, sample: Floats, scores: Floats) -> tuple[float, Floats, Floats]:
+    """The log-likelihood, the grid, and each day's distribution before its return."""
+    centre, phi, spread = theta[0], theta[1], theta[2]
+    days, x = scores.shape[1], _grid(phi, spread)
+    chance, chance_by_phi = _moves(phi, x)
+    n, band = x.size, len(chance) // 2
+    precision, root, priors = np.empty(n), np.empty(n), np.empty((days + 1, n))
+    # Row 0 is a distribution, and rows 1 to 3 its derivatives by the coefficients.
+    prior, joint, padded = np.zeros((4, n)), np.empty((4, n)), np.zeros((4, n + 2 * band))
+    for i in range(n):
+        precision[i] = exp(-centre - spread * x[i])
+        root[i] = math.sqrt(precision[i] / (2 * math.pi))
+        prior[0, i] = (x[1] - x[0]) / math.sqrt(2 * math.pi) * exp(-0.5 * x[i] * x[i])
+
+    value = 0.0
+    for t in range(days + 1):
+        excess = sample[EXCESS, t]
+        sums = _observe(excess * excess, x, precision, root, prior, joint)
+        sample[VARIANCE, t], sample[Z, t] = sums[4], excess / math.sqrt(sums[4])
+        for i in range(n):
+            priors[t, i] = prior[0, i]
+        if t == days:
+            break
+        value += math.log(sums[0])
+        inverse = 1.0 / sums[0]
+        for row in range(4):
+            score = sums[row] * inverse if row else 0.0
+            if row:
+                scores[row - 1, t] = score
+            for i in range(n):
+                padded[row, np.uint64(band + i)] = (joint[row, i] - score * joint[0, i]) * inverse
+                prior[row, i] = 0.0
+        for k in range(len(chance)):
+            for i in range(n):
+                source = np.uint64(k + i)
+                move, mass = chance[k, i], padded[0, source]
+                prior[0, i] += move * mass
+                prior[1, i] += move * padded[1, source]
+                prior[2, i] += move * padded[2, source] + chance_by_phi[k, i] * mass
+                prior[3, i] += move * padded[3, source]
+    return value, x, priors
+
+
+@cache
+def objective() -> Objective:
+    @callback(OBJECTIVE, "sv")
+    def loglik(theta: Floats, form: Form, sample: Floats, scores: Floats, keep_signs: bool) -> float:
+        if not (abs(theta[1]) < 0.9999 and abs(theta[2]) < 5.0):  # the grid would have no bound
+            return math.nan
+        return _run(theta, sample, scores)[0]
+
+    return loglik
+
+
+@kernel(types.Tuple((types.float64, VECTOR_OUT, MATRIX_OUT))(VECTOR_OUT, MATRIX_OUT, MATRIX_OUT))
+def filtered(theta: Floats, sample: Floats, scores: Floats) -> tuple[float, Floats, Floats]:
+    return _run(theta, sample, scores)
+
+
+def residuals_and_outlook(theta: Floats, sample: Floats) -> tuple[Floats, Floats]:
+    """Each return's quantile in its forecast, as a normal; and quantiles of ln (h / E h) for the next day."""
+    _, x, priors = filtered(theta, sample, np.empty((3, sample.shape[1] - 1)))
+    excess, log_h = sample[EXCESS, :-1], theta[0] + theta[2] * x
+    beyond = (priors[:-1] * ndtr(-np.abs(excess[:, None]) * np.exp(-0.5 * log_h))).sum(axis=1)
+    return -np.sign(excess) * ndtri(beyond), _outlook(log_h, priors[-1]) - math.log(sample[VARIANCE, -1])
+
+
+def _outlook(log_h: Floats, chances: Floats) -> Floats:
+    from scipy.interpolate import CubicSpline  # slow to import
+
+    # The logarithm of the density is nearly a parabola, which a spline follows closely.
+    held = np.flatnonzero(chances > 1e-14 * chances.max())
+    span = slice(held[0], held[-1] + 1)
+    edges = np.linspace(log_h[held[0]], log_h[held[-1]], 2001)
+    pieces = np.exp(CubicSpline(log_h[span], np.log(chances[span] + 1e-300))(0.5 * (edges[1:] + edges[:-1])))
+    return np.interp(_QUANTILES, ndtri(np.cumsum(pieces)[:-1] / (pieces.sum() * (1 + 1e-12))), edges[1:-1])

@@ -1,0 +1,36 @@
+"""What the optimiser hands to a likelihood. Every model's has this signature, so one optimiser serves all."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from garchdask.compiled.jit import MATRIX_OUT, VECTOR_OUT, Floats
+from garchdask.models.means import Linear
+from garchdask.models.registry import Model
+
+# The rows of a sample. The first two are inputs: the return less the mean's base, and the return
+# before it. The rest are filled by each evaluation. NEWS is the step's value, for long memory.
+EXCESS, LAST_RETURN, VARIANCE, Z, SIGN, NEWS, TERM = range(7)
+# The sample has a last column for the next day's VARIANCE. Its Z is the share of a change in the first
+# state that reaches the last.
+AMPLIFICATION = Z, -1
+
+# The truncation, then the place in Linear of each of the mean's coefficients.
+Form = NDArray[np.int64]
+FORM = types.int64[::1]
+
+# (coefficients, form, sample, scores, keep_signs) -> log-likelihood
+OBJECTIVE = types.float64(VECTOR_OUT, FORM, MATRIX_OUT, MATRIX_OUT, types.boolean)
+Objective = Callable[[Floats, Form, Floats, Floats, bool], float]
+
+
+def new_sample(returns: Floats, base: Floats | float) -> Floats:
+    sample = np.zeros((TERM + 1, returns.size + 1))
+    sample[EXCESS, :-1], sample[LAST_RETURN, 1:] = returns - base, returns
+    return sample
+
+
+def new_form(model: Model, truncation: int) -> Form:
+    return np.array([truncation, *map(Linear._fields.index, model.mean.terms)], np.int64)

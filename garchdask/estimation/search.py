@@ -1,0 +1,107 @@
+"""Find a model's highest maximum on one window of standardised returns."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from garchdask.compiled.jit import Floats
+from garchdask.estimation.likelihood import objective
+from garchdask.estimation.optimiser import maximise
+from garchdask.estimation.sample import AMPLIFICATION, VARIANCE, Z, new_form, new_sample
+from garchdask.estimation.space import Space, space_of
+from garchdask.models.nesting import embedded, restrictions
+from garchdask.models.registry import Model
+
+# The largest score statistic at a maximum. It can't be zero, since a maximum may lie on a kink of
+# |z|; on real windows that leaves up to about 0.1.
+_STATIONARY = 0.25
+# Rival maxima turn up where clustering is weak or a few outliers rule. In the S&P 500 since 1928
+# and the Nikkei since 1949, nearly all windows that have one are below this.
+_CLEAR_CLUSTERING = 50.0
+# How much the filter may magnify a change in the first variance by the end of the window. Beyond
+# that the variances are chaotic in the coefficients too.
+_MOST_AMPLIFICATION = 20.0
+_SAME_HEIGHT = 1e-6
+# A t shock at its limit, for one, falls short of the normal by less than this.
+_WORSE = 1e-3
+
+
+class Summit(NamedTuple):
+    loglik: float
+    theta: Floats
+    space: Space
+    clustering: float
+    # The special case whose summit this is, if the model has no stable one above it.
+    held_at: str = ""
+
+
+class Search:
+    """A summit depends on its model alone, not on what else has been searched for, so each is found once."""
+
+    def __init__(self, returns: Floats, rates: Floats, truncation: int) -> None:
+        self.returns, self.rates, self.truncation = returns, rates, truncation
+        self._summits: dict[Model, Summit | None] = {}
+
+    def sample(self, model: Model) -> Floats:
+        return new_sample(self.returns, self.rates if model.mean.over_rate else 0.0)
+
+    def summit(self, model: Model) -> Summit | None:
+        if model not in self._summits:
+            self._summits[model] = self._highest(model)
+        return self._summits[model]
+
+    def _highest(self, model: Model) -> Summit | None:
+        """Climb from the first start. In doubt, try the others, and the summits of the special cases.
+
+        With long memory there is always doubt: a low and a high d are rivals in many real windows.
+        """
+        space = space_of(model)
+        best = self._climb(space, space.starts[0], None)
+        weak = best is None or best.clustering < _CLEAR_CLUSTERING
+        if not (weak or model.variance.long_memory):
+            return best
+        for start in space.starts[1 : None if weak else 2]:
+            best = self._climb(space, start, best)
+        special = self._special_cases(space)
+        for case, is_rival in special:
+            if is_rival or best is None or case.loglik > best.loglik:
+                best = self._climb(space, case.theta, best)
+
+        floor = max((case.loglik for case, _ in special), default=-math.inf) - _WORSE
+        if (best is None or best.loglik < floor) and any(part.last_resort for part in model.parts):
+            narrow = space_of(model, last_resort=True)
+            for start in (*narrow.starts, *(case.theta for case, _ in special)):
+                best = self._climb(narrow, start, best)
+        if special and (best is None or best.loglik < floor):
+            return max((case for case, _ in special), key=lambda case: case.loglik)
+        return best
+
+    def _special_cases(self, space: Space) -> list[tuple[Summit, bool]]:
+        """Their summits as points of this space, and whether each may lead higher even if it is lower."""
+        model, cases = space.model, []
+        for simpler, _ in restrictions(model, constant_rate=self.rates.min() == self.rates.max()):
+            if found := self.summit(simpler):
+                theta = np.array(embedded(simpler, found.theta.tolist(), model, float(self.rates[0])))
+                case = found._replace(theta=theta, space=space, held_at=found.held_at or simpler.name)
+                cases.append((case, model.variance.long_memory and not simpler.variance.long_memory))
+        return cases
+
+    def _climb(self, space: Space, start: Floats, best: Summit | None) -> Summit | None:
+        """The summit above `start` if it is a true one and higher than `best`, else `best`."""
+        if (space.weights @ start - space.floors).min() < -1e-9:
+            return best
+        model, theta, sample = space.model, start.copy(), self.sample(space.model)
+        form = new_form(model, self.truncation)
+        value, statistic = maximise(objective(model), theta, form, sample, space.weights, space.floors)
+        stable = abs(sample[AMPLIFICATION]) < _MOST_AMPLIFICATION and 0 < sample[VARIANCE, -1] < math.inf
+        if statistic < _STATIONARY and stable and (best is None or value > best.loglik + _SAME_HEIGHT):
+            return Summit(value, theta, space, _clustering(sample))
+        return best
+
+
+def _clustering(sample: Floats) -> float:
+    """The evidence for a changing variance: the gain in Gaussian log-likelihood, scaled for kurtosis."""
+    gain = -0.5 * np.log(sample[VARIANCE, :-1]).sum()
+    squares = np.square(sample[Z, :-1])
+    return float(gain / max(1.0, (np.square(squares).mean() - 1) / 2))

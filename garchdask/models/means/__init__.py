@@ -1,1 +1,0 @@
-"""Mean equations, one to a file."""

@@ -1,0 +1,57 @@
+"""Which models are special cases of which."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from garchdask.models.means import MEANS, Mean
+from garchdask.models.parts import Part
+from garchdask.models.registry import COMPOSED, Model
+
+
+class Restriction(NamedTuple):
+    """A simpler model. `on_boundary` says that one of the fixed parameters is at the edge of its range."""
+
+    model: Model
+    on_boundary: bool
+
+
+def restrictions(model: Model, constant_rate: bool) -> Iterator[Restriction]:
+    """The special cases that differ from the model in one part.
+
+    A mean above the rate and a mean with a free constant are nested only if the rate is constant.
+    """
+    if model.name not in COMPOSED:
+        return
+    for role in ("variance", "shock"):
+        part, on_boundary = getattr(model, role), False
+        while part.nests:
+            part, on_boundary = part.nests.part, on_boundary or part.nests.on_boundary
+            yield Restriction(replace(model, **{role: part}), on_boundary)
+    for mean in MEANS:
+        same_base = mean.over_rate == model.mean.over_rate or (constant_rate and "level" in model.mean.terms)
+        if same_base and set(mean.terms) < set(model.mean.terms):
+            yield Restriction(replace(model, mean=mean), False)
+
+
+def embedded(small: Model, theta: Sequence[float], large: Model, daily_rate: float) -> list[float]:
+    """The coefficients at which `large` is `small` with coefficients `theta`."""
+    first = len(small.variance.parameters)
+    second = first + len(small.shock.parameters)
+    return [
+        *_widened(small.variance, theta[:first], large.variance),
+        *_widened(small.shock, theta[first:second], large.shock),
+        *_widened_mean(small.mean, theta[second:], large.mean, daily_rate),
+    ]
+
+
+def _widened(small: Part, coefficients: Sequence[float], large: Part) -> Sequence[float]:
+    if large is small or large.nests is None:
+        return coefficients
+    return large.nests.embed(*_widened(small, coefficients, large.nests.part))
+
+
+def _widened_mean(small: Mean, coefficients: Sequence[float], large: Mean, daily_rate: float) -> list[float]:
+    terms = dict(zip(small.terms, coefficients, strict=True))
+    terms["level"] = terms.get("level", 0.0) + daily_rate * (small.over_rate - large.over_rate)
+    return [terms.get(term, 0.0) for term in large.terms]

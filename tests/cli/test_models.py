@@ -1,0 +1,31 @@
+import json
+
+from tests import reference
+
+
+def test_every_part_is_listed_with_its_equation(cli):
+    rows = {row["name"]: row for row in json.loads(cli("models", "--format", "json").out)}
+    assert set(rows) == {
+        *reference.VARIANCES,
+        *reference.SHOCKS,
+        *reference.MEANS,
+        "(none)",
+        "hn",
+        "hn-mc",
+        "sv",
+        "bs",
+    } - {""}
+    assert rows["qgarch"]["equation"] == "h' = omega + beta h + alpha (e - gamma)^2"
+
+
+def test_a_pattern_lists_whole_models_with_their_parameters(cli):
+    rows = json.loads(cli("models", "*-st-vol", "--format", "json").out)
+    assert {row["model"]: row["parameters"].split(", ") for row in rows} == {
+        name: list(reference.typical(name)) for name in reference.COMBINATIONS if name.endswith("-st-vol")
+    }
+
+
+def test_a_misspelt_model_is_a_users_mistake(cli):
+    done = cli("models", "fiegrach-t")
+    assert (done.status, done.out) == (2, "")
+    assert 'Did you mean "fiegarch-t"?' in done.err

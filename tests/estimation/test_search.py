@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from garchdask.estimation.fitting import Window
+from garchdask.models.nesting import restrictions
+from garchdask.models.registry import checked_parameters, model_of
+from tests import peers, reference
+
+SAMPLES = {
+    "2008": (peers.SP500[1700:2700], 0.02),
+    "short and calm": (peers.SP500[1400:1700], np.linspace(0.01, 0.04, 300)),
+    "light tails, no clustering": (np.random.default_rng(0).uniform(-2, 2, 300), 0.0),
+}
+
+
+@pytest.mark.parametrize("sample", SAMPLES)
+def test_a_model_never_fits_worse_than_one_nested_in_it(sample):
+    returns, rates = SAMPLES[sample]
+    window = Window(returns, rates, truncation=200)
+    fits = [window.estimate(name) for name in reference.COMBINATIONS]
+    loglik = {fit.model: fit.loglik for fit in fits}
+    gains = {
+        (name, simpler.name): loglik[name] - loglik[simpler.name]
+        for name in loglik
+        for simpler, _ in restrictions(model_of(name), constant_rate=np.ndim(rates) == 0)
+    }
+    assert len(gains) > 400
+    assert {pair: gain for pair, gain in gains.items() if not gain > -1e-3} == {}
+    # Many lie on boundaries, and must still pass as arguments for pricing.
+    assert all(checked_parameters(fit.model, fit.params) for fit in fits)
+
+
+def test_a_fit_is_the_same_whatever_else_was_fitted_on_its_window():
+    returns, rates = SAMPLES["short and calm"]
+    shared = Window(returns, rates, 200)
+    for name in ("fiegarch-st-vol", "gjr-t-m", "egarch-t-const", "hn", "garch-n"):
+        assert repr(shared.estimate(name)) == repr(Window(returns, rates, 200).estimate(name))
+
+
+def test_a_model_whose_likelihood_rises_into_chaos_is_held_at_its_special_case_and_says_so():
+    window = Window(peers.SP500[1800:2050], 0.0, 200)
+    fit, special = window.estimate("egarch-n-const"), window.estimate("egarch-n")
+    assert fit.status == "boundary"
+    assert "held at its special case egarch-n," in fit.message
+    assert fit.params == pytest.approx({**special.params, "mu": 0.0})
+    assert fit.loglik == pytest.approx(special.loglik)
+    assert np.isnan(list(fit.std_errors.values())).all()
