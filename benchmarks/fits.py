@@ -7,8 +7,11 @@ from benchmarks.measuring import SIX, Verdict, best_seconds, peer_model, windows
 
 
 def measure() -> list[Verdict]:
-    ratio = geometric_mean([_ratio(name) for name in SIX])
-    return [Verdict("Fits, geometric mean of six models", ratio, "times as fast as arch", at_least=8)]
+    six, figarch = geometric_mean([_ratio(name) for name in SIX]), _ratio("figarch-n")
+    return [
+        Verdict("Fits, geometric mean of six models", six, "times as fast as arch", at_least=8),
+        Verdict("FIGARCH(1, d, 0) fit with 1,000 lags", figarch, "times as fast as arch", at_least=5),
+    ]
 
 
 def _ratio(name: str) -> float:

@@ -43,8 +43,9 @@ def peer_model(name: str, returns: Floats) -> Any:
     return arch_model(
         returns,
         mean="zero",
-        vol="egarch" if variance == "egarch" else "garch",
-        o=int(variance != "garch"),
+        vol="egarch" if variance == "egarch" else "figarch" if variance == "figarch" else "garch",
+        p=int(variance != "figarch"),
+        o=int(variance in ("gjr", "egarch")),
         dist="t" if shock == "t" else "normal",
         rescale=False,
     )
