@@ -100,11 +100,12 @@ def instead_of(plain: Callable[..., Any]) -> Callable[[Function], Function]:
 
 
 def borrowing(function: Function) -> Function:
-    """A helper that makes no array, and so need not count references to those it is given.
+    """An inline helper that makes no array, and so need not count references to those it is given.
 
-    Each count is an atomic operation, which would dominate a helper that is called for every day.
+    Each count is an atomic operation. That, or passing the arrays, would dominate a helper that is
+    called for every day.
     """
-    return register_jitable(_nrt=False, **OPTIONS)(function)
+    return register_jitable(_nrt=False, forceinline=True, **OPTIONS)(function)
 
 
 def reduction(function: Function) -> Function:
