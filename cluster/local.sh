@@ -16,13 +16,15 @@ if ! command -v dask >/dev/null; then
     exit 2
 fi
 
-trap 'kill $(jobs -p) 2>/dev/null || true; wait' EXIT
+# Workers go first: one that loses its scheduler prints a traceback and is slow to close.
+trap 'for job in ${pool:-} ${scheduler:-}; do kill "$job" 2>/dev/null && wait "$job" || true; done' EXIT
 trap 'exit 130' INT TERM
 
 dask scheduler --host 127.0.0.1 --port "$port" --no-dashboard --dashboard-address 127.0.0.1:0 &
 scheduler=$!
 dask worker "$address" --host 127.0.0.1 --nworkers "$workers" --nthreads 1 \
     --no-dashboard --dashboard-address 127.0.0.1:0 &
+pool=$!
 
 echo "Submit with: garchdask run ... --scheduler $address"
 wait "$scheduler"
