@@ -1,5 +1,9 @@
 """What the benchmarks share: real returns, the peer's models, a fair clock, and verdicts."""
 
+import os
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -60,3 +64,15 @@ def best_seconds(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:
             job()
             times[j] = time.perf_counter() - start
     return seconds[1:].min(axis=0).tolist()
+
+
+def run_process(command: list[str], **environment: str) -> tuple[float, float]:
+    """Seconds, and the most resident megabytes."""
+    start = time.perf_counter()
+    with tempfile.TemporaryFile("w+") as log:
+        process = subprocess.Popen(command, env=os.environ | environment, stdout=log, stderr=log)
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+        if process.returncode:
+            log.seek(0)
+            raise SystemExit(log.read())
+    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6

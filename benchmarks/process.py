@@ -1,13 +1,11 @@
 """The whole command from an empty cache and from a full one: the cost of compiling, and peak memory."""
 
 import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-from benchmarks.measuring import Verdict
+from benchmarks.measuring import Verdict, run_process
 
 
 def measure() -> list[Verdict]:
@@ -29,13 +27,6 @@ def _job() -> tuple[str, list[str]]:
 
 
 def _run(words: list[str], folder: Path, out: str) -> tuple[float, float]:
-    """Seconds, and the most resident megabytes. The workers are threads, so one process holds it all."""
+    """The workers are threads, so one process holds all the memory."""
     command = [sys.executable, "-m", "garchdask", *words, "--workers", "2", "--out", str(folder / out)]
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(folder / "cache")}
-    start = time.perf_counter()
-    with (folder / "log").open("w") as log:
-        process = subprocess.Popen(command, env=environment, stdout=log, stderr=log)
-        _, process.returncode, usage = os.wait4(process.pid, 0)
-    if process.returncode:
-        raise SystemExit((folder / "log").read_text())
-    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return run_process(command, NUMBA_CACHE_DIR=str(folder / "cache"))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from garchdask.analysis.results import Results, open_results
     from garchdask.api import Fit, fit, price
+    from garchdask.engine.checking import check
     from garchdask.engine.run import run
     from garchdask.engine.study import Study
     from garchdask.exceptions import InputError
@@ -23,6 +24,7 @@ __all__ = [
     "InputError",
     "Results",
     "Study",
+    "check",
     "fit",
     "open_results",
     "price",
@@ -37,6 +39,7 @@ _HOMES = {
     "InputError": "exceptions",
     "Results": "analysis.results",
     "Study": "engine.study",
+    "check": "engine.checking",
     "fit": "api",
     "open_results": "analysis.results",
     "price": "api",

@@ -27,9 +27,16 @@ class Screen:
     min_price: float | None = None
     since: pd.Timestamp | None = None
     until: pd.Timestamp | None = None
+    traded: bool = False
 
     def apply(self, rows: pd.DataFrame) -> pd.DataFrame:
-        for column, least in (("volume", self.min_volume), ("market", self.min_price), ("date", self.since)):
+        limits = {
+            "volume": self.min_volume,
+            "traded": self.traded,
+            "market": self.min_price,
+            "date": self.since,
+        }
+        for column, least in limits.items():
             if least:
                 rows = rows[rows[column] >= least]
         return rows if self.until is None else rows[rows["date"] <= self.until]
@@ -42,7 +49,8 @@ def error_table(chunks: Iterable[pd.DataFrame], bands: int, by: str, screen: Scr
     sums = _sums(chunks, ["model", "kind", by], bands, screen)
     if sums["quotes"].sum() == 0:
         volume = " Quotes without a volume don't pass --min-volume." if screen.min_volume else ""
-        raise InputError(f"No quote passes the filters. Loosen or drop them.{volume}")
+        traded = " --traded needs files that say which contracts traded." if screen.traded else ""
+        raise InputError(f"No quote passes the filters. Loosen or drop them.{volume}{traded}")
     _warn_of_gaps(sums)
     groups = _metrics(sums).reset_index()
     groups[by] = groups[by].astype(str)

@@ -14,6 +14,7 @@ from garchdask.analysis.rows import fit_rows, price_rows
 from garchdask.analysis.summary import fit_summary
 from garchdask.exceptions import InputError
 from garchdask.store.reading import checked_attributes, open_group
+from garchdask.store.schema import GROUPS
 
 
 class Results:
@@ -48,6 +49,12 @@ class Results:
             ["date", "expiry", "quotes", "reason"]
         ]
 
+    @property
+    def checks(self) -> pd.DataFrame:
+        """How the input files were understood and what is suspect in them, as `garchdask check` shows."""
+        entries = open_group(self.path, "checks", dask=False).to_dataframe()
+        return entries[list(GROUPS["checks"])].astype({"count": "Int64"}).reset_index(drop=True)
+
     def likelihood_ratios(self) -> pd.DataFrame:
         """Each date's test of each model against the study's special cases of it that differ in one part."""
         return ratio_rows(self.path, self.attrs["study"]["window"])
@@ -65,16 +72,18 @@ class Results:
         min_price: float | None = None,
         since: str | dt.date | None = None,
         until: str | dt.date | None = None,
+        traded: bool = False,
     ) -> pd.DataFrame:
         """Pricing errors by model, kind and `by` ("moneyness", "expiry" or "days"), with totals as "all".
 
         `bands` is 5 or 7, by default the study's. The filters are inclusive, on valuation dates.
+        `traded` keeps only the quotes that are known to have traded.
         """
         if not self.attrs["study"]["options"]:
             raise InputError(
                 f"{self.path} holds no market quotes, so it has no errors. Make one with garchdask run."
             )
-        screen = Screen(min_volume, min_price, _day("since", since), _day("until", until))
+        screen = Screen(min_volume, min_price, _day("since", since), _day("until", until), traded)
         bands = self.attrs["study"]["bands"] if bands is None else bands
         return error_table(price_rows(self.path), bands, by, screen)
 

@@ -46,7 +46,7 @@ def _chunk_rows(cube: xr.Dataset, chains: xr.Dataset) -> pd.DataFrame:
             "kind": pd.Categorical.from_codes(kind, cube["kind"].to_numpy().tolist()),
             "strike": cube["strike"].to_numpy()[strike],
             **{name: cube[name].to_numpy()[cell] for name in ("price", "std_error")},
-            **{name: cube[name].to_numpy()[quote] for name in ("market", "volume")},
+            **{name: cube[name].to_numpy()[quote] for name in ("market", "volume", "traded")},
             "moneyness": moneyness[quote],
             **{name: chains[name].to_numpy()[chain] for name in ("spot", "forward", "rate")},
             "steps": chains["steps"].to_numpy()[chain].astype(int),

@@ -24,6 +24,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--min-price", type=flags.amount, metavar="X", help="only quotes with this price or more"
     )
+    parser.add_argument("--traded", action="store_true", help="only quotes that are known to have traded")
     parser.add_argument("--since", type=flags.date, metavar="DATE", help="the first valuation date")
     parser.add_argument("--until", type=flags.date, metavar="DATE", help="the last valuation date")
     parser.add_argument(
@@ -47,7 +48,13 @@ def execute(arguments: argparse.Namespace) -> None:
     panels = PAPER_METRICS if a.panels is None and (a.format, a.by) == ("table", "moneyness") else a.panels
     results = open_results(a.store)
     table = results.errors(
-        a.bands, a.by, min_volume=a.min_volume, min_price=a.min_price, since=a.since, until=a.until
+        a.bands,
+        a.by,
+        min_volume=a.min_volume,
+        min_price=a.min_price,
+        since=a.since,
+        until=a.until,
+        traded=a.traded,
     )
     show_note(results, a.format)
     if panels:

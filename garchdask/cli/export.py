@@ -11,8 +11,8 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("store", metavar="STORE")
     parser.add_argument(
         "what",
-        choices=("prices", "fits", "ratios", "summary", "skipped"),
-        help="ratios are likelihood-ratio tests; summary is the fits over all windows",
+        choices=("prices", "fits", "ratios", "summary", "skipped", "checks"),
+        help="ratios are likelihood-ratio tests, summary the fits over all windows, and checks the input's",
     )
     flags.add_format(parser, "csv")
 
@@ -30,5 +30,6 @@ def execute(arguments: argparse.Namespace) -> None:
         "ratios": results.likelihood_ratios,
         "summary": results.summary,
         "skipped": lambda: results.skipped,
+        "checks": lambda: results.checks,
     }
     write_table(readers[arguments.what](), arguments.format, sys.stdout)

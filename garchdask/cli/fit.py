@@ -9,7 +9,7 @@ from garchdask.cli.scratch import scratch_study
 
 def declare(parser: argparse.ArgumentParser) -> None:
     flags.add_settings(
-        parser, "index", "rate", "rate_unit", "models", "window", "truncation", "since", "until"
+        parser, "index", "rate", "models", "window", "truncation", "since", "until", *flags.SERIES_READING
     )
     parser.add_argument(
         "--every",

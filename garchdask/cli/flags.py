@@ -9,10 +9,24 @@ _UNIT = "percent|decimal"
 
 # name: (what it takes, or None for a switch; help)
 SETTINGS: dict[str, tuple[str | None, str]] = {
-    "index": ("FILE", "daily index closes, as CSV or Parquet"),
-    "options": ("FILE_OR_FOLDER", "option quotes, as CSV or Parquet"),
+    "index": ("FILE", "daily index closes: a file, a folder or a quoted pattern"),
+    "options": ("FILE_OR_FOLDER", "option quotes: files, folders or patterns"),
     "out": ("STORE", "the zarr store to write"),
     "overwrite": (None, "replace an existing store, once the new one is complete"),
+    "index_columns": ("date=A,close=B", "the index file's own headers, or column numbers"),
+    "rate_columns": ("date=A,rate=B", "the rate file's own headers, or column numbers"),
+    "columns": ("FIELD=HEADER,...", "the quotes' own headers, or column numbers, such as strike=K,price=Px"),
+    "price": ("mid|close|settlement|theoretical", "which market price (default: by the file, and reported)"),
+    "product": (
+        "A,B,...",
+        "the products to keep, such as SPXW or NK225M; a chain goes to the first that has it",
+    ),
+    "quote_date": ("DATE|filename", "the date of quotes whose file has none"),
+    "quote_expiry": ("DATE", "the expiry of quotes whose file has none"),
+    "date_order": ("dmy|mdy|ymd", "for dates such as 01/02/2021, where no other row decides"),
+    "decimal": ("point|comma", "for numbers such as 1.234, where no other cell decides"),
+    "encoding": ("NAME", "for text that is not Unicode (default: cp932 or cp1252, by its content)"),
+    "sheet": ("NAME", "for a workbook with several tables"),
     "rate": (
         "FILE|NUMBER",
         "annual risk-free rate, such as 0.015 or 1.5%% (default: the quotes' own, else 0)",
@@ -21,7 +35,10 @@ SETTINGS: dict[str, tuple[str | None, str]] = {
     "dividend": ("NUMBER", "annual dividend yield (default: the quotes' own, else 0)"),
     "dividend_unit": (_UNIT, "the dividend yields' unit (default: inferred and reported)"),
     "forward": ("auto|carry", "auto takes the forward from put-call parity where it can (default: auto)"),
-    "calendar": ("CODE", "the exchange, such as XTKS or XNYS, for trading days after the index file ends"),
+    "calendar": (
+        "CODE",
+        "the exchange, such as XTKS or XNYS, for checks and for days after the index file ends",
+    ),
     "days": ("30|30,60|all", "days from the valuation date to expiry (default: 30)"),
     "max_days": ("N", "the furthest expiry for --days all (default: 120)"),
     "day_count": ("calendar|trading", "which days --days and --max-days count (default: calendar)"),
@@ -41,6 +58,8 @@ SETTINGS: dict[str, tuple[str | None, str]] = {
     "processes": (None, "run local workers as processes, not threads"),
     "scheduler": ("ADDRESS", "use a running Dask cluster"),
 }
+SERIES_READING = ("index_columns", "rate_columns", "rate_unit", "date_order", "decimal", "encoding", "sheet")
+QUOTE_READING = ("columns", "price", "product", "quote_date", "quote_expiry", "dividend_unit")
 CLUSTER = ("workers", "processes", "scheduler")
 
 

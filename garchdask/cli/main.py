@@ -10,11 +10,12 @@ from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from garchdask import __version__
-from garchdask.cli import demo, errors, export, fit, models, price, run
+from garchdask.cli import check, demo, errors, export, fit, models, price, run
 from garchdask.exceptions import InputError
 
 COMMANDS = {
     "demo": demo,
+    "check": check,
     "run": run,
     "errors": errors,
     "export": export,

@@ -10,7 +10,15 @@ from garchdask.wording import counted
 
 def declare(parser: argparse.ArgumentParser) -> None:
     flags.add_settings(
-        parser, "index", "rate", "rate_unit", "dividend", "dividend_unit", "models", "window", "truncation"
+        parser,
+        "index",
+        "rate",
+        "dividend",
+        "dividend_unit",
+        "models",
+        "window",
+        "truncation",
+        *flags.SERIES_READING,
     )
     when = parser.add_mutually_exclusive_group()
     when.add_argument(

@@ -1,12 +1,12 @@
 """Write the demo's input files, and run its study from them as a user would."""
 
+import hashlib
 import logging
 from pathlib import Path
 from typing import Any
 
 from garchdask.analysis.results import Results
 from garchdask.demo.quotes import real_histories, synthetic_quotes
-from garchdask.engine.inputs import input_hashes
 from garchdask.engine.run import run
 from garchdask.engine.workflows import load_study
 from garchdask.exceptions import InputError
@@ -59,7 +59,10 @@ def run_demo(folder: Path, overwrite: bool = False, **settings: Any) -> Results:
     study = load_study(folder / "study.toml", overwrite=overwrite, **settings)
     earlier = root_attributes(folder / STORE)
     if earlier and not overwrite:
-        then, now = ([item["sha256"] for item in items] for items in (earlier["inputs"], input_hashes(study)))
+        then = [item["sha256"] for item in earlier["inputs"]]
+        now = [
+            hashlib.sha256(text.encode()).hexdigest() for path, text in files.items() if path.suffix == ".csv"
+        ]
         if then == now and study.same_method(earlier["study"]):
             log.info("Showing the results already in %s. --overwrite computes them again.", folder / STORE)
             return Results(folder / STORE)

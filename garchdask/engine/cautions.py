@@ -8,12 +8,9 @@ import numpy as np
 from garchdask.engine.chains import Chain
 from garchdask.engine.selection import LONGEST_CLOSURE
 from garchdask.engine.study import Study
-from garchdask.market.calendar import DAY
+from garchdask.market.calendar import DAY, Dates
+from garchdask.market.checks.series import IMPLAUSIBLE_RETURN
 from garchdask.market.history import History
-from garchdask.market.table import Dates
-
-# No major index has moved this much in a day, in percent.
-_IMPLAUSIBLE_RETURN = 25.0
 
 log = logging.getLogger(__name__)
 
@@ -23,11 +20,9 @@ def about_windows(study: Study, history: History, dates: Dates) -> None:
     for end in np.searchsorted(history.dates, dates):
         used[end - study.window + 1 : end + 1] = True
     gaps = np.diff(history.dates, prepend=history.dates[0]) > LONGEST_CLOSURE * DAY
-    unchanged = (history.returns == 0) & ~np.is_busday(history.dates)
     for suspect, what in (
-        (np.abs(history.returns) > _IMPLAUSIBLE_RETURN, f"Moves of over {_IMPLAUSIBLE_RETURN:.0f}% in a day"),
+        (np.abs(history.returns) > IMPLAUSIBLE_RETURN, f"Moves of over {IMPLAUSIBLE_RETURN:.0f}% in a day"),
         (gaps, f"Returns that span over {LONGEST_CLOSURE} days"),
-        (unchanged, "Weekend rows that repeat the last close, yet count as trading days"),
         (~history.fresh_rates, "Days without a recent rate, which take the last one or else the first"),
     ):
         if (found := history.dates[used & suspect]).size:

@@ -10,18 +10,19 @@ from garchdask.engine.selection import LONGEST_CLOSURE, Choice
 from garchdask.engine.study import Study
 from garchdask.exceptions import InputError
 from garchdask.market.calendar import DAY, TradingDays
+from garchdask.market.checks.quotes import STRIKE_MISMATCH
 from garchdask.market.forwards import carry_forward, parity_forward
 from garchdask.market.history import STALE_RATE_DAYS, History
 from garchdask.pricing.monte_carlo import MOST_STEPS
 from garchdask.pricing.terms import Terms
 
-# Beyond these, the quotes are of another index or in another unit.
-_SPOT_MISMATCH, _STRIKE_MISMATCH = 0.05, 2.0
+# Beyond this, the quotes are of another index or in another unit.
+_SPOT_MISMATCH = 0.05
 
 
 @dataclass(frozen=True)
 class Chain:
-    """`wanted`, `market` and `volume` are by (kind, strike)."""
+    """`wanted`, `market`, `volume` and `traded` are by (kind, strike)."""
 
     date: np.datetime64
     expiry: np.datetime64
@@ -31,6 +32,7 @@ class Chain:
     wanted: np.ndarray
     market: Floats
     volume: Floats
+    traded: Floats
 
 
 class Unusable(InputError):
@@ -58,7 +60,7 @@ def window_end(study: Study, history: History, date: np.datetime64) -> int:
     if not history.fresh_rates[position]:
         raise Unusable(
             "no recent rate",
-            f"{study.rate} has no rate in the {STALE_RATE_DAYS} days up to {date}. "
+            f"{history.rates_name} has no rate in the {STALE_RATE_DAYS} days up to {date}. "
             "Give a file that does, or a number.",
         )
     return position
@@ -67,11 +69,11 @@ def window_end(study: Study, history: History, date: np.datetime64) -> int:
 def settle(study: Study, history: History, days: TradingDays, choice: Choice) -> Chain:
     position = window_end(study, history, choice.date)
     steps = _steps(study, history, days, choice)
-    strikes, wanted, market, volume = _grid(choice)
+    strikes, wanted, (market, volume, traded) = _grid(choice)
     spot = _spot(history, position, choice, strikes)
     years = float((choice.expiry - choice.date) / DAY) / 365
 
-    rate = _rate(study, history, position, choice)
+    rate = _rate(study, history, position, choice, years)
     dividend = study.annual("dividend")
     if dividend is None:
         dividend = _typical(choice, "dividend") if "dividend" in choice.quotes else 0.0
@@ -85,12 +87,12 @@ def settle(study: Study, history: History, days: TradingDays, choice: Choice) ->
         )
     terms = Terms(spot, parity or carry, rate, years, steps, strikes)
     source = "parity" if parity else "carry"
-    return Chain(choice.date, choice.expiry, choice.days, terms, source, wanted, market, volume)
+    return Chain(choice.date, choice.expiry, choice.days, terms, source, wanted, market, volume, traded)
 
 
-def _rate(study: Study, history: History, position: int, choice: Choice) -> float:
+def _rate(study: Study, history: History, position: int, choice: Choice, years: float) -> float:
     if study.rate is not None or "rate" not in choice.quotes:
-        return float(history.daily_rates[position])
+        return history.rate(position, years)
     if (rate := _typical(choice, "rate")) is None:
         raise Unusable(
             "no rate in its quotes", f"The rate column is empty on {choice.date}. Fill it or give --rate."
@@ -116,8 +118,8 @@ def _steps(study: Study, history: History, days: TradingDays, choice: Choice) ->
     return steps
 
 
-def _grid(choice: Choice) -> tuple[Floats, np.ndarray, Floats, Floats]:
-    """The quotes by (kind, strike). A chain without a price column is priced at all its contracts."""
+def _grid(choice: Choice) -> tuple[Floats, np.ndarray, Floats]:
+    """The strikes, the cells to price, and their price, volume and traded. Without prices, all are priced."""
     quotes = choice.quotes
     absent = np.full(len(quotes["strike"]), np.nan)
     prices = quotes.get("price", absent)
@@ -129,15 +131,16 @@ def _grid(choice: Choice) -> tuple[Floats, np.ndarray, Floats, Floats]:
     strikes, column = np.unique(quotes["strike"][usable], return_inverse=True)
     cell = ((quotes["kind"][usable] == "put").astype(int), column)
     wanted = np.zeros((2, strikes.size), bool)
-    market, volume = np.full((2, *wanted.shape), np.nan)
-    wanted[cell], market[cell], volume[cell] = True, prices[usable], quotes.get("volume", absent)[usable]
-    if wanted.sum() < usable.sum():
+    figures = np.full((3, *wanted.shape), np.nan)
+    wanted[cell] = True
+    for grid, name in zip(figures, ("price", "volume", "traded"), strict=True):
+        grid[cell] = quotes.get(name, absent)[usable]
+    if wanted.sum() < usable.sum() or len(set(quotes.get("product", ()))) > 1:
         raise Unusable(
             "two listed expiries on one trading day",
-            f"On {choice.date}, two series that both expire on {choice.expiry} share a strike. "
-            "Keep one of them.",
+            f"On {choice.date}, two series both expire on {choice.expiry}. Keep one, or give --product.",
         )
-    return strikes, wanted, market, volume
+    return strikes, wanted, figures
 
 
 def _spot(history: History, position: int, choice: Choice, strikes: Floats) -> float:
@@ -150,7 +153,7 @@ def _spot(history: History, position: int, choice: Choice, strikes: Floats) -> f
             f"On {choice.date} the quotes' spot is {spot:,.2f}, but {history.name} closes at {close:,.2f}. "
             "Check that both are of the same index.",
         )
-    if "price" in choice.quotes and np.abs(np.log(strikes / spot)).min() > math.log(_STRIKE_MISMATCH):
+    if "price" in choice.quotes and np.abs(np.log(strikes / spot)).min() > math.log(STRIKE_MISMATCH):
         raise Unusable(
             "no strike is near the index",
             f"On {choice.date} the strikes run from {strikes[0]:,.10g} to {strikes[-1]:,.10g}, "

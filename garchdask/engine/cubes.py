@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from garchdask.analysis.bands import band_labels
@@ -22,7 +23,7 @@ Region = dict[str, slice]
 # By date and model.
 Fits = Mapping[tuple[np.datetime64, str], tuple[Estimate, Diagnostics]]
 
-_PER_QUOTE = ("market", "volume", "moneyness")
+_PER_QUOTE = ("market", "volume", "traded", "moneyness")
 _PER_MODEL = ("exploded", "absorbed", "forward_error")
 
 
@@ -68,6 +69,12 @@ def skipped_group(skipped: Sequence[Skipped]) -> tuple[Layout, Arrays]:
     return layout, {name: np.array([getattr(chain, name) for chain in skipped]) for name in Skipped._fields}
 
 
+def checks_group(findings: pd.DataFrame) -> tuple[Layout, Arrays]:
+    texts = {name: _text(findings[name].tolist()) for name in findings if name != "count"}
+    counts = findings["count"].to_numpy(float, na_value=np.nan)
+    return Layout("checks", {"entry": np.arange(len(findings))}, {}), {**texts, "count": counts}
+
+
 def cell_of(layout: Layout, chain: Chain) -> tuple[int, int]:
     """The chain's place along expiry and days."""
     return int(layout.labels["expiry"].searchsorted(chain.expiry)), int(
@@ -110,7 +117,10 @@ def prices_block(
         kind, own = chain.wanted.nonzero()
         strikes = chain.terms.strikes[own]
         strike = layout.labels["strike"].searchsorted(strikes)
-        quoted = (chain.market[kind, own], chain.volume[kind, own], chain.terms.spot / strikes)
+        quoted = (
+            *(grid[kind, own] for grid in (chain.market, chain.volume, chain.traded)),
+            chain.terms.spot / strikes,
+        )
         for name, quotes in zip(_PER_QUOTE, quoted, strict=True):
             values[name][i, j, kind, strike] = quotes
         for model, prices in by_model.items():

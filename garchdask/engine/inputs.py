@@ -1,47 +1,104 @@
-"""Read the files that a study names, and fingerprint them."""
-
-import hashlib
-from pathlib import Path
+"""Read and check the data that a study names."""
 
 import pandas as pd
 
 from garchdask.engine.study import Study
 from garchdask.exceptions import InputError
-from garchdask.market.files import table_files
+from garchdask.market.checks.quotes import check_quotes
+from garchdask.market.checks.series import check_rates, checked_closes
 from garchdask.market.history import History
-from garchdask.market.index import read_index
-from garchdask.market.options import read_options
-from garchdask.market.rates import read_rates
+from garchdask.market.index import load_index
+from garchdask.market.journal import Journal
+from garchdask.market.options import load_options, new_request
+from garchdask.market.quotes.parts import Request
+from garchdask.market.rates import load_curve
+from garchdask.market.tables.hints import Hints
+from garchdask.market.tables.sources import Source, Sources, name_of
+
+FINDINGS = ("role", "file", "level", "topic", "count", "text")
 
 
-def read_history(study: Study) -> History:
-    if study.index is None:
-        raise InputError("The study needs an index history. Give --index FILE.")
-    closes = read_index(study.index)
-    rates = read_rates(study.rate, study.rate_unit) if isinstance(study.rate, Path) else study.annual("rate")
-    return History(str(study.index), closes, rates)
+class Inputs:
+    """Keeps a journal for each reading, with its role: "index", "rate" or "options"."""
 
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self.hints = Hints(study.date_order, study.decimal, study.encoding, study.sheet)
+        self.journals: list[tuple[str, Journal]] = []
 
-def read_quotes(study: Study) -> pd.DataFrame:
-    if not study.options:
-        raise InputError("The study needs option quotes. Give --options FILE.")
-    # A column that a setting replaces is not read, so its unit and its faults don't matter.
-    replaced = [name for name in ("rate", "dividend") if getattr(study, name) is not None]
-    return read_options(
-        study.options, rate_unit=study.rate_unit, dividend_unit=study.dividend_unit, ignore=replaced
-    )
+    def history(self) -> History:
+        """The study's index and rates, with warnings of what is suspect in them."""
+        study = self._study
+        if study.index is None:
+            raise InputError("The study needs an index history. Give --index FILE.")
+        closes = self.closes(study.index)
+        self._warn()
+        if study.rate is None or isinstance(study.rate, float):
+            return History(name_of(study.index), closes, study.annual("rate"))
+        curve = self.curve(study.rate)
+        self._warn()
+        return History(name_of(study.index), closes, curve, name_of(study.rate))
 
+    def panel(self, history: History) -> pd.DataFrame:
+        """The study's quotes, likewise."""
+        if not self._study.options:
+            raise InputError("The study needs option quotes. Give --options FILE.")
+        quotes = self.quotes(self._study.options, history.closes)
+        self._warn()
+        return quotes
 
-def input_hashes(study: Study) -> list[dict[str, str]]:
-    files = [("index", study.index), ("rate", study.rate)]
-    files += [("options", path) for path in table_files(list(study.options))]
-    return [
-        {"role": role, "file": str(path), "sha256": _sha256(path)}
-        for role, path in files
-        if isinstance(path, Path)
-    ]
+    def closes(self, source: Source) -> pd.Series:
+        journal, study = self.open("index"), self._study
+        closes = load_index(source, study.index_columns, self.hints, journal)
+        return checked_closes(name_of(source), closes, study.calendar, journal)
 
+    def curve(self, source: Source) -> pd.DataFrame:
+        journal, study = self.open("rate"), self._study
+        curve = load_curve(source, study.rate_unit, study.rate_columns, self.hints, journal)
+        check_rates(name_of(source), curve, journal)
+        if curve.shape[1] > 1:
+            sentence = (
+                "Prices take the curve's rate for their expiry, and fits that of its shortest maturity, "
+                f"{curve.columns[0] * 365:.0f} days."
+            )
+            journal.assume(name_of(source), "maturity", sentence)
+        return curve
 
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    def quotes(self, sources: Sources, closes: pd.Series | None) -> pd.DataFrame:
+        journal = self.open("options")
+        quotes = load_options(sources, self.request(), self.hints, journal)
+        check_quotes(name_of(sources), quotes, closes, self._study.calendar, journal)
+        return quotes
+
+    def request(self) -> Request:
+        s = self._study
+        # A column that a setting replaces is not read, so its unit and its faults don't matter.
+        replaced = [name for name in ("rate", "dividend") if getattr(s, name) is not None]
+        return new_request(
+            s.rate_unit,
+            s.dividend_unit,
+            replaced,
+            s.columns,
+            s.price,
+            s.product,
+            s.quote_date,
+            s.quote_expiry,
+        )
+
+    def open(self, role: str) -> Journal:
+        self.journals.append((role, journal := Journal(hashing=True)))
+        return journal
+
+    def hashes(self) -> list[dict[str, str]]:
+        return [
+            {"role": role, "file": file, "sha256": digest}
+            for role, journal in self.journals
+            for file, digest in journal.digests.items()
+        ]
+
+    def findings(self) -> pd.DataFrame:
+        rows = [(role, *entry) for role, journal in self.journals for entry in journal.entries]
+        return pd.DataFrame(rows, columns=FINDINGS).astype({"count": "Int64"})
+
+    def _warn(self) -> None:
+        self.journals[-1][1].warn()

@@ -11,13 +11,12 @@ import numpy as np
 
 from garchdask.engine import cautions
 from garchdask.engine.chains import Chain, Unusable, settle, window_end
-from garchdask.engine.inputs import read_history, read_quotes
+from garchdask.engine.inputs import Inputs
 from garchdask.engine.selection import LONGEST_CLOSURE, Choice, choose_chains, moved_expiries, study_days
 from garchdask.engine.study import Study
 from garchdask.exceptions import InputError
-from garchdask.market.calendar import DAY, monthly_expiries, trading_days
+from garchdask.market.calendar import DAY, Dates, monthly_expiries, trading_days
 from garchdask.market.history import History
-from garchdask.market.table import Dates
 from garchdask.pricing.terms import KINDS
 
 _FRIDAYS = {"second-friday": 2, "third-friday": 3}
@@ -37,6 +36,7 @@ class Plan:
     """Every model is fitted on each of `dates`, and prices each of `chains`."""
 
     study: Study
+    inputs: Inputs
     history: History
     dates: Dates
     chains: Sequence[Chain] = ()
@@ -45,7 +45,8 @@ class Plan:
 
 def plan_study(study: Study) -> Plan:
     """Value the chosen chains of the study's quotes."""
-    history, quotes = read_history(study), read_quotes(study)
+    history = (inputs := Inputs(study)).history()
+    quotes = inputs.panel(history)
     days = study_days(study, history, quotes)
     chains, skipped, priceless = [], [], 0
     examples: dict[str, Unusable] = {}
@@ -65,12 +66,12 @@ def plan_study(study: Study) -> Plan:
         log.warning("Skipped %s chains: %s. %s", share, reason, examples[reason])
     if priceless:
         log.warning("Quotes left out because their price is missing or zero: %s.", f"{priceless:,}")
-    return _with_chains(study, history, chains, skipped, set(quotes))
+    return _with_chains(study, inputs, history, chains, skipped, set(quotes))
 
 
 def plan_chain(study: Study, expiry: dt.date | None = None, strikes: Sequence[float] = ()) -> Plan:
     """Value one chain without quotes, on the last date up to `until`. By default it is `days` from expiry."""
-    history = read_history(study)
+    history = (inputs := Inputs(study)).history()
     known = history.dates[history.dates <= np.datetime64(study.until or dt.date.max)]
     if not known.size:
         raise InputError(f"{history.name} starts on {history.dates[0]}, after {study.until}.")
@@ -85,12 +86,12 @@ def plan_chain(study: Study, expiry: dt.date | None = None, strikes: Sequence[fl
     grid = np.unique(strikes) if len(strikes) else _round_strikes(history.closes.iloc[known.size - 1])
     contracts = {"kind": np.repeat(KINDS, grid.size), "strike": np.tile(grid, 2).astype(float)}
     chain = settle(study, history, days, Choice(date, moved, int((moved - date) / DAY), contracts))
-    return _with_chains(study, history, [chain], [], set())
+    return _with_chains(study, inputs, history, [chain], [], set())
 
 
 def plan_fits(study: Study, every: str) -> Plan:
     """Fit on a schedule, wherever the history is long enough."""
-    history = read_history(study)
+    history = (inputs := Inputs(study)).history()
     wanted = [date for date in _schedule(study, history, every) if study.covers(date.item())]
     if not wanted:
         raise InputError(
@@ -108,16 +109,21 @@ def plan_fits(study: Study, every: str) -> Plan:
     for reason, count in Counter(fault.reason for fault in faults).items():
         log.warning("Skipped %s of %s dates: %s.", f"{count:,}", f"{len(wanted):,}", reason)
     cautions.about_windows(study, history, np.array(dates))
-    return Plan(study, history, np.array(dates))
+    return Plan(study, inputs, history, np.array(dates))
 
 
 def _with_chains(
-    study: Study, history: History, chains: list[Chain], skipped: list[Skipped], columns: set[str]
+    study: Study,
+    inputs: Inputs,
+    history: History,
+    chains: list[Chain],
+    skipped: list[Skipped],
+    columns: set[str],
 ) -> Plan:
     dates = np.unique([chain.date for chain in chains])
     cautions.about_windows(study, history, dates)
     cautions.about_chains(study, history, chains, columns)
-    return Plan(study, history, dates, chains, skipped)
+    return Plan(study, inputs, history, dates, chains, skipped)
 
 
 def _schedule(study: Study, history: History, every: str) -> Dates:

@@ -15,7 +15,6 @@ from garchdask.analysis.rows import price_rows
 from garchdask.engine import cubes, outcome
 from garchdask.engine.cluster import connected
 from garchdask.engine.graph import Graph
-from garchdask.engine.inputs import input_hashes
 from garchdask.engine.plan import Plan, plan_study
 from garchdask.engine.progress import progress_bar
 from garchdask.engine.study import Study
@@ -74,11 +73,12 @@ def _declare(plan: Plan, store: Path) -> None:
     attributes = {
         "study": study.model_dump(mode="json"),
         "simulated_paths": SAMPLERS[study.sampler](study.paths).paths if plan.chains else 0,
-        "inputs": input_hashes(study),
+        "inputs": plan.inputs.hashes(),
         "versions": {**versions, **{name: version(name) for name in _PACKAGES}},
     }
     create_store(store, attributes)
     create_group(store, *cubes.index_group(plan))
+    create_group(store, *cubes.checks_group(plan.inputs.findings()))
     create_group(store, cubes.fits_layout(plan))
     if plan.chains:
         layout = cubes.prices_layout(plan)

@@ -9,9 +9,8 @@ import pandas as pd
 
 from garchdask.engine.study import Study
 from garchdask.exceptions import InputError
-from garchdask.market.calendar import DAY, TradingDays, trading_days
+from garchdask.market.calendar import DAY, Dates, TradingDays, trading_days
 from garchdask.market.history import History
-from garchdask.market.table import Dates
 
 # A quote date may be this many days further from expiry than asked for.
 SLACK = 4
@@ -78,11 +77,20 @@ def choose_chains(study: Study, quotes: pd.DataFrame, days: TradingDays) -> Iter
     if unused := expiries - chosen["expiry"].nunique():
         log.info("Expiries without a quote date at the distance asked for: %d of %d.", unused, expiries)
 
-    columns = {str(name): quotes[name].to_numpy() for name in quotes}
+    columns = {str(name): _plain(quotes[name]) for name in quotes}
     for chain in covered.itertuples():
         rows = places[chain.expiry, chain.distance, chain.date]
         own = {name: values[rows] for name, values in columns.items()}
         yield Choice(np.datetime64(chain.date, "D"), np.datetime64(chain.expiry, "D"), int(chain.days), own)
+
+
+def _plain(column: pd.Series) -> np.ndarray:
+    if isinstance(column.dtype, pd.BooleanDtype):
+        return column.to_numpy(float, na_value=np.nan)
+    if column.dtype.kind == "O":  # labels, which then share their few strings
+        codes, labels = column.factorize()
+        return labels.to_numpy(object)[codes]
+    return column.to_numpy()
 
 
 def _every_day(chains: pd.DataFrame, max_days: int) -> pd.DataFrame:

@@ -11,6 +11,8 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    ValidationInfo,
+    field_serializer,
     field_validator,
     model_validator,
 )
@@ -18,7 +20,9 @@ from pydantic import (
 from garchdask.estimation.fitting import FEWEST_RETURNS
 from garchdask.exceptions import InputError, suggestion
 from garchdask.market.calendar import checked_calendar
-from garchdask.market.rates import LARGEST_DECIMAL
+from garchdask.market.mapping import pairs
+from garchdask.market.tables.sources import Frame, name_of
+from garchdask.market.units import LARGEST_DECIMAL
 from garchdask.models.registry import DEFAULT_MODELS, DEFAULT_TRUNCATION, MOST_TRUNCATION, matching_names
 from garchdask.pricing.monte_carlo import MOST_PATHS, MOST_STEPS
 
@@ -36,16 +40,28 @@ Unit = Literal["percent", "decimal"]
 class Study(BaseModel):
     """Frozen settings. docs/settings.md describes each one."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True)
 
     name: str = ""
     note: str = ""
-    index: Path | None = None
-    options: tuple[Path, ...] = ()
+    index: Frame | Path | None = None
+    options: tuple[Frame | Path, ...] = ()
     out: Path | None = None
     overwrite: bool = False
 
-    rate: float | Path | None = None
+    index_columns: dict[str, str] = {}
+    rate_columns: dict[str, str] = {}
+    columns: dict[str, str] = {}
+    price: Literal["mid", "close", "settlement", "theoretical"] | None = None
+    product: tuple[str, ...] = ()
+    quote_date: dt.date | Literal["filename"] | None = None
+    quote_expiry: dt.date | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    rate: float | Path | Frame | None = None
     rate_unit: Unit | None = None
     dividend: Annotated[float, BeforeValidator(_not_a_flag)] | None = None
     dividend_unit: Unit | None = None
@@ -115,14 +131,32 @@ class Study(BaseModel):
     def _file(cls, value: Any) -> Any:
         return None if value is None else _local_path(value)
 
+    @field_serializer("index", "options", "rate", when_used="json")
+    def _named(self, value: Any) -> Any:
+        if isinstance(value, tuple):
+            return [self._named(item) for item in value]
+        return name_of(value) if isinstance(value, Frame | Path) else value
+
+    @field_validator("index_columns", "rate_columns", "columns", mode="before")
+    @classmethod
+    def _pairs(cls, value: Any, info: ValidationInfo) -> Any:
+        return pairs(value, f"--{info.field_name}".replace("_", "-"))
+
+    @field_validator("product", mode="before")
+    @classmethod
+    def _products(cls, value: Any) -> Any:
+        return [name.upper() for name in _listed(value or ())]
+
     @field_validator("options", mode="before")
     @classmethod
     def _files(cls, value: Any) -> Any:
         return [_local_path(item) for item in (value if isinstance(value, list | tuple) else [value])]
 
-    @field_validator("since", "until", mode="before")
+    @field_validator("since", "until", "quote_date", "quote_expiry", mode="before")
     @classmethod
-    def _date(cls, value: Any) -> Any:
+    def _date(cls, value: Any, info: ValidationInfo) -> Any:
+        if info.field_name == "quote_date" and value == "filename":
+            return value
         try:
             return None if value is None else dt.datetime.fromisoformat(str(value)).date()
         except ValueError:
@@ -174,7 +208,9 @@ def _listed(value: Any) -> list[str]:
     return [text for item in items if (text := str(item).strip().lower())]
 
 
-def _local_path(value: Any) -> Path:
+def _local_path(value: Any) -> Path | Frame:
+    if isinstance(value, Frame):
+        return value
     if not isinstance(value, str | os.PathLike) or not str(value).strip():
         raise ValueError("it must be a path")
     if "://" in str(value):

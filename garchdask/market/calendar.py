@@ -1,11 +1,14 @@
 """Trading days: those of the index file, then those of an exchange's calendar."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from garchdask.exceptions import InputError, suggestion
-from garchdask.market.table import Dates
+
+Dates = NDArray[np.datetime64]
 
 DAY = np.timedelta64(1, "D")
 
@@ -70,7 +73,54 @@ def _sessions(name: str, first: np.datetime64, last: np.datetime64) -> Dates:
     return calendar.sessions.to_numpy().astype("datetime64[D]")
 
 
+def exchange_days(name: str, first: np.datetime64, last: np.datetime64) -> Dates:
+    """The exchange's trading days from before `first` to after `last`, as far as its calendar knows them."""
+    # Whole decades, so that a folder of daily files builds the calendar once.
+    years = np.array([first, last], "datetime64[Y]").astype(int) + 1970
+    return _decades(name, int(years[0] - 1) // 10, int(years[1] + 1) // 10)
+
+
+@lru_cache(maxsize=8)
+def _decades(name: str, first_decade: int, last_decade: int) -> Dates:
+    import exchange_calendars
+
+    # Before 1971 the library applies no regular holidays.
+    first = np.datetime64(f"{max(10 * first_decade, 1971)}-01-01")
+    last = np.datetime64(f"{10 * last_decade + 9}-12-31")
+    kind = type(exchange_calendars.get_calendar(name))
+    if (earliest := kind.bound_min()) is not None:
+        first = max(first, np.datetime64(earliest.date()))
+    if (latest := kind.bound_max()) is not None:
+        last = min(last, np.datetime64(latest.date()))
+    if first >= last:
+        return np.empty(0, "datetime64[D]")
+    return kind(start=str(first), end=str(last)).sessions.to_numpy().astype("datetime64[D]")
+
+
+def last_open(dates: Dates, calendar: str | None) -> Dates:
+    """Each date, or the exchange's trading day before it. Beyond the calendar, or without one, weekdays."""
+    weekdays = np.busday_offset(dates, 0, roll="backward")
+    if calendar is None or not (days := exchange_days(calendar, dates.min(), dates.max())).size:
+        return weekdays
+    known = (dates >= days[0]) & (dates <= days[-1])
+    return np.where(known, TradingDays(days, days[-1]).on_or_before(dates), weekdays)
+
+
+def is_closed(dates: Dates, calendar: str | None) -> NDArray[np.bool_]:
+    return last_open(dates, calendar) != dates
+
+
+def weekday(dates: Dates) -> NDArray[np.int64]:
+    """Monday is 0."""
+    return (dates.astype("datetime64[D]").astype(np.int64) + 3) % 7
+
+
+def fridays(months: Dates, week: int) -> Dates:
+    """The `week`th Friday of each month."""
+    return np.busday_offset(months.astype("datetime64[D]"), week - 1, roll="forward", weekmask="Fri")
+
+
 def monthly_expiries(first: np.datetime64, last: np.datetime64, week: int) -> Dates:
     """The `week`th Friday of each month from that of `first` to that of `last`."""
     months = np.arange(first.astype("datetime64[M]"), last.astype("datetime64[M]") + np.timedelta64(1, "M"))
-    return np.busday_offset(months.astype("datetime64[D]"), week - 1, roll="forward", weekmask="Fri")
+    return fridays(months, week)

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from garchdask.exceptions import InputError
-from garchdask.market.calendar import DAY
-from garchdask.market.table import Dates
+from garchdask.market.calendar import DAY, Dates
+from garchdask.market.curve import rates_for
 
 # Monthly rates are fine; a series that has stopped is not.
 STALE_RATE_DAYS = 45
@@ -17,11 +17,12 @@ STALE_RATE_DAYS = 45
 
 @dataclass(frozen=True)
 class History:
-    """`rates` is annual decimals by date, one constant, or None if the user gave no rate."""
+    """`rates` is annual decimals by date and maturity in years, one constant, or None if none was given."""
 
     name: str
     closes: pd.Series
-    rates: pd.Series | float | None = None
+    rates: pd.DataFrame | float | None = None
+    rates_name: str = ""
 
     def __post_init__(self) -> None:
         spacing = np.median(np.diff(self.dates) / DAY) if len(self.dates) > 2 else 1
@@ -42,18 +43,26 @@ class History:
 
     @cached_property
     def daily_rates(self) -> NDArray[np.float64]:
-        """The latest annual rate on each day. Days before a rate series starts take its first rate."""
-        if not isinstance(self.rates, pd.Series):
+        """The latest shortest rate on each day. Days before the rates start take the first."""
+        if not isinstance(self.rates, pd.DataFrame):
             return np.full(len(self.dates), self.rates or 0.0)
-        return self.rates.reindex(self.closes.index, method="ffill").fillna(self.rates.iloc[0]).to_numpy()
+        shortest = rates_for(self.rates, 0.0)
+        return shortest.reindex(self.closes.index, method="ffill").fillna(shortest.iloc[0]).to_numpy()
+
+    def rate(self, position: int, years: float) -> float:
+        """The latest rate for that time to expiry, on one day."""
+        if not isinstance(self.rates, pd.DataFrame) or self.rates.shape[1] == 1:
+            return float(self.daily_rates[position])
+        known = max(1, self.rates.index.searchsorted(self.closes.index[position], side="right"))
+        return float(rates_for(self.rates.iloc[known - 1 : known], years).iloc[0])
 
     @cached_property
     def fresh_rates(self) -> NDArray[np.bool_]:
         """Whether each day's rate is a recent one."""
-        if not isinstance(self.rates, pd.Series):
+        if not isinstance(self.rates, pd.DataFrame):
             return np.ones(len(self.dates), bool)
         limit = pd.Timedelta(days=STALE_RATE_DAYS)
-        return self.rates.reindex(self.closes.index, method="ffill", tolerance=limit).notna().to_numpy()
+        return self.rates.index.get_indexer(self.closes.index, method="ffill", tolerance=limit) >= 0
 
     def position(self, date: np.datetime64) -> int | None:
         """The date's place in the history, which is also the number of returns up to it."""

@@ -2,27 +2,84 @@
 
 import pandas as pd
 
-from garchdask.market.files import PathLike, read_table
-from garchdask.market.series import date_and_value_headers, dated_series
+from garchdask.market.journal import Journal, logged_journal
+from garchdask.market.mapping import ColumnMap, Names
+from garchdask.market.series import DATE_NAMES, OTHER_FIGURES, Dated, date_column, lone_figure
+from garchdask.market.tables.hints import Hints
+from garchdask.market.tables.numbers import read_numbers
+from garchdask.market.tables.opening import open_tables
+from garchdask.market.tables.sources import Sources
+from garchdask.market.tables.table import Column, Table
 
+FIELDS = ("date", "close")
 # Options settle on the price index, so the plain close comes before the adjusted one.
 CLOSE_NAMES = (
-    "close",
-    "price",
-    "adj_close",
-    "closing_price",
-    "close_price",
-    "last",
-    "level",
-    "value",
-    "index",
+    *(
+        "close",
+        "close/last",
+        "closing_price",
+        "close_price",
+        "px_last",
+        "終値",
+        "price",
+        "last",
+        "last_price",
+    ),
+    *("schluss", "schlusskurs", "zuletzt", "clôture", "dernier", "cierre", "último", "zamkniecie", "收盘"),
+    *("index_value", "final_settlement_price", "level", "value", "spindx"),
 )
+_ADJUSTED_NAMES = ("adj_close", "adjusted_close", "調整後終値")
+NAMES = (*DATE_NAMES, *CLOSE_NAMES, *_ADJUSTED_NAMES, *OTHER_FIGURES)
 
 
-def read_index(path: PathLike) -> pd.Series:
-    """The closes in a CSV or Parquet file, on an ascending DatetimeIndex. Days without one are left out."""
-    table = read_table(path)
-    date, close = date_and_value_headers(table, "close", CLOSE_NAMES)
-    closes = table.numbers(close)
-    table.refuse(close, closes <= 0, "is not positive. The file must hold index levels, not returns")
-    return dated_series(table, date, close, closes, "close")
+def read_index(
+    path: Sources,
+    *,
+    columns: Names = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> pd.Series:
+    """The closes, on an ascending DatetimeIndex. Days without one are left out.
+
+    `path` is a file, a folder, a pattern, a DataFrame or a list of them. `columns` maps "date" and
+    "close" to your own headers. docs/input.md describes the other settings.
+    """
+    with logged_journal() as journal:
+        return load_index(path, columns, Hints(date_order, decimal, encoding, sheet), journal)
+
+
+def load_index(sources: Sources, columns: Names, hints: Hints, journal: Journal) -> pd.Series:
+    mapping, closes = ColumnMap(columns, FIELDS, "--index-columns"), Dated(journal)
+    for table in open_tables(sources, mapping.vocabulary(NAMES), hints, journal):
+        own = mapping.columns(table)
+        date = own.get("date") or date_column(table, mapping.flag)
+        close = own.get("close") or _close_column(table, date)
+        journal.fact(table.name, "columns", f"date = {date.label}, close = {close.label}")
+        values = read_numbers(close)
+        close.refuse(values <= 0, "is not positive. The file must hold index levels, not returns")
+        closes.add(date, [(0.0, close, values)])
+    return closes.by_date()[0.0].rename("close")
+
+
+def _close_column(table: Table, date: Column) -> Column:
+    if table.has("strike") or table.has("strike_price"):
+        raise table.lacks("close", "It holds option quotes, which go to --options")
+    # Such as GSPC.Close, or Close followed by the ticker or a footnote.
+    alike = [
+        column
+        for column in table.columns
+        if (column.key.startswith("close") or column.key.endswith("close"))
+        and not any(word in column.key for word in ("adjclose", "adjustedclose", "prev"))
+    ]
+    found = (
+        table.find(CLOSE_NAMES[:1])
+        or (alike[0] if len(alike) == 1 else None)
+        or table.find((*CLOSE_NAMES, *_ADJUSTED_NAMES))
+        or lone_figure(table, date)
+        or table.find(["index"])
+    )
+    if found is None or found == date:
+        raise table.lacks("close", "Name it with --index-columns close=HEADER")
+    return found

@@ -1,124 +1,119 @@
-"""Read option quotes from tidy tables: one row for each date and contract."""
+"""Read option quotes in any of the known layouts."""
 
-import logging
-import os
+import datetime as dt
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from garchdask.exceptions import InputError
-from garchdask.market.files import PathLike, read_table, table_files
-from garchdask.market.rates import RATE_NAMES, RateReader
-from garchdask.market.table import Table
-
-CONTRACT = ["date", "expiry", "kind", "strike"]
-NAMES = {
-    "date": ("date", "quote_date", "trade_date", "data_date", "valuation_date"),
-    "expiry": (
-        "expiry",
-        "expiration",
-        "expiry_date",
-        "expiration_date",
-        "expire_date",
-        "exdate",
-        "maturity_date",
-    ),
-    "kind": ("kind", "type", "option_type", "call_put", "put_call", "cp_flag", "cp", "right"),
-    "strike": ("strike", "strike_price", "exercise_price"),
-    "bid": ("bid", "best_bid", "bid_price"),
-    "ask": ("ask", "best_offer", "best_ask", "ask_price", "offer"),
-    "volume": ("volume", "trade_volume"),
-    "spot": ("spot", "underlying_price", "underlying_last", "underlying_close", "spot_price"),
-    "rate": RATE_NAMES,
-    "dividend": ("dividend", "dividend_yield", "div_yield"),
-}
-# The price is the first there is of: one of these, the midpoint of bid and ask, one of the next.
-PRICE_NAMES = ("price", "market_price", "option_price", "mid", "mid_price")
-TRADE_NAMES = ("settlement", "settle", "settlement_price", "close", "last", "last_price")
-_KINDS = {"call": "call", "calls": "call", "c": "call", "put": "put", "puts": "put", "p": "put"}
-
-log = logging.getLogger(__name__)
+from garchdask.market.journal import Journal, logged_journal
+from garchdask.market.layouts import FIELDS, HEADERS, LAYOUTS
+from garchdask.market.mapping import ColumnMap, Names
+from garchdask.market.quotes.contracts import read_contracts
+from garchdask.market.quotes.figures import PRICES, read_figures
+from garchdask.market.quotes.panel import Panel
+from garchdask.market.quotes.parts import FILENAME, Request
+from garchdask.market.tables.hints import Hints, check_choice
+from garchdask.market.tables.opening import open_tables
+from garchdask.market.tables.sources import Sources, name_of
+from garchdask.market.tables.table import Table
+from garchdask.market.units import RateReader
 
 
 def read_options(
-    source: PathLike | Sequence[PathLike],
+    source: Sources,
     *,
     rate_unit: str | None = None,
     dividend_unit: str | None = None,
     ignore: Sequence[str] = (),
+    columns: Names = None,
+    price: str | None = None,
+    product: str | Sequence[str] = (),
+    quote_date: dt.date | str | None = None,
+    quote_expiry: dt.date | str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> pd.DataFrame:
-    """The quotes in CSV or Parquet files, or folders of them, sorted by contract.
+    """One row for each date and contract, in that order.
 
-    The columns are date, expiry, kind ("call" or "put"), strike and price, then bid, ask, volume,
-    spot, rate and dividend where the files have them, unless named in `ignore`. A missing price is NaN.
-    The units are "percent" or "decimal"; without them they are inferred, and the choice is logged.
+    `source` is a file, a folder, a pattern, a DataFrame or a list of them. The columns are date,
+    expiry, kind ("call" or "put"), strike and price, then bid, ask, volume, spot, rate, dividend,
+    traded and product where the files have them, unless named in `ignore`. A missing price is NaN.
+    Rates are annual decimals. docs/input.md describes the layouts and the settings.
     """
-    sources = [source] if isinstance(source, str | os.PathLike) else source
-    files = table_files([Path(item) for item in sources])
-    if not files:
-        raise InputError("No file of option quotes was given.")
-    readers = {
-        "rate": RateReader(rate_unit, "--rate-unit"),
-        "dividend": RateReader(dividend_unit, "--dividend-unit"),
-    }
-    frames = [_quotes(read_table(file), readers, ignore).assign(file=i) for i, file in enumerate(files)]
-    quotes = _without_repeats(pd.concat(frames, ignore_index=True), files)
-    return quotes.drop(columns=["file", "row"]).sort_values(CONTRACT, ignore_index=True)
+    request = new_request(rate_unit, dividend_unit, ignore, columns, price, product, quote_date, quote_expiry)
+    with logged_journal() as journal:
+        return load_options(source, request, Hints(date_order, decimal, encoding, sheet), journal)
 
 
-def _quotes(table: Table, readers: dict[str, RateReader], ignore: Sequence[str]) -> pd.DataFrame:
-    date, expiry, kind, strike = (table.require(what, NAMES[what]) for what in CONTRACT)
-    columns = {
-        "date": table.dates(date).astype("datetime64[ns]"),
-        "expiry": table.dates(expiry).astype("datetime64[ns]"),
-        "kind": table.mapped(
-            kind, lambda cell: _KINDS.get(str(cell).lower()), object, "is neither call nor put"
-        ),
-        "strike": table.numbers(strike),
-    }
-    table.refuse(strike, ~(columns["strike"] > 0), "is not positive")
-    table.refuse(expiry, columns["expiry"] < columns["date"], "is before the quote's date")
-
-    extras: dict[str, Any] = {}
-    for what in ("bid", "ask", "volume", "spot", "rate", "dividend"):
-        header = None if what in ignore else table.find(NAMES[what])
-        if header is None or not table.has_values(header):
-            continue
-        extras[what] = readers[what].decimals(table, header) if what in readers else _amounts(table, header)
-    return pd.DataFrame({**columns, "price": _prices(table, extras), **extras, "row": table.rows})
-
-
-def _amounts(table: Table, header: str) -> NDArray[np.float64]:
-    values = table.numbers(header)
-    table.refuse(header, values < 0, "is negative. Leave the cell empty if there is no value")
-    return values
-
-
-def _prices(table: Table, extras: dict[str, Any]) -> NDArray[np.float64]:
-    if table.find(PRICE_NAMES) is None and "bid" in extras and "ask" in extras:
-        log.warning("%s: prices are midpoints of bid and ask. A crossed quote has none.", table.name)
-        return np.where(extras["bid"] <= extras["ask"], (extras["bid"] + extras["ask"]) / 2, np.nan)
-    return _amounts(table, table.require("price", (*PRICE_NAMES, *TRADE_NAMES)))
-
-
-def _without_repeats(quotes: pd.DataFrame, files: list[Path]) -> pd.DataFrame:
-    if not quotes.duplicated(CONTRACT).any():
-        return quotes
-    distinct = quotes.drop_duplicates([column for column in quotes if column not in ("file", "row")])
-    clashing = distinct[distinct.duplicated(CONTRACT, keep=False)].sort_values(CONTRACT)
-    if len(clashing):
-        first, second = clashing.iloc[0], clashing.iloc[1]
-        raise InputError(
-            f"{files[first.file]}, row {first.row}, and {files[second.file]}, row {second.row}, "
-            "are different quotes of one contract: "
-            f"the {first.strike:.10g} {first.kind} for {first.expiry:%Y-%m-%d} on {first.date:%Y-%m-%d}. "
-            "Keep one product, and one row for each contract and date."
-        )
-    log.warning(
-        "Quotes left out because they repeat another exactly: %s.", f"{len(quotes) - len(distinct):,}"
+def new_request(
+    rate_unit: str | None,
+    dividend_unit: str | None,
+    ignore: Sequence[str],
+    columns: Names,
+    price: str | None,
+    product: str | Sequence[str],
+    quote_date: dt.date | str | None,
+    quote_expiry: dt.date | str | None,
+) -> Request:
+    check_choice("price", price, PRICES)
+    products = product.split(",") if isinstance(product, str) else product or ()
+    date: dt.date | Literal["filename"] | None = (
+        FILENAME if quote_date == FILENAME else _day("quote_date", quote_date)
     )
-    return distinct
+    return Request(
+        ColumnMap(columns, FIELDS, "--columns"),
+        RateReader(rate_unit, "rate_unit"),
+        RateReader(dividend_unit, "dividend_unit"),
+        price,
+        tuple(dict.fromkeys(str(name).strip().upper() for name in products if str(name).strip())),
+        date,
+        _day("quote_expiry", quote_expiry),
+        ignore,
+    )
+
+
+def load_options(sources: Sources, request: Request, hints: Hints, journal: Journal) -> pd.DataFrame:
+    panel = Panel(name_of(sources), journal)
+    for table in open_tables(sources, request.mapping.vocabulary(HEADERS), hints, journal):
+        _add(panel, table, request)
+    del table  # its text takes more memory than the quotes do
+    quotes = panel.frame(request.products)
+    return quotes.drop(
+        columns=[name for name in ("traded", "product") if name in request.ignore], errors="ignore"
+    )
+
+
+def _add(panel: Panel, table: Table, request: Request) -> None:
+    layout = next(layout for layout in LAYOUTS if layout.recognises(table, request))
+    table.journal.fact(table.name, "layout", layout.name)
+    spans, count = [], 0
+    for part in layout.parts(table, request):
+        quotes = read_contracts(part, request)
+        figures, source = read_figures(part, request)
+        quotes |= figures
+        panel.add(part.table, quotes)
+        used = (*quotes, source, "symbol")
+        found = [
+            f"{field} = {column.unique_label}" for field, column in part.columns.items() if field in used
+        ]
+        table.journal.fact(table.name, "columns", ", ".join(found))
+        spans.append([bound(quotes[field]) for field in ("date", "expiry") for bound in (np.min, np.max)])
+        count += len(part.table)
+    first, last = np.min(spans, axis=0), np.max(spans, axis=0)
+    table.journal.fact(table.name, "dates", f"{first[0]} to {last[1]}, in {count:,} quotes")
+    table.journal.fact(table.name, "expiries", f"{first[2]} to {last[3]}")
+
+
+def _day(setting: str, value: Any) -> dt.date | None:
+    try:
+        date = None if value is None else dt.datetime.fromisoformat(str(value)).date()
+    except ValueError:
+        date = dt.date.min
+    if date and not 1800 <= date.year < 2200:
+        raise InputError(f"The setting {setting} can't be {value!r}: it must be a date, such as 2021-01-31.")
+    return date

@@ -1,78 +1,88 @@
-"""Read interest rates, and decide whether they are in percent."""
+"""Read interest rates: one series, or a curve with a column for each maturity."""
 
-import logging
-import re
+import math
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from garchdask.exceptions import InputError
-from garchdask.market.files import PathLike, read_table
-from garchdask.market.series import date_and_value_headers, dated_series
-from garchdask.market.table import Table
+from garchdask.market.curve import maturity, rates_for
+from garchdask.market.journal import Journal, logged_journal
+from garchdask.market.mapping import ColumnMap, Names
+from garchdask.market.series import DATE_NAMES, Dated, date_column, lone_figure
+from garchdask.market.tables.hints import Hints
+from garchdask.market.tables.opening import open_tables
+from garchdask.market.tables.sources import Sources
+from garchdask.market.tables.table import Column, Table
+from garchdask.market.units import RateReader
 
+FIELDS = ("date", "rate")
 RATE_NAMES = (
-    "rate",
-    "rf_rate",
-    "risk_free_rate",
-    "interest_rate",
-    "riskfree",
-    "rf",
-    "rate_percent",
-    "rate_pct",
-    "r",
+    *("rate", "rf_rate", "risk_free_rate", "interest_rate", "riskfree", "rf", "rate_percent", "rate_pct"),
+    *("r", "金利"),
 )
-# An annual rate above this is more likely a percentage than a decimal.
-LARGEST_DECIMAL = 0.25
-_IN_PERCENT = re.compile(r"%|percent|pct", re.IGNORECASE)
-_FRED_SERIES = re.compile(r"(DTB|DGS|TB|GS|IRSTC|IR3T)\w*\d\w*|DFF|EFFR|FEDFUNDS|SOFR", re.IGNORECASE)
-
-log = logging.getLogger(__name__)
+_VALUE_NAMES = ("yield", "value", "obs_value", "close", "price", "終値", "利回り")
+NAMES = (*DATE_NAMES, *RATE_NAMES, *_VALUE_NAMES)
 
 
-def read_rates(path: PathLike, unit: str | None = None) -> pd.Series:
-    """The rates in a CSV or Parquet file, as annual decimals on an ascending DatetimeIndex.
+def read_rates(
+    path: Sources,
+    unit: str | None = None,
+    *,
+    years: float = 0.0,
+    columns: Names = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> pd.Series:
+    """Annual decimal rates, on an ascending DatetimeIndex.
 
     `unit` is "percent" or "decimal". Without it the unit is inferred, and the choice is logged.
+    A curve gives its rate for `years`, by default that of its shortest maturity. `columns` maps
+    "date" and "rate" to your own headers. docs/input.md describes the other settings.
     """
-    table = read_table(path)
-    date, header = date_and_value_headers(table, "rate", (*RATE_NAMES, "yield", "value", "close"))
-    return dated_series(table, date, header, RateReader(unit, "--rate-unit").decimals(table, header), "rate")
+    if not (isinstance(years, int | float) and 0 <= years < math.inf):
+        raise InputError(f"years must be a number of zero or more, not {years!r}.")
+    with logged_journal() as journal:
+        curve = load_curve(path, unit, columns, Hints(date_order, decimal, encoding, sheet), journal)
+    return rates_for(curve, years)
 
 
-class RateReader:
-    """Reads columns of rates or yields. `flag` is what the user can give if the unit is wrongly inferred."""
+def load_curve(
+    sources: Sources, unit: str | None, columns: Names, hints: Hints, journal: Journal
+) -> pd.DataFrame:
+    """Rates by date and by maturity in years. A series that names no maturity has the maturity 0."""
+    mapping, reader = ColumnMap(columns, FIELDS, "--rate-columns"), RateReader(unit, "rate_unit")
+    rates = Dated(journal)
+    for table in open_tables(sources, mapping.vocabulary(NAMES), hints, journal):
+        own = mapping.columns(table)
+        date = own.get("date") or date_column(table, mapping.flag)
+        figures = [own["rate"]] if "rate" in own else _rate_columns(table, date)
+        journal.fact(
+            table.name, "columns", f"date = {date.label}, rate = {', '.join(c.label for c in figures)}"
+        )
+        maturities = [maturity(column.header) or 0.0 for column in figures]
+        rates.add(date, list(zip(maturities, figures, reader.decimals(figures), strict=True)))
+    curve = rates.by_date()
+    if 0.0 in curve and curve.shape[1] > 1:
+        raise InputError(
+            "Some of the rate files name a maturity and some don't, so they don't make one curve. "
+            "Give their columns one header, or headers such as 1M and 3M."
+        )
+    return curve
 
-    def __init__(self, unit: str | None, flag: str) -> None:
-        if unit not in (None, "percent", "decimal"):
-            raise InputError(f'A unit must be "percent" or "decimal", not {unit!r}.')
-        self._unit, self._flag = unit, flag
-        self._first: dict[str, tuple[str, str]] = {}  # by header: the first inferred unit, and its file
 
-    def decimals(self, table: Table, header: str) -> NDArray[np.float64]:
-        values = table.numbers(header)
-        if not np.nan_to_num(values).any():
-            return values  # zero is zero in either unit
-        unit = self._unit or self._inferred(table.name, header, float(np.nanmax(np.abs(values))))
-        values = values / 100 if unit == "percent" else values
-        complaint = f"as {unit} is over 100% a year. Check the column and {self._flag}"
-        table.refuse(header, np.abs(values) > 1, complaint)
-        return values
-
-    def _inferred(self, file: str, header: str, largest: float) -> str:
-        """Daily files in percent can lie on both sides of the limit, so files with one header must agree."""
-        named = _IN_PERCENT.search(header) or _FRED_SERIES.fullmatch(header)
-        unit = "percent" if named or largest > LARGEST_DECIMAL else "decimal"
-        if header not in self._first:
-            reason = "by its name" if named else f"its largest value is {largest:.4g}"
-            log.warning(
-                "%s: %s is read as %s (%s). %s overrides this.", file, header, unit, reason, self._flag
-            )
-        first_unit, first_file = self._first.setdefault(header, (unit, file))
-        if unit != first_unit:
-            raise InputError(
-                f"The column {header} looks like {first_unit} in {first_file}, but like {unit} in {file}. "
-                f"Use one unit in every file, and state it with {self._flag}."
-            )
-        return unit
+def _rate_columns(table: Table, date: Column) -> list[Column]:
+    curve = [column for column in table.columns if column != date and maturity(column.header)]
+    if len(curve) > 1:
+        return curve
+    if table.find(("days", "maturity", "tenor", "term")) is not None:
+        raise InputError(
+            f"{table.name} has a row for each maturity. Give each maturity a column, such as 1M and 3M."
+        )
+    found = table.find(RATE_NAMES) or (
+        curve[0] if curve else table.find(_VALUE_NAMES) or lone_figure(table, date)
+    )
+    if found is None:
+        raise table.lacks("rate", "Name it with --rate-columns rate=HEADER")
+    return [found]

@@ -1,4 +1,4 @@
-"""What index and rate files share: one number for each date."""
+"""What index and rate files share: numbers by date."""
 
 from collections.abc import Sequence
 
@@ -7,46 +7,103 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from garchdask.exceptions import InputError
-from garchdask.market.table import Table, plain
+from garchdask.market.calendar import Dates
+from garchdask.market.journal import Journal
+from garchdask.market.tables.cells import is_numeral
+from garchdask.market.tables.date_forms import readings
+from garchdask.market.tables.dates import read_dates
+from garchdask.market.tables.table import Column, Table
 
 DATE_NAMES = (
-    "date",
-    "observation_date",
-    "trade_date",
-    "datetime",
-    "timestamp",
-    "day",
-    "time",
-    "__index_level_0__",
+    *("date", "observation_date", "trade_date", "date_of_data", "effective_date", "time_period", "caldt"),
+    *("データ日付", "日付", "基準日", "年月日", "取引日", "datum", "fecha", "data", "日期"),
+    *("special_quotation_day", "datetime", "timestamp"),
 )
 # A lone column under one of these names is known not to be what is wanted.
-_OTHER_FIGURES = {"open", "high", "low", "volume", "return", "returns", "ret", "change"}
+OTHER_FIGURES = (
+    "open",
+    "high",
+    "low",
+    "volume",
+    "vol",
+    "return",
+    "returns",
+    "ret",
+    "change",
+    "始値",
+    "高値",
+    "安値",
+)
 
 
-def date_and_value_headers(table: Table, what: str, names: Sequence[str]) -> tuple[str, str]:
-    """The value is the column with one of `names`, or else the only other column, whatever its name."""
-    # pandas writes an unnamed index as a first column without a header.
-    unnamed = table.headers[0] == "" and table.find(DATE_NAMES) is None
-    date = "" if unnamed else table.require("date", DATE_NAMES)
-    others = [header for header in table.headers if header and header != date]
-    if len(others) == 1 and plain(others[0]) not in _OTHER_FIGURES:
-        return date, others[0]
-    return date, table.require(what, names)
+def date_column(table: Table, flag: str) -> Column:
+    """The column with a date's name, or else the first, if it holds dates."""
+    if (named := table.find(DATE_NAMES)) is not None:
+        return named
+    for column in table.columns[: 1 if table.headers[0] else 2]:
+        cells = column.sample(5)
+        if cells and all(readings(cell) for cell in cells):
+            return column
+    if (named := table.find(("day", "time"))) is not None:
+        return named
+    raise table.lacks("date", f"Name it with {flag} date=HEADER")
 
 
-def dated_series(table: Table, date: str, header: str, values: NDArray[np.float64], name: str) -> pd.Series:
-    """The values by ascending date, without missing ones and exact repeats."""
-    frame = pd.DataFrame({"date": table.dates(date), "value": values, "row": table.rows})
-    frame = frame.dropna().drop_duplicates(["date", "value"]).sort_values(["date", "row"])
-    if frame.empty:
-        raise InputError(f"{table.name} has no numbers in its column {header}.")
-    clashing = frame[frame.duplicated("date", keep=False)]
-    if len(clashing):
-        first, second = clashing.iloc[0], clashing.iloc[1]
-        raise InputError(
-            f"{table.name}, rows {first.row} and {second.row}: "
-            f"{first.date:%Y-%m-%d} has two values of {header}, {first.value:.10g} and {second.value:.10g}. "
-            "Keep one row for each date."
+def lone_figure(table: Table, date: Column) -> Column | None:
+    """The only column of numbers beside the date, whatever its name."""
+    others = [c for c in table.columns if c != date and (c.header or not any(table.headers))]
+    if len(others) > 1:
+        others = [c for c in others if not (cells := c.sample()) or any(map(is_numeral, cells))]
+    return others[0] if len(others) == 1 and others[0].key not in OTHER_FIGURES else None
+
+
+class Dated:
+    """Gathers values by date and key from one or more tables."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._frames: list[pd.DataFrame] = []
+        self._sources: list[tuple[str, str]] = []
+
+    def add(self, date: Column, figures: Sequence[tuple[float, Column, NDArray[np.float64]]]) -> None:
+        """`figures` holds a key, a column and its values. A row without any value is left out."""
+        table = date.table
+        filled = np.any([np.isfinite(values) for _, _, values in figures], axis=0)
+        if not filled.any():
+            raise InputError(f"{table.name} has no numbers in its column {figures[0][1].label}.")
+        (dates,) = read_dates(Column(table.where(filled), date.position))
+        _describe(date, dates, len(table) - len(dates))
+        for key, column, values in figures:
+            rows = {"date": dates, "key": key, "value": values[filled], "row": table.rows[filled]}
+            self._frames.append(pd.DataFrame({**rows, "source": len(self._sources)}).dropna())
+            self._sources.append((table.name, column.label))
+
+    def by_date(self) -> pd.DataFrame:
+        """One column for each key, on an ascending DatetimeIndex."""
+        rows = pd.concat(self._frames, ignore_index=True)
+        repeated = rows.duplicated(["date", "key", "value"])
+        for file, own in rows[repeated].groupby(lambda i: self._sources[rows["source"][i]][0]):
+            topic = "Rows left out because they repeat another exactly"
+            self._journal.suspect(str(file), topic, own["row"].nunique(), f"row {own['row'].min()}")
+        rows = rows[~repeated]
+        if len(clashing := rows[rows.duplicated(["date", "key"], keep=False)]):
+            raise self._clash(*clashing.sort_values(["date", "key"], kind="stable").head(2).itertuples())
+        wide = rows.pivot(index="date", columns="key", values="value").sort_index().sort_index(axis=1)
+        return wide.set_axis(pd.DatetimeIndex(wide.index.to_numpy(), name="date").as_unit("ns"))
+
+    def _clash(self, first: pd.Series, second: pd.Series) -> InputError:
+        (file, label), (other_file, other_label) = self._sources[first.source], self._sources[second.source]
+        place = f"{file}, rows {first.row} and {second.row}"
+        if file != other_file:
+            place = f"{file}, row {first.row}, and {other_file}, row {second.row}"
+        what = label if label == other_label else f"{label} and {other_label}"
+        return InputError(
+            f"{place}: {first.date:%Y-%m-%d} has two values of {what}, {first.value:.10g} and "
+            f"{second.value:.10g}. Keep one series, with one row for each date."
         )
-    index = pd.DatetimeIndex(frame["date"], name="date").as_unit("ns")
-    return pd.Series(frame["value"].to_numpy(), index=index, name=name)
+
+
+def _describe(date: Column, dates: Dates, empty: int) -> None:
+    order = ", newest first" if dates[0] > dates[-1] else ""
+    without = f"; {empty:,} more have no value" if empty else ""
+    date.note("dates", f"{dates.min()} to {dates.max()}, in {len(dates):,} rows{order}{without}")

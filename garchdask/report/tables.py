@@ -41,7 +41,8 @@ def _write_json(frames: Iterable[pd.DataFrame], out: TextIO) -> None:
     for frame in frames:
         for record in frame.to_dict("records"):
             known = {
-                k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in record.items()
+                k: None if v is pd.NA or (isinstance(v, float) and not math.isfinite(v)) else v
+                for k, v in record.items()
             }
             out.write(separator + json.dumps(known))
             separator = ",\n"

@@ -54,6 +54,7 @@ GROUPS: dict[str, dict[str, Variable]] = {
         "std_error": Variable(_PRICE, NUMBER, "Monte Carlo standard error of the price"),
         "market": Variable(_QUOTE, NUMBER, "market price"),
         "volume": Variable(_QUOTE, NUMBER, "contracts traded"),
+        "traded": Variable(_QUOTE, NUMBER, "1 if the contract traded that day, 0 if not, NaN if unknown"),
         "moneyness": Variable(_QUOTE, NUMBER, "spot over strike"),
         "date": Variable(_CHAIN, DATE, "valuation date"),
         "spot": Variable(_CHAIN, NUMBER, "index on the valuation date"),
@@ -101,6 +102,14 @@ GROUPS: dict[str, dict[str, Variable]] = {
         "expiry": Variable(("chain",), DATE, "expiry"),
         "quotes": Variable(("chain",), COUNT, "quotes in the chain"),
         "reason": Variable(("chain",), TEXT, "why the chain was not priced"),
+    },
+    "checks": {
+        "role": Variable(("entry",), TEXT, "index, rate or options"),
+        "file": Variable(("entry",), TEXT, "the file, folder or pattern"),
+        "level": Variable(("entry",), TEXT, "read, assumed or suspect"),
+        "topic": Variable(("entry",), TEXT, "what the entry is about"),
+        "count": Variable(("entry",), NUMBER, "suspect cases"),
+        "text": Variable(("entry",), TEXT, "the finding, or the first suspect case"),
     },
     "progress": {
         **_EXPIRY,

@@ -1,0 +1,42 @@
+"""Show how each input file is understood, and what is suspect in it."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from garchdask.cli import flags
+from garchdask.exceptions import InputError
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files",
+        nargs="*",
+        metavar="FILE",
+        help="a workflow, or data files, whose columns tell whether they hold an index, rates or quotes",
+    )
+    flags.add_settings(
+        parser, "index", "options", "rate", "calendar", *flags.SERIES_READING, *flags.QUOTE_READING
+    )
+    flags.add_format(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from garchdask.engine.checking import check
+    from garchdask.engine.workflows import shipped_workflows
+    from garchdask.market.journal import ERROR
+    from garchdask.report.findings import write_findings
+    from garchdask.report.tables import write_table
+
+    files, workflow = arguments.files, None
+    if files and (
+        files[0].endswith(".toml") or (files[0] in shipped_workflows() and not Path(files[0]).exists())
+    ):
+        workflow, *files = files
+    findings = check(workflow, files, **flags.given_settings(arguments))
+    if arguments.format == "table":
+        write_findings(findings, sys.stdout)
+    else:
+        write_table(findings, arguments.format, sys.stdout)
+    if len(errors := findings["text"][findings["level"] == ERROR]):
+        raise InputError(errors.iloc[0])

@@ -1,0 +1,1 @@
+"""Look for what is suspect in data that could be read."""

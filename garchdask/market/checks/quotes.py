@@ -1,0 +1,81 @@
+"""Checks of option quotes. They count; no quote is left out for failing one."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from garchdask.market.calendar import is_closed
+from garchdask.market.checks.bounds import outside_bounds
+from garchdask.market.checks.series import count_dates
+from garchdask.market.journal import Journal
+
+_SPOT_TOLERANCE = 0.001
+_FEWEST_TO_REPEAT = 5
+STRIKE_MISMATCH = 2.0
+
+
+def check_quotes(
+    name: str, quotes: pd.DataFrame, closes: pd.Series | None, calendar: str | None, journal: Journal
+) -> None:
+    """`quotes` is sorted by contract, as `read_options` gives it."""
+    starts = (quotes[["date", "expiry"]] != quotes[["date", "expiry"]].shift()).any(axis=1).to_numpy()
+    chain = starts.cumsum() - 1
+    chains = _chains(quotes, chain, closes)
+    cases = {"Quotes without a price, which are not valued": ~(quotes["price"] > 0).to_numpy()}
+    if "bid" in quotes and "ask" in quotes:
+        cases["Crossed quotes, whose bid is over their ask"] = (quotes["bid"] > quotes["ask"]).to_numpy()
+    cases["Prices outside the arbitrage bounds"] = outside_bounds(quotes, chain, chains)
+    for topic, suspect in cases.items():
+        first = quotes.iloc[suspect.argmax()]
+        example = f"the {first.strike:.10g} {first.kind} for {first.expiry:%Y-%m-%d} on {first.date:%Y-%m-%d}"
+        journal.suspect(name, topic, suspect.sum(), example)
+    if "traded" in quotes:
+        journal.fact(name, "untraded", f"{(~quotes['traded']).sum():,} of {len(quotes):,} quotes")
+    _check_chains(name, chains, journal)
+    _check_dates(name, chains, closes, calendar, journal)
+
+
+def _chains(quotes: pd.DataFrame, chain: NDArray[np.int64], closes: pd.Series | None) -> pd.DataFrame:
+    """One row for each chain. `level` is its own spot, or else the close."""
+    groups = quotes.groupby(chain)
+    chains = groups[["date", "expiry"]].first()
+    for column in ("spot", "rate", "dividend"):
+        chains[column] = groups[column].median() if column in quotes else np.nan
+    chains["close"] = np.nan if closes is None else closes.reindex(chains["date"]).to_numpy()
+    return chains.assign(
+        level=chains["spot"].fillna(chains["close"]),
+        lowest=groups["strike"].min(),
+        highest=groups["strike"].max(),
+        priced=groups["price"].count(),
+        total=groups["price"].sum(),
+    )
+
+
+def _check_chains(name: str, chains: pd.DataFrame, journal: Journal) -> None:
+    earlier = chains.groupby("expiry")[["priced", "total"]].shift()
+    repeats = (earlier == chains[["priced", "total"]]).all(axis=1) & (chains["priced"] >= _FEWEST_TO_REPEAT)
+    level = chains["level"]
+    far = (chains["lowest"] > STRIKE_MISMATCH * level) | (chains["highest"] < level / STRIKE_MISMATCH)
+    for topic, suspect in {
+        "Chains whose prices repeat the previous date's, and may be forward-filled": repeats,
+        "Chains with no strike near the index, which looks like a wrong unit": far,
+    }.items():
+        first = chains.iloc[suspect.argmax()]
+        journal.suspect(name, topic, suspect.sum(), f"{first.expiry:%Y-%m-%d} on {first.date:%Y-%m-%d}")
+
+
+def _check_dates(
+    name: str, chains: pd.DataFrame, closes: pd.Series | None, calendar: str | None, journal: Journal
+) -> None:
+    days = chains.drop_duplicates("date")
+    dates = days["date"].to_numpy().astype("datetime64[D]")
+    closed = is_closed(dates, calendar)
+    count_dates(journal, name, "Quote dates on closed days", dates[closed])
+    if closes is None:
+        return
+    count_dates(journal, name, "Quote dates without an index close", dates[days["close"].isna() & ~closed])
+    differing = chains[(chains["spot"] / chains["close"] - 1).abs() > _SPOT_TOLERANCE].drop_duplicates("date")
+    for first in differing.head(1).itertuples():
+        topic = f"Dates whose quoted spot is over {_SPOT_TOLERANCE:.1%} from the index close"
+        example = f"{first.spot:,.2f} against {first.close:,.2f} on {first.date:%Y-%m-%d}"
+        journal.suspect(name, topic, len(differing), example)

@@ -1,0 +1,70 @@
+"""Checks of an index history and of rates."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from garchdask.market.calendar import DAY, Dates, exchange_days, is_closed
+from garchdask.market.history import STALE_RATE_DAYS
+from garchdask.market.journal import Journal
+
+# No major index has moved this much in a day, in percent.
+IMPLAUSIBLE_RETURN = 25.0
+_UNIT_FACTOR = 5.0
+_LONG_GAP = 7
+# A rate that changes by this factor, and by half a point, has probably changed its unit.
+_RATE_FACTOR, _RATE_CHANGE = 30.0, 0.005
+
+
+def count_dates(journal: Journal, name: str, topic: str, dates: Dates) -> None:
+    journal.suspect(name, topic, dates.size, str(dates[0]) if dates.size else "")
+
+
+def checked_closes(name: str, closes: pd.Series, calendar: str | None, journal: Journal) -> pd.Series:
+    """The closes without those filled forward to closed days, which would add returns of zero and steps."""
+    filled = is_closed(_dates(closes), calendar) & _unchanged(closes)
+    topic = "Rows left out because they fill a closed day with the last close"
+    count_dates(journal, name, topic, _dates(closes)[filled])
+    closes = closes[~filled]
+
+    dates, levels = _dates(closes), closes.to_numpy()
+    ratios = np.append(1.0, levels[1:] / levels[:-1])
+    rescaled = np.abs(np.log(ratios)) > np.log(_UNIT_FACTOR)
+    moved = (np.abs(ratios - 1) > IMPLAUSIBLE_RETURN / 100) & ~rescaled
+    gaps = np.diff(dates, prepend=dates[0]) > _LONG_GAP * DAY
+    if calendar and (sessions := exchange_days(calendar, dates[0], dates[-1])).size:
+        missing = np.setdiff1d(sessions[(sessions > dates[0]) & (sessions < dates[-1])], dates)
+        count_dates(journal, name, f"Trading days of {calendar} that are missing", missing)
+        gaps &= dates <= sessions[0]
+    hint = "" if calendar else " (--calendar leaves out those on holidays)"
+    for topic, suspect in {
+        "Closes on closed days, which count as trading days": is_closed(dates, calendar),
+        f"Closes that repeat the last one, and may be forward-filled{hint}": _unchanged(closes),
+        f"Gaps of over {_LONG_GAP} days, by their end": gaps,
+        f"Jumps by a factor of over {_UNIT_FACTOR:g}, which look like a wrong unit": rescaled,
+        f"Jumps of over {IMPLAUSIBLE_RETURN:g}% in a day": moved,
+    }.items():
+        count_dates(journal, name, topic, dates[suspect])
+    return closes
+
+
+def check_rates(name: str, curve: pd.DataFrame, journal: Journal) -> None:
+    dates, sizes = _dates(curve), curve.abs()
+    gaps = np.diff(dates, prepend=dates[0]) > STALE_RATE_DAYS * DAY
+    count_dates(journal, name, f"Gaps of over {STALE_RATE_DAYS} days, by their end", dates[gaps])
+    before = sizes.ffill().shift()
+    low, high = (
+        np.minimum(sizes.to_numpy(), before.to_numpy()),
+        np.maximum(sizes.to_numpy(), before.to_numpy()),
+    )
+    jumps = ((high > _RATE_FACTOR * low) & (high - low > _RATE_CHANGE)).any(axis=1)
+    topic = f"Jumps by a factor of over {_RATE_FACTOR:g}, which look like a wrong unit"
+    count_dates(journal, name, topic, dates[jumps])
+
+
+def _dates(values: pd.Series | pd.DataFrame) -> Dates:
+    return values.index.to_numpy().astype("datetime64[D]")
+
+
+def _unchanged(closes: pd.Series) -> NDArray[np.bool_]:
+    return (closes.diff() == 0).to_numpy()

@@ -1,0 +1,52 @@
+"""Yield curves: maturities from headers, and the rate for any time to expiry."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from garchdask.market.tables.cells import tidy
+
+_YEARS = {
+    "d|days?|日": 1 / 365,
+    "w|wks?|weeks?|週間?": 7 / 365,
+    "m|mos?|mths?|months?|[ヶケヵカか箇]?月": 1 / 12,
+    "y|yrs?|years?|年": 1.0,
+}
+_MATURITY = (
+    r"(?:[a-z]+[ _.-]?)??(\d+(?:\.\d+)?)[ _.-]?(?:{})物?(?: coupon equivalent| yield| rate)? ?(?:\(?%\)?)?"
+)
+_OVERNIGHT = re.compile(r"o/?n|overnight|翌日物|dff|effr|sofr|fedfunds")
+# FRED's codes leave the unit out: bills count months, and bonds years.
+_FRED = re.compile(r"(dtb|tb|dgs|gs)(\d+)(?:ms)?")
+
+
+def maturity(header: str) -> float | None:
+    """The years that a header such as "3 Mo", "10年" or "DGS1MO" stands for."""
+    text = tidy(header).lower()
+    if _OVERNIGHT.fullmatch(text):
+        return 1 / 365
+    if found := _FRED.fullmatch(text):
+        return int(found[2]) * (1 / 12 if "tb" in found[1] else 1)
+    for unit, years in _YEARS.items():
+        if len(text) < 40 and (found := re.fullmatch(_MATURITY.format(unit), text)):
+            return float(found[1]) * years
+    return None
+
+
+def rates_for(curve: pd.DataFrame, years: float) -> pd.Series:
+    """Each day's rate: linear between the maturities quoted on that day, and flat beyond them."""
+    maturities, rates = curve.columns.to_numpy(float), curve.to_numpy()
+    quoted = np.isfinite(rates)
+    shorter = np.where(quoted & (maturities <= years), maturities, -np.inf)
+    longer = np.where(quoted & (maturities >= years), maturities, np.inf)
+    below, above = shorter.argmax(axis=1), longer.argmin(axis=1)
+    below, above = (
+        np.where(np.isfinite(shorter).any(axis=1), below, above),
+        np.where(np.isfinite(longer).any(axis=1), above, below),
+    )
+    days, span = np.arange(len(rates)), maturities[above] - maturities[below]
+    share = np.divide(years - maturities[below], span, out=np.zeros(len(rates)), where=span > 0)
+    return pd.Series(
+        rates[days, below] + share * (rates[days, above] - rates[days, below]), curve.index, name="rate"
+    )

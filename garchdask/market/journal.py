@@ -1,0 +1,80 @@
+"""What reading found: how each file was understood, what was assumed, and what is suspect."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from garchdask.wording import counted
+
+READ, ASSUMED, SUSPECT, ERROR = "read", "assumed", "suspect", "error"
+_DISTINCT_ASSUMPTIONS = 3
+
+log = logging.getLogger(__name__)
+
+
+class Entry(NamedTuple):
+    """For a suspect entry, `topic` names the cases that `cases` counts, and `text` shows the first."""
+
+    file: str
+    level: str
+    topic: str
+    cases: int | None
+    text: str
+
+
+class Journal:
+    """If `hashing`, `digests` gets the SHA-256 of each file, from the very bytes that are read."""
+
+    def __init__(self, hashing: bool = False) -> None:
+        self.hashing = hashing
+        self.entries: dict[Entry, None] = {}  # in order, and each once
+        self.digests: dict[str, str] = {}
+
+    def fact(self, file: str, topic: str, text: str) -> None:
+        self.entries[Entry(file, READ, topic, None, text)] = None
+
+    def assume(self, file: str, topic: str, sentence: str) -> None:
+        self.entries[Entry(file, ASSUMED, topic, None, sentence)] = None
+
+    def suspect(self, file: str, topic: str, cases: int, example: str) -> None:
+        if cases:
+            self.entries[Entry(file, SUSPECT, topic, int(cases), example)] = None
+
+    def error(self, file: str, message: str) -> None:
+        self.entries[Entry(file, ERROR, "unreadable", None, message)] = None
+
+    def warn(self) -> None:
+        """Log the assumptions and the counts. A thousand daily files give one line, not a thousand."""
+        groups: dict[tuple[str, str], list[Entry]] = {}
+        for entry in self.entries:
+            groups.setdefault((entry.level, entry.topic), []).append(entry)
+        for (level, topic), entries in groups.items():
+            if level == SUSPECT:
+                cases = sum(entry.cases or 0 for entry in entries)
+                log.warning("%s: %s: %s. First: %s.", _files(entries), topic, f"{cases:,}", entries[0].text)
+            elif level == ASSUMED:
+                _warn_of_assumptions(topic, entries)
+
+
+def _warn_of_assumptions(topic: str, entries: list[Entry]) -> None:
+    texts = list(dict.fromkeys(entry.text for entry in entries))
+    for text in texts[:_DISTINCT_ASSUMPTIONS]:
+        log.warning("%s: %s", _files([entry for entry in entries if entry.text == text]), text)
+    if (more := len(texts) - _DISTINCT_ASSUMPTIONS) > 0:
+        log.warning("garchdask check lists %s on the %s.", counted(more, "more note"), topic)
+
+
+def _files(entries: list[Entry]) -> str:
+    return several(list(dict.fromkeys(entry.file for entry in entries)))
+
+
+def several(files: list[str]) -> str:
+    """One name for a set of files."""
+    return files[0] + (f" and {counted(len(files) - 1, 'other file')}" if len(files) > 1 else "")
+
+
+@contextmanager
+def logged_journal() -> Iterator[Journal]:
+    yield (journal := Journal())
+    journal.warn()

@@ -1,0 +1,30 @@
+"""One module for each layout of option quotes. The first that recognises a table reads it."""
+
+from garchdask.market.layouts import (
+    cboe,
+    jpx_settlement,
+    jpx_theoretical,
+    jquants,
+    long,
+    optionmetrics,
+    paired,
+    yfinance,
+)
+from garchdask.market.quotes.names import NAMES
+
+LAYOUTS = (
+    jpx_settlement.LAYOUT,
+    jpx_theoretical.LAYOUT,
+    jquants.LAYOUT,
+    optionmetrics.LAYOUT,
+    yfinance.LAYOUT,
+    cboe.LAYOUT,
+    paired.LAYOUT,
+    long.LAYOUT,
+)
+# What --columns can name.
+FIELDS = (*NAMES, *paired.FIELDS)
+HEADERS = (
+    *(name for names in NAMES.values() for name in names),
+    *(h for layout in LAYOUTS for h in layout.headers),
+)

@@ -1,0 +1,108 @@
+"""Downloads of Cboe's delayed quotes: calls and puts side by side, under the index level and the time."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from garchdask.exceptions import InputError
+from garchdask.market.calendar import DAY, last_open
+from garchdask.market.layouts import paired
+from garchdask.market.quotes.parts import Layout, Part, Request
+from garchdask.market.tables.cells import tidy
+from garchdask.market.tables.date_forms import readings
+from garchdask.market.tables.table import Column, Table
+
+_STAMP = re.compile(
+    r"(?P<day>[a-z]{3,9}\.? \d\d?,? +\d{4}|\d\d?\.? [a-zä]{3,9}\.?,? \d{4}|\d{4}[-/年]\d\d?[-/月]\d\d?日?)"
+    r"(?:[ ,@]*(?:at |um )?(?P<hour>\d\d?):(?P<minute>\d\d)(?::\d\d)? ?(?P<half>[ap]m)? ?"
+    r"(?P<zone>[a-z]*)(?:(?P<ahead>[-+]\d\d?)(?::(?P<odd>\d\d))?)?)?"
+)
+# Hours ahead of UTC. The page is stamped with the clock of the browser that saved it.
+_ZONES = {"edt": -4, "est": -5, "cdt": -5, "cst": -6, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
+_ZONES |= {
+    "gmt": 0,
+    "utc": 0,
+    "bst": 1,
+    "cet": 1,
+    "mez": 1,
+    "cest": 2,
+    "mesz": 2,
+    "jst": 9,
+    "hkt": 8,
+    "sgt": 8,
+}
+_OPEN, _CLOSE = (9, 30), (16, 0)
+
+
+def _parts(table: Table, request: Request) -> list[Part]:
+    # Here "Vol" is the volume, where elsewhere it may be a volatility.
+    table = replace(
+        table, headers=[re.sub(r"(?i)^vol\b", "Volume", tidy(header)) for header in table.headers]
+    )
+    if (both := paired.sides(table, request)) is None:
+        raise table.lacks("price of both the call and the put", "Download the file again")
+    parts = paired.parts_of(table, request, both)
+    given: dict[str, object] = {}
+    if "date" not in parts[0].columns:
+        given["date"] = _date(table) if (stated := request.stated_date(table)) is None else stated
+    if (spot := _spot(table)) is not None:
+        given["spot"] = spot
+    return [
+        replace(part, columns=_with_sure_expiry(part.columns), given=part.given | given) for part in parts
+    ]
+
+
+def _with_sure_expiry(columns: dict[str, Column]) -> dict[str, Column]:
+    """A symbol's expiry can be read in one way only, unlike 05/10/2019."""
+    return {
+        field: column for field, column in columns.items() if field != "expiry" or "symbol" not in columns
+    }
+
+
+def _spot(table: Table) -> float | None:
+    """The "Last:" of the newer files, or the cell after the index's name."""
+    cells = [tidy(cell) for row in table.titles for cell in row]
+    named = [cell.partition(":")[2] for cell in cells if cell.lower().startswith("last:")]
+    text = (named or cells[1:2] or [""])[0].strip()
+    text = text.replace(",", "." if re.fullmatch(r"\d+,(\d\d?|\d{4,})", text) else "")
+    return float(text) or None if re.fullmatch(r"\d+(\.\d+)?", text) else None
+
+
+def _date(table: Table) -> np.datetime64:
+    """The trading day whose quotes the page showed."""
+    if (time := _time_in_new_york(table)) is None:
+        raise InputError(
+            f"{table.name} has no date and time above its header that can be read. Give --quote-date DATE."
+        )
+    day, clock = np.datetime64(time.date()), (time.hour, time.minute)
+    date = last_open(np.array([day - (clock < _OPEN) * DAY]), "XNYS")[0]
+    if date != day:
+        sentence = f"It was saved with the market closed, so it is dated {date}. --quote-date overrides this."
+        table.journal.assume(table.name, "quote date", sentence)
+    elif clock < _CLOSE:
+        sentence = "It was saved before the close, but a fit on its date sees that close."
+        table.journal.assume(table.name, "time of day", sentence)
+    return date
+
+
+def _time_in_new_york(table: Table) -> pd.Timestamp | None:
+    for found in _STAMP.finditer(" | ".join(", ".join(map(tidy, row)) for row in table.titles).lower()):
+        if (day := readings(re.sub(" +", " ", found["day"]))) is None:
+            continue
+        hour, minute = int(found["hour"] or _CLOSE[0]), int(found["minute"] or 0)
+        hour = hour % 12 + 12 * (found["half"] == "pm") if found["half"] else hour
+        time = pd.Timestamp(*day.days["dmy"]) + pd.Timedelta(hours=hour, minutes=minute)
+        if found["zone"] in (None, "", "et"):
+            return time
+        if found["zone"] in _ZONES:
+            ahead = found["ahead"] or "+0"
+            minutes = 60 * (_ZONES[found["zone"]] + int(ahead)) + int(ahead[0] + (found["odd"] or "0"))
+            return (time - pd.Timedelta(minutes=minutes)).tz_localize("UTC").tz_convert("America/New_York")
+    return None
+
+
+LAYOUT = Layout(
+    "Cboe's delayed quotes", lambda table, request: table.has("calls", "puts", "last_sale"), _parts
+)

@@ -1,0 +1,77 @@
+"""Index options from the J-Quants service, under the names of its versions 1 and 2."""
+
+from typing import Any
+
+import numpy as np
+
+from garchdask.market.layouts import osaka
+from garchdask.market.quotes.names import usual_columns
+from garchdask.market.quotes.parts import Layout, Part, Request
+from garchdask.market.tables.dates import read_dates
+from garchdask.market.tables.numbers import read_numbers
+from garchdask.market.tables.table import Column, Table
+
+_NAMES = {
+    "kind": ("PutCallDivision", "PCDiv"),
+    "expiry": ("SpecialQuotationDay", "SQD"),
+    "close": ("WholeDayClose", "C"),
+    "volume": ("Volume", "Vo"),
+    "theoretical": ("TheoreticalPrice", "Theo"),
+    "spot": ("UnderlyingPrice", "UnderPx"),
+    "rate": ("InterestRate", "IR"),
+}
+_MONTH, _PRODUCT = ("ContractMonth", "CM"), ("DerivativesProductCategory", "ProdCat")
+_EMERGENCY = ("EmergencyMarginTriggerDivision", "EmMrgnTrgDiv")
+_IS_PUT = {"1": True, "2": False, "put": True, "call": False}
+
+
+def _parts(table: Table, request: Request) -> list[Part]:
+    given: dict[str, Any] = {}
+    if emergency := table.find(_EMERGENCY):
+        # 001 is the extra calculation during the day, and 002 the settlement.
+        extra = read_numbers(emergency) == 1
+        topic = "Rows left out because they are for an emergency margin call"
+        table.journal.suspect(table.name, topic, extra.sum(), f"row {table.rows[extra.argmax()]}")
+        emergency.refuse(
+            extra & extra.all(),
+            "marks an emergency margin call, as every row does. Add the day's settlement rows",
+        )
+        table = table.where(~extra)
+    if category := table.find(_PRODUCT):
+        products = osaka.products_of(category)
+        chosen = osaka.chosen_rows(table, request, products)
+        table, given["product"] = table.where(chosen), products[chosen]
+
+    own = {field: column for field, names in _NAMES.items() if (column := table.find(names))}
+    columns = usual_columns(table, own | request.mapping.columns(table))
+    given["kind"] = columns["kind"].mapped(
+        lambda text: _IS_PUT.get(text.lower().removesuffix(".0")), bool, "is neither 1 (put) nor 2 (call)"
+    )
+    if (month := table.find(_MONTH)) and (
+        expiries := _filled_expiries(columns.get("expiry"), month)
+    ) is not None:
+        given["expiry"] = expiries
+    if "volume" not in columns and "close" in columns:
+        given["traded"] = read_numbers(columns["close"]) > 0
+    return [Part(table, columns, given, percent=True)]
+
+
+def _filled_expiries(stated: Column | None, month: Column) -> np.ndarray | None:
+    """Before July 2016 the service gives only the contract month."""
+    table = month.table
+    known = stated.mapped(bool, bool, "") if stated else np.zeros(len(table), bool)
+    if known.all():
+        return None
+    expiries = np.empty(len(table), "datetime64[D]")
+    expiries[~known] = osaka.settlement_days(Column(table.where(~known), month.position))
+    if stated and known.any():
+        (expiries[known],) = read_dates(Column(table.where(known), stated.position))
+    return expiries
+
+
+LAYOUT = Layout(
+    "J-Quants",
+    lambda table, request: table.find(_NAMES["kind"]) is not None,
+    _parts,
+    (*_NAMES["kind"], *_NAMES["expiry"], *_NAMES["spot"]),
+)

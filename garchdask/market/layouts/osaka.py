@@ -1,0 +1,60 @@
+"""What the layouts of the Osaka Exchange's index options share."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from garchdask.exceptions import InputError
+from garchdask.market.calendar import Dates, fridays, last_open
+from garchdask.market.quotes.parts import Request
+from garchdask.market.tables.table import Column, Table
+
+CALENDAR = "XTKS"
+MONTHLY = "NK225"
+# The European index options, by the codes that the exchange's files give them.
+PRODUCTS = {
+    **dict.fromkeys(("225", "NK225E"), MONTHLY),
+    **dict.fromkeys(("225M", "NK225MWE"), "NK225M"),
+    **dict.fromkeys(("225W", "NK225WE"), "NK225W"),
+    **dict.fromkeys(("TPX", "TOPIXE"), "TOPIX"),
+    **dict.fromkeys(("400", "JN400E"), "JPX400"),
+}
+
+
+def chosen_rows(table: Table, request: Request, products: pd.Categorical) -> NDArray[np.bool_]:
+    """The rows of the products asked for, by default the monthly Nikkei 225 options. "" is for all else."""
+    present = sorted(set(products.unique()) - {""})
+    wanted = request.products or ([MONTHLY] if len(present) != 1 else present)
+    if not (chosen := np.asarray(products.isin(wanted))).any():
+        held = (
+            f"It holds {', '.join(present)}. Choose with --product."
+            if present
+            else "It holds no index options."
+        )
+        raise InputError(f"{table.name} has no {' or '.join(wanted)} options. {held}")
+    if not request.products and not chosen.all():
+        sentence = f"Only {wanted[0]} options are read. --product chooses among {', '.join(present)}."
+        table.journal.assume(table.name, "products", sentence)
+    return chosen
+
+
+def products_of(column: Column) -> pd.Categorical:
+    return pd.Categorical(column.mapped(lambda code: PRODUCTS.get(code.upper(), ""), object, ""))
+
+
+def settlement_days(contracts: Column) -> Dates:
+    """A month settles on its second Friday, and a weekly contract on its day; if closed, the day before."""
+    listed = contracts.mapped(_listed, "datetime64[D]", "is not a contract month such as 202604")
+    return last_open(listed, CALENDAR)
+
+
+def _listed(text: str) -> np.datetime64 | None:
+    found = re.fullmatch(r"((?:19|20)\d\d)[-/]?(\d\d)(\d\d)?", text)
+    try:
+        if found and found[3]:
+            return np.datetime64("-".join(found.groups()))
+        return fridays(np.array([f"{found[1]}-{found[2]}"], "datetime64[M]"), 2)[0] if found else None
+    except ValueError:
+        return None

@@ -1,0 +1,40 @@
+"""The user's own column names."""
+
+from collections.abc import Collection, Mapping
+
+from garchdask.exceptions import InputError, suggestion
+from garchdask.market.tables.cells import plain
+from garchdask.market.tables.table import Column, Table
+
+Names = Mapping[str, str | int] | str | None
+
+
+class ColumnMap:
+    """Maps fields to headers, or to column numbers from 1. `flag` is the setting that gave it."""
+
+    def __init__(self, names: Names, fields: Collection[str], flag: str) -> None:
+        self.names, self.flag = pairs(names, flag), flag
+        for field in self.names:
+            if field not in fields:
+                raise InputError(
+                    f'{flag} can\'t name a column for "{field}".{suggestion(field, fields)} '
+                    f"Write FIELD=HEADER, where FIELD is one of {', '.join(fields)}."
+                )
+
+    def vocabulary(self, known: Collection[str]) -> frozenset[str]:
+        own = [name for name in self.names.values() if not name.isdecimal()]
+        return frozenset(filter(None, map(plain, (*known, *own))))
+
+    def columns(self, table: Table) -> dict[str, Column]:
+        return {field: table.named(name, self.flag) for field, name in self.names.items()}
+
+
+def pairs(names: Names, flag: str) -> dict[str, str]:
+    """A mapping, or the text "strike=K,price=Last px"."""
+    if isinstance(names, str):
+        items = [item.partition("=") for item in names.split(",")]
+        if all(field.strip() and header.strip() for field, _, header in items):
+            names = {field: header for field, _, header in items}
+    if names is not None and not isinstance(names, Mapping):
+        raise InputError(f"{flag} can't be {names!r}. Write FIELD=HEADER, with commas between several.")
+    return {str(field).strip().lower(): str(header).strip() for field, header in (names or {}).items()}

@@ -1,0 +1,1 @@
+"""From the columns that a layout finds to one table of quotes."""

@@ -1,0 +1,100 @@
+"""The numbers of each quote: its price, and what else the file has."""
+
+import numpy as np
+
+from garchdask.exceptions import InputError
+from garchdask.market.quotes.parts import Part, Request
+from garchdask.market.tables.numbers import Floats, read_numbers
+
+PRICES = ("mid", "close", "settlement", "theoretical")
+# The fields that can give each price. Without a choice, the first of the first four that a file has is taken.
+_SOURCES = {
+    "price": ("price",),
+    "mid": ("mid", "bid and ask"),
+    "settlement": ("settlement",),
+    "close": ("close", "last"),
+    "theoretical": ("theoretical",),
+}
+_WORDS = {
+    "mid": "midpoints",
+    "bid and ask": "midpoints of bid and ask",
+    "settlement": "settlement prices",
+    "close": "closes",
+    "last": "last trades",
+    "theoretical": "theoretical prices",
+}
+_TRUTH = {"": np.nan, **dict.fromkeys(("true", "yes", "1"), 1.0), **dict.fromkeys(("false", "no", "0"), 0.0)}
+
+
+def read_figures(part: Part, request: Request) -> tuple[dict[str, Floats], str]:
+    """The figures that have any value, and the field that gave the price. `traded` is 1, 0 or NaN."""
+    found = {
+        field: values
+        for field in ("bid", "ask", "volume", "spot", "rate", "dividend")
+        if field not in request.ignore and (values := _figure(part, request, field)) is not None
+    }
+    if "traded" in part.given:
+        found["traded"] = part.given["traded"].astype(float)
+    elif "traded" in part.columns:
+        found["traded"] = part.columns["traded"].mapped(
+            lambda text: _TRUTH.get(text.lower()), float, "is neither true nor false"
+        )
+    elif "volume" in found:
+        found["traded"] = np.sign(found["volume"])
+    source, prices = _prices(part, request, found)
+    if source in ("close", "last"):
+        # A last trade on a day without any is from some earlier day.
+        stale = found.get("traded", 1) == 0 if source == "last" else False
+        prices = np.where((prices == 0) | stale, np.nan, prices)
+    if source != "price":
+        table = part.table
+        if request.price:
+            table.journal.fact(table.name, "price", _WORDS[source])
+        else:
+            table.journal.assume(table.name, "price", f"Prices are {_WORDS[source]}. --price chooses others.")
+    return {"price": prices, **found}, source
+
+
+def _figure(part: Part, request: Request, field: str) -> Floats | None:
+    if field in part.given:
+        values = np.broadcast_to(np.asarray(part.given[field], float), len(part.table))
+    elif (column := part.columns.get(field)) is None:
+        return None
+    elif field in ("rate", "dividend"):
+        reader = request.rates if field == "rate" else request.dividends
+        (values,) = reader.decimals([column], "by the layout" * part.percent)
+    else:
+        values = read_numbers(column)
+        column.refuse(values < 0, "is negative. Leave the cell empty if there is no value")
+        if field == "spot" and not values.all():
+            values = np.where(values == 0, np.nan, values)
+    return None if np.isnan(values).all() else values
+
+
+def _prices(part: Part, request: Request, found: dict[str, Floats]) -> tuple[str, Floats]:
+    has = {*part.columns, *part.given}
+    has |= {"bid and ask"} if {"bid", "ask"} <= has else set()
+    chosen = request.price or part.price
+    sources = [
+        field
+        for name in ([chosen] if chosen else list(_SOURCES)[:4])
+        for field in _SOURCES[name]
+        if field in has
+    ]
+    if not sources:
+        offered = [name for name in PRICES if has & set(_SOURCES[name])]
+        if chosen and (offered or "price" in has):
+            remedy = f"Choose {' or '.join(offered)} with --price" if offered else "Drop --price"
+            raise InputError(f"{part.table.name} has no {_WORDS[chosen]}. {part.table.listing()} {remedy}.")
+        raise part.table.lacks("price", "Name it with --columns price=HEADER")
+    for source in sources:
+        if source != "bid and ask":
+            values = _figure(part, request, source)
+        elif "bid" in found and "ask" in found:
+            bid, ask = found["bid"], found["ask"]
+            values = np.where((bid <= ask) & (ask > 0), (bid + ask) / 2, np.nan)
+        else:
+            values = None
+        if values is not None:
+            return source, values
+    return sources[0], np.full(len(part.table), np.nan)

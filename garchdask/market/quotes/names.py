@@ -1,0 +1,82 @@
+"""The fields of a quote, and the headers under which each is found. The earliest name wins."""
+
+from garchdask.market.rates import RATE_NAMES
+from garchdask.market.tables.cells import is_numeral
+from garchdask.market.tables.table import Column, Table
+
+# Fields that a call and a put share.
+SHARED = {
+    "date": (
+        *("date", "quote_date", "trade_date", "data_date", "valuation_date", "as_of_date", "as_of"),
+        *("snapshot_date", "quote_datetime", "取引日", "日付"),
+    ),
+    "expiry": (
+        *("expiry", "expiration", "expiry_date", "expiration_date", "expire_date", "exdate", "exp_date"),
+        *("maturity_date", "満期日", "SQ日", "maturity"),
+    ),
+    "strike": ("strike", "strike_price", "exercise_price", "権利行使価格", "行使価格", "k"),
+    "spot": (
+        *("spot", "underlying_price", "underlying_last", "underlying_close", "spot_price", "index_level"),
+        *("active_underlying_price", "原資産価格"),
+    ),
+    "rate": RATE_NAMES,
+    "dividend": ("dividend", "dividend_yield", "div_yield", "配当利回り"),
+    "product": ("product", "root", "option_root", "root_symbol"),
+}
+# Fields that each has for itself.
+OWN = {
+    "price": ("price", "market_price", "option_price", "premium", "価格"),
+    "mid": ("mid", "mid_price", "midpoint"),
+    "bid": ("bid", "best_bid", "bid_price", "bid_eod", "買気配"),
+    "ask": ("ask", "best_offer", "best_ask", "ask_price", "offer", "ask_eod", "売気配"),
+    "settlement": (
+        "settlement",
+        "settle",
+        "settlement_price",
+        "settle_price",
+        "清算価格",
+        "清算値",
+        "清算値段",
+    ),
+    "close": ("close", "close_price", "closing_price", "終値"),
+    "last": ("last", "last_price", "last_sale", "last_trade_price", "ltp", "現在値"),
+    "theoretical": ("theoretical", "theoretical_price", "理論価格"),
+    "volume": ("volume", "trade_volume", "出来高", "取引高"),
+    "traded": ("traded",),
+    "symbol": (
+        "contract_symbol",
+        "option_symbol",
+        "occ_symbol",
+        "contract_name",
+        "contract",
+        "symbol",
+        "ticker",
+    ),
+}
+KIND = ("kind", "option_type", "call_put", "put_call", "cp_flag", "cp", "type", "right", "プット/コール")
+NAMES = {**SHARED, "kind": KIND, **OWN}
+_UNDERLYING = ("underlying", "underlying_symbol", "act_symbol", "ticker", "symbol")
+
+
+def usual_columns(table: Table, own: dict[str, Column]) -> dict[str, Column]:
+    """The column of each field that has one. `own` is decided already, and its columns serve nothing else."""
+    found = {field: table.find(names) for field, names in NAMES.items() if field not in own}
+    columns = {field: column for field, column in found.items() if column and column not in own.values()}
+    if (
+        "spot" not in columns
+        and (column := table.find(["underlying"]))
+        and any(map(is_numeral, column.sample()))
+    ):
+        columns["spot"] = column
+    return columns | own
+
+
+def underlying_column(table: Table) -> Column | None:
+    """A column of tickers such as SPX or ^N225, as opposed to prices or the codes of contracts."""
+    for name in _UNDERLYING:
+        cells = column.sample() if (column := table.find([name])) else []
+        if cells and not any(
+            is_numeral(cell) or sum(map(str.isdigit, cell)) > 3 or "." in cell[1:] for cell in cells
+        ):
+            return column
+    return None

@@ -1,0 +1,165 @@
+"""Gather the quotes of many tables into one, with one row for each date and contract."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from garchdask.exceptions import InputError
+from garchdask.market.journal import Journal
+from garchdask.market.quotes.products import outranked, preference
+from garchdask.market.tables.table import Table
+
+CONTRACT = ("date", "expiry", "kind", "strike")
+_FIGURES = ("price", "bid", "ask", "volume", "spot", "rate", "dividend", "traded")
+_DAY_NS = 86_400 * 10**9
+
+
+class Panel:
+    """Works on one column at a time, so that it never holds two copies of all of them."""
+
+    def __init__(self, name: str, journal: Journal) -> None:
+        self._name, self._journal = name, journal
+        self._pieces: list[dict[str, np.ndarray]] = []
+        self._files: dict[str, int] = {}
+        self._products = {"": 0}
+        self._columns: dict[str, np.ndarray] = {}
+
+    def add(self, table: Table, quotes: dict[str, Any]) -> None:
+        """Each field is one value or one for each row of the table."""
+        product = quotes.get("product", "")
+        labels, codes = ([product], 0) if isinstance(product, str) else (product.categories, product.codes)
+        own = np.array([self._products.setdefault(label, len(self._products)) for label in labels], np.int32)
+        file = np.int32(self._files.setdefault(table.name, len(self._files)))
+        fields = {**quotes, "product": own[codes], "file": file, "row": table.rows.astype(np.int32)}
+        self._pieces.append({field: np.broadcast_to(values, len(table)) for field, values in fields.items()})
+
+    def frame(self, wanted: Sequence[str]) -> pd.DataFrame:
+        """The quotes of the `wanted` products, sorted by contract."""
+        self._join()
+        self._drop_expired()
+        self._choose_products(wanted)
+        self._sort_without_repeats()
+        columns, result = self._columns, {}
+        for field in (*CONTRACT, *_FIGURES):
+            if field in columns:
+                result[field] = _finished(field, columns.pop(field))
+        if columns["product"].any():
+            result["product"] = pd.Index(list(self._products)).array.take(columns["product"])
+        return pd.DataFrame(result, copy=False)
+
+    def _join(self) -> None:
+        sizes = [len(piece["row"]) for piece in self._pieces]
+        for field in dict.fromkeys(field for piece in self._pieces for field in piece):
+            absent = np.broadcast_to(np.nan, max(sizes))
+            arrays = [
+                piece.pop(field, absent[:size]) for piece, size in zip(self._pieces, sizes, strict=True)
+            ]
+            self._columns[field] = np.concatenate(arrays) if len(arrays) > 1 else arrays[0]
+
+    def _drop_expired(self) -> None:
+        """A snapshot of a quote page may still list what has just expired."""
+        expired = self._columns["expiry"] < self._columns["date"]
+        if expired.all():
+            raise InputError(f"Every option in {self._name} expires before its date. Check --quote-date.")
+        self._drop(expired, "Quotes left out because they expired before their date")
+
+    def _choose_products(self, wanted: Sequence[str]) -> None:
+        labels = np.array(list(self._products), object)
+        present = labels[np.bincount(self._columns["product"], minlength=len(labels)) > 0].tolist()
+        order = preference(self._name, present, wanted)
+        if len(present) == 1:
+            return
+        rank_of = np.array([order.index(label) if label in order else -1 for label in labels])
+        self._take(rank_of[self._columns["product"]] >= 0)
+        columns, named = self._columns, [product for product in order if product]
+        if len(named) > 1:
+            sentence = f"Each chain takes one product, in the order {', '.join(named)}. --product chooses."
+            self._journal.assume(self._name, "products", sentence)
+        losers = outranked(columns["date"], columns["expiry"], rank_of[columns["product"]])
+        self._drop(losers, "Quotes left out because another product has their date and expiry")
+
+    def _sort_without_repeats(self) -> None:
+        key = self._key()
+        if (key[1:] > key[:-1]).all():
+            return
+        order, key = _sorted(key)
+        self._take(order)
+        (again,) = np.nonzero(key[1:] == key[:-1])
+        for field in _FIGURES:
+            values = self._columns.get(field)
+            if values is not None:
+                first, second = values[again], values[again + 1]
+                if (differs := (first != second) & ~(np.isnan(first) & np.isnan(second))).any():
+                    raise self._clash(again[differs.argmax()], field)
+        repeats = np.zeros(len(key), bool)
+        repeats[again + 1] = True
+        self._drop(repeats, "Quotes left out because they repeat another exactly")
+
+    def _key(self) -> NDArray[np.int64]:
+        """One number that sorts by contract. Four centuries of days and 10^8 strikes would still fit."""
+        columns = self._columns
+        dates = columns["date"].view(np.int64)
+        strikes, _ = pd.factorize(columns["strike"], sort=True)
+        key = dates - dates.min()
+        for part in (columns["expiry"].view(np.int64) - dates, columns["kind"], strikes):
+            key *= int(part.max()) + 1
+            key += part
+        return key
+
+    def _take(self, chosen: np.ndarray) -> None:
+        places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+
+        def take(field: str) -> None:
+            values = self._columns[field]
+            constant = values.strides == (0,)
+            self._columns[field] = values[: len(places)] if constant else values.take(places)
+
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(take, list(self._columns)))
+
+    def _drop(self, unwanted: NDArray[np.bool_], topic: str) -> None:
+        (places,) = unwanted.nonzero()
+        if not places.size:
+            return
+        files, labels = list(self._files), list(self._products)
+        own, first, counts = np.unique(self._columns["file"][places], return_index=True, return_counts=True)
+        for file, place, count in zip(own, places[first], counts, strict=True):
+            product = labels[self._columns["product"][place]]
+            example = f"row {self._columns['row'][place]}" + f" ({product})" * bool(product)
+            self._journal.suspect(files[file], topic, count, example)
+        self._take(~unwanted)
+
+    def _clash(self, first: int, field: str) -> InputError:
+        columns, files = self._columns, list(self._files)
+        one, other = (f"{files[columns['file'][i]]}, row {columns['row'][i]}" for i in (first, first + 1))
+        contract = f"{columns['strike'][first]:.10g} {'put' if columns['kind'][first] else 'call'}"
+        return InputError(
+            f"{one}, and {other}, are different quotes of one contract: the {contract} for "
+            f"{columns['expiry'][first]} on {columns['date'][first]}, with another {field}. "
+            "Keep one row for each contract and date, or tell products apart with --columns product=HEADER."
+        )
+
+
+def _sorted(key: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The stable order, and the sorted key. Sorting numbers is ten times as fast as sorting by them."""
+    bits = len(key).bit_length()
+    if int(key.max()).bit_length() + bits > 63:
+        return (order := key.argsort(kind="stable")), key[order]
+    packed = key << bits
+    packed |= np.arange(len(key))
+    packed.sort()
+    return packed & (2**bits - 1), packed >> bits
+
+
+def _finished(field: str, values: np.ndarray) -> Any:
+    if field == "kind":
+        return pd.Index(["call", "put"]).array.take(values.view(np.int8))
+    if field == "traded":
+        return pd.arrays.BooleanArray(values > 0, np.isnan(values))
+    if field in ("date", "expiry"):
+        return (values.view(np.int64) * _DAY_NS).view("datetime64[ns]")
+    return np.require(values, requirements="CW")

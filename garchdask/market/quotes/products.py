@@ -1,0 +1,38 @@
+"""Keep different products apart: a chain never holds more than one."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from garchdask.exceptions import InputError, suggestion
+from garchdask.market.calendar import Dates, weekday
+
+# Weekly, quarterly and afternoon-settled series of one index, such as SPXW, SPXQ, SPXPM and NDXP.
+_SERIES = re.compile(r"(?<=^[A-Z]{3})(W|Q|P|PM)$| [AP]M$")
+
+
+def preference(name: str, present: Sequence[str], wanted: Sequence[str]) -> list[str]:
+    """The products to keep, in the order in which they get a chain. "" is for rows that name none."""
+    named = sorted(filter(None, present), key=lambda product: (len(product), product))
+    listed = ", ".join(named[:20]) + ", ..." * (len(named) > 20)
+    for product in wanted:
+        if product not in named:
+            holds = (
+                f"It holds {listed}.{suggestion(product, named)}"
+                if named
+                else "It names none, so drop --product."
+            )
+            raise InputError(f'{name} has no product "{product}". {holds}')
+    if not wanted and len({_SERIES.sub("", product) for product in named}) > 1:
+        raise InputError(f"{name} holds different products: {listed}. Choose with --product.")
+    return [*(wanted or named), ""]
+
+
+def outranked(dates: Dates, expiries: Dates, ranks: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """The quotes whose date and expiry a product of a lower rank has too. A Saturday counts as its Friday."""
+    last_day = expiries.astype(np.int64) - (weekday(expiries) == 5)
+    chains = dates.astype(np.int64) * 2**20 + last_day
+    return ranks > pd.Series(ranks).groupby(chains, sort=False).transform("min").to_numpy()

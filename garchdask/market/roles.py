@@ -1,0 +1,33 @@
+"""Tell from a file's columns whether it holds an index, rates or option quotes."""
+
+from garchdask.market import index, rates
+from garchdask.market.curve import maturity
+from garchdask.market.journal import Journal
+from garchdask.market.layouts import HEADERS, LAYOUTS
+from garchdask.market.quotes.names import NAMES
+from garchdask.market.quotes.parts import Request
+from garchdask.market.quotes.symbols import holds_symbols
+from garchdask.market.tables.date_forms import readings
+from garchdask.market.tables.hints import Hints
+from garchdask.market.tables.opening import open_tables
+from garchdask.market.tables.sources import Sources
+from garchdask.market.units import FRED_SERIES
+
+
+def role_of(sources: Sources, request: Request, hints: Hints) -> str:
+    """The setting that takes these files: "index", "rate" or "options". The first table decides."""
+    vocabulary = request.mapping.vocabulary((*HEADERS, *index.NAMES, *rates.NAMES))
+    table = next(open_tables(sources, vocabulary, hints, Journal()))
+    dated = not any(table.headers) and any(map(readings, table.columns[0].sample(1)))
+    if any(map(table.has, (*NAMES["strike"], *request.mapping.names.values()))) or any(
+        map(holds_symbols, table.columns)
+    ):
+        return "options"
+    if not dated and any(layout.recognises(table, request) for layout in LAYOUTS[:-1]):
+        return "options"
+    if any(map(table.has, index.CLOSE_NAMES[:6])):
+        return "index"
+    is_rate = any(map(table.has, (*rates.RATE_NAMES, "yield"))) or any(
+        maturity(header) or FRED_SERIES.fullmatch(header) for header in table.headers
+    )
+    return "rate" if is_rate else "index"

@@ -1,0 +1,90 @@
+"""Open whatever the user gives as tables, one at a time."""
+
+import hashlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from garchdask.exceptions import InputError
+from garchdask.market.journal import Journal
+from garchdask.market.tables import records
+from garchdask.market.tables.decoding import as_utf8
+from garchdask.market.tables.delimited import read_delimited
+from garchdask.market.tables.framing import Vocabulary, blank_rows
+from garchdask.market.tables.hints import Hints
+from garchdask.market.tables.sources import Frame, Sources, expanded, name_of
+from garchdask.market.tables.table import Table
+from garchdask.market.tables.unpacking import ZIP, Blob, Unpacker, load
+from garchdask.market.tables.workbook import read_workbook
+
+
+def open_tables(sources: Sources, vocabulary: Vocabulary, hints: Hints, journal: Journal) -> Iterator[Table]:
+    """`vocabulary` holds the plain headers that the caller knows, which tell a header from a title."""
+    found = expanded(sources, journal)
+    for i, source in enumerate(found, 1):
+        if isinstance(source, Path):
+            blob = load(source)
+            if journal.hashing:
+                journal.digests[blob.name] = hashlib.sha256(blob.content).hexdigest()
+            for inner in Unpacker(blob, journal).blobs(blob):
+                yield _with_data(_table(inner, vocabulary, hints, journal))
+        else:
+            name = name_of(source) + (f" {i}" if len(found) > 1 else "")
+            table = _typed(name, records.frame_columns(name, source, vocabulary), hints, journal)
+            if journal.hashing:
+                journal.digests[name] = _digest(source)
+            yield _with_data(table)
+
+
+def _table(blob: Blob, vocabulary: Vocabulary, hints: Hints, journal: Journal) -> Table:
+    name, content = blob.name, blob.take()
+
+    def note(form: str) -> None:
+        journal.fact(name, "form", " in ".join((form, *reversed(blob.packing))))
+
+    if content.startswith(b"PAR1"):
+        note("Parquet")
+        return _typed(name, records.parquet_columns(name, content), hints, journal)
+    if content.startswith(ZIP):
+        note("xlsx")
+        return read_workbook(name, content, vocabulary, hints, journal)
+    content = as_utf8(name, content, hints.encoding, journal)
+    if records.JSON.match(content):
+        note("JSON")
+        return _typed(name, records.json_columns(name, content, journal), hints, journal)
+    note("text")
+    return read_delimited(name, content, vocabulary, hints, journal)
+
+
+def _typed(name: str, columns: records.Columns, hints: Hints, journal: Journal) -> Table:
+    arrays = [
+        _plain(pa.chunked_array([array]) if isinstance(array, pa.Array) else array) for _, array in columns
+    ]
+    rows = np.arange(1, len(arrays[0]) + 1 if arrays else 1)
+    table = Table(name, [header.strip() for header, _ in columns], arrays, rows, hints, journal)
+    return table.where(~blank_rows(table))
+
+
+def _plain(array: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pa.types.is_dictionary(array.type):
+        array = array.cast(array.type.value_type)
+    if array.type == pa.float32():  # 0.1 must not become 0.10000000149
+        return array.cast(pa.string()).cast(pa.float64())
+    return array.cast(pa.large_string()) if array.type in (pa.string_view(), pa.null()) else array
+
+
+def _with_data(table: Table) -> Table:
+    if not len(table):
+        raise InputError(f"{table.name} has no rows of data under a header.")
+    return table
+
+
+def _digest(frame: Frame) -> str:
+    try:
+        rows = pd.util.hash_pandas_object(frame)
+    except TypeError:  # cells such as lists
+        rows = pd.util.hash_pandas_object(frame.astype(str))
+    return hashlib.sha256(rows.to_numpy().tobytes()).hexdigest()

@@ -1,0 +1,75 @@
+"""Decide whether rates and yields are in percent, and say so."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from garchdask.exceptions import InputError
+from garchdask.market.tables.hints import check_choice
+from garchdask.market.tables.numbers import Floats, read_percentages
+from garchdask.market.tables.table import Column
+
+UNITS = ("percent", "decimal")
+# An annual rate above this is more likely a percentage than a decimal.
+LARGEST_DECIMAL = 0.25
+_IN_PERCENT = re.compile(r"[%\uff05]|per ?cent(?!ile)|pct", re.IGNORECASE)
+FRED_SERIES = re.compile(r"(DTB|DGS|TB|GS|IRSTC|IR3T)\w*\d\w*|DFF|EFFR|FEDFUNDS|SOFR", re.IGNORECASE)
+
+
+class RateReader:
+    """Reads columns of rates or yields. `setting` decides the unit, which is otherwise inferred."""
+
+    def __init__(self, unit: str | None, setting: str) -> None:
+        check_choice(setting, unit, UNITS)
+        self._unit, self._flag = unit, "--" + setting.replace("_", "-")
+        self._first: dict[str, tuple[str, str]] = {}  # by header: the first inferred unit, and its file
+
+    def decimals(self, columns: Sequence[Column], percent_because: str = "") -> list[Floats]:
+        """The columns, which share a unit, as annual decimals. A layout may know the unit."""
+        read = [read_percentages(column) for column in columns]
+        largest = max(float(np.abs(values).max(where=~np.isnan(values), initial=0)) for values, _ in read)
+        if not largest:
+            return [values for values, _ in read]  # zero is zero in either unit
+        signed = any(sign for _, sign in read)
+        if self._unit and not signed:
+            unit = self._unit
+            columns[0].note(f"unit of {_label(columns)}", f"{unit}, as {self._flag} says")
+        else:
+            reason = "by its % signs" if signed else percent_because or _named_percent(columns)
+            unit = self._inferred(columns, largest, reason)
+        rates = [values / 100 if unit == "percent" else values for values, _ in read]
+        for column, values in zip(columns, rates, strict=True):
+            column.refuse(
+                np.abs(values) > 1, f"as {unit} is over 100% a year. Check the column and {self._flag}"
+            )
+        return rates
+
+    def _inferred(self, columns: Sequence[Column], largest: float, reason: str) -> str:
+        """Daily files in percent can lie on both sides of the limit, so files with one header must agree."""
+        table, label = columns[0].table, _label(columns)
+        unit = "percent" if reason or largest > LARGEST_DECIMAL else "decimal"
+        first_unit, first_file = self._first.setdefault(label, (unit, table.name))
+        if unit != first_unit:
+            raise InputError(
+                f"The column {label} looks like {first_unit} in {first_file}, "
+                f"but like {unit} in {table.name}. Use one unit in all files, and state it with {self._flag}."
+            )
+        side = "over" if unit == "percent" else "at most"
+        reason = reason or f"its largest value is {side} {LARGEST_DECIMAL}"
+        sentence = f"{label} is read as {unit} ({reason}). {self._flag} overrides this."
+        table.journal.assume(table.name, f"unit of {label}", sentence)
+        return unit
+
+
+def _label(columns: Sequence[Column]) -> str:
+    return columns[0].label if len(columns) == 1 else "the curve"
+
+
+def _named_percent(columns: Sequence[Column]) -> str:
+    if all(_IN_PERCENT.search(c.header) or FRED_SERIES.fullmatch(c.header) for c in columns):
+        return "by its name"
+    titles = " ".join(cell for row in columns[0].table.titles for cell in row)
+    return (
+        "by the title" if re.search(r"(?<![\d.])(?<!\d )[%\uff05]|per ?cent\b", titles, re.IGNORECASE) else ""
+    )

@@ -1,0 +1,24 @@
+"""What reading found, file by file, for a person to read."""
+
+from typing import TextIO
+
+import pandas as pd
+
+from garchdask.market.journal import ASSUMED, ERROR, READ, SUSPECT
+
+_ORDER = (READ, ASSUMED, SUSPECT, ERROR)
+
+
+def write_findings(findings: pd.DataFrame, out: TextIO) -> None:
+    for (role, file), own in findings.groupby(["role", "file"], sort=False):
+        print(f"{file} ({role})" if role else file, file=out)
+        for entry in sorted(own.to_dict("records"), key=lambda entry: _ORDER.index(entry["level"])):
+            label, text = entry["topic"] if entry["level"] == READ else entry["level"], entry["text"]
+            if entry["level"] == SUSPECT:
+                text = f"{entry['topic']}: {entry['count']:,}. First: {text}."
+            elif len(label) > 10:
+                label, text = READ, f"{label}: {text}"
+            print(f"  {label:10} {text}", file=out)
+        print(file=out)
+    if not findings["level"].isin([SUSPECT, ERROR]).any():
+        print("Nothing is suspect.", file=out)
