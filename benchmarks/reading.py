@@ -24,7 +24,7 @@ def measure() -> list[Verdict]:
             [sys.executable, "-c", f"import garchdask; garchdask.read_options({str(path)!r})"]
         )
         ours, theirs = best_seconds(
-            lambda: gd.read_options(path, rate_unit="decimal"), lambda: pd.read_csv(path), rounds=2
+            lambda: gd.read_options(path, rate_unit="decimal"), lambda: pd.read_csv(path), rounds=3
         )
         size = path.stat().st_size / 1e6
     print(f"{size:.0f} MB of quotes: {ours:.1f} s and {peak:.0f} MB, pandas {theirs:.1f} s")

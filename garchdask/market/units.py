@@ -28,7 +28,7 @@ class RateReader:
     def decimals(self, columns: Sequence[Column], percent_because: str = "") -> list[Floats]:
         """The columns, which share a unit, as annual decimals. A layout may know the unit."""
         read = [read_percentages(column) for column in columns]
-        largest = max(float(np.abs(values).max(where=~np.isnan(values), initial=0)) for values, _ in read)
+        largest = max(_largest(values) for values, _ in read)
         if not largest:
             return [values for values, _ in read]  # zero is zero in either unit
         signed = any(sign for _, sign in read)
@@ -41,7 +41,8 @@ class RateReader:
         rates = [values / 100 if unit == "percent" else values for values, _ in read]
         for column, values in zip(columns, rates, strict=True):
             column.refuse(
-                np.abs(values) > 1, f"as {unit} is over 100% a year. Check the column and {self._flag}"
+                (values > 1) | (values < -1),
+                f"as {unit} is over 100% a year. Check the column and {self._flag}",
             )
         return rates
 
@@ -60,6 +61,10 @@ class RateReader:
         sentence = f"{label} is read as {unit} ({reason}). {self._flag} overrides this."
         table.journal.assume(table.name, f"unit of {label}", sentence)
         return unit
+
+
+def _largest(values: Floats) -> float:
+    return float(max(np.fmax.reduce(values, initial=0.0), -np.fmin.reduce(values, initial=0.0)))
 
 
 def _label(columns: Sequence[Column]) -> str:

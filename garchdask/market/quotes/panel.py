@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from garchdask.exceptions import InputError
 from garchdask.market.journal import Journal
+from garchdask.market.quotes.ordering import CONTRACT, is_in_order, sorted_contracts
 from garchdask.market.quotes.products import outranked, preference
 from garchdask.market.tables.table import Table
 
-CONTRACT = ("date", "expiry", "kind", "strike")
 _FIGURES = ("price", "bid", "ask", "volume", "spot", "rate", "dividend", "traded")
 _DAY_NS = 86_400 * 10**9
 
@@ -83,32 +83,21 @@ class Panel:
         self._drop(losers, "Quotes left out because another product has their date and expiry")
 
     def _sort_without_repeats(self) -> None:
-        key = self._key()
-        if (key[1:] > key[:-1]).all():
+        if is_in_order(self._columns):
             return
-        order, key = _sorted(key)
+        contracts, order, again = sorted_contracts(self._columns)
+        self._columns = {field: values for field, values in self._columns.items() if field not in contracts}
         self._take(order)
-        (again,) = np.nonzero(key[1:] == key[:-1])
+        self._columns |= contracts
         for field in _FIGURES:
             values = self._columns.get(field)
             if values is not None:
                 first, second = values[again], values[again + 1]
                 if (differs := (first != second) & ~(np.isnan(first) & np.isnan(second))).any():
                     raise self._clash(again[differs.argmax()], field)
-        repeats = np.zeros(len(key), bool)
+        repeats = np.zeros(len(order), bool)
         repeats[again + 1] = True
         self._drop(repeats, "Quotes left out because they repeat another exactly")
-
-    def _key(self) -> NDArray[np.int64]:
-        """One number that sorts by contract. Four centuries of days and 10^8 strikes would still fit."""
-        columns = self._columns
-        dates = columns["date"].view(np.int64)
-        strikes, _ = pd.factorize(columns["strike"], sort=True)
-        key = dates - dates.min()
-        for part in (columns["expiry"].view(np.int64) - dates, columns["kind"], strikes):
-            key *= int(part.max()) + 1
-            key += part
-        return key
 
     def _take(self, chosen: np.ndarray) -> None:
         places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
@@ -116,7 +105,7 @@ class Panel:
         def take(field: str) -> None:
             values = self._columns[field]
             constant = values.strides == (0,)
-            self._columns[field] = values[: len(places)] if constant else values.take(places)
+            self._columns[field] = values[: len(places)] if constant else values.take(places, mode="clip")
 
         with ThreadPoolExecutor(2) as pool:
             list(pool.map(take, list(self._columns)))
@@ -142,17 +131,6 @@ class Panel:
             f"{columns['expiry'][first]} on {columns['date'][first]}, with another {field}. "
             "Keep one row for each contract and date, or tell products apart with --columns product=HEADER."
         )
-
-
-def _sorted(key: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The stable order, and the sorted key. Sorting numbers is ten times as fast as sorting by them."""
-    bits = len(key).bit_length()
-    if int(key.max()).bit_length() + bits > 63:
-        return (order := key.argsort(kind="stable")), key[order]
-    packed = key << bits
-    packed |= np.arange(len(key))
-    packed.sort()
-    return packed & (2**bits - 1), packed >> bits
 
 
 def _finished(field: str, values: np.ndarray) -> Any:

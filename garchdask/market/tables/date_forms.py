@@ -1,6 +1,6 @@
 """The ways in which one cell of text can be a date."""
 
-import calendar
+import datetime as dt
 import re
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ _WEEKDAY = re.compile(
     r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +| ?\([月火水木金土日]\)| ?[月火水木金土日]曜日"
 )
 _TIME = re.compile(r"(?:t|,? +(?:at |@ )?|(?<=日))(\d\d?)[:時]\d\d[-+:.,/()\w ]*$")
+ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _JOINED = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0|t?([01]\d|2[0-3])[0-5]\d(?:[0-5]\d)?z?)?")
 _JAPANESE = re.compile(rf"({'|'.join(_ERAS)})?\.? ?(\d+|元)[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)日?")
 _NUMERIC = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})\.?")
@@ -49,6 +50,8 @@ def readings(cell: str) -> Readings | None:
     """None if the cell is no date in any order. A time of day gives the hour; its zone is ignored."""
     if len(cell) > 80:
         return None
+    if iso := ISO.fullmatch(cell):
+        return fixed(day) if (day := _valid(*iso.groups())) else None
     text, hour = _WEEKDAY.sub("", cell.lower()), 0
     if time := _TIME.search(text):
         text, hour = text[: time.start()], int(time[1])
@@ -84,6 +87,10 @@ def _fields(text: str) -> tuple[dict[str, tuple[str, str, str]], bool]:
 
 def _valid(year: str, month: str, day: str) -> Day | None:
     y, m, d = int(year), int(month), int(day)
-    if len(day) > 2 or not (len(year) == 2 or (len(year) == 4 and y in YEARS)) or not 1 <= m <= 12:
+    if len(day) > 2 or not (len(year) == 2 or (len(year) == 4 and y in YEARS)):
         return None
-    return (y, m, d) if 1 <= d <= calendar.monthrange(y if y >= 100 else 2000 + y, m)[1] else None
+    try:
+        dt.date(y if y >= 100 else 2000 + y, m, d)
+    except ValueError:
+        return None
+    return y, m, d

@@ -52,7 +52,7 @@ def read_dates(*columns: Column) -> list[Dates]:
             "time zone", "has Sunday evenings but no Fridays, so each is read as the next midnight."
         )
         dates = [values + _evenings(own) * DAY for own, values in zip(cells, dates, strict=True)]
-    return [values.take(own.codes) for own, values in zip(cells, dates, strict=True)]
+    return [values[own.codes] for own, values in zip(cells, dates, strict=True)]
 
 
 def _cells(column: Column) -> _Cells:

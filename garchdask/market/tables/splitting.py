@@ -12,6 +12,7 @@ import pyarrow.csv
 
 from garchdask.exceptions import InputError
 from garchdask.market.tables.cells import DOUBTFUL, is_numeral
+from garchdask.market.tables.date_forms import ISO
 from garchdask.market.tables.table import CODED_TEXT
 
 # Smaller files are quick either way.
@@ -42,7 +43,7 @@ class Split(NamedTuple):
 
 
 def split_quickly(body: Body, sample: Sequence[Sequence[str]], width: int) -> Split | None:
-    """A large, regular file with decimal points, parsed on all cores and with its numbers converted.
+    """A large, regular file with decimal points, parsed on all cores and with numbers and dates converted.
 
     None if the first rows, in `sample`, or any later one says that the file is not of that kind.
     """
@@ -74,6 +75,8 @@ def _has_decimal_points(body: Body, rows: Sequence[Sequence[str]]) -> bool:
 def _quickest_type(cells: list[str]) -> pa.DataType:
     if cells and all(map(_PLAIN_NUMBER.fullmatch, cells)):
         return pa.float64()
+    if cells and all(map(ISO.fullmatch, cells)):
+        return pa.date32()
     # Dates and kinds have few distinct values, and symbols and times many.
     return CODED_TEXT if cells and max(map(len, cells)) <= 10 else pa.string()
 

@@ -1,0 +1,59 @@
+"""Sort millions of quotes by contract."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+CONTRACT = ("date", "expiry", "kind", "strike")
+
+Columns = dict[str, np.ndarray]
+Places = NDArray[np.int64]
+
+
+def is_in_order(columns: Columns) -> bool:
+    """Whether each contract comes after the one before it, and so no two are the same."""
+    rising = np.zeros(len(columns["date"]) - 1, bool)
+    for field in reversed(CONTRACT):
+        values = columns[field].view(np.int64) if columns[field].dtype.kind == "M" else columns[field]
+        rising = (values[1:] > values[:-1]) | ((values[1:] == values[:-1]) & rising)
+    return bool(rising.all())
+
+
+def sorted_contracts(columns: Columns) -> tuple[Columns, Places, Places]:
+    """The contracts' own columns in order, the stable order for the others, and where one is repeated next.
+
+    Each contract becomes one number. Four centuries of days and 10^8 strikes would still fit.
+    """
+    dates = columns["date"].view(np.int64)
+    first, lives = dates.min(), columns["expiry"].view(np.int64) - dates
+    places, strikes = pd.factorize(columns["strike"], sort=True)
+    longest = int(lives.max()) + 1
+    key = dates - first
+    for count, part in ((longest, lives), (2, columns["kind"]), (len(strikes), places)):
+        key *= count
+        key += part
+    order, key = _sorted(key)
+    (again,) = np.nonzero(key[1:] == key[:-1])
+
+    # Taking the number apart is quicker than fetching four columns from all over the memory.
+    np.divmod(key, len(strikes), out=(key, places))
+    puts = (key & 1).astype(bool)
+    key >>= 1
+    np.divmod(key, longest, out=(key, lives))
+    key += first
+    lives += key
+    own = (key.view("datetime64[D]"), lives.view("datetime64[D]"), puts, strikes[places])
+    return dict(zip(CONTRACT, own, strict=True)), order, again
+
+
+def _sorted(key: Places) -> tuple[Places, Places]:
+    """Sorting numbers is three times as fast as sorting by them, so the row goes in the low bits."""
+    bits = len(key).bit_length()
+    if int(key.max()).bit_length() + bits > 63:
+        return (order := key.argsort(kind="stable")), key[order]
+    key <<= bits
+    key |= (order := np.arange(len(key)))
+    key.sort()
+    np.bitwise_and(key, 2**bits - 1, out=order)
+    key >>= bits
+    return order, key
