@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import garchdask as gd
 from garchdask.engine.plan import plan_study
@@ -86,3 +87,15 @@ def test_thirty_models_fit_the_papers_nikkei_windows(cli, data, tmp_path):
     when = "--every", "second-friday", "--since", "1997-04-01", "--until", "2002-03-31"
     assert cli("fit", *files, *when, "--models", WIDE, "--out", tmp_path / "wide.zarr").status == 0
     assert_sound_fits(gd.open_results(tmp_path / "wide.zarr"))
+
+
+def test_a_study_of_the_exchanges_own_files_equals_one_of_the_converted_file(data, tmp_path):
+    settings = {"index": data / "nikkei/index_1999_2026.csv", "calendar": "XTKS"}
+    raw, converted = (
+        gd.run(settings, options=data / "nikkei" / name, out=tmp_path / name).prices.compute()
+        for name in ("jpx_settlement", "options_2025_2026.parquet")
+    )
+    assert int(raw["date"].count()) == 11
+    converted = converted.sel(expiry=raw["expiry"]).dropna("strike", how="all", subset=["market"])
+    for name in ("price", "std_error", "market", "forward"):
+        xr.testing.assert_allclose(raw[name], converted[name], rtol=1e-12, atol=0)

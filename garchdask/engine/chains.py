@@ -135,7 +135,7 @@ def _grid(choice: Choice) -> tuple[Floats, np.ndarray, Floats]:
     wanted[cell] = True
     for grid, name in zip(figures, ("price", "volume", "traded"), strict=True):
         grid[cell] = quotes.get(name, absent)[usable]
-    if wanted.sum() < usable.sum() or len(set(quotes.get("product", ()))) > 1:
+    if wanted.sum() < usable.sum() or len(set(quotes.get("product", ())) - {""}) > 1:
         raise Unusable(
             "two listed expiries on one trading day",
             f"On {choice.date}, two series both expire on {choice.expiry}. Keep one, or give --product.",

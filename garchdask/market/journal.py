@@ -71,7 +71,7 @@ def _files(entries: list[Entry]) -> str:
 
 def several(files: list[str]) -> str:
     """One name for a set of files."""
-    return files[0] + (f" and {counted(len(files) - 1, 'other file')}" if len(files) > 1 else "")
+    return "".join(files[:1]) + (f" and {counted(len(files) - 1, 'other file')}" if len(files) > 1 else "")
 
 
 @contextmanager

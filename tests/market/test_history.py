@@ -9,7 +9,7 @@ CLOSES = pd.Series([100.0, 110.0, 99.0, 99.0], pd.bdate_range("2021-01-07", peri
 
 
 def rates(by_date):
-    return pd.Series(list(by_date.values()), pd.to_datetime(list(by_date)))
+    return pd.Series(list(by_date.values()), pd.to_datetime(list(by_date))).to_frame(0.0)
 
 
 def test_returns_are_simple_and_in_percent():
@@ -19,6 +19,15 @@ def test_returns_are_simple_and_in_percent():
 def test_each_day_has_the_latest_rate_known_by_then():
     known = rates({"2021-01-01": 0.01, "2021-01-09": 0.02, "2021-01-12": 0.03, "2021-01-13": 0.04})
     assert History("index", CLOSES, known).daily_rates.tolist() == [0.01, 0.01, 0.02, 0.03]
+
+
+def test_a_curve_gives_fits_its_shortest_rate_and_prices_that_of_their_expiry():
+    curve = pd.DataFrame(
+        {0.25: [0.01, 0.05], 0.75: [0.03, 0.09]}, pd.to_datetime(["2021-01-07", "2021-01-12"])
+    )
+    history = History("index", CLOSES, curve)
+    assert history.daily_rates.tolist() == [0.01, 0.01, 0.01, 0.05]
+    assert [history.rate(position, 0.5) for position in (2, 3)] == pytest.approx([0.02, 0.07])
 
 
 def test_a_rate_is_recent_for_45_days_and_never_before_its_date():

@@ -18,21 +18,51 @@ def test_the_close_is_found_under_its_usual_names(file, header):
     assert gd.read_index(file(f"{header}\n2021-01-04,1,2\n")).tolist() == [2]
 
 
-@pytest.mark.parametrize("date", ["2021/1/4", "2021.01.04", "20210104", "2021-01-04 23:00:00-05:00"])
-def test_a_date_that_starts_with_its_year_is_read_as_written(file, date):
-    assert gd.read_index(file(f"date,close\n{date},1\n")).index[0] == pd.Timestamp("2021-01-04")
+PUBLISHERS = {
+    "Yahoo": "Date,Open,High,Low,Close,Adj Close,Volume\n2021-01-14,1,1,1,3795.54,1,9\n2021-01-15"
+    + ",null" * 6,
+    "Yahoo's page": 'Date\tOpen\tClose Close price adjusted for splits.\tAdj Close**\n"Jan 14, 2021"\t1\t3,795.54\t1',
+    "yfinance": "Price,Close,Open\nTicker,^GSPC,^GSPC\nDate,,\n2021-01-14,3795.54,1",
+    "yfinance by ticker": "Ticker,^GSPC,^GSPC\nPrice,Open,Close\nDate,,\n2021-01-14 00:00:00-05:00,1,3795.54",
+    "FRED": "observation_date,SP500\n2021-01-14,3795.54\n2021-01-18,",
+    "stooq": "<TICKER>,<PER>,<DATE>,<TIME>,<OPEN>,<CLOSE>\n^SPX,D,20210114,000000,1,3795.54",
+    "stooq in Polish": "Data,Otwarcie,Zamkniecie\n2021-01-14,1,3795.54",
+    "investing.com": '"Date","Price","Open","Vol.","Change %"\n"01/14/2021","3,795.54","1.00","1.2B","-0.38%"',
+    "investing.com in German": '"Datum","Zuletzt","Eröffn.","+/- %"\n"14.01.2021","3.795,54","1,00","-0,38%"',
+    "WSJ": "Date, Open, High, Low, Close\n01/14/21, 1, 1, 1, 3795.54",
+    "Nasdaq": "Date,Close/Last,Volume,Open\n01/14/2021,$3795.54,--,$1.00",
+    "Nikkei": 'データ日付,終値,始値\n"2021/01/14","3795.54","1.00"\n"本資料は著作物です。"'.encode("cp932"),
+    "Nikkei in English": 'Date of Data,Close,Open\n"2021/01/14","3795.54","1.00"\n"Copyright Nikkei Inc., 2021"',
+    "quantmod": '"Index","GSPC.Open","GSPC.Close","GSPC.Adjusted"\n2021-01-14,1,3795.54,1',
+}
+
+
+@pytest.mark.parametrize("publisher", PUBLISHERS)
+def test_each_publishers_layout_gives_the_close(file, publisher):
+    assert gd.read_index(file(PUBLISHERS[publisher])).to_dict() == {pd.Timestamp("2021-01-14"): 3795.54}
+
+
+def test_a_setting_names_the_columns_by_header_or_number(file):
+    path = file("From,To,spx,ndx\n2021-01-01,2021-01-04,1,2\n")
+    for columns in ({"date": "to", "close": "NDX"}, "date=2, close=4"):
+        assert gd.read_index(path, columns=columns).to_dict() == {pd.Timestamp("2021-01-04"): 2}
+    for columns, cause in (
+        ("close=dax", 'no column "dax"'),
+        ("clos=ndx", 'Did you mean "close"'),
+        ("ndx", "FIELD="),
+    ):
+        with pytest.raises(gd.InputError, match=cause):
+            gd.read_index(path, columns=columns)
 
 
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
         ("2021-01-05,1O5", 'row 3: close "1O5" is not a number'),
-        ('2021-01-05,"1,050"', 'row 3: close "1,050" is not a number'),
         ('2021-01-05,"1\t5"', r'row 3: close "1\\t5" is not a number'),
         ("2021-01-05,inf", 'row 3: close "inf" is not a finite number'),
         ("2021-01-05,0", 'row 3: close "0" is not positive'),
         ("2021-01-05,-0.3", "row 3: .*index levels, not returns"),
-        ("01/05/2021,100", 'row 3: date "01/05/2021" is not a date'),
         ("2021-02-30,100", 'row 3: date "2021-02-30" is not a date'),
         (",100", "row 3: date is missing"),
         ("2021-01-04,101", "rows 2 and 3: 2021-01-04 has two values of close, 100 and 101"),
@@ -46,8 +76,9 @@ def test_a_bad_row_is_named_with_its_cause(file, row, cause):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("2021-01-04,100\n2021-01-05,101\n", "no column for the date"),
-        ("Report,,\ndate,open,close\n2021-01-04,1,2\n", "no column for the date. Its columns are Report"),
+        ("close\n100\n", "no column for the date.*--index-columns date="),
+        ("2021-01-04,1,2\n", "no column for the close. It has no header"),
+        ("date,strike,price\n2021-01-04,1,2\n", "no column for the close.*go to --options"),
         ("date,open\n2021-01-04,100\n", "no column for the close. Its columns are date, open"),
         ("date,spx,ndx\n2021-01-04,1,2\n", "no column for the close"),
         ("date,close,Close\n2021-01-04,1,2\n", '2 columns named "close"'),
@@ -57,18 +88,3 @@ def test_a_bad_row_is_named_with_its_cause(file, row, cause):
 def test_no_column_is_guessed(file, text, cause):
     with pytest.raises(gd.InputError, match=f"table.csv has {cause}"):
         gd.read_index(file(text))
-
-
-@pytest.mark.parametrize(
-    ("name", "column"),
-    [
-        ("spx/index.csv", "Close"),
-        ("nikkei/index_1999_2026.csv", "Close"),
-        ("nikkei/index_1949_2020.csv", "NIKKEI225"),
-    ],
-)
-def test_real_histories_read_as_pandas_reads_them(data, name, column):
-    expected = pd.read_csv(data / name, index_col=0, parse_dates=True, na_values=".")[column].dropna()
-    closes = gd.read_index(data / name)
-    assert closes.index.tolist() == expected.index.tolist()
-    assert closes.to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-14)

@@ -33,7 +33,7 @@ def test_optional_columns_are_kept_with_rates_as_decimals(file):
     header = f"{CONTRACT},price,bid,ask,volume,underlying_price,rf_rate,dividend_yield,delta"
     quote = gd.read_options(file(f"{header}\n{CALL},10,9,12,35,3748.14,1.5,0.02,0.5\n")).iloc[0, 4:]
     expected = {"price": 10, "bid": 9, "ask": 12, "volume": 35, "spot": 3748.14}
-    assert quote.to_dict() == {**expected, "rate": 0.015, "dividend": 0.02}
+    assert quote.to_dict() == {**expected, "rate": 0.015, "dividend": 0.02, "traded": True}
 
 
 def test_the_midpoint_comes_before_the_last_trade_and_a_crossed_quote_has_none(file, caplog):
@@ -42,18 +42,85 @@ def test_the_midpoint_comes_before_the_last_trade_and_a_crossed_quote_has_none(f
     assert "midpoints" in caplog.text
 
 
-def test_a_folder_gives_its_csv_gzip_and_parquet_files_and_no_others(file, tmp_path):
-    file(f"{CONTRACT},price\n{CALL},1\n", "a.csv")
-    file(gzip.compress(f"{CONTRACT},price\n{PUT},2\n".encode()), "b.csv.gz")
-    pd.read_csv(tmp_path / "a.csv").assign(strike=3800, price=3).to_parquet(tmp_path / "c.parquet")
-    file("not a table", "notes.txt")
-    file("not a table", "._a.csv")
-    assert gd.read_options(tmp_path)["price"].tolist() == [1, 3, 2]
+@pytest.mark.parametrize(
+    ("price", "expected"),
+    [(None, [10.5, 2.5]), ("mid", [10.5, 2.5]), ("settlement", [11, 3]), ("close", [12, np.nan])],
+)
+def test_a_setting_chooses_the_price_and_an_untraded_contract_stays_marked(file, price, expected):
+    text = f"{CONTRACT},bid,ask,settle,last,volume\n{CALL},10,11,11,12,5\n{PUT},2,3,3,40,0\n"
+    quotes = gd.read_options(file(text), price=price)
+    np.testing.assert_equal(quotes["price"].to_numpy(), expected)
+    assert quotes["traded"].tolist() == [True, False]
 
 
-def test_a_folder_without_tables_is_refused(tmp_path):
-    with pytest.raises(gd.InputError, match="holds no file that ends in"):
-        gd.read_options(tmp_path)
+def test_a_price_that_the_file_lacks_is_refused_with_those_that_it_has(file):
+    with pytest.raises(gd.InputError, match=r"has no settlement prices.*Choose mid or close with --price"):
+        gd.read_options(file(f"{CONTRACT},bid,ask,last\n{CALL},1,2,3\n"), price="settlement")
+
+
+def test_a_setting_maps_unknown_headers_and_takes_their_columns_from_other_fields(file):
+    path = file("Report\nDay,Until,Side,K0,price,Px\n2021-01-06,2021-02-05,C,3700,3748.14,105.25\n")
+    quote = gd.read_options(
+        path, columns="date=Day,expiry=Until,kind=Side,strike=K0,spot=price,price=Px"
+    ).iloc[0]
+    assert quote[["kind", "strike", "spot", "price"]].tolist() == ["call", 3700, 3748.14, 105.25]
+
+
+@pytest.mark.parametrize("symbol", ["SPXW210205P03652500", "SPXW  210205P03652500", "O:SPXW210205P03652500"])
+def test_terms_come_from_a_symbol_where_no_column_has_them(file, symbol):
+    quote = gd.read_options(file(f"date,symbol,price\n2021-01-06,{symbol},1\n")).iloc[0]
+    terms = quote[["expiry", "kind", "strike", "product"]].tolist()
+    assert terms == [pd.Timestamp("2021-02-05"), "put", 3652.5, "SPXW"]
+
+
+def test_a_symbol_that_is_needed_must_be_sound_and_one_that_disagrees_is_counted(file, caplog):
+    with pytest.raises(gd.InputError, match=r"row 3: symbol \"SPX210230C03700000\" doesn't give the expiry"):
+        gd.read_options(
+            file("date,symbol,price\n20210106,SPX210205C03700000,1\n20210106,SPX210230C03700000,1")
+        )
+    quotes = gd.read_options(
+        file(f"{CONTRACT},symbol,price\n{CALL},SPX210205C03800000,1\n{PUT},none such,1\n")
+    )
+    assert quotes["strike"].tolist() == [3700, 3650]
+    assert "other terms than their columns, which count: 1. First: row 2" in caplog.text
+    assert "product is unknown: 1. First: row 3" in caplog.text
+
+
+def test_settings_supply_a_missing_date_and_expiry(file):
+    path = file("kind,strike,price\nC,3700,1\n", "spx_2021-01-06.csv")
+    with pytest.raises(gd.InputError, match=r"--quote-date DATE.*--quote-expiry DATE"):
+        gd.read_options(path)
+    for date in ("2021-01-06", "filename"):
+        quote = gd.read_options(path, quote_date=date, quote_expiry="2021-02-05").iloc[0]
+        assert (quote["date"], quote["expiry"]) == (pd.Timestamp("2021-01-06"), pd.Timestamp("2021-02-05"))
+    with pytest.raises(gd.InputError, match="expires before its date"):
+        gd.read_options(path, quote_date="2021-03-01", quote_expiry="2021-02-05")
+    with pytest.raises(gd.InputError, match="doesn't hold one date"):
+        gd.read_options(path.rename(path.with_name("20210106-20210205.csv")), quote_date="filename")
+
+
+def test_the_quotes_that_were_read_read_back_unchanged(file):
+    text = f"{CONTRACT},root,bid,ask,volume,rate\n{CALL},SPX,1,2,0,1.5\n{PUT},SPX,3,4,,1.5\n"
+    quotes = gd.read_options(file(text))
+    for again in (quotes, file(quotes.to_csv())):
+        pd.testing.assert_frame_equal(gd.read_options(again), quotes)
+
+
+def test_contracts_are_sorted_as_pandas_sorts_them_however_far_apart_they_lie():
+    random, size = np.random.default_rng(0), 40_000
+    for days in (50, 60_000):
+        dates = np.datetime64("1850-01-01") + random.integers(days, size=size).astype("timedelta64[D]")
+        expiries = dates + random.integers(days, size=size).astype("timedelta64[D]")
+        columns = (
+            dates,
+            expiries,
+            random.choice(["call", "put"], size),
+            random.random(size) + 1,
+            np.arange(size),
+        )
+        frame = pd.DataFrame(dict(zip([*CONTRACT.split(","), "price"], columns, strict=True)))
+        expected = frame.sort_values(CONTRACT.split(","), ignore_index=True)
+        pd.testing.assert_frame_equal(gd.read_options(frame), expected, check_dtype=False)
 
 
 def test_an_exact_repeat_counts_once_and_is_reported(file, caplog):
@@ -107,21 +174,3 @@ def test_a_bad_row_is_named_with_its_cause(file, row, cause):
 def test_a_missing_column_is_named(file, column):
     with pytest.raises(gd.InputError, match=f"table.csv has no column for the {column}"):
         gd.read_options(file(f"{CONTRACT},price\n{CALL},1\n".replace(column, "other")))
-
-
-def test_real_sp500_quotes_read_as_pandas_reads_them(data):
-    path = data / "spx/options_2008_2013.csv.gz"
-    quotes, raw = gd.read_options(path), pd.read_csv(path)
-    raw = raw.sort_values(["date", "expiry", "type", "strike_price"])
-    assert (len(quotes), quotes["date"].nunique()) == (131_902, 1_131)
-    theirs = raw[["strike_price", "market_price", "underlying_price", "rf_rate", "dividend_yield"]]
-    np.testing.assert_allclose(quotes[["strike", "price", "spot", "rate", "dividend"]], theirs, rtol=1e-9)
-
-
-def test_real_nikkei_quotes_read_as_pandas_reads_them(data):
-    path = data / "nikkei/options_2025_2026.parquet"
-    quotes, raw = gd.read_options(path), pd.read_parquet(path)
-    raw = raw.sort_values(["date", "expiry", "kind", "strike"])
-    assert (len(quotes), quotes.groupby(["date", "expiry"]).ngroups) == (322_154, 1_056)
-    numbers = ["strike", "price", "spot", "rate"]
-    np.testing.assert_array_equal(quotes[numbers], raw[numbers])

@@ -63,11 +63,15 @@ def _with_sure_expiry(columns: dict[str, Column]) -> dict[str, Column]:
 
 def _spot(table: Table) -> float | None:
     """The "Last:" of the newer files, or the cell after the index's name."""
-    cells = [tidy(cell) for row in table.titles for cell in row]
-    named = [cell.partition(":")[2] for cell in cells if cell.lower().startswith("last:")]
-    text = (named or cells[1:2] or [""])[0].strip()
-    text = text.replace(",", "." if re.fullmatch(r"\d+,(\d\d?|\d{4,})", text) else "")
-    return float(text) or None if re.fullmatch(r"\d+(\.\d+)?", text) else None
+    rows = [[tidy(cell) for cell in row] for row in table.titles]
+    named = [
+        cell.partition(":")[2].strip() for row in rows for cell in row if cell.lower().startswith("last:")
+    ]
+    for text in named or [row[1] for row in rows if len(row) > 1 and "(" in row[0]]:
+        # One mark before three digits is a decimal one, since Cboe doesn't mark thousands.
+        if found := re.fullmatch(r"(\d[\d.,]*?)(?:[.,](\d+))?", text):
+            return float(f"{re.sub('[.,]', '', found[1])}.{found[2] or 0}") or None
+    return None
 
 
 def _date(table: Table) -> np.datetime64:

@@ -29,7 +29,9 @@ def _parts(table: Table, request: Request) -> list[Part]:
     )
     issues["days"] = read_numbers(days)
     if month := table.find(_MONTH):
-        weekly = month.mapped(lambda text: len(text) == 8, bool, "")
+        weekly = month.mapped(
+            lambda text: len(text.removesuffix(".0")) == 8 and text[:8].isdecimal(), bool, ""
+        )
         issues.loc[weekly & (issues["product"] == "225"), "product"] = "225W"
     products = pd.Categorical(
         issues["product"].map(osaka.PRODUCTS).fillna("").where(issues["kind"] != "FUT", "")

@@ -51,7 +51,7 @@ def settlement_days(contracts: Column) -> Dates:
 
 
 def _listed(text: str) -> np.datetime64 | None:
-    found = re.fullmatch(r"((?:19|20)\d\d)[-/]?(\d\d)(\d\d)?", text)
+    found = re.fullmatch(r"((?:19|20)\d\d)[-/]?(\d\d)(\d\d)?(?:\.0)?", text)
     try:
         if found and found[3]:
             return np.datetime64("-".join(found.groups()))

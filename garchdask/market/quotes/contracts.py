@@ -85,6 +85,9 @@ def _complete(found: dict[str, Any], symbol: Column) -> None:
             differs |= np.abs(terms[field] - found[field]) > np.timedelta64(3, "D")
         else:
             differs |= np.abs(terms[field] - found[field]) > 1e-3
-    found.setdefault("product", terms["product"])
+    if "product" not in found:
+        found["product"], unread = terms["product"], terms["product"] == ""
+        topic = "Quotes whose symbol can't be read, so that their product is unknown"
+        table.journal.suspect(table.name, topic, unread.sum(), f"row {table.rows[unread.argmax()]}")
     topic = "Quotes whose symbol has other terms than their columns, which count"
     table.journal.suspect(table.name, topic, differs.sum(), f"row {table.rows[differs.argmax()]}")

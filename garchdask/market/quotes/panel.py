@@ -79,7 +79,9 @@ class Panel:
         if len(named) > 1:
             sentence = f"Each chain takes one product, in the order {', '.join(named)}. --product chooses."
             self._journal.assume(self._name, "products", sentence)
+        # A row that names no product stays. If it is of another, it clashes with its twin.
         losers = outranked(columns["date"], columns["expiry"], rank_of[columns["product"]])
+        losers &= columns["product"] > 0
         self._drop(losers, "Quotes left out because another product has their date and expiry")
 
     def _sort_without_repeats(self) -> None:

@@ -44,7 +44,8 @@ def read_head(content: bytes, vocabulary: Vocabulary, delimiters: str = "".join(
 
 
 def _known(head: Head) -> int:
-    return head.heading.known if len(head.heading.names) > 1 else 0
+    splits_data = any(len(row) > 1 for row in head.rows[head.heading.start :])
+    return head.heading.known if splits_data and len(head.heading.names) > 1 else 0
 
 
 def _head(lines: list[bytes], delimiter: str, vocabulary: Vocabulary) -> Head:

@@ -16,6 +16,7 @@ from garchdask.market.tables.table import CODED_TEXT, Column, Table
 
 HEAD_ROWS = 120
 _MOST_FOOTER_ROWS = 100
+_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "合計", "総計", "計")
 
 Row = Sequence[str]
 # The plain headers that a reader knows.
@@ -165,4 +166,6 @@ def _is_footer(row: Row, data: list[bool]) -> bool:
     values = sum(_values(row))
     key = texts[data.index(True)] if any(data) else ""
     labelled = bool(key) and not any(character.isdigit() for character in key)
-    return not values or labelled or (not _values([first]) and 2 * values < sum(data))
+    return (
+        not values or labelled or plain(first) in _TOTALS or (not _values([first]) and 2 * values < sum(data))
+    )

@@ -36,11 +36,12 @@ def read_workbook(name: str, content: bytes, vocabulary: Vocabulary, hints: Hint
     journal.fact(name, "sheet", sheet.title)
     if hints.sheet not in (None, sheet.title):
         journal.assume(name, "sheet", f'There is no sheet "{hints.sheet}", so "{sheet.title}" is read.')
-    if text.count(b",") < text.count(b"\n") / 2:
+    head = delimited.read_head(text, vocabulary, ",")
+    if all(len(row) <= 1 for row in head.rows):
         # Excel puts each line of a file into one cell, if it expects another separator.
         lines = ("".join(row) for row in csv.reader(io.StringIO(text.decode())))
         return delimited.read_delimited(name, "\n".join(lines).encode(), vocabulary, hints, journal)
-    return delimited.parse(name, text, delimited.read_head(text, vocabulary, ","), hints, journal)[0]
+    return delimited.parse(name, text, head, hints, journal)[0]
 
 
 def _sheet(name: str, sheets: list[Any], vocabulary: Vocabulary, wanted: str | None) -> Any:

@@ -1,0 +1,77 @@
+"""The limits are lowered here, except where the refusal needs no large file."""
+
+import gzip
+import json
+import tracemalloc
+
+import pandas as pd
+import pytest
+
+import garchdask as gd
+from garchdask.market.tables import limits
+from tests.market.forms import workbook, zipped
+
+ROWS = [["date", "close"], *([f"2021-01-{day}", day] for day in range(10, 30))]
+FRAME = pd.DataFrame(ROWS[1:], columns=ROWS[0])
+TEXT = FRAME.to_csv(index=False)
+FORMS = {
+    "csv": TEXT,
+    "gzip": gzip.compress(TEXT.encode()),
+    "zip": zipped({"a.csv": TEXT}),
+    "parquet": FRAME.to_parquet(),
+    "json": json.dumps(FRAME.to_dict("records")),
+    "xlsx": workbook(Sheet=ROWS),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    ("limit", "most", "unit"),
+    [("ROWS", 10, "rows"), ("COLUMNS", 1, "columns"), ("CELLS", 30, "cells"), ("BYTES", 250, "bytes")],
+)
+def test_every_form_keeps_every_limit(file, monkeypatch, form, limit, most, unit):
+    assert len(gd.read_index(file(FORMS[form]))) == 20
+    monkeypatch.setattr(limits, f"MOST_{limit}", most)
+    with pytest.raises(gd.InputError, match=f"is too large: it has over {most} {unit}"):
+        gd.read_index(file(FORMS[form]))
+
+
+def test_a_huge_file_is_refused_by_its_size_alone(tmp_path):
+    with (tmp_path / "sparse.csv").open("wb") as sparse:
+        sparse.truncate(limits.MOST_BYTES + 1)
+    with pytest.raises(gd.InputError, match="over 8,000,000,000 bytes"):
+        gd.read_index(tmp_path / "sparse.csv")
+
+
+@pytest.mark.parametrize(
+    "pack",
+    [
+        lambda text: gzip.compress(text) * 100,
+        lambda text: zipped({f"{i}.csv": text for i in range(10)}),
+        lambda text: zipped({"[Content_Types].xml": text * 10}),
+    ],
+    ids=["gzip", "zip", "xlsx"],
+)
+def test_a_file_that_inflates_without_end_is_refused_before_the_memory_is_spent(file, monkeypatch, pack):
+    monkeypatch.setattr(limits, "FREE_BYTES", 10**6)
+    path = file(pack(b"\n" * 10**7))
+    tracemalloc.start()
+    with pytest.raises(gd.InputError, match="unpacks to over 100 times its size"):
+        gd.read_index(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 60e6
+
+
+def test_short_rows_under_a_wide_header_cannot_multiply_the_memory(file):
+    header = "date,close" + ",x" * 4000
+    with pytest.raises(gd.InputError, match="empty cells"):
+        gd.read_index(file(f"{header}\n2021-01-04,1{',1' * 4000}" + "\n" * 100_000))
+
+
+def test_archives_nest_only_so_deep(file):
+    content = TEXT.encode()
+    for _ in range(5):
+        content = gzip.compress(content)
+    with pytest.raises(gd.InputError, match="packed over 3 times"):
+        gd.read_index(file(content))
