@@ -39,7 +39,7 @@ def _write_quotes(path: str) -> None:
     random = np.random.default_rng(0)
     shape = (DATES, EXPIRIES, 2, STRIKES)
     day, month, put, step = np.unravel_index(random.permutation(np.prod(shape)), shape)
-    dates = np.busday_offset("2010-01-04", np.arange(DATES))[day]
+    dates = np.busday_offset(np.datetime64("2010-01-04"), np.arange(DATES))[day]
     spots = (2000 * np.exp(random.normal(0, 0.01, DATES).cumsum())).round(2)[day]
     prices = random.lognormal(3, 1.5, day.size)
     columns = {

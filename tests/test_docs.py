@@ -11,6 +11,7 @@ from garchdask.store.schema import GROUPS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "cluster/README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLES = re.findall(r"```csv (\w+)\n(.*?)```", (ROOT / "docs/input.md").read_text("utf-8"), re.S)
 
 
 def named_in(page):
@@ -30,6 +31,19 @@ def test_the_python_examples_run_on_the_demos_files(demo, monkeypatch, capsys, p
     monkeypatch.chdir(demo)
     exec("\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)), {})
     assert re.search(shown, capsys.readouterr().out)
+
+
+@pytest.mark.parametrize(("reader", "text"), EXAMPLES, ids=[text[:30] for _, text in EXAMPLES])
+def test_each_example_of_a_layout_is_read(tmp_path, reader, text):
+    (path := tmp_path / "example20210114.csv").write_text(text, "utf-8")
+    if reader == "options":
+        quotes = gd.read_options(path, quote_date="filename", quote_expiry="2021-02-19")
+        assert set(quotes["strike"]) <= {3800, 28500}
+        values = quotes.set_index("date")["price"]
+    else:
+        values = getattr(gd, f"read_{reader}")(path)
+    assert values.notna().all()
+    assert set(values.index.strftime("%Y-%m-%d")) == {"2021-01-14"}
 
 
 def test_every_setting_and_command_is_described():

@@ -1,5 +1,7 @@
 """Read an index history."""
 
+import re
+
 import pandas as pd
 
 from garchdask.market.journal import Journal, logged_journal
@@ -29,6 +31,8 @@ CLOSE_NAMES = (
     *("index_value", "final_settlement_price", "level", "value", "spindx"),
 )
 _ADJUSTED_NAMES = ("adj_close", "adjusted_close", "調整後終値")
+# The close with its ticker, as in GSPC.Close, Close_^GSPC or ('Close', '^GSPC'), or with Yahoo's footnote.
+_CLOSE_OF = re.compile(r"\W*(\^?[A-Z][A-Z\d]+\W+Close|Close[\W_]+(\^?[A-Z][A-Z\d]+|Close price.*))\W*")
 NAMES = (*DATE_NAMES, *CLOSE_NAMES, *_ADJUSTED_NAMES, *OTHER_FIGURES)
 
 
@@ -58,7 +62,10 @@ def load_index(sources: Sources, columns: Names, hints: Hints, journal: Journal)
         close = own.get("close") or _close_column(table, date)
         journal.fact(table.name, "columns", f"date = {date.label}, close = {close.label}")
         values = read_numbers(close)
-        close.refuse(values <= 0, "is not positive. The file must hold index levels, not returns")
+        close.refuse(
+            values <= 0,
+            "is not positive. The file must hold index levels, not returns, and no 0 on closed days",
+        )
         closes.add(date, [(0.0, close, values)])
     return closes.by_date()[0.0].rename("close")
 
@@ -66,17 +73,11 @@ def load_index(sources: Sources, columns: Names, hints: Hints, journal: Journal)
 def _close_column(table: Table, date: Column) -> Column:
     if table.has("strike") or table.has("strike_price"):
         raise table.lacks("close", "It holds option quotes, which go to --options")
-    # Such as GSPC.Close, or Close followed by the ticker or a footnote.
-    alike = [
-        column
-        for column in table.columns
-        if (column.key.startswith("close") or column.key.endswith("close"))
-        and not any(word in column.key for word in ("adjclose", "adjustedclose", "prev"))
-    ]
+    alike = [column for column in table.columns if _CLOSE_OF.fullmatch(column.header)]
     found = (
-        table.find(CLOSE_NAMES[:1])
+        table.find(CLOSE_NAMES)
         or (alike[0] if len(alike) == 1 else None)
-        or table.find((*CLOSE_NAMES, *_ADJUSTED_NAMES))
+        or table.find(_ADJUSTED_NAMES)
         or lone_figure(table, date)
         or table.find(["index"])
     )

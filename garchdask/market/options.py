@@ -15,6 +15,7 @@ from garchdask.market.quotes.contracts import read_contracts
 from garchdask.market.quotes.figures import PRICES, read_figures
 from garchdask.market.quotes.panel import Panel
 from garchdask.market.quotes.parts import FILENAME, Request
+from garchdask.market.tables.date_forms import YEARS
 from garchdask.market.tables.hints import Hints, check_choice
 from garchdask.market.tables.opening import open_tables
 from garchdask.market.tables.sources import Sources, name_of
@@ -61,7 +62,7 @@ def new_request(
     quote_expiry: dt.date | str | None,
 ) -> Request:
     check_choice("price", price, PRICES)
-    products = product.split(",") if isinstance(product, str) else product or ()
+    products = product if isinstance(product, list | tuple | set) else str(product or "").split(",")
     date: dt.date | Literal["filename"] | None = (
         FILENAME if quote_date == FILENAME else _day("quote_date", quote_date)
     )
@@ -73,7 +74,7 @@ def new_request(
         tuple(dict.fromkeys(str(name).strip().upper() for name in products if str(name).strip())),
         date,
         _day("quote_expiry", quote_expiry),
-        ignore,
+        [ignore] if isinstance(ignore, str) else ignore or (),
     )
 
 
@@ -83,9 +84,7 @@ def load_options(sources: Sources, request: Request, hints: Hints, journal: Jour
         _add(panel, table, request)
     del table  # its text takes more memory than the quotes do
     quotes = panel.frame(request.products)
-    return quotes.drop(
-        columns=[name for name in ("traded", "product") if name in request.ignore], errors="ignore"
-    )
+    return quotes.drop(columns=[name for name in quotes.columns[5:] if name in request.ignore])
 
 
 def _add(panel: Panel, table: Table, request: Request) -> None:
@@ -114,6 +113,6 @@ def _day(setting: str, value: Any) -> dt.date | None:
         date = None if value is None else dt.datetime.fromisoformat(str(value)).date()
     except ValueError:
         date = dt.date.min
-    if date and not 1800 <= date.year < 2200:
+    if date and date.year not in YEARS:
         raise InputError(f"The setting {setting} can't be {value!r}: it must be a date, such as 2021-01-31.")
     return date

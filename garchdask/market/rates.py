@@ -1,6 +1,7 @@
 """Read interest rates: one series, or a curve with a column for each maturity."""
 
 import math
+import re
 
 import pandas as pd
 
@@ -9,6 +10,7 @@ from garchdask.market.curve import maturity, rates_for
 from garchdask.market.journal import Journal, logged_journal
 from garchdask.market.mapping import ColumnMap, Names
 from garchdask.market.series import DATE_NAMES, Dated, date_column, lone_figure
+from garchdask.market.tables.cells import tidy
 from garchdask.market.tables.hints import Hints
 from garchdask.market.tables.opening import open_tables
 from garchdask.market.tables.sources import Sources
@@ -62,7 +64,10 @@ def load_curve(
             table.name, "columns", f"date = {date.label}, rate = {', '.join(c.label for c in figures)}"
         )
         maturities = [maturity(column.header) or 0.0 for column in figures]
-        rates.add(date, list(zip(maturities, figures, reader.decimals(figures), strict=True)))
+        rates.add(
+            date,
+            list(zip(maturities, figures, reader.decimals(figures, _publisher(table, figures)), strict=True)),
+        )
     curve = rates.by_date()
     if 0.0 in curve and curve.shape[1] > 1:
         raise InputError(
@@ -74,7 +79,9 @@ def load_curve(
 
 def _rate_columns(table: Table, date: Column) -> list[Column]:
     curve = [column for column in table.columns if column != date and maturity(column.header)]
-    if len(curve) > 1:
+    if len(curve) > 1 and not table.find(RATE_NAMES):
+        if len({maturity(column.header) for column in curve}) < len(curve):
+            raise table.lacks("one rate of each maturity", "Choose one with --rate-columns rate=HEADER")
         return curve
     if table.find(("days", "maturity", "tenor", "term")) is not None:
         raise InputError(
@@ -86,3 +93,13 @@ def _rate_columns(table: Table, date: Column) -> list[Column]:
     if found is None:
         raise table.lacks("rate", "Name it with --rate-columns rate=HEADER")
     return [found]
+
+
+def _publisher(table: Table, figures: list[Column]) -> str:
+    """Why the rates are in percent, if the table shows who published it. They may be as small as 0.01."""
+    if table.has("observation_date") or table.has("realtime_start"):
+        return "as FRED's are"
+    if table.has("open", "high", "low"):
+        return "as quoted yields are"
+    official = all(re.fullmatch(r"[\d.]+ ?(Mo|Month|Yr|年|WEEKS .*)", tidy(c.header), re.I) for c in figures)
+    return "as official curves are" * official

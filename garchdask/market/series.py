@@ -42,7 +42,7 @@ def date_column(table: Table, flag: str) -> Column:
         return named
     for column in table.columns[: 1 if table.headers[0] else 2]:
         cells = column.sample(5)
-        if cells and all(readings(cell) for cell in cells):
+        if 2 * sum(readings(cell) is not None for cell in cells) > len(cells):
             return column
     if (named := table.find(("day", "time"))) is not None:
         return named

@@ -14,7 +14,11 @@ UNITS = ("percent", "decimal")
 # An annual rate above this is more likely a percentage than a decimal.
 LARGEST_DECIMAL = 0.25
 _IN_PERCENT = re.compile(r"[%\uff05]|per ?cent(?!ile)|pct", re.IGNORECASE)
-FRED_SERIES = re.compile(r"(DTB|DGS|TB|GS|IRSTC|IR3T)\w*\d\w*|DFF|EFFR|FEDFUNDS|SOFR", re.IGNORECASE)
+FRED_SERIES = re.compile(
+    r"([DW]?TB|[DW]?GS|IRSTC|IR3T|IRLT|DCP[FN])\w*\d\w*|[A-Z]{3}\w+TD156N"
+    r"|DFF|EFFR|FEDFUNDS|OBFR|IORB|SOFR(\d+DAYAVG)?",
+    re.IGNORECASE,
+)
 
 
 class RateReader:

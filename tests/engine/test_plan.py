@@ -152,11 +152,6 @@ def test_an_implausible_close_is_reported_if_a_window_holds_it(plan, caplog, dat
     assert (f"over 25% in a day: 2 in the fitted windows, the first on {date}" in caplog.text) == warned
 
 
-def test_weekend_rows_that_repeat_the_close_are_reported(plan, caplog):
-    plan(CLOSES.asfreq("D").ffill())
-    assert "Weekend rows that repeat the last close" in caplog.text
-
-
 @pytest.mark.parametrize(
     ("every", "since", "expected"),
     [

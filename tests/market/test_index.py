@@ -21,18 +21,18 @@ def test_the_close_is_found_under_its_usual_names(file, header):
 PUBLISHERS = {
     "Yahoo": "Date,Open,High,Low,Close,Adj Close,Volume\n2021-01-14,1,1,1,3795.54,1,9\n2021-01-15"
     + ",null" * 6,
-    "Yahoo's page": 'Date\tOpen\tClose Close price adjusted for splits.\tAdj Close**\n"Jan 14, 2021"\t1\t3,795.54\t1',
+    "Yahoo's page": "Date\tClose Close price adjusted for splits.\tAdj Close**\nJan 14, 2021\t3,795.54\t1",
     "yfinance": "Price,Close,Open\nTicker,^GSPC,^GSPC\nDate,,\n2021-01-14,3795.54,1",
     "yfinance by ticker": "Ticker,^GSPC,^GSPC\nPrice,Open,Close\nDate,,\n2021-01-14 00:00:00-05:00,1,3795.54",
     "FRED": "observation_date,SP500\n2021-01-14,3795.54\n2021-01-18,",
     "stooq": "<TICKER>,<PER>,<DATE>,<TIME>,<OPEN>,<CLOSE>\n^SPX,D,20210114,000000,1,3795.54",
     "stooq in Polish": "Data,Otwarcie,Zamkniecie\n2021-01-14,1,3795.54",
-    "investing.com": '"Date","Price","Open","Vol.","Change %"\n"01/14/2021","3,795.54","1.00","1.2B","-0.38%"',
+    "investing.com": '"Date","Price","Open","Vol.","Change %"\n"01/14/2021","3,795.54","1","1.2B","-0.38%"',
     "investing.com in German": '"Datum","Zuletzt","Eröffn.","+/- %"\n"14.01.2021","3.795,54","1,00","-0,38%"',
     "WSJ": "Date, Open, High, Low, Close\n01/14/21, 1, 1, 1, 3795.54",
     "Nasdaq": "Date,Close/Last,Volume,Open\n01/14/2021,$3795.54,--,$1.00",
     "Nikkei": 'データ日付,終値,始値\n"2021/01/14","3795.54","1.00"\n"本資料は著作物です。"'.encode("cp932"),
-    "Nikkei in English": 'Date of Data,Close,Open\n"2021/01/14","3795.54","1.00"\n"Copyright Nikkei Inc., 2021"',
+    "Nikkei in English": 'Date of Data,Close,Open\n"2021/01/14","3795.54","1.00"\n"(c) Nikkei Inc., 2021"',
     "quantmod": '"Index","GSPC.Open","GSPC.Close","GSPC.Adjusted"\n2021-01-14,1,3795.54,1',
 }
 
@@ -88,3 +88,8 @@ def test_a_bad_row_is_named_with_its_cause(file, row, cause):
 def test_no_column_is_guessed(file, text, cause):
     with pytest.raises(gd.InputError, match=f"table.csv has {cause}"):
         gd.read_index(file(text))
+
+
+@pytest.mark.parametrize("header", ["Last,Prior Close", "Adj Close,log_close", "Close_^GSPC,Close_pct"])
+def test_a_column_that_only_mentions_the_close_is_not_it(file, header):
+    assert gd.read_index(file(f"Date,{header}\n2021-01-04,1,2\n")).tolist() == [1]

@@ -1,5 +1,3 @@
-import gzip
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,7 +81,7 @@ def test_a_symbol_that_is_needed_must_be_sound_and_one_that_disagrees_is_counted
     )
     assert quotes["strike"].tolist() == [3700, 3650]
     assert "other terms than their columns, which count: 1. First: row 2" in caplog.text
-    assert "product is unknown: 1. First: row 3" in caplog.text
+    assert "product is unknown, which stay in their chain: 1. First: row 3" in caplog.text
 
 
 def test_settings_supply_a_missing_date_and_expiry(file):
@@ -174,3 +172,15 @@ def test_a_bad_row_is_named_with_its_cause(file, row, cause):
 def test_a_missing_column_is_named(file, column):
     with pytest.raises(gd.InputError, match=f"table.csv has no column for the {column}"):
         gd.read_options(file(f"{CONTRACT},price\n{CALL},1\n".replace(column, "other")))
+
+
+def test_an_ignored_column_still_gives_the_price(file):
+    quotes = gd.read_options(
+        file(f"{CONTRACT},bid,ask,rate\n{CALL},1,2,unread\n"), ignore=["bid", "ask", "rate"]
+    )
+    assert quotes.iloc[0, 4:].to_dict() == {"price": 1.5}
+
+
+def test_a_files_own_date_wins_over_the_setting_with_a_warning(file, caplog):
+    quotes = gd.read_options(file(f"{CONTRACT},price\n{CALL},1\n"), quote_date="2021-01-07")
+    assert (quotes["date"][0].day, "--quote-date is not used" in caplog.text) == (6, True)

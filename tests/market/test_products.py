@@ -47,3 +47,34 @@ def test_unrelated_products_need_a_choice_even_if_they_share_no_contract(file, h
 def test_a_product_that_is_not_there_is_refused_with_those_that_are(file):
     with pytest.raises(gd.InputError, match=r'no product "SPXQ". It holds SPX, SPXW'):
         gd.read_options(file(table(ROWS)), product="SPXQ")
+
+
+@pytest.mark.parametrize(
+    ("header", "standard", "other"),
+    [
+        ("ticker,root", "SPX,SPX", "SPX,SPXW"),
+        ("symbol,contractID", "SPX,SPX210219C03700000", "SPX,SPXW210219C03705000"),
+        ("product,option_symbol", "SPX,SPX210219C03700000", "SPX,SPXW210219C03705000"),
+        ("symbol", "SPX 02/19/21 C3700", "SPXW 02/19/21 C3705"),
+        ("am_settlement", "1", "0"),
+        ("ticker,expiry_indicator", "SPX,", "SPX,w"),
+    ],
+)
+def test_whichever_column_tells_two_series_apart_keeps_them_apart(file, header, standard, other):
+    rows = [f"20210106,20210219,C,{strike},1,{marks}" for strike, marks in ((3700, standard), (3705, other))]
+    path = file("\n".join([f"date,expiry,kind,strike,price,{header}", *rows]))
+    assert gd.read_options(path)["strike"].tolist() == [3700]
+
+
+@pytest.mark.parametrize(
+    ("header", "one", "other"),
+    [
+        ("symbol,ticker", "SXB.AB,SPX", "NDX.AB,NDX"),
+        ("symbol,secid", "SXB.AB,1", "NDX.AB,2"),
+        ("ticker", "SPX.X", "XSP.X"),
+    ],
+)
+def test_whichever_column_tells_two_indices_apart_stops_the_reading(file, header, one, other):
+    rows = [f"20090106,20090221,C,{strike},1,{marks}" for strike, marks in ((900, one), (905, other))]
+    with pytest.raises(gd.InputError, match="different products"):
+        gd.read_options(file("\n".join([f"date,expiry,kind,strike,price,{header}", *rows])))

@@ -74,7 +74,7 @@ def test_treasury_bills_give_their_yield_not_their_discount(file):
 
 
 def test_a_title_tells_the_unit_of_japans_small_rates(file, caplog):
-    text = "国債金利情報,,(単位 : %)\n基準日,1年,2年\nR3.1.4,-0.125,-\n※最新のデータは翌営業日です。"
+    text = "国債金利情報,,(単位 : %)\n基準日,1Y,2Y\nR3.1.4,-0.125,-\n※最新のデータは翌営業日です。"
     assert gd.read_rates(file(text.encode("cp932"))).to_dict() == {pd.Timestamp("2021-01-04"): -0.00125}
     assert "percent (by the title)" in caplog.text
 
@@ -90,3 +90,16 @@ def test_files_of_single_maturities_make_a_curve(file, tmp_path):
 
 def test_a_setting_takes_one_column_of_a_curve(file):
     assert gd.read_rates(file(TREASURY), columns="rate=3 Mo").tolist() == [0.02, 0.02]
+
+
+@pytest.mark.parametrize(
+    "header", ["Date,1 Mo,3 Mo", "observation_date,ANY,", "DATE,JPY3MTD156N,", "Date,Close,Open,High,Low"]
+)
+def test_a_known_publishers_rates_are_in_percent_however_small(file, header):
+    row = "2021-05-14" + ",0.01" * header.rstrip(",").count(",")
+    assert gd.read_rates(file(f"{header}\n{row}\n")).tolist() == [0.0001]
+
+
+@pytest.mark.parametrize("header", ["rate,5d,20d", "Close,Change 1D,Change 1M", "DGS3MO,T10Y3M,AAA10Y"])
+def test_changes_and_spreads_are_no_maturities(file, header):
+    assert gd.read_rates(file(f"date,{header}\n2021-05-14,1,2,3\n"), years=1).tolist() == [0.01]

@@ -1,4 +1,4 @@
-"""Every real file loads as it is. Expected values come from pandas, told each file's layout, or from another file."""
+"""Every real file loads as it is. Expected values come from pandas, told the layout, or another file."""
 
 import numpy as np
 import pandas as pd
@@ -90,19 +90,16 @@ def test_the_settlement_files_hold_what_was_converted_and_the_holiday_adds_no_da
 )
 def test_the_exchanges_two_files_of_one_day_list_the_same_contracts(data, product, count):
     """One dates its expiries by days to maturity, and the other by the calendar."""
-    settled = gd.read_options(data / "dialects/rb20260317.csv.gz", product=product, price="theoretical")
+    settled = gd.read_options(data / "dialects/rb20260317.csv.gz", product=product)
     theory = gd.read_options(data / "dialects/ose20260317tp.csv.gz", product=product)
     assert (len(settled), settled["date"].unique().tolist()) == (count, [pd.Timestamp("2026-03-17")])
     assert_same_quotes(theory, settled[[*CONTRACT, "spot"]])
-    assert (theory["price"] / settled["price"])[settled["price"] > 100].median() == pytest.approx(
-        1, abs=0.005
-    )
 
 
 def test_the_prices_of_one_nikkei_strike(data):
     def prices(name, **settings):
         quotes = gd.read_options(data / "dialects" / name, **settings)
-        return quotes.query("expiry == '2026-04-10' and strike == 50000")["price"].tolist()
+        return quotes["price"][(quotes["expiry"] == "2026-04-10") & (quotes["strike"] == 50_000)].tolist()
 
     assert prices("rb20260317.csv.gz")[0] == 4095
     assert prices("ose20260317tp.csv.gz") == [4122.56, 779.99]

@@ -16,7 +16,7 @@ from garchdask.market.tables.table import Column, Table
 
 _STAMP = re.compile(
     r"(?P<day>[a-z]{3,9}\.? \d\d?,? +\d{4}|\d\d?\.? [a-zä]{3,9}\.?,? \d{4}|\d{4}[-/年]\d\d?[-/月]\d\d?日?)"
-    r"(?:[ ,@]*(?:at |um )?(?P<hour>\d\d?):(?P<minute>\d\d)(?::\d\d)? ?(?P<half>[ap]m)? ?"
+    r"(?:[ ,@]*(?:at |um )?(?P<hour>\d\d?):(?P<minute>\d\d)(?::\d\d)? ?(?:(?P<half>[ap])\.?m\.?)? ?"
     r"(?P<zone>[a-z]*)(?:(?P<ahead>[-+]\d\d?)(?::(?P<odd>\d\d))?)?)?"
 )
 # Hours ahead of UTC. The page is stamped with the clock of the browser that saved it.
@@ -64,9 +64,8 @@ def _with_sure_expiry(columns: dict[str, Column]) -> dict[str, Column]:
 def _spot(table: Table) -> float | None:
     """The "Last:" of the newer files, or the cell after the index's name."""
     rows = [[tidy(cell) for cell in row] for row in table.titles]
-    named = [
-        cell.partition(":")[2].strip() for row in rows for cell in row if cell.lower().startswith("last:")
-    ]
+    # An unquoted thousands mark would have split the cell.
+    named = re.findall(r"Last: ?(\d[\d.,]*\d)", " ".join(",".join(row) for row in rows))
     for text in named or [row[1] for row in rows if len(row) > 1 and "(" in row[0]]:
         # One mark before three digits is a decimal one, since Cboe doesn't mark thousands.
         if found := re.fullmatch(r"(\d[\d.,]*?)(?:[.,](\d+))?", text):
@@ -96,7 +95,7 @@ def _time_in_new_york(table: Table) -> pd.Timestamp | None:
         if (day := readings(re.sub(" +", " ", found["day"]))) is None:
             continue
         hour, minute = int(found["hour"] or _CLOSE[0]), int(found["minute"] or 0)
-        hour = hour % 12 + 12 * (found["half"] == "pm") if found["half"] else hour
+        hour = hour % 12 + 12 * (found["half"] == "p") if found["half"] else hour
         time = pd.Timestamp(*day.days["dmy"]) + pd.Timedelta(hours=hour, minutes=minute)
         if found["zone"] in (None, "", "et"):
             return time

@@ -1,11 +1,12 @@
 """Which contract each row quotes, and on which date."""
 
+import datetime as dt
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from garchdask.market.quotes.names import underlying_column
+from garchdask.market.quotes.labels import product_labels, read_labels, with_marks
 from garchdask.market.quotes.parts import Part, Request
 from garchdask.market.quotes.symbols import holds_symbols, terms_of
 from garchdask.market.tables.dates import read_dates
@@ -44,17 +45,20 @@ def read_contracts(part: Part, request: Request) -> dict[str, Any]:
     if len(dated) == 2:
         columns["expiry"].refuse(found["expiry"] < found["date"], "is before the quote's date")
 
-    product = None if "product" in found else columns.get("product")
-    symbols = [column for column in (columns.get("symbol"), product) if column and holds_symbols(column)]
-    if product and product not in symbols:
-        found["product"] = read_labels(product)
-    if symbols:
-        _complete(found, symbols[0])
-    if "product" not in found and (underlying := underlying_column(table)):
-        found["product"] = read_labels(underlying)
+    symbol = _symbol_column(part)
+    roots = _complete(found, symbol) if symbol else None
+    if "product" not in found and (products := _products(part, request, symbol, roots)) is not None:
+        found["product"], unnamed = products, products == ""
+        if unnamed.any() and not unnamed.all():
+            topic = "Quotes whose product is unknown, which stay in their chain"
+            table.journal.suspect(table.name, topic, unnamed.sum(), f"row {table.rows[unnamed.argmax()]}")
 
     if "date" not in found and (date := request.stated_date(table)) is not None:
         found["date"] = date
+    elif (
+        isinstance(request.quote_date, dt.date) and (found["date"] != np.datetime64(request.quote_date)).any()
+    ):
+        table.journal.assume(table.name, "quote date", "It has its own dates, so --quote-date is not used.")
     if "expiry" not in found and request.quote_expiry:
         found["expiry"] = np.datetime64(request.quote_expiry, "D")
     if lacking := [field for field in ("strike", "kind", "date", "expiry") if field not in found]:
@@ -65,14 +69,23 @@ def read_contracts(part: Part, request: Request) -> dict[str, Any]:
     return found
 
 
-def read_labels(column: Column) -> pd.Categorical:
-    texts, codes = column.distinct()
-    labels, places = np.unique([text.upper() for text in texts], return_inverse=True)
-    return pd.Categorical.from_codes(places[codes], labels.tolist())
+def _symbol_column(part: Part) -> Column | None:
+    """Under whatever header. Where calls and puts share a row, the layout finds each one's own."""
+    others = [] if "kind" in part.given else [column for column in part.table.columns if column.is_text]
+    return next((c for c in (part.columns.get("symbol"), *others) if c and holds_symbols(c)), None)
 
 
-def _complete(found: dict[str, Any], symbol: Column) -> None:
-    """Take from the symbols what no column gives, and count where the two disagree."""
+def _products(
+    part: Part, request: Request, symbol: Column | None, roots: pd.Categorical | None
+) -> pd.Categorical | None:
+    named = None if part.columns.get("product") == symbol else part.columns.get("product")
+    if named and "product" in request.mapping.names:
+        return with_marks(part.table, read_labels(named))
+    return product_labels(part.table, named, roots)
+
+
+def _complete(found: dict[str, Any], symbol: Column) -> pd.Categorical:
+    """Take from the symbols what no column gives, and count where the two disagree. Returns their roots."""
     terms, table = terms_of(symbol), symbol.table
     differs = np.zeros(len(table), bool)
     for field in ("expiry", "kind", "strike"):
@@ -85,9 +98,6 @@ def _complete(found: dict[str, Any], symbol: Column) -> None:
             differs |= np.abs(terms[field] - found[field]) > np.timedelta64(3, "D")
         else:
             differs |= np.abs(terms[field] - found[field]) > 1e-3
-    if "product" not in found:
-        found["product"], unread = terms["product"], terms["product"] == ""
-        topic = "Quotes whose symbol can't be read, so that their product is unknown"
-        table.journal.suspect(table.name, topic, unread.sum(), f"row {table.rows[unread.argmax()]}")
     topic = "Quotes whose symbol has other terms than their columns, which count"
     table.journal.suspect(table.name, topic, differs.sum(), f"row {table.rows[differs.argmax()]}")
+    return terms["product"]

@@ -28,10 +28,12 @@ _TRUTH = {"": np.nan, **dict.fromkeys(("true", "yes", "1"), 1.0), **dict.fromkey
 
 def read_figures(part: Part, request: Request) -> tuple[dict[str, Floats], str]:
     """The figures that have any value, and the field that gave the price. `traded` is 1, 0 or NaN."""
+    # The others may be needed for the price.
+    skipped = {"spot", "rate", "dividend"}.intersection(request.ignore)
     found = {
         field: values
         for field in ("bid", "ask", "volume", "spot", "rate", "dividend")
-        if field not in request.ignore and (values := _figure(part, request, field)) is not None
+        if field not in skipped and (values := _figure(part, request, field)) is not None
     }
     if "traded" in part.given:
         found["traded"] = part.given["traded"].astype(float)

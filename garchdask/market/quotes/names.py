@@ -55,7 +55,6 @@ OWN = {
 }
 KIND = ("kind", "option_type", "call_put", "put_call", "cp_flag", "cp", "type", "right", "プット/コール")
 NAMES = {**SHARED, "kind": KIND, **OWN}
-_UNDERLYING = ("underlying", "underlying_symbol", "act_symbol", "ticker", "symbol")
 
 
 def usual_columns(table: Table, own: dict[str, Column]) -> dict[str, Column]:
@@ -69,14 +68,3 @@ def usual_columns(table: Table, own: dict[str, Column]) -> dict[str, Column]:
     ):
         columns["spot"] = column
     return columns | own
-
-
-def underlying_column(table: Table) -> Column | None:
-    """A column of tickers such as SPX or ^N225, as opposed to prices or the codes of contracts."""
-    for name in _UNDERLYING:
-        cells = column.sample() if (column := table.find([name])) else []
-        if cells and not any(
-            is_numeral(cell) or sum(map(str.isdigit, cell)) > 3 or "." in cell[1:] for cell in cells
-        ):
-            return column
-    return None

@@ -22,7 +22,7 @@ def is_in_order(columns: Columns) -> bool:
 def sorted_contracts(columns: Columns) -> tuple[Columns, Places, Places]:
     """The contracts' own columns in order, the stable order for the others, and where one is repeated next.
 
-    Each contract becomes one number. Four centuries of days and 10^8 strikes would still fit.
+    Each contract becomes one number. Five centuries of days and 10^8 strikes would still fit.
     """
     dates = columns["date"].view(np.int64)
     first, lives = dates.min(), columns["expiry"].view(np.int64) - dates

@@ -12,6 +12,7 @@ from garchdask.exceptions import InputError
 from garchdask.market.journal import Journal
 from garchdask.market.quotes.ordering import CONTRACT, is_in_order, sorted_contracts
 from garchdask.market.quotes.products import outranked, preference
+from garchdask.market.tables import limits
 from garchdask.market.tables.table import Table
 
 _FIGURES = ("price", "bid", "ask", "volume", "spot", "rate", "dividend", "traded")
@@ -25,11 +26,14 @@ class Panel:
         self._name, self._journal = name, journal
         self._pieces: list[dict[str, np.ndarray]] = []
         self._files: dict[str, int] = {}
+        self._rows = 0
         self._products = {"": 0}
         self._columns: dict[str, np.ndarray] = {}
 
     def add(self, table: Table, quotes: dict[str, Any]) -> None:
         """Each field is one value or one for each row of the table."""
+        self._rows += len(table)
+        limits.check(self._name, self._rows, limits.MOST_ROWS, "quotes")
         product = quotes.get("product", "")
         labels, codes = ([product], 0) if isinstance(product, str) else (product.categories, product.codes)
         own = np.array([self._products.setdefault(label, len(self._products)) for label in labels], np.int32)
@@ -142,4 +146,4 @@ def _finished(field: str, values: np.ndarray) -> Any:
         return pd.arrays.BooleanArray(values > 0, np.isnan(values))
     if field in ("date", "expiry"):
         return (values.view(np.int64) * _DAY_NS).view("datetime64[ns]")
-    return np.require(values, requirements="CW")
+    return np.require(values, requirements=["C", "W"])

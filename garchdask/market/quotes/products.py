@@ -11,7 +11,9 @@ from garchdask.exceptions import InputError, suggestion
 from garchdask.market.calendar import Dates, weekday
 
 # Weekly, quarterly and afternoon-settled series of one index, such as SPXW, SPXQ, SPXPM and NDXP.
-_SERIES = re.compile(r"(?<=^[A-Z]{3})(W|Q|P|PM)$| [AP]M$")
+_SERIES = re.compile(r"(?<=^[A-Z]{3})(W|Q|P|PM)$")
+# What OptionMetrics' columns add to a name.
+_MARKS = re.compile(r"((^| )([AP]M|[DWM]))+$")
 
 
 def preference(name: str, present: Sequence[str], wanted: Sequence[str]) -> list[str]:
@@ -26,8 +28,11 @@ def preference(name: str, present: Sequence[str], wanted: Sequence[str]) -> list
                 else "It names none, so drop --product."
             )
             raise InputError(f'{name} has no product "{product}". {holds}')
-    if not wanted and len({_SERIES.sub("", product) for product in named}) > 1:
-        raise InputError(f"{name} holds different products: {listed}. Choose with --product.")
+    if not wanted and len({_SERIES.sub("", _MARKS.sub("", product)) for product in named}) > 1:
+        raise InputError(
+            f"{name} holds different products: {listed}. Choose with --product, "
+            "or name the column that counts with --columns product=HEADER."
+        )
     return [*(wanted or named), ""]
 
 

@@ -24,7 +24,9 @@ _CBOE = (
 
 def holds_symbols(column: Column) -> bool:
     """Judged by the first rows and the last, since a long history may begin with older symbols."""
-    last = column.table.row(len(column.table) - 1)[column.position]
+    if not column.is_text:
+        return False
+    last = column.table.cell(len(column.table) - 1, column.position)
     cells = pa.array([cell.strip().upper() for cell in (*column.sample(), last)])
     return any(pc.any(pc.match_substring_regex(cells, form)).as_py() for form in (_OCC, _CBOE))
 

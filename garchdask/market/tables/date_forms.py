@@ -6,11 +6,22 @@ from typing import NamedTuple
 
 from garchdask.market.tables.hints import DATE_ORDERS
 
-YEARS = range(1800, 2200)
+YEARS = range(1700, 2200)
 
 _ENGLISH = "january february march april may june july august september october november december"
 _MONTHS = {name[:n]: i for i, name in enumerate(_ENGLISH.split(), 1) for n in (3, 9)}
-_MONTHS |= {"sept": 9, "mär": 3, "mrz": 3, "mai": 5, "okt": 10, "dez": 12}
+_MONTHS |= {
+    "sept": 9,
+    "januar": 1,
+    "februar": 2,
+    "mär": 3,
+    "märz": 3,
+    "mrz": 3,
+    "mai": 5,
+    "juni": 6,
+    "juli": 7,
+}
+_MONTHS |= {"okt": 10, "oktober": 10, "dez": 12, "dezember": 12}
 # The year before each era's first.
 _ERAS = {"m": 1867, "t": 1911, "s": 1925, "h": 1988, "r": 2018}
 _ERAS |= dict(zip(("明治", "大正", "昭和", "平成", "令和"), _ERAS.values(), strict=True))
@@ -20,6 +31,7 @@ _WEEKDAY = re.compile(
 )
 _TIME = re.compile(r"(?:t|,? +(?:at |@ )?|(?<=日))(\d\d?)[:時]\d\d[-+:.,/()\w ]*$")
 ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
+_TOKYO_MIDNIGHT = re.compile(r"[T ]15:00(:00(\.0+)?)? ?(Z|UTC|\+00(:?00)?)$")
 _JOINED = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0|t?([01]\d|2[0-3])[0-5]\d(?:[0-5]\d)?z?)?")
 _JAPANESE = re.compile(rf"({'|'.join(_ERAS)})?\.? ?(\d+|元)[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)日?")
 _NUMERIC = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})\.?")
@@ -36,14 +48,15 @@ class Readings(NamedTuple):
     days: dict[str, Day]
     hour: int = 0
     by_name: bool = False
+    tokyo_midnight: bool = False
 
     @property
     def is_fixed(self) -> bool:
         return len(self.days) == len(DATE_ORDERS) and len(set(self.days.values())) == 1
 
 
-def fixed(day: Day, hour: int = 0) -> Readings:
-    return Readings(dict.fromkeys(DATE_ORDERS, day), hour)
+def fixed(day: Day) -> Readings:
+    return Readings(dict.fromkeys(DATE_ORDERS, day))
 
 
 def readings(cell: str) -> Readings | None:
@@ -57,7 +70,7 @@ def readings(cell: str) -> Readings | None:
         text, hour = text[: time.start()], int(time[1])
     candidates, by_name = _fields(text)
     days = {order: day for order, fields in candidates.items() if (day := _valid(*fields))}
-    return Readings(days, hour, by_name) if days else None
+    return Readings(days, hour, by_name, bool(_TOKYO_MIDNIGHT.search(cell))) if days else None
 
 
 def _fields(text: str) -> tuple[dict[str, tuple[str, str, str]], bool]:

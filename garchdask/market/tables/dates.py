@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garchdask.market.calendar import DAY, Dates, weekday
-from garchdask.market.tables.date_forms import YEARS, Readings, fixed, readings
+from garchdask.market.tables.date_forms import Readings, readings
 from garchdask.market.tables.hints import DATE_ORDERS
 from garchdask.market.tables.table import Column
 
@@ -48,9 +48,7 @@ def read_dates(*columns: Column) -> list[Dates]:
         if any(cell.days[order][0] < 100 for cell in own.found):
             own.column.assume("century", f"has two-digit years, read as {values.min()} to {values.max()}.")
     if _is_a_day_early(cells[0], dates[0]):
-        columns[0].assume(
-            "time zone", "has Sunday evenings but no Fridays, so each is read as the next midnight."
-        )
+        columns[0].assume("time zone", "looks like Asian midnights in UTC, so each is read as the next day.")
         dates = [values + _evenings(own) * DAY for own, values in zip(cells, dates, strict=True)]
     return [values[own.codes] for own, values in zip(cells, dates, strict=True)]
 
@@ -79,23 +77,26 @@ def _counted(column: Column, texts: Sequence[str]) -> list[Readings | None] | No
     else:
         return None
     days[~(np.abs(days) < 62_000)] = np.nan
-    column.note(f"form of {column.label}", "Excel serial numbers" if serial else "Unix time")
+    form = "Excel's day numbers, where 44197 is 2021-01-01" if serial else "Unix time"
+    column.assume("form of dates", f"is read as {form}.")
     weekdays = weekday(np.floor(days[np.isfinite(days)]).astype(int).astype("datetime64[D]"))
     if serial and len(weekdays) >= 20 and (weekdays >= 5).mean() > 0.1 and 2 < len(set(weekdays)) < 6:
         column.fail(0, "is no Excel date, as many such fall on weekends. Write dates as 2021-01-31")
     epoch = dt.datetime(1970, 1, 1)
     times = [None if np.isnan(day) else epoch + dt.timedelta(seconds=round(day * 86_400)) for day in days]
-    return [fixed((t.year, t.month, t.day), t.hour) if t and t.year in YEARS else None for t in times]
+    zone = "" if serial else "Z"
+    return [readings(time.isoformat() + zone) if time else None for time in times]
 
 
 def _refuse_half_converted(cells: _Cells) -> None:
-    """Excel with the wrong locale swaps day and month where it can, and leaves the other cells as text."""
+    """Under the wrong locale, Excel takes the month for the day or the year in the cells where it can."""
     whole = [cell.days["ymd"] for cell in cells.found if cell.is_fixed and cell.days["ymd"][0] >= 100]
     loose = np.array([not (cell.is_fixed or cell.by_name) for cell in cells.found])
-    if loose.any() and any(month != day for _, month, day in whole) and max(day for *_, day in whole) <= 12:
+    swapped = any(month != day for _, month, day in whole) and all(day <= 12 for *_, day in whole)
+    if loose.any() and whole and (swapped or all(2001 <= year <= 2012 for year, *_ in whole)):
         cells.column.refuse(
             loose[cells.codes],
-            "is not written like the other dates, whose day and month a spreadsheet may have swapped. "
+            "is not written like the other dates, whose parts a spreadsheet may have swapped. "
             "Use the original file, or write all dates as 2021-01-31",
         )
 
@@ -138,7 +139,15 @@ def _plausible(cells: list[_Cells], orders: list[str]) -> list[str]:
     if len(cells[0].found) < 3:
         return orders
     steps = {order: np.median(np.abs(np.diff(cells[0].dates(order)) / DAY)) for order in orders}
-    return [order for order in orders if steps[order] < 360 or min(steps.values()) > 7]
+    # A few year-ends would pass for days too, but hardly for past weekdays.
+    today = np.datetime64(dt.date.today())
+    daily = [
+        order
+        for order in orders
+        if steps[order] <= 7
+        and (len(dates := cells[0].dates(order)) > 31 or (np.is_busday(dates) & (dates <= today)).all())
+    ]
+    return [order for order in orders if steps[order] < 360 or not daily]
 
 
 def _centuries(years: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -157,4 +166,5 @@ def _evenings(cells: _Cells) -> NDArray[np.bool_]:
 def _is_a_day_early(cells: _Cells, dates: Dates) -> bool:
     """Midnight in Tokyo is 15:00 of the day before in UTC."""
     weekdays = set(weekday(dates[_evenings(cells)]))
-    return 6 in weekdays and len(weekdays) > 1 and not weekdays & {4, 5}
+    sundays = 6 in weekdays and len(weekdays) > 1
+    return (sundays or all(cell.tokyo_midnight for cell in cells.found)) and not weekdays & {4, 5}

@@ -1,4 +1,4 @@
-"""Read delimited text: find its separator and header, and refuse rows whose cells may have shifted."""
+"""Read delimited text: find its separator and its header, and split the rest into columns."""
 
 import csv
 import re
@@ -9,17 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from garchdask.exceptions import InputError
 from garchdask.market.journal import Journal
-from garchdask.market.tables import framing, limits
-from garchdask.market.tables.cells import is_numeral, tidy
+from garchdask.market.tables import damage, framing, limits
 from garchdask.market.tables.framing import Heading, Vocabulary
 from garchdask.market.tables.hints import Hints
 from garchdask.market.tables.splitting import Body, count_lines, split, split_quickly
-from garchdask.market.tables.table import CODED_TEXT, Column, Table
-from garchdask.wording import counted
+from garchdask.market.tables.table import Table
+from garchdask.market.tables.trimming import trimmed
 
 # In order of preference, since a comma may also be part of a number or a title.
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
@@ -41,6 +39,10 @@ def read_head(content: bytes, vocabulary: Vocabulary, delimiters: str = "".join(
     present = [mark for mark in delimiters if any(mark.encode() in line for line in lines[:500])]
     heads = [_head(lines, mark, vocabulary) for mark in present or ","]
     return max(heads, key=lambda head: (_known(head), sum(len(row) > 1 for row in head.rows)))
+
+
+def is_one_column(head: Head) -> bool:
+    return all(len(row) <= 1 for row in head.rows)
 
 
 def _known(head: Head) -> int:
@@ -67,6 +69,12 @@ def read_delimited(
     name: str, content: bytes, vocabulary: Vocabulary, hints: Hints, journal: Journal
 ) -> Table:
     head = read_head(content, vocabulary)
+    if is_one_column(head) and b'"' in content:
+        # Excel puts each line of a file into one cell, if it expects another separator.
+        content = re.sub(
+            rb'(?m)^"((?:[^"\r\n]|"")*)"(?=\r?$)', lambda line: line[1].replace(b'""', b'"'), content
+        )
+        head = read_head(content, vocabulary)
     mark = re.escape(head.delimiter)
     if any(cell.startswith(" ") and cell.lstrip().startswith('"') for row in head.rows for cell in row):
         # Padding before a quotation mark would hide it from the parser.
@@ -87,7 +95,7 @@ def parse(name: str, content: bytes, head: Head, hints: Hints, journal: Journal)
     heading, data = head.heading, head.rows[head.heading.start :]
     if not content or content.isspace():
         raise InputError(f"{name} is empty.")
-    _refuse_open_quote_in_head(name, head)
+    damage.refuse_open_quote_in_head(name, head.rows[: heading.start], head.delimiter)
     if not any(map(any, data)):
         raise InputError(f"{name} has no rows of data under a header.")
     framing.refuse_data_above(name, head.rows, heading)
@@ -111,72 +119,16 @@ def parse(name: str, content: bytes, head: Head, hints: Hints, journal: Journal)
         journal,
         [[cell.strip() for cell in row] for row in head.rows[: heading.header or 0] if any(row)],
         head.delimiter,
+        body.quoted,
         places,
         {"mark": "point"} if typed else {},
     )
     if body.quoted:
-        _refuse_open_quote(table)
-    table = framing.trimmed(table)
+        damage.refuse_open_quote(table)
+    last_row, table = heading.start + len(table), trimmed(table)
     if len(table) < len(fields):
         fields = fields[table.rows - heading.start - 1]
-    _refuse_surplus(table, names, fields)
+    damage.refuse_surplus(table, names, fields)
     named = max((i + 1 for i, header in enumerate(names) if header), default=len(names))
-    return replace(table, headers=names, arrays=arrays[: len(names)]), table.rows[fields < named]
-
-
-def _refuse_surplus(table: Table, names: list[str], fields: np.ndarray) -> None:
-    """A value beyond the header means that the row's cells have shifted, as with an unquoted 1,234.5."""
-    named = max((i + 1 for i, header in enumerate(names) if header), default=len(names))
-    for position in range(named, len(table.arrays)):
-        column = Column(table, position)
-        if table.arrays[position].null_count == len(table.arrays[position]):
-            continue
-        texts, codes = column.distinct()
-        # Under an empty header, a remark does no harm.
-        wrong = np.array([is_numeral(text) if position < len(names) else bool(tidy(text)) for text in texts])
-        if wrong[codes].any():
-            first = wrong[codes].argmax()
-            raise InputError(
-                f"{table.name}, row {table.rows[first]}: {counted(fields[first], 'field')}, "
-                f"but the header names {named}. "
-                "Put quotation marks around a value that holds the separator, or name the column."
-            )
-
-
-def _refuse_open_quote_in_head(name: str, head: Head) -> None:
-    for i, row in enumerate(head.rows[: head.heading.start]):
-        lines = [line for cell in row for line in cell.splitlines()[1:]]
-        if any(head.delimiter in line and any(map(is_numeral, line.split(head.delimiter))) for line in lines):
-            raise _open_quote(name, i + 1)
-
-
-def _refuse_open_quote(table: Table) -> None:
-    """No true cell holds a line break and a whole row's delimiters."""
-    swallowing = np.zeros(len(table), bool)
-    for column in table.columns:
-        if not column.is_text:
-            continue
-        cells = column.cells()
-        if cells.type == CODED_TEXT:
-            if not any(map(_has_controls, (chunk.dictionary for chunk in cells.chunks))):
-                continue
-            cells = cells.cast(pa.string())
-        if any(map(_has_controls, cells.chunks)):
-            broken = pc.match_substring_regex(cells, r"[\r\n]")
-            spread = pc.greater_equal(
-                pc.count_substring(cells, table.delimiter), max(1, len(table.arrays) // 2)
-            )
-            swallowing |= pc.and_(broken, spread).fill_null(False).to_numpy()
-    if swallowing.any():
-        raise _open_quote(table.name, table.rows[swallowing.argmax()])
-
-
-def _has_controls(cells: pa.Array) -> bool:
-    return bool((np.frombuffer(cells.buffers()[2] or b"", np.uint8) < ord(" ")).any())
-
-
-def _open_quote(name: str, row: int) -> InputError:
-    return InputError(
-        f"{name}, row {row}: a quotation mark is not closed, so the rows after it would be lost. "
-        "Close or remove it."
-    )
+    damage.check_end(table, content, short := table.rows[fields < named], last_row)
+    return replace(table, headers=names, arrays=arrays[: len(names)]), short

@@ -122,7 +122,7 @@ def _mark(column: Column, texts: _Texts, codes: NDArray[np.int32], rates: bool) 
             "may have a decimal mark or a thousands mark, and no other cell decides it. "
             "Give --decimal point or --decimal comma",
         )
-    if mark is None and table.delimiter in ("\t", "|"):
+    if mark is None and (table.quoted or table.delimiter in ("\t", "|")):
         column.assume("decimal mark", "is read with a decimal point. --decimal comma overrides this.")
     if mark == "comma":
         column.note(f"numbers in {column.label}", "decimal comma")

@@ -11,12 +11,14 @@ import pyarrow as pa
 from garchdask.exceptions import InputError
 from garchdask.market.journal import Journal
 from garchdask.market.tables import records
+from garchdask.market.tables.cells import shown
 from garchdask.market.tables.decoding import as_utf8
 from garchdask.market.tables.delimited import read_delimited
-from garchdask.market.tables.framing import Vocabulary, blank_rows
+from garchdask.market.tables.framing import Vocabulary, is_numbering, value_cells
 from garchdask.market.tables.hints import Hints
 from garchdask.market.tables.sources import Frame, Sources, expanded, name_of
 from garchdask.market.tables.table import Table
+from garchdask.market.tables.trimming import blank_rows
 from garchdask.market.tables.unpacking import ZIP, Blob, Unpacker, load
 from garchdask.market.tables.workbook import read_workbook
 
@@ -64,7 +66,15 @@ def _typed(name: str, columns: records.Columns, hints: Hints, journal: Journal) 
         _plain(pa.chunked_array([array]) if isinstance(array, pa.Array) else array) for _, array in columns
     ]
     rows = np.arange(1, len(arrays[0]) + 1 if arrays else 1)
-    table = Table(name, [header.strip() for header, _ in columns], arrays, rows, hints, journal)
+    headers = [header.strip() for header, _ in columns]
+    if is_numbering(headers):
+        headers = [""] * len(headers)
+    elif 2 * sum(value_cells(headers)) > len(headers) > 1:
+        raise InputError(
+            f"The headers of {name} look like a row of data: {shown(', '.join(headers))}. "
+            "Give the file itself, or read it with header=None."
+        )
+    table = Table(name, headers, arrays, rows, hints, journal)
     return table.where(~blank_rows(table))
 
 

@@ -70,6 +70,8 @@ def _records(name: str, document: Any, one_of_many: bool) -> list[dict[str, Any]
         inner = [value for value in document.values() if _are_records(value) and value]
         if len(inner) == 1:
             return inner[0]
+        if [] in document.values() and not inner:
+            return []
         if not inner and (one_of_many or not any(isinstance(v, list | dict) for v in document.values())):
             return [document]
     raise InputError(
@@ -95,6 +97,12 @@ def frame_columns(name: str, frame: Frame, vocabulary: Vocabulary) -> Columns:
     # Of several header rows, such as field and ticker, the one with known names counts.
     rows = [[str(label) for label in frame.columns.get_level_values(i)] for i in range(frame.columns.nlevels)]
     headers = max(rows, key=lambda row: sum(plain(label) in vocabulary for label in row))
+    for row in rows:
+        if row is not headers and {"call", "put"} <= {plain(label).removesuffix("s") for label in row}:
+            headers = [
+                f"{side} {header}" if plain(side).startswith(("call", "put")) else header or side
+                for side, header in zip(row, headers, strict=True)
+            ]
     return columns + [(header, _array(frame.iloc[:, i])) for i, header in enumerate(headers)]
 
 

@@ -34,6 +34,7 @@ class Table:
     journal: Journal
     titles: list[list[str]] = field(default_factory=list)
     delimiter: str | None = None
+    quoted: bool = False
     chosen: NDArray[np.int64] | None = None
     memo: dict[str, Any] = field(default_factory=dict)
 
@@ -56,8 +57,10 @@ class Table:
         return replace(self, rows=self.rows[keep], chosen=chosen)
 
     def row(self, position: int) -> list[str]:
-        place = position if self.chosen is None else int(self.chosen[position])
-        return [as_text(array[place].as_py()) for array in self.arrays]
+        return [self.cell(position, column) for column in range(len(self.arrays))]
+
+    def cell(self, row: int, column: int) -> str:
+        return as_text(self.arrays[column][row if self.chosen is None else int(self.chosen[row])].as_py())
 
     def has(self, *names: str) -> bool:
         return all(plain(name) in self.keys for name in names)

@@ -34,13 +34,15 @@ def read_workbook(name: str, content: bytes, vocabulary: Vocabulary, hints: Hint
             f"{name} can't be read as an xlsx workbook ({error}). Save it as xlsx or CSV."
         ) from None
     journal.fact(name, "sheet", sheet.title)
-    if hints.sheet not in (None, sheet.title):
-        journal.assume(name, "sheet", f'There is no sheet "{hints.sheet}", so "{sheet.title}" is read.')
+    if hints.sheet != sheet.title and (hints.sheet or len(book.worksheets) > 1):
+        journal.assume(
+            name,
+            "sheet",
+            f'The sheet "{sheet.title}" is read. --sheet chooses among {", ".join(book.sheetnames)}.',
+        )
     head = delimited.read_head(text, vocabulary, ",")
-    if all(len(row) <= 1 for row in head.rows):
-        # Excel puts each line of a file into one cell, if it expects another separator.
-        lines = ("".join(row) for row in csv.reader(io.StringIO(text.decode())))
-        return delimited.read_delimited(name, "\n".join(lines).encode(), vocabulary, hints, journal)
+    if delimited.is_one_column(head):
+        return delimited.read_delimited(name, text, vocabulary, hints, journal)
     return delimited.parse(name, text, head, hints, journal)[0]
 
 

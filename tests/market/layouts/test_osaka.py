@@ -8,7 +8,10 @@ import pytest
 
 import garchdask as gd
 
-JAPANESE = "銘柄コード,銘柄名称,PUT/CAL,限月,権利行使価格,清算価格,理論価格,原資産価格,ボラティリティ,金利,残日数,原資産名称"
+JAPANESE = (
+    "銘柄コード,銘柄名称,PUT/CAL,限月,権利行使価格,清算価格,理論価格,"
+    "原資産価格,ボラティリティ,金利,残日数,原資産名称"
+)
 ENGLISH = (
     "Issue Code,Issue Name,Put/Call,Contract Month,Strike Price,Settlement Price,Theoretical Price,"
     "Underlying Price,Volatility ,Interest Rate,Days until Maturity,Underlying Name"
@@ -53,7 +56,7 @@ def test_a_file_named_for_a_holiday_adds_no_date(file, tmp_path, caplog):
 def test_settings_choose_the_minis_and_the_theoretical_price(file):
     quotes = gd.read_options(file(settlement()), product="NK225M", price="theoretical")
     assert terms(quotes) == [("2021-01-08", "2021-01-15", "call", 301)]
-    with pytest.raises(gd.InputError, match="has no TOPIX options. It holds NK225, NK225M"):
+    with pytest.raises(gd.InputError, match=r"has no TOPIX options. It holds NK225, NK225M"):
         gd.read_options(file(settlement()), product="TOPIX")
 
 
@@ -88,8 +91,8 @@ def test_a_theoretical_file_has_the_put_first_and_its_date_in_its_name(file):
 
 
 VERSIONS = {
-    1: "Date WholeDayClose Volume ContractMonth StrikePrice PutCallDivision SpecialQuotationDay SettlementPrice "
-    "UnderlyingPrice InterestRate EmergencyMarginTriggerDivision",
+    1: "Date WholeDayClose Volume ContractMonth StrikePrice PutCallDivision SpecialQuotationDay "
+    "SettlementPrice UnderlyingPrice InterestRate EmergencyMarginTriggerDivision",
     2: "Date C Vo CM Strike PCDiv SQD Settle UnderPx IR EmMrgnTrgDiv",
 }
 RECORDS = [

@@ -51,3 +51,11 @@ def test_both_share_the_rows_date_expiry_and_spot(file):
     quotes = gd.read_options(file(f"{header}\n2021-01-06,3748.14,2021-02-05,3,71,3700,61,4\n"))
     shared = [pd.Timestamp("2021-01-06"), pd.Timestamp("2021-02-05"), 3748.14]
     assert quotes[["date", "expiry", "spot", "volume"]].to_numpy().tolist() == [[*shared, 3], [*shared, 4]]
+
+
+def test_a_frames_upper_headers_name_the_sides():
+    columns = pd.MultiIndex.from_tuples(
+        [("strike", ""), ("put", "bid"), ("put", "ask"), ("call", "bid"), ("call", "ask")]
+    )
+    quotes = gd.read_options(pd.DataFrame([[3650, 40, 42, 100, 102]], columns=columns), **WHEN)
+    assert quotes[["kind", "strike", "price"]].to_numpy().tolist() == EXPECTED[::2]

@@ -45,6 +45,8 @@ def test_cboes_downloads_give_their_date_and_spot_from_the_title(file, text):
         ("January 19, 2021 at 7:00 AM EST", "2021-01-15", "with the market closed"),  # after a holiday
         ("January 7, 2021 at 8:00 AM GMT+9", "2021-01-06", "midpoints"),
         ("7 January 2021 at 01:00 GMT+5:30", "2021-01-06", "before the close"),
+        ("6. Januar 2021 um 23:47 MEZ", "2021-01-06", "midpoints"),
+        ("January 6, 2021 at 3:47 p.m. EST", "2021-01-06", "before the close"),
         ("January 6, 2021 at 7:00 AM PST", "2021-01-06", "before the close"),
     ],
 )
@@ -58,6 +60,12 @@ def test_a_cboe_file_without_a_sure_time_needs_the_date(file, stamp):
     with pytest.raises(gd.InputError, match="Give --quote-date"):
         gd.read_options(file(CBOE.format(stamp)))
     assert gd.read_options(file(CBOE.format(stamp)), quote_date="2021-01-05")["date"][0].day == 5
+
+
+@pytest.mark.parametrize("last", ["Last: 3,748.14", '"Last: 3.748,14"', '"Last: 3748,140"'])
+def test_cboes_spot_is_read_under_any_marks(file, last):
+    text = CBOE.format("January 6, 2021").replace("Last: 3748.1399", last)
+    assert gd.read_options(file(text))["spot"][0] == 3748.14
 
 
 YFINANCE = """,contractSymbol,lastTradeDate,strike,lastPrice,bid,ask,volume
@@ -96,4 +104,4 @@ def test_optionmetrics_keeps_securities_and_settlement_times_apart(file):
         "\n".join([METRICS + ",am_settlement", row.format(108105, 11) + ",0", row.format(108105, 12) + ",1"])
     )
     assert gd.read_options(path)["ask"].tolist() == [12]
-    assert gd.read_options(path, product="108105 PM")["ask"].tolist() == [11]
+    assert gd.read_options(path, product="PM")["ask"].tolist() == [11]

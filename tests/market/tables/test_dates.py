@@ -61,6 +61,7 @@ def test_days_follow_each_other_where_years_would_not(read):
     [
         (("01/02/2021", "01/03/2021"), "dmy", "2021-02-01"),
         (("01/02/2021", "01/03/2021"), "mdy", "2021-01-02"),
+        (("31/12/19", "31/12/20", "31/12/21"), "dmy", "2019-12-31"),
         (("21/01/14",), "ymd", "2021-01-14"),
         (("21/01/14",), "dmy", "2014-01-21"),
     ],
@@ -92,7 +93,9 @@ def test_two_digit_years_make_the_shortest_span(read, caplog):
 def test_tokyo_midnights_in_utc_get_their_own_dates(read, caplog):
     days = pd.bdate_range("2021-01-04", periods=10)
     assert read(*days.tz_localize("Asia/Tokyo").tz_convert("UTC")) == days.strftime("%Y-%m-%d").tolist()
-    assert "Sunday evenings but no Fridays" in caplog.text
+    assert "Asian midnights in UTC" in caplog.text
+    assert read("2021-01-04T15:00:00.000Z") == read("1609772400000") == ["2021-01-05"]
+    assert read("2021-01-04 15:00") == read("2021-01-04T15:00:00+09:00") == ["2021-01-04"]
     assert read(*(days + pd.Timedelta(hours=21))) == days.strftime("%Y-%m-%d").tolist()
 
 
@@ -107,6 +110,9 @@ def test_a_column_that_excel_converted_in_part_is_refused(file):
     book = workbook(Sheet=[["date", "close"], [dt.datetime(2021, 12, 1), 1], ["13/01/2021", 2]])
     with pytest.raises(gd.InputError, match=r"row 3: .*a spreadsheet may have swapped"):
         gd.read_index(file(book))
+    # Under a Japanese one, 04/12/19 became a day of 2004.
+    with pytest.raises(gd.InputError, match=r"row 2: .*a spreadsheet may have swapped"):
+        gd.read_index(file("date,close\n04/30/19,1\n2004/12/19,2\n"))
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,9 @@ SURROUNDINGS = {
     "an empty first column": "".join(f",{line}" for line in TEXT.splitlines(keepends=True)),
     "row numbers": f",{HEADER}0,{FIRST}1,{LAST}",
     "a remark over two lines": 'date,close,note\n2021-01-04,100.5,"half day,\nthin"\n2021-01-05,101.25,\n',
+    "R's row numbers": f"{HEADER}1,{FIRST}2,{LAST}",
+    "a header of numbers": "0,1\n2021-01-04,100.5\n2021-01-05,101.25\n",
+    "each line in quotation marks": "".join(f'"{line}"\r\n' for line in TEXT.splitlines()),
     "no header": "2021-01-04,100.5\n2021-01-05,101.25\n",
     "unknown names": "Quotes\nTag,Kurs\n2021-01-04,100.5\n2021-01-05,101.25\n",
 }
@@ -51,8 +54,11 @@ def test_the_data_is_found_among_what_surrounds_it(file, case):
             "row 2: a quotation mark is not closed",
         ),
         ('"Title\n' + TEXT, "row 1: a quotation mark is not closed"),
+        ("2021-01-4x,100\n2021-01-05,101\n2021-01-06,102\n", 'row 1: column 1 "2021-01-4x" is not a date'),
+        (TEXT + "2021-01-06,10", "row 4: the file ends in the middle of this row"),
+        (TEXT + '2021-01-06,102,"9', "row 4: the file ends in the middle of this row"),
     ],
-    ids=range(12),
+    ids=range(15),
 )
 def test_a_faulty_row_is_named_and_never_passes_for_a_title_or_a_footer(file, text, cause):
     with pytest.raises(gd.InputError, match=f"table.csv, {cause}"):
@@ -64,3 +70,16 @@ def test_a_footer_with_numbers_and_a_rare_short_row_are_reported(file, caplog):
     gd.read_index(file(HEADER + rows + "2021-02-01,10\nTotal,,20\n"))
     assert 'as a footer: 1. First: row 23, "Total,,20"' in caplog.text
     assert "count as missing: 1. First: row 22" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "type,strike,settle,open,high,low,close\nCall,3600,150,1,1,1,1\nCall,3700,50,,,,\nCall,3800,20,,,,",
+        "symbol,bid,ask\nSPX210219C03600000,-,-\nSPX210219C03700000,1,2\nSPX210219C03800000,-,-",
+    ],
+    ids=["kinds", "symbols"],
+)
+def test_an_untraded_contract_at_either_end_is_no_title_or_footer(file, rows):
+    quotes = gd.read_options(file(rows), quote_date="2021-01-06", quote_expiry="2021-02-19")
+    assert quotes["strike"].tolist() == [3600, 3700, 3800]

@@ -75,3 +75,10 @@ def test_archives_nest_only_so_deep(file):
         content = gzip.compress(content)
     with pytest.raises(gd.InputError, match="packed over 3 times"):
         gd.read_index(file(content))
+
+
+def test_the_limit_on_rows_holds_for_all_quote_files_together(monkeypatch):
+    monkeypatch.setattr(limits, "MOST_ROWS", 30)
+    quotes = FRAME.assign(expiry="2021-02-19", kind="C", strike=1)
+    with pytest.raises(gd.InputError, match="over 30 quotes"):
+        gd.read_options([quotes, quotes.assign(strike=2)])

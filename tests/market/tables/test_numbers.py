@@ -56,7 +56,7 @@ def test_an_open_mark_stops_and_the_setting_decides_it(file, text, delimiter, po
 
 
 def test_a_point_is_a_decimal_one_between_commas_and_with_a_warning_between_tabs(file, caplog):
-    assert gd.read_index(file(table("27.258"))).item() == 27.258
+    assert gd.read_index(file(table("27.258").replace('"', ""))).item() == 27.258
     assert not caplog.text
     assert gd.read_index(file(table("27.258", delimiter="\t"))).item() == 27.258
     assert "--decimal comma overrides this" in caplog.text

@@ -149,3 +149,10 @@ def test_a_pipe_is_read_to_its_end(tmp_path):
     writer.start()
     assert gd.read_index(pipe).to_dict() == CLOSES
     writer.join()
+
+
+def test_a_frame_whose_first_row_became_its_header_is_refused(file):
+    path = file("2021-01-04,100.5\n2021-01-05,101.25\n")
+    with pytest.raises(gd.InputError, match=r"look like a row of data.*header=None"):
+        gd.read_index(pd.read_csv(path))
+    assert gd.read_index(pd.read_csv(path, header=None)).to_dict() == CLOSES
