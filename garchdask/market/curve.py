@@ -13,7 +13,7 @@ _YEARS = {
     "m|mos?|mths?|months?|[ヶケヵカか箇]?月": 1 / 12,
     "y|yrs?|years?|年": 1.0,
 }
-_PREFIX = r"(?:dgs|dtb|bc|rate|yield|zero|[ry]|ust?|usd|jpy|jgb|cmt|ois|sofr|[a-z]*ibor)[ _.-]?"
+_PREFIX = r"(?:dgs|dtb|bc|rate|yield|zero|[rxy]|ust?|usd|jpy|jgb|cmt|ois|sofr|[a-z]*ibor)[ _.-]?"
 _SUFFIX = r"物?(?: coupon equivalent| yield| rate)? ?(?:\(?%\)?)?"
 _MATURITY = rf"(?:{_PREFIX})?(\d+(?:\.\d+)?)[ _.-]?(?:{{}}){_SUFFIX}"
 _OVERNIGHT = re.compile(r"o/?n|overnight|翌日物|dff|effr|sofr|fedfunds")

@@ -81,7 +81,10 @@ def _rate_columns(table: Table, date: Column) -> list[Column]:
     curve = [column for column in table.columns if column != date and maturity(column.header)]
     if len(curve) > 1 and not table.find(RATE_NAMES):
         if len({maturity(column.header) for column in curve}) < len(curve):
-            raise table.lacks("one rate of each maturity", "Choose one with --rate-columns rate=HEADER")
+            raise InputError(
+                f"{table.name} has two rates of one maturity. {table.listing()} "
+                "Choose one with --rate-columns rate=HEADER."
+            )
         return curve
     if table.find(("days", "maturity", "tenor", "term")) is not None:
         raise InputError(

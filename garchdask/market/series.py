@@ -81,8 +81,9 @@ class Dated:
     def by_date(self) -> pd.DataFrame:
         """One column for each key, on an ascending DatetimeIndex."""
         rows = pd.concat(self._frames, ignore_index=True)
+        files = np.array([file for file, _ in self._sources], object)
         repeated = rows.duplicated(["date", "key", "value"])
-        for file, own in rows[repeated].groupby(lambda i: self._sources[rows["source"][i]][0]):
+        for file, own in rows[repeated].groupby(files[rows["source"][repeated]]):
             topic = "Rows left out because they repeat another exactly"
             self._journal.suspect(str(file), topic, own["row"].nunique(), f"row {own['row'].min()}")
         rows = rows[~repeated]

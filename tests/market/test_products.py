@@ -57,6 +57,7 @@ def test_a_product_that_is_not_there_is_refused_with_those_that_are(file):
         ("product,option_symbol", "SPX,SPX210219C03700000", "SPX,SPXW210219C03705000"),
         ("symbol", "SPX 02/19/21 C3700", "SPXW 02/19/21 C3705"),
         ("am_settlement", "1", "0"),
+        ("expiry_indicator", "", "w"),
         ("ticker,expiry_indicator", "SPX,", "SPX,w"),
     ],
 )

@@ -14,7 +14,7 @@ def _parts(table: Table, request: Request) -> list[Part]:
     if "strike" not in own:
         strikes = read_numbers(columns["strike"])
         # Someone may have divided them already. No index has had strikes of 100,000, nor all in 500s.
-        scaled = (strikes >= 100_000).any() or ((strikes % 500 == 0) & (strikes >= 10_000)).all()
+        scaled = (strikes >= 100_000).any() or ((strikes % 500 == 0).all() and (strikes >= 10_000).any())
         how = "divided by 1,000" if scaled else "too small for thousandths, so it is read as index points"
         columns["strike"].assume(
             "unit of the strike", f"is {how}. --columns strike=HEADER takes it as written."

@@ -45,8 +45,10 @@ def with_marks(table: Table, labels: pd.Categorical | None) -> pd.Categorical | 
     }
     for name, label in marks.items():
         if column := table.find([name]):
-            blank = _relabelled([""], np.zeros(len(table), np.int8))
-            labels = _refined(blank if labels is None else labels, read_labels(column, label))
+            marked = read_labels(column, label)
+            if len(marked.categories) > 1:
+                unnamed = _relabelled(["" if name == "secid" else "INDEX"], np.zeros(len(table), np.int8))
+                labels = _refined(unnamed if labels is None else labels, marked)
     return labels
 
 

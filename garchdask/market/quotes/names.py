@@ -7,7 +7,7 @@ from garchdask.market.tables.table import Column, Table
 # Fields that a call and a put share.
 SHARED = {
     "date": (
-        *("date", "quote_date", "trade_date", "data_date", "valuation_date", "as_of_date", "as_of"),
+        *("quote_date", "date", "trade_date", "data_date", "valuation_date", "as_of_date", "as_of"),
         *("snapshot_date", "quote_datetime", "取引日", "日付"),
     ),
     "expiry": (

@@ -13,7 +13,7 @@ from garchdask.market.calendar import Dates, weekday
 # Weekly, quarterly and afternoon-settled series of one index, such as SPXW, SPXQ, SPXPM and NDXP.
 _SERIES = re.compile(r"(?<=^[A-Z]{3})(W|Q|P|PM)$")
 # What OptionMetrics' columns add to a name.
-_MARKS = re.compile(r"((^| )([AP]M|[DWM]))+$")
+_MARKS = re.compile(r"( ([AP]M|[DWM]))+$")
 
 
 def preference(name: str, present: Sequence[str], wanted: Sequence[str]) -> list[str]:

@@ -13,10 +13,11 @@ import pyarrow as pa
 from garchdask.exceptions import InputError
 from garchdask.market.journal import Journal
 from garchdask.market.tables import damage, framing, limits
+from garchdask.market.tables.cells import shown
 from garchdask.market.tables.framing import Heading, Vocabulary
 from garchdask.market.tables.hints import Hints
 from garchdask.market.tables.splitting import Body, count_lines, split, split_quickly
-from garchdask.market.tables.table import Table
+from garchdask.market.tables.table import NoData, Table
 from garchdask.market.tables.trimming import trimmed
 
 # In order of preference, since a comma may also be part of a number or a title.
@@ -25,12 +26,16 @@ _HEAD_BYTES = 2**20
 
 
 class Head(NamedTuple):
-    """The first rows under one delimiter. `ends` holds the offset in bytes after each."""
+    """The first rows under one delimiter. `ends` holds the offset in bytes after each.
+
+    `endless` says that the row after them has a cell without an end.
+    """
 
     delimiter: str
     rows: list[list[str]]
     ends: list[int]
     heading: Heading
+    endless: bool
 
 
 def read_head(content: bytes, vocabulary: Vocabulary, delimiters: str = "".join(DELIMITERS)) -> Head:
@@ -53,16 +58,16 @@ def _known(head: Head) -> int:
 def _head(lines: list[bytes], delimiter: str, vocabulary: Vocabulary) -> Head:
     offsets = np.cumsum([len(line) for line in lines])
     reader = csv.reader((line.decode(errors="replace") for line in lines), delimiter=delimiter)
-    rows, ends = [], []
+    rows, ends, endless = [], [], False
     try:
         for row in islice(reader, 50 * framing.HEAD_ROWS):
-            rows.append(row)
+            rows.append(row[: limits.MOST_COLUMNS + 1])
             ends.append(int(offsets[reader.line_num - 1]))
             if len(rows) >= framing.HEAD_ROWS and sum(map(any, rows[-framing.HEAD_ROWS :])) > 20:
                 break
-    except csv.Error:  # an endless field, which the full parse will name
-        pass
-    return Head(delimiter, rows, ends, framing.find_heading(rows, vocabulary))
+    except csv.Error:
+        endless = True
+    return Head(delimiter, rows, ends, framing.find_heading(rows, vocabulary), endless)
 
 
 def read_delimited(
@@ -94,11 +99,18 @@ def parse(name: str, content: bytes, head: Head, hints: Hints, journal: Journal)
     """The table, and the numbers of its rows that have fewer fields than the header."""
     heading, data = head.heading, head.rows[head.heading.start :]
     if not content or content.isspace():
-        raise InputError(f"{name} is empty.")
+        raise NoData(name, "is empty")
     damage.refuse_open_quote_in_head(name, head.rows[: heading.start], head.delimiter)
+    limits.check_shape(name, 1, max(map(len, head.rows), default=0))
+    if head.endless:
+        raise InputError(
+            f"{name}, row {len(head.rows) + 1}: a cell has over {csv.field_size_limit():,} characters. "
+            "Look for a quotation mark that is not closed."
+        )
     if not any(map(any, data)):
-        raise InputError(f"{name} has no rows of data under a header.")
+        raise NoData(name)
     framing.refuse_data_above(name, head.rows, heading)
+    _note_rows_under_header(name, head, journal)
     usual = Counter(len(row) for row in data if any(row)).most_common(1)[0][0]
     names = heading.names or [""] * max(len(row) for row in data)
     width = max(usual, len(names))
@@ -132,3 +144,15 @@ def parse(name: str, content: bytes, head: Head, hints: Hints, journal: Journal)
     named = max((i + 1 for i, header in enumerate(names) if header), default=len(names))
     damage.check_end(table, content, short := table.rows[fields < named], last_row)
     return replace(table, headers=names, arrays=arrays[: len(names)]), short
+
+
+def _note_rows_under_header(name: str, head: Head, journal: Journal) -> None:
+    """Units or tickers, or just possibly a row of data in which nothing can be read."""
+    header = head.heading.start if head.heading.header is None else head.heading.header
+    for i in range(header + 1, head.heading.start):
+        if any(head.rows[i]):
+            example = f'row {i + 1}, "{shown(",".join(head.rows[i]))}"'
+            if sum(bool(re.search(r"\d", cell)) for cell in head.rows[i][:2]) > 1:
+                journal.suspect(name, "Rows left out as part of the header", 1, example)
+            else:
+                journal.fact(name, "header", f"includes {example}")

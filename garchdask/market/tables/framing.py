@@ -27,7 +27,9 @@ class Heading(NamedTuple):
 def find_heading(head: Sequence[Row], vocabulary: Vocabulary) -> Heading:
     """The header is the row with the most known names, or else the row of text before the data."""
     known = [sum(plain(cell) in vocabulary for cell in row if len(cell) < 80) for row in head]
-    ranks = {i: known[i] - sum(value_cells(head[i])) for i in range(len(head)) if known[i]}
+    # A row of names under the last number is a legend.
+    end = next((i for i in reversed(range(len(head))) if any(value_cells(head[i]))), len(head) - 1) + 1
+    ranks = {i: known[i] - sum(value_cells(head[i])) for i in range(end) if known[i]}
     header = max(
         (i for i in ranks if ranks[i] >= 0), key=lambda i: (ranks[i], filled_cells(head[i])), default=None
     )

@@ -1,7 +1,8 @@
 """Open whatever the user gives as tables, one at a time."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,14 +18,35 @@ from garchdask.market.tables.delimited import read_delimited
 from garchdask.market.tables.framing import Vocabulary, is_numbering, value_cells
 from garchdask.market.tables.hints import Hints
 from garchdask.market.tables.sources import Frame, Sources, expanded, name_of
-from garchdask.market.tables.table import Table
+from garchdask.market.tables.table import NoData, Table
 from garchdask.market.tables.trimming import blank_rows
 from garchdask.market.tables.unpacking import ZIP, Blob, Unpacker, load
 from garchdask.market.tables.workbook import read_workbook
 
 
 def open_tables(sources: Sources, vocabulary: Vocabulary, hints: Hints, journal: Journal) -> Iterator[Table]:
-    """`vocabulary` holds the plain headers that the caller knows, which tell a header from a title."""
+    """`vocabulary` holds the plain headers that the caller knows, which tell a header from a title.
+
+    Services answer with an empty table for a holiday, so those are left out if any other has data.
+    """
+    empty, filled = [], 0
+    for opener in _openers(sources, vocabulary, hints, journal):
+        try:
+            tables = [_with_data(opener())]
+        except NoData as fault:
+            empty.append(fault)
+            continue
+        filled += 1
+        yield tables.pop()  # so that the caller alone holds it
+    if not filled:
+        raise empty[0]
+    for absent in empty:
+        journal.suspect(absent.name, "Files left out because they hold no data", 1, absent.name)
+
+
+def _openers(
+    sources: Sources, vocabulary: Vocabulary, hints: Hints, journal: Journal
+) -> Iterator[Callable[[], Table]]:
     found = expanded(sources, journal)
     for i, source in enumerate(found, 1):
         if isinstance(source, Path):
@@ -32,13 +54,12 @@ def open_tables(sources: Sources, vocabulary: Vocabulary, hints: Hints, journal:
             if journal.hashing:
                 journal.digests[blob.name] = hashlib.sha256(blob.content).hexdigest()
             for inner in Unpacker(blob, journal).blobs(blob):
-                yield _with_data(_table(inner, vocabulary, hints, journal))
+                yield partial(_table, inner, vocabulary, hints, journal)
         else:
             name = name_of(source) + (f" {i}" if len(found) > 1 else "")
-            table = _typed(name, records.frame_columns(name, source, vocabulary), hints, journal)
             if journal.hashing:
                 journal.digests[name] = _digest(source)
-            yield _with_data(table)
+            yield partial(_typed, name, records.frame_columns(name, source, vocabulary), hints, journal)
 
 
 def _table(blob: Blob, vocabulary: Vocabulary, hints: Hints, journal: Journal) -> Table:
@@ -88,7 +109,7 @@ def _plain(array: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def _with_data(table: Table) -> Table:
     if not len(table):
-        raise InputError(f"{table.name} has no rows of data under a header.")
+        raise NoData(table.name)
     return table
 
 

@@ -18,6 +18,14 @@ from garchdask.market.tables.hints import Hints
 CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
+class NoData(InputError):
+    """A file is sound, but empty."""
+
+    def __init__(self, name: str, fault: str = "has no rows of data under a header") -> None:
+        super().__init__(f"{name} {fault}.")
+        self.name = name
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """`rows` holds each row's number in the file, and `titles` the rows above the header.

@@ -29,7 +29,8 @@ def trimmed(table: Table) -> Table:
         return table
     first = ",".join(table.row(end)).strip(",")
     topic, example = "Rows left out as a footer", f'row {table.rows[end]}, "{shown(first)}"'
-    if any(any(value_cells(table.row(i))) for i in range(end, len(table))):
+    footer = [table.row(i) for i in range(end, len(table))]
+    if any(any(value_cells(row)) or sum(map(_has_digit, row)) > 1 for row in footer):
         table.journal.suspect(table.name, topic, len(table) - end, example)
     else:
         table.journal.fact(table.name, "footer", f"from {example}")

@@ -14,6 +14,7 @@ SURROUNDINGS = {
     "a repeated header": HEADER + FIRST + HEADER + LAST,
     "a copyright line": TEXT + '"© 2021 Nikkei Inc. All rights reserved, in every country"\n',
     "a long footer": TEXT + "\nSource: one, two, three, four, 2021\n",
+    "a legend": TEXT + "\nOpen,High,Low,Close,Volume\n",
     "totals": TEXT + "Total,,15\nAverage,100.875,7.5\n",
     "short rows": HEADER + "2021-01-04,100.5\n2021-01-02\n" + LAST,
     "trailing separators": HEADER + FIRST.replace("\n", ",,\n") + LAST.replace("\n", ",\n"),
@@ -57,8 +58,9 @@ def test_the_data_is_found_among_what_surrounds_it(file, case):
         ("2021-01-4x,100\n2021-01-05,101\n2021-01-06,102\n", 'row 1: column 1 "2021-01-4x" is not a date'),
         (TEXT + "2021-01-06,10", "row 4: the file ends in the middle of this row"),
         (TEXT + '2021-01-06,102,"9', "row 4: the file ends in the middle of this row"),
+        (HEADER + '2021-01-03,1,"a\n' + FIRST * 9000, "row 2: .*a quotation mark that is not closed"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_a_faulty_row_is_named_and_never_passes_for_a_title_or_a_footer(file, text, cause):
     with pytest.raises(gd.InputError, match=f"table.csv, {cause}"):

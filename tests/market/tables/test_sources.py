@@ -55,3 +55,11 @@ def test_what_holds_no_table_is_refused(tmp_path, name, cause):
 def test_what_is_no_source_is_refused(source, cause):
     with pytest.raises(gd.InputError, match=cause):
         gd.read_options(source)
+
+
+def test_an_empty_answer_among_files_with_data_is_counted(file, tmp_path, caplog):
+    file(day(8), "08.csv")
+    for name, text in {"09.csv": "", "10.csv": "date,close\n", "11.json": '{"data": []}'}.items():
+        file(text, name)
+    assert gd.read_index(tmp_path).tolist() == [8]
+    assert "09.csv and 2 other files: Files left out because they hold no data: 3." in caplog.text
