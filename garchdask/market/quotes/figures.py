@@ -42,7 +42,7 @@ def read_figures(part: Part, request: Request) -> tuple[dict[str, Floats], str]:
             lambda text: _TRUTH.get(text.lower()), float, "is neither true nor false"
         )
     elif "volume" in found:
-        found["traded"] = np.sign(found["volume"])
+        found["traded"] = np.sign(found["volume"].astype(np.float32))
     source, prices = _prices(part, request, found)
     if source in ("close", "last"):
         # A last trade on a day without any is from some earlier day.

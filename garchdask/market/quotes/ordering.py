@@ -23,12 +23,13 @@ def sorted_contracts(columns: Columns) -> tuple[Columns, Places, Places]:
     """The contracts' own columns in order, the stable order for the others, and where one is repeated next.
 
     Each contract becomes one number. Five centuries of days and 10^8 strikes would still fit.
+    The dates and expiries in `columns` are overwritten.
     """
-    dates = columns["date"].view(np.int64)
-    first, lives = dates.min(), columns["expiry"].view(np.int64) - dates
+    key, lives = (np.require(columns[field], requirements="W").view(np.int64) for field in CONTRACT[:2])
     places, strikes = pd.factorize(columns["strike"], sort=True)
-    longest = int(lives.max()) + 1
-    key = dates - first
+    lives -= key
+    first, longest = key.min(), int(lives.max()) + 1
+    key -= first
     for count, part in ((longest, lives), (2, columns["kind"]), (len(strikes), places)):
         key *= count
         key += part

@@ -1,7 +1,6 @@
 """Gather the quotes of many tables into one, with one row for each date and contract."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -31,15 +30,25 @@ class Panel:
         self._columns: dict[str, np.ndarray] = {}
 
     def add(self, table: Table, quotes: dict[str, Any]) -> None:
-        """Each field is one value or one for each row of the table."""
+        """Each field is one value, or an array with one for each row, which the panel may overwrite."""
         self._rows += len(table)
         limits.check(self._name, self._rows, limits.MOST_ROWS, "quotes")
         product = quotes.get("product", "")
         labels, codes = ([product], 0) if isinstance(product, str) else (product.categories, product.codes)
         own = np.array([self._products.setdefault(label, len(self._products)) for label in labels], np.int32)
         file = np.int32(self._files.setdefault(table.name, len(self._files)))
-        fields = {**quotes, "product": own[codes], "file": file, "row": table.rows.astype(np.int32)}
-        self._pieces.append({field: np.broadcast_to(values, len(table)) for field, values in fields.items()})
+        fields = {
+            **quotes,
+            "product": own[codes],
+            "file": file,
+            "row": table.rows.astype(np.int32, copy=False),
+        }
+        self._pieces.append(
+            {
+                field: values if np.ndim(values) else np.broadcast_to(values, len(table))
+                for field, values in fields.items()
+            }
+        )
 
     def frame(self, wanted: Sequence[str]) -> pd.DataFrame:
         """The quotes of the `wanted` products, sorted by contract."""
@@ -73,7 +82,8 @@ class Panel:
 
     def _choose_products(self, wanted: Sequence[str]) -> None:
         labels = np.array(list(self._products), object)
-        present = labels[np.bincount(self._columns["product"], minlength=len(labels)) > 0].tolist()
+        codes = self._columns["product"]
+        present = labels[np.bincount(codes, minlength=len(labels)) > 0].tolist() if codes.any() else [""]
         order = preference(self._name, present, wanted)
         if len(present) == 1:
             return
@@ -107,14 +117,15 @@ class Panel:
 
     def _take(self, chosen: np.ndarray) -> None:
         places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
-
-        def take(field: str) -> None:
-            values = self._columns[field]
-            constant = values.strides == (0,)
-            self._columns[field] = values[: len(places)] if constant else values.take(places, mode="clip")
-
-        with ThreadPoolExecutor(2) as pool:
-            list(pool.map(take, list(self._columns)))
+        # Fresh memory costs more than the copying does, so each column moves into the last one's.
+        spare: dict[np.dtype, np.ndarray] = {}
+        for field, values in self._columns.items():
+            if values.strides == (0,):
+                self._columns[field] = values[: len(places)]
+                continue
+            self._columns[field] = values.take(places, out=spare.pop(values.dtype, None), mode="clip")
+            if values.flags.owndata and len(values) == len(places):
+                spare[values.dtype] = values
 
     def _drop(self, unwanted: NDArray[np.bool_], topic: str) -> None:
         (places,) = unwanted.nonzero()

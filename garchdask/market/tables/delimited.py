@@ -126,7 +126,7 @@ def parse(name: str, content: bytes, head: Head, hints: Hints, journal: Journal)
         name,
         names + [""] * (len(arrays) - len(names)),
         arrays,
-        np.arange(heading.start + 1, heading.start + 1 + len(fields)),
+        np.arange(heading.start + 1, heading.start + 1 + len(fields), dtype=np.int32),
         hints,
         journal,
         [[cell.strip() for cell in row] for row in head.rows[: heading.header or 0] if any(row)],

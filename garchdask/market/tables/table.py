@@ -37,7 +37,7 @@ class Table:
     name: str
     headers: list[str]
     arrays: list[pa.ChunkedArray]
-    rows: NDArray[np.int64]
+    rows: NDArray[np.integer]
     hints: Hints
     journal: Journal
     titles: list[list[str]] = field(default_factory=list)
