@@ -35,7 +35,7 @@ def measure() -> list[Verdict]:
 
 
 def _write_quotes(path: str) -> None:
-    """In random order, which is the slowest for us since we sort, and no slower for pandas."""
+    """In random order, so that our time includes a full sort."""
     random = np.random.default_rng(0)
     shape = (DATES, EXPIRIES, 2, STRIKES)
     day, month, put, step = np.unravel_index(random.permutation(np.prod(shape)), shape)

@@ -21,7 +21,7 @@ def check(study: Workflow = None, files: Sequence[Source] = (), **settings: Any)
     columns suggest. The `level` of a row is "read", "assumed", "suspect" or "error".
     """
     settled = load_study(study, **settings)
-    inputs = Inputs(settled)
+    inputs = Inputs(settled, hashing=False)
     sources = _named(settled)
     for file in [files] if not isinstance(files, list | tuple) else files:
         try:

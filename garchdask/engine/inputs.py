@@ -14,15 +14,14 @@ from garchdask.market.quotes.parts import Request
 from garchdask.market.rates import load_curve
 from garchdask.market.tables.hints import Hints
 from garchdask.market.tables.sources import Source, Sources, name_of
-
-FINDINGS = ("role", "file", "level", "topic", "count", "text")
+from garchdask.store.schema import GROUPS
 
 
 class Inputs:
     """Keeps a journal for each reading, with its role: "index", "rate" or "options"."""
 
-    def __init__(self, study: Study) -> None:
-        self._study = study
+    def __init__(self, study: Study, hashing: bool = True) -> None:
+        self._study, self._hashing = study, hashing
         self.hints = Hints(study.date_order, study.decimal, study.encoding, study.sheet)
         self.journals: list[tuple[str, Journal]] = []
 
@@ -86,7 +85,7 @@ class Inputs:
         )
 
     def open(self, role: str) -> Journal:
-        self.journals.append((role, journal := Journal(hashing=True)))
+        self.journals.append((role, journal := Journal(self._hashing)))
         return journal
 
     def hashes(self) -> list[dict[str, str]]:
@@ -98,7 +97,7 @@ class Inputs:
 
     def findings(self) -> pd.DataFrame:
         rows = [(role, *entry) for role, journal in self.journals for entry in journal.entries]
-        return pd.DataFrame(rows, columns=FINDINGS).astype({"count": "Int64"})
+        return pd.DataFrame(rows, columns=list(GROUPS["checks"])).astype({"count": "Int64"})
 
     def _warn(self) -> None:
         self.journals[-1][1].warn()

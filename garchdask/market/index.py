@@ -14,19 +14,11 @@ from garchdask.market.tables.sources import Sources
 from garchdask.market.tables.table import Column, Table
 
 FIELDS = ("date", "close")
+SURE_CLOSE_NAMES = ("close", "close/last", "closing_price", "close_price", "px_last", "終値")
 # Options settle on the price index, so the plain close comes before the adjusted one.
 CLOSE_NAMES = (
-    *(
-        "close",
-        "close/last",
-        "closing_price",
-        "close_price",
-        "px_last",
-        "終値",
-        "price",
-        "last",
-        "last_price",
-    ),
+    *SURE_CLOSE_NAMES,
+    *("price", "last", "last_price"),
     *("schluss", "schlusskurs", "zuletzt", "clôture", "dernier", "cierre", "último", "zamkniecie", "收盘"),
     *("index_value", "final_settlement_price", "level", "value", "spindx"),
 )

@@ -25,7 +25,7 @@ def role_of(sources: Sources, request: Request, hints: Hints) -> str:
         return "options"
     if not dated and any(layout.recognises(table, request) for layout in LAYOUTS[:-1]):
         return "options"
-    if any(map(table.has, index.CLOSE_NAMES[:6])):
+    if any(map(table.has, index.SURE_CLOSE_NAMES)):
         return "index"
     is_rate = any(map(table.has, (*rates.RATE_NAMES, "yield"))) or any(
         maturity(header) or FRED_SERIES.fullmatch(header) for header in table.headers

@@ -22,7 +22,8 @@ def count_dates(journal: Journal, name: str, topic: str, dates: Dates) -> None:
 
 def checked_closes(name: str, closes: pd.Series, calendar: str | None, journal: Journal) -> pd.Series:
     """The closes without those filled forward to closed days, which would add returns of zero and steps."""
-    filled = is_closed(_dates(closes), calendar) & _unchanged(closes)
+    closed = is_closed(_dates(closes), calendar)
+    filled = closed & _unchanged(closes)
     topic = "Rows left out because they fill a closed day with the last close"
     count_dates(journal, name, topic, _dates(closes)[filled])
     closes = closes[~filled]
@@ -38,7 +39,7 @@ def checked_closes(name: str, closes: pd.Series, calendar: str | None, journal: 
         gaps &= dates <= sessions[0]
     hint = "" if calendar else " (--calendar leaves out those on holidays)"
     for topic, suspect in {
-        "Closes on closed days, which count as trading days": is_closed(dates, calendar),
+        "Closes on closed days, which count as trading days": closed[~filled],
         f"Closes that repeat the last one, and may be forward-filled{hint}": _unchanged(closes),
         f"Gaps of over {_LONG_GAP} days, by their end": gaps,
         f"Jumps by a factor of over {_UNIT_FACTOR:g}, which look like a wrong unit": rescaled,

@@ -56,7 +56,7 @@ def _date(table: Table, request: Request) -> np.datetime64:
 
 
 def _recognises(table: Table, request: Request) -> bool:
-    if len(table.headers) < len(_HEADERS) or any(name.lower() in table.keys for name in ("date", "expiry")):
+    if len(table.headers) < len(_HEADERS) or table.has("date") or table.has("expiry"):
         return False
     kinds = {cell.upper() for cell in table.columns[1].sample()}
     return bool(kinds) and kinds <= {"OOP", "OOF"}

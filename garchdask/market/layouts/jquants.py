@@ -7,7 +7,7 @@ import numpy as np
 from garchdask.market.layouts import osaka
 from garchdask.market.quotes.names import usual_columns
 from garchdask.market.quotes.parts import Layout, Part, Request
-from garchdask.market.tables.dates import read_dates
+from garchdask.market.tables.dates import read_sparse_dates
 from garchdask.market.tables.numbers import read_numbers
 from garchdask.market.tables.table import Column, Table
 
@@ -30,8 +30,7 @@ def _parts(table: Table, request: Request) -> list[Part]:
     if emergency := table.find(_EMERGENCY):
         # 001 is the extra calculation during the day, and 002 the settlement.
         extra = read_numbers(emergency) == 1
-        topic = "Rows left out because they are for an emergency margin call"
-        table.journal.suspect(table.name, topic, extra.sum(), f"row {table.rows[extra.argmax()]}")
+        table.suspect(extra, "Rows left out because they are for an emergency margin call")
         emergency.refuse(
             extra & extra.all(),
             "marks an emergency margin call, as every row does. Add the day's settlement rows",
@@ -59,13 +58,11 @@ def _parts(table: Table, request: Request) -> list[Part]:
 def _filled_expiries(stated: Column | None, month: Column) -> np.ndarray | None:
     """Before July 2016 the service gives only the contract month."""
     table = month.table
-    known = stated.mapped(bool, bool, "") if stated else np.zeros(len(table), bool)
-    if known.all():
+    if stated and stated.mapped(bool, bool, "").all():
         return None
-    expiries = np.empty(len(table), "datetime64[D]")
-    expiries[~known] = osaka.settlement_days(Column(table.where(~known), month.position))
-    if stated and known.any():
-        (expiries[known],) = read_dates(Column(table.where(known), stated.position))
+    expiries = read_sparse_dates(stated) if stated else np.full(len(table), np.datetime64("NaT", "D"))
+    absent = np.isnat(expiries)
+    expiries[absent] = osaka.settlement_days(Column(table.where(absent), month.position))
     return expiries
 
 

@@ -4,24 +4,21 @@ import numpy as np
 
 from garchdask.market.quotes.names import usual_columns
 from garchdask.market.quotes.parts import Layout, Part, Request
-from garchdask.market.tables.dates import read_dates
+from garchdask.market.tables.dates import read_dates, read_sparse_dates
 from garchdask.market.tables.numbers import read_numbers
-from garchdask.market.tables.table import Column, Table
+from garchdask.market.tables.table import Table
 
 
 def _parts(table: Table, request: Request) -> list[Part]:
     columns = usual_columns(table, request.mapping.columns(table))
     last_trade = table.named("lastTradeDate", "yfinance")
-    texts, codes = last_trade.distinct()
-    known = np.array([bool(text) for text in texts])[codes]
-    trades = np.full(len(table), np.datetime64("NaT", "D"))
-    if known.any():
-        # The stamps are in UTC, whose date is the trade date of every US session, the overnight one too.
-        (trades[known],) = read_dates(Column(table.where(known), last_trade.position))
+    # The stamps are in UTC, whose date is the trade date of every US session, the overnight one too.
+    trades = read_sparse_dates(last_trade)
 
     dates = read_dates(columns["date"])[0] if "date" in columns else request.stated_date(table)
     if dates is None:
-        hint = f"Its latest trade is on {trades[known].max()}. " if known.any() else ""
+        known = trades[~np.isnat(trades)]
+        hint = f"Its latest trade is on {known.max()}. " if known.size else ""
         remedy = "Give --quote-date DATE, or --quote-date filename if each file's name holds it"
         raise table.lacks("date of the quotes", hint + remedy)
     last_trade.refuse(trades > dates, "is after the date of the quotes. Check --quote-date")

@@ -49,9 +49,8 @@ def read_contracts(part: Part, request: Request) -> dict[str, Any]:
     roots = _complete(found, symbol) if symbol else None
     if "product" not in found and (products := _products(part, request, symbol, roots)) is not None:
         found["product"], unnamed = products, products == ""
-        if unnamed.any() and not unnamed.all():
-            topic = "Quotes whose product is unknown, which stay in their chain"
-            table.journal.suspect(table.name, topic, unnamed.sum(), f"row {table.rows[unnamed.argmax()]}")
+        if not unnamed.all():
+            table.suspect(unnamed, "Quotes whose product is unknown, which stay in their chain")
 
     if "date" not in found and (date := request.stated_date(table)) is not None:
         found["date"] = date
@@ -98,6 +97,5 @@ def _complete(found: dict[str, Any], symbol: Column) -> pd.Categorical:
             differs |= np.abs(terms[field] - found[field]) > np.timedelta64(3, "D")
         else:
             differs |= np.abs(terms[field] - found[field]) > 1e-3
-    topic = "Quotes whose symbol has other terms than their columns, which count"
-    table.journal.suspect(table.name, topic, differs.sum(), f"row {table.rows[differs.argmax()]}")
+    table.suspect(differs, "Quotes whose symbol has other terms than their columns, which count")
     return terms["product"]

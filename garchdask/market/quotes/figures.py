@@ -7,7 +7,9 @@ from garchdask.market.quotes.parts import Part, Request
 from garchdask.market.tables.numbers import Floats, read_numbers
 
 PRICES = ("mid", "close", "settlement", "theoretical")
-# The fields that can give each price. Without a choice, the first of the first four that a file has is taken.
+# Without a choice, the first of these that a file has is taken.
+_USUAL_PRICES = ("price", "mid", "settlement", "close")
+# The fields that can give each price.
 _SOURCES = {
     "price": ("price",),
     "mid": ("mid", "bid and ask"),
@@ -78,10 +80,7 @@ def _prices(part: Part, request: Request, found: dict[str, Floats]) -> tuple[str
     has |= {"bid and ask"} if {"bid", "ask"} <= has else set()
     chosen = request.price or part.price
     sources = [
-        field
-        for name in ([chosen] if chosen else list(_SOURCES)[:4])
-        for field in _SOURCES[name]
-        if field in has
+        field for name in ([chosen] if chosen else _USUAL_PRICES) for field in _SOURCES[name] if field in has
     ]
     if not sources:
         offered = [name for name in PRICES if has & set(_SOURCES[name])]

@@ -25,16 +25,18 @@ def check_end(table: Table, content: bytes, short: np.ndarray, last_row: int) ->
         table.journal.suspect(table.name, "Short last rows, which may be cut off", 1, f"row {last_row}")
 
 
-def refuse_surplus(table: Table, names: list[str], fields: np.ndarray) -> None:
-    """A value beyond the header means that the row's cells have shifted, as with an unquoted 1,234.5."""
-    named = max((i + 1 for i, header in enumerate(names) if header), default=len(names))
+def refuse_surplus(table: Table, named: int, width: int, fields: np.ndarray) -> None:
+    """A value beyond the header means that the row's cells have shifted, as with an unquoted 1,234.5.
+
+    The header has `width` cells, of which those after the first `named` are empty.
+    """
     for position in range(named, len(table.arrays)):
         column = Column(table, position)
         if table.arrays[position].null_count == len(table.arrays[position]):
             continue
         texts, codes = column.distinct()
         # Under an empty header, a remark does no harm.
-        wrong = np.array([is_numeral(text) if position < len(names) else bool(tidy(text)) for text in texts])
+        wrong = np.array([is_numeral(text) if position < width else bool(tidy(text)) for text in texts])
         if wrong[codes].any():
             first = wrong[codes].argmax()
             raise InputError(

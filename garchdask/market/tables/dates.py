@@ -53,6 +53,15 @@ def read_dates(*columns: Column) -> list[Dates]:
     return [values[own.codes] for own, values in zip(cells, dates, strict=True)]
 
 
+def read_sparse_dates(column: Column) -> Dates:
+    """As `read_dates`, with NaT where a cell is empty."""
+    filled = column.mapped(bool, bool, "")
+    dates = np.full(len(filled), np.datetime64("NaT", "D"))
+    if filled.any():
+        (dates[filled],) = read_dates(Column(column.table.where(filled), column.position))
+    return dates
+
+
 def _cells(column: Column) -> _Cells:
     texts, codes = column.distinct()
     found = [readings(text) for text in texts]

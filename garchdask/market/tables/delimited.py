@@ -140,8 +140,8 @@ def parse(name: str, content: bytes, head: Head, hints: Hints, journal: Journal)
     last_row, table = heading.start + len(table), trimmed(table)
     if len(table) < len(fields):
         fields = fields[table.rows - heading.start - 1]
-    damage.refuse_surplus(table, names, fields)
     named = max((i + 1 for i, header in enumerate(names) if header), default=len(names))
+    damage.refuse_surplus(table, named, len(names), fields)
     damage.check_end(table, content, short := table.rows[fields < named], last_row)
     return replace(table, headers=names, arrays=arrays[: len(names)]), short
 

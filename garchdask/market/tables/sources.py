@@ -22,7 +22,7 @@ def expanded(sources: Sources, journal: Journal) -> list[Path | Frame]:
     """Each file once, in the order given. A folder or a pattern gives its files by name."""
     found: dict[object, Path | Frame] = {}
     for source in sources if isinstance(sources, list | tuple) else [sources]:
-        if isinstance(source, pd.DataFrame | pd.Series):
+        if isinstance(source, Frame):
             found[id(source)] = source
         elif isinstance(source, str | os.PathLike):
             for path in _files(Path(source).expanduser(), journal):

@@ -76,7 +76,8 @@ class Table:
     def find(self, names: Iterable[str]) -> "Column | None":
         """The column that matches the earliest of `names`."""
         for name in names:
-            places = [i for i, key in enumerate(self.keys) if key and key == plain(name)]
+            wanted = plain(name)
+            places = [i for i, key in enumerate(self.keys) if key and key == wanted]
             if len(places) > 1:
                 raise InputError(
                     f'{self.name} has {len(places)} columns named "{name}" '
@@ -95,6 +96,10 @@ class Table:
         if name.isdecimal() and 1 <= int(name) <= len(self.headers):
             return Column(self, int(name) - 1)
         raise InputError(f'{self.name} has no column "{name}", which {flag} names. {self.listing()}')
+
+    def suspect(self, rows: NDArray[np.bool_], topic: str) -> None:
+        """Count these rows, and name the first."""
+        self.journal.suspect(self.name, topic, rows.sum(), f"row {self.rows[rows.argmax()]}")
 
     def lacks(self, what: str, remedy: str) -> InputError:
         return InputError(f"{self.name} has no column for the {what}. {self.listing()} {remedy}.")

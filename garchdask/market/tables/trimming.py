@@ -42,11 +42,11 @@ def blank_rows(table: Table) -> NDArray[np.bool_]:
     for position in range(len(table.arrays)):
         if not blank.any():
             break
-        blank[blank] = is_blank(Column(table.where(blank), position))
+        blank[blank] = _is_blank(Column(table.where(blank), position))
     return blank
 
 
-def is_blank(column: Column) -> NDArray[np.bool_]:
+def _is_blank(column: Column) -> NDArray[np.bool_]:
     if pa.types.is_nested(column.table.arrays[column.position].type):
         return np.ones(len(column.table), bool)
     return _flagged(column, pc.utf8_is_space) | column.cells().is_null().to_numpy()
