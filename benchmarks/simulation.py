@@ -15,6 +15,7 @@ from garchdask.compiled.jit import Floats
 from garchdask.models.registry import model_of
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.monte_carlo import SAMPLERS, Simulation
+from garchdask.pricing.paths import Walker
 from garchdask.pricing.shock_map import shock_tables
 from garchdask.pricing.terms import Prices, Terms
 
@@ -28,7 +29,24 @@ NINE = [
 
 
 def measure() -> list[Verdict]:
+    _profile()
     return [*_per_path_step(), _to_a_standard_error(), _premium_with_fat_tails()]
+
+
+def _profile() -> None:
+    sampler, ends = SAMPLERS["sobol"](PATHS), np.empty(PATHS)
+    walkers, sums = [Walker(dynamics, TERMS) for dynamics in NINE], np.zeros((TERMS.strikes.size, 2))
+    (normals,) = sampler.normals((0,), range(sampler.shards), STEPS)
+    jobs = {
+        "chain": partial(_simulation, TERMS.strikes),
+        "walks": lambda: [walker((normals,), ends) for walker in walkers],
+        "normals": lambda: list(sampler.normals((0,), range(sampler.shards), STEPS)),
+        "payoffs": lambda: [sampler.tally(ends, ends, 0.0, TERMS.relative_strikes, sums) for _ in NINE],
+    }
+    seconds = best_seconds(*jobs.values(), rounds=30)
+    print(
+        "nine models:", ", ".join(f"{job} {1e3 * own:.1f} ms" for job, own in zip(jobs, seconds, strict=True))
+    )
 
 
 def _premium_with_fat_tails() -> Verdict:

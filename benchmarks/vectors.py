@@ -20,10 +20,14 @@ from garchdask.pricing.sobol_points import fill_normals
 from garchdask.pricing.sobol_sampler import add_shard_prices
 
 # Without AVX-512, and without AVX. Empty features leave those of the named processor.
-_OLDER = ("haswell", "nehalem") if platform.machine() in ("x86_64", "AMD64") else ()
+_OLDER = ("haswell", "nehalem")
+_BITS = {"x": 128, "y": 256, "z": 512}
 
 
 def measure() -> list[Verdict]:
+    if platform.machine() not in ("x86_64", "AMD64"):
+        print("The benchmark of vectors is left out, because it reads x86 machine code.")
+        return []
     scalar, prices = [], []
     for name in ("", *_OLDER):
         with tempfile.TemporaryDirectory() as cache:
@@ -32,8 +36,11 @@ def measure() -> list[Verdict]:
             widths, own = json.loads(
                 subprocess.check_output([sys.executable, "-m", __name__], env=environment)
             )
-        print(f"{name or 'This processor'}:", ", ".join(f"{loop} {width}" for loop, width in widths.items()))
-        scalar += [loop for loop, width in widths.items() if width == 1 and name != "nehalem"]
+        print(
+            f"Bits on {name or 'this processor'}:",
+            ", ".join(f"{loop} {width}" for loop, width in widths.items()),
+        )
+        scalar += [loop for loop, width in widths.items() if not width]
         prices.append(own)
     return [
         Verdict("Hot loops that are not vectorised", len(scalar), "loops", at_most=0),
@@ -44,27 +51,30 @@ def measure() -> list[Verdict]:
 
 
 def _widths() -> dict[str, int]:
-    """Each loop is known by an instruction that it alone has, in LLVM's optimised code."""
+    """The widest register, or 0, of the vector instruction that marks each loop in the machine code."""
 
     def code(kernel: Kernel) -> str:
         compiled = numba.njit(kernel.signature, **OPTIONS)(kernel.function)
-        return str(compiled.inspect_llvm(compiled.signatures[0]))
+        return str(compiled.inspect_asm(compiled.signatures[0]))
 
     gjr, egarch = (
         code(walk_kernel(m.variance, m.mean.formulas)) for m in map(model_of, ("gjr-n", "egarch-n"))
     )
     normals = code(fill_normals)
     loops = {
-        "scramble": (normals, r"llvm\.bitreverse\.v(\d+)i32"),
-        "quantile": (normals, r"fptrunc[a-z ]*<(\d+) x double>"),
-        "rotation": (normals, r"fmul[a-z ]*<(\d+) x float>"),
-        "t shock": (gjr, r"llvm\.fabs\.v(\d+)f32"),
-        "GJR step": (gjr, r"llvm\.sqrt\.v(\d+)f64"),
-        "exponential": (egarch, r"shl[a-z ]*<(\d+) x i64> %\S+ splat \(i64 52\)"),
-        "EGARCH step": (egarch, r"llvm\.fabs\.v(\d+)f64"),
-        "payoff": (code(add_shard_prices), r"fsub[a-z ]*<(\d+) x double>"),
+        "scramble": (normals, "pmulld"),
+        "quantile": (normals, "divpd"),
+        "rotation": (normals, r"(?:mul|fmadd\d+)ps"),
+        "t shock": (gjr, r"(?:mul|fmadd\d+)ps"),
+        "GJR step": (gjr, "sqrtpd"),
+        "exponential": (egarch, r"psllq\s+\$52,"),
+        "EGARCH step": (egarch, "cvtps2pd"),
+        "payoff": (code(add_shard_prices), "maxpd"),
     }
-    return {loop: max(map(int, re.findall(mark, text)), default=1) for loop, (text, mark) in loops.items()}
+    return {
+        loop: max((_BITS[size] for size in re.findall(rf"\sv?{mark}\s.*%([xyz])mm", text)), default=0)
+        for loop, (text, mark) in loops.items()
+    }
 
 
 if __name__ == "__main__":

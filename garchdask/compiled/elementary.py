@@ -1,4 +1,7 @@
-"""exp, log and sums as plain arithmetic. A call to the C library would stop a loop from vectorising."""
+"""exp, log and sums as plain arithmetic. A call to the C library would stop a loop from vectorising.
+
+All but `log` and the sums also take lanes.
+"""
 
 import math
 from typing import Any
@@ -9,6 +12,7 @@ from numba.extending import intrinsic
 from numpy.polynomial.chebyshev import cheb2poly, poly2cheb
 
 from garchdask.compiled.jit import Floats, instead_of, reduction
+from garchdask.compiled.lanes import like, where, widened
 
 _LN2 = math.log(2.0)
 # ln 2 in two parts. The first has few enough bits that multiples of it are exact.
@@ -24,20 +28,18 @@ _POWER_OF_TWO = tuple((cheb2poly(poly2cheb(_TAYLOR)[:11]) * 2.0 ** np.arange(11)
 _ATANH = tuple(2.0 / (2 * k + 1) for k in range(10))
 
 
-@intrinsic
-def _bits(context: Any, number: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(types.int64))
+def _reinterpreted(dtype: Any) -> Any:
+    @intrinsic
+    def reinterpret(context: Any, x: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
-    return types.int64(types.float64), emit
+        return like(x, dtype)(x), emit
+
+    return reinterpret
 
 
-@intrinsic
-def _from_bits(context: Any, bits: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(types.float64))
-
-    return types.float64(types.int64), emit
+_bits, _from_bits = _reinterpreted(types.int64), _reinterpreted(types.float64)
 
 
 @intrinsic
@@ -46,10 +48,12 @@ def polynomial(context: Any, x: Any, coefficients: Any) -> Any:
 
     Unlike Horner's, its steps don't wait for each other, which matters inside a recursion.
     """
+    real = like(x, types.float64)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         power, packed = arguments
         terms = [builder.extract_value(packed, k) for k in range(len(coefficients))]
+        terms = [widened(context, builder, term, types.float64, real) for term in terms]
         while len(terms) > 1:
             pairs = [
                 builder.fadd(low, builder.fmul(high, power, flags=["contract"]), flags=["contract"])
@@ -59,14 +63,28 @@ def polynomial(context: Any, x: Any, coefficients: Any) -> Any:
             power = builder.fmul(power, power)
         return terms[0]
 
-    return types.float64(types.float64, coefficients), emit
+    return real(real, coefficients), emit
+
+
+@intrinsic
+def horner(context: Any, x: Any, coefficients: Any) -> Any:
+    """A polynomial from a tuple of coefficients, highest power first, in the fewest instructions."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        terms = [builder.extract_value(arguments[1], k) for k in range(len(coefficients))]
+        value, *terms = (widened(context, builder, term, coefficients.dtype, x) for term in terms)
+        for term in terms:
+            value = builder.fadd(builder.fmul(value, arguments[0]), term)
+        return value
+
+    return x(x, coefficients), emit
 
 
 @instead_of(math.exp)
 def exp(x: float) -> float:
     """e^x to a few units in the last place. x is held to +-700; NaN stays NaN."""
-    x = -700.0 if x < -700.0 else x
-    x = 700.0 if x > 700.0 else x
+    x = where(x < -700.0, -700.0, x)
+    x = where(x > 700.0, 700.0, x)
     rounded = x * (1.0 / _LN2) + _ROUNDER
     twos = rounded - _ROUNDER
     rest = x - twos * _LN2_HIGH - twos * _LN2_LOW
@@ -76,12 +94,9 @@ def exp(x: float) -> float:
 @instead_of(lambda x: math.exp(x / 2))
 def root_exp(x: float) -> float:
     """e^(x / 2) in half the instructions of `exp`, to 1e-15 |x|. It is meaningless for NaN and x > 1400."""
-    power = (x if x > -1400.0 else -1400.0) * (0.5 / _LN2)
+    power = where(x > -1400.0, x, -1400.0) * (0.5 / _LN2)
     rounded = power + _ROUNDER
-    rest = power - (rounded - _ROUNDER)
-    value = _POWER_OF_TWO[0]
-    for coefficient in _POWER_OF_TWO[1:]:
-        value = value * rest + coefficient
+    value = horner(power - (rounded - _ROUNDER), _POWER_OF_TWO)
     return _from_bits(_bits(value) + (_bits(rounded) << 52))
 
 

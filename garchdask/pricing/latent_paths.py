@@ -8,6 +8,7 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from garchdask.compiled.elementary import exp
 from garchdask.compiled.jit import VECTOR, VECTOR_OUT, Floats, kernel
+from garchdask.compiled.lanes import WIDTH, astype, load, store, where
 from garchdask.models.variances.stochastic import QUANTILE_REACH
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.paths import BLOCK, EXPLOSION, NORMALS, Normals, close_block, daily_growth
@@ -37,25 +38,22 @@ def walk_latent(
 ) -> tuple[int, int]:
     omega, phi, sigma_eta, growth = to_fixed_tuple(setting, 4)
     per_percent = 1.0 / (100.0 + growth)
-    state, level, cells = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK, np.uint32)
+    state, level = np.empty(BLOCK), np.empty(BLOCK)
     exploded = absorbed = 0
     for block in range(normals.shape[0]):
-        # The first step's eta picks the variance from its filtered distribution.
         for j in range(BLOCK):
-            state[j], level[j] = etas[block, 0, j], 1.0
-        look_up(first_states, QUANTILE_REACH, state, cells)
+            level[j] = 1.0
         for step in range(normals.shape[1]):
-            for j in range(BLOCK):
-                now = state[j]
-                now = (
-                    omega + phi * now + sigma_eta * etas[block, step, j]
-                    if (step > 0) & (now < _CEILING)
-                    else now
-                )
-                factor = (
-                    1.0 + exp(0.5 * now) * normals[block, step, j] * per_percent if now < _CEILING else 1.0
-                )
-                state[j], level[j] = now, level[j] * (0.0 if factor < 0.0 else factor)
+            for j in range(0, BLOCK, WIDTH):
+                now, eta = load(state, j), astype(load(etas, (block, step, j)), np.float64)
+                if step:
+                    now = where(now < _CEILING, omega + phi * now + sigma_eta * eta, now)
+                else:  # the first eta picks the variance from its filtered distribution
+                    now = look_up(first_states, QUANTILE_REACH, eta)
+                move = exp(0.5 * now) * astype(load(normals, (block, step, j)), np.float64)
+                factor = 1.0 + where(now < _CEILING, move, 0.0) * per_percent
+                store(state, j, now)
+                store(level, j, load(level, j) * max(factor, 0.0))
         stopped, zeroed = close_block(level, state, _CEILING, ends[block * BLOCK :])
         exploded, absorbed = exploded + stopped, absorbed + zeroed
     return exploded, absorbed

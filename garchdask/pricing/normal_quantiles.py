@@ -1,66 +1,76 @@
-"""Normal quantiles of 32-bit words, to about 1e-8, in loops that vectorise. For kernels only.
+"""Normal quantiles of 32-bit words, to about 1e-8. For kernels only.
 
 A word stands for the middle of its cell, one of 2^32 equal cells of probability u. With c = 2u - 1, the
-quantile is c times a polynomial. The centre's polynomial needs no logarithm, so only the tails pay for one.
+quantile is c times a function of 1 - c^2. In the centre that is rational, so only the tails pay for a
+logarithm.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from garchdask.compiled.elementary import log, polynomial
-from garchdask.compiled.jit import Floats, borrowing, inline
+from garchdask.compiled.elementary import horner, log, polynomial
+from garchdask.compiled.jit import Floats, borrowing
+from garchdask.compiled.lanes import WIDTH, astype, chosen, load, store
 
 Words = NDArray[np.uint32]
 
-_TAIL_WORDS = 2**27  # on each side
-_POLE = math.sqrt(1 - (1 - _TAIL_WORDS / 2**31) ** 2)
+_HALF = np.uint32(2**31)
+_CENTRE_REACH = 63 / 64  # of c
+# Of sqrt(-ln(1 - c^2)).
+_TAILS_RANGE = math.sqrt(-math.log(1 - _CENTRE_REACH**2)), math.sqrt(31 * math.log(2))
 
 
-def _series(rest_of: Callable[[Any], Any], low: float, high: float, degree: int) -> tuple[float, ...]:
-    """Quantile / c in powers of a variable, less the middle of its range. `rest_of` maps that to 1 - c^2."""
-
-    def exact(variable: Any) -> Any:
-        centred = np.sqrt(1 - (rest := rest_of(variable)))
-        return -ndtri(0.5 * rest / (1 + centred)) / centred
-
-    powers = Chebyshev(Chebyshev.interpolate(exact, degree, domain=[low, high]).coef).convert(kind=Polynomial)
-    return tuple((powers.coef.astype(float) * (2 / (high - low)) ** np.arange(degree + 1)).tolist())
+def _exact(rest: Any) -> Any:
+    """The quantile over c, where `rest` is 1 - c^2."""
+    centred = np.sqrt(1 - rest)
+    return -ndtri(0.5 * rest / (1 + centred)) / centred
 
 
-# In 1 / (1 - c^2 + _POLE), which takes the singularity at c = 1 as far away as a ratio can.
-_CENTRE_RANGE = 1 / (1 + _POLE), 1 / (_POLE**2 + _POLE)
-_CENTRE = _series(lambda inverse: 1 / inverse - _POLE, *_CENTRE_RANGE, degree=11)
-# In sqrt(-ln(1 - c^2)).
-_TAILS_RANGE = math.sqrt(-2 * math.log(_POLE)), math.sqrt(31 * math.log(2))
-_TAILS = _series(lambda root: np.exp(-(root**2)), *_TAILS_RANGE, degree=16)
-_CENTRE_MIDDLE, _TAILS_MIDDLE = sum(_CENTRE_RANGE) / 2, sum(_TAILS_RANGE) / 2
+def _centre(degree: int = 6) -> tuple[tuple[float, ...], ...]:
+    """The numerator and the denominator, highest power first, by reweighted least squares."""
+    rest = 1 - (_CENTRE_REACH * np.sin(np.linspace(0, np.pi / 2, 201)[1:])) ** 2
+    powers, exact, weights = np.vander(rest, degree + 1), _exact(rest), np.ones(rest.size)
+    terms = np.hstack([powers, -exact[:, None] * powers[:, :-1]])
+    for _ in range(3):
+        found = np.linalg.lstsq(weights[:, None] * terms, weights * exact)[0].tolist()
+        above, below = tuple(found[: degree + 1]), (*found[degree + 1 :], 1.0)
+        weights = 1 / (powers @ below)
+    return above, below
 
 
-@inline
-def _centred(word: np.uint32) -> float:
-    return (np.int32(word ^ np.uint32(0x80000000)) + 0.5) * 2.0**-31
+def _tails(degree: int = 16) -> tuple[float, ...]:
+    """In powers of sqrt(-ln(1 - c^2)) less the middle of its range."""
+    series = Chebyshev.interpolate(lambda root: _exact(np.exp(-(root**2))), degree, domain=_TAILS_RANGE)
+    powers = Chebyshev(series.coef).convert(kind=Polynomial).coef.astype(float)
+    return tuple((powers * (2 / np.ptp(_TAILS_RANGE)) ** np.arange(degree + 1)).tolist())
+
+
+(_ABOVE, _BELOW), _TAILS, _TAILS_MIDDLE = _centre(), _tails(), sum(_TAILS_RANGE) / 2
 
 
 @borrowing
 def fill_quantiles(words: Words, quantiles: NDArray[Any], tails: Floats, places: Words) -> None:
-    """`tails` and `places` are room to work in."""
-    for j in range(words.size):
-        c = _centred(words[j])
-        quantiles[j] = c * polynomial(1.0 / (1.0 + _POLE - c * c) - _CENTRE_MIDDLE, _CENTRE)
-    for j in range(words.size):
-        places[j] = np.uint32(words[j] + _TAIL_WORDS) < np.uint32(2 * _TAIL_WORDS)
+    """For a multiple of 64 words. `tails` and `places` are room to work in."""
     count = np.uint64(0)
-    for j in range(words.size):
-        in_tail, places[count] = places[j], j
-        count += in_tail
+    for start in range(0, words.size, 64):
+        in_tails = 0
+        for j in range(0, 64, WIDTH):
+            signed = astype(load(words, start + j) ^ _HALF, np.int32)
+            c = astype(signed, np.float64) * 2.0**-31 + 2.0**-32
+            rest = 1.0 - c * c
+            store(quantiles, start + j, c * horner(rest, _ABOVE) / horner(rest, _BELOW))
+            in_tails |= chosen(abs(astype(signed, np.float32)) > _CENTRE_REACH * 2.0**31) << j
+        while in_tails:
+            places[count] = start + trailing_zeros(in_tails)
+            count, in_tails = count + np.uint64(1), in_tails & (in_tails - 1)
     for n in range(count):
-        tails[n] = _centred(words[places[n]])
+        tails[n] = (np.int32(words[places[n]] ^ _HALF) + 0.5) * 2.0**-31
     for n in range(count):
         c = tails[n]
         tails[n] = c * polynomial(math.sqrt(-log((1.0 - c) * (1.0 + c))) - _TAILS_MIDDLE, _TAILS)

@@ -1,7 +1,6 @@
 """Walk paths of the index to expiry under the pricing measure (Duan 1995).
 
-Paths go in blocks that fit the first-level cache. The loops over a block are innermost and free of
-calls and branches, so they compile to vector instructions.
+Paths go in blocks that fit the first-level cache. A block takes one step at a time, sixteen paths at once.
 """
 
 import math
@@ -14,7 +13,8 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.typing import NDArray
 
 from garchdask.compiled.elementary import dot, exp, root_exp
-from garchdask.compiled.jit import VECTOR, VECTOR_OUT, Floats, Kernel, helper, kernel
+from garchdask.compiled.jit import VECTOR, VECTOR_OUT, Floats, Kernel, borrowing, kernel
+from garchdask.compiled.lanes import WIDTH, astype, load, store, where
 from garchdask.models import parts
 from garchdask.models.parts import Variance
 from garchdask.models.registry import TRADING_DAYS
@@ -65,7 +65,7 @@ class Walker:
         return self._kernel(*self._arguments, draws[0], ends)
 
 
-@helper
+@borrowing
 def close_block(level: Floats, state: Floats, ceiling: float, ends: Floats) -> tuple[int, int]:
     """Copy a block's levels to `ends`, as far as that reaches. Count the exploded and the absorbed."""
     exploded = absorbed = 0
@@ -74,21 +74,6 @@ def close_block(level: Floats, state: Floats, ceiling: float, ends: Floats) -> t
         absorbed += level[j] == 0.0
         exploded += (level[j] != 0.0) & (not state[j] < ceiling)
     return exploded, absorbed
-
-
-@helper
-def _add_earlier_news(weights: Floats, news: Floats, step: int, sums: Floats) -> None:
-    """Add the weighted news, by (step, path), of the simulated steps before this one."""
-    lags = min(step + 1, weights.size)
-    for k in range(1, lags - 3, 4):
-        w0, w1, w2, w3 = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
-        x0, x1, x2, x3 = news[step - k], news[step - k - 1], news[step - k - 2], news[step - k - 3]
-        for j in range(BLOCK):
-            sums[j] += w0 * x0[j] + w1 * x1[j] + w2 * x2[j] + w3 * x3[j]
-    for k in range(lags - (lags - 1) % 4, lags):
-        w0, x0 = weights[k], news[step - k]
-        for j in range(BLOCK):
-            sums[j] += w0 * x0[j]
 
 
 @cache
@@ -117,15 +102,17 @@ def walk_kernel(variance_part: Variance, new_mean: Any) -> Kernel:
         first_state = math.log(first_variance) if logarithmic else first_variance
         per_percent, steps = 1.0 / (100.0 + growth), normals.shape[1]
         state, level, last = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
-        volatility, sharpe, shocks = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK, np.float32)
-        final_state, spare, cells = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK, np.uint32)
+        volatility, sharpes, final_state = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
+        shocks, terms = np.empty(BLOCK, np.float32), np.empty(series.size, np.float32)
+        for k in range(series.size):
+            terms[k] = series[k]
         if long_memory:
             floor, decay, _, _ = parts.anchor(variance)
             rows = np.zeros((1 + n_variance, memory.size))
             parts.lag_weights(variance, rows)
-            weights, news, earlier = rows[0], np.empty((steps, BLOCK)), np.empty(BLOCK)
+            weights, news = rows[0], np.empty((BLOCK // WIDTH, steps, WIDTH))
             # The history's share of each step is the same on every path.
-            inherited, latest = np.empty(steps), weights[0]
+            inherited = np.empty(steps)
             for step in range(steps):
                 inherited[step] = floor + dot(weights[step + 1 :], memory)
 
@@ -134,49 +121,45 @@ def walk_kernel(variance_part: Variance, new_mean: Any) -> Kernel:
             for j in range(BLOCK):
                 state[j], level[j], last[j] = first_state, 1.0, last_return
             for step in range(steps):
-                if logarithmic or (has_premium and quantiles.size):
-                    for j in range(BLOCK):
-                        volatility[j] = root_exp(state[j]) if logarithmic else math.sqrt(state[j])
-                # The surprise is the return less its growth, over sigma. Its mean is zero.
-                draws = normals[block, step]
-                if quantiles.size and has_premium:
-                    for j in range(BLOCK):
-                        sigma = volatility[j]
-                        h = sigma * sigma if logarithmic else state[j]
-                        sharpe[j] = parts.premium(mean, h, sigma, last[j]) / sigma
-                    shifted_shocks(quantiles, shifts, sharpe, draws, shocks, spare, cells)
-                elif quantiles.size:
-                    unshifted_shocks(quantiles, series, draws, shocks, spare, cells)
-                surprise = shocks if quantiles.size else draws
-                if long_memory:
-                    for j in range(BLOCK):
-                        earlier[j] = inherited[step]
-                    _add_earlier_news(weights, news, step, earlier)
-
                 if step == steps - 1:  # an explosion after the last step doesn't count
                     for j in range(BLOCK):
                         final_state[j] = state[j]
-                for j in range(BLOCK):
-                    now = state[j]
-                    sigma = volatility[j] if logarithmic else math.sqrt(now)
-                    z = np.float64(surprise[j])
+                # Short loops without branches keep their values in registers, and their steps overlap.
+                if logarithmic:
+                    for j in range(0, BLOCK, WIDTH):
+                        store(volatility, j, root_exp(load(state, j)))
+                if quantiles.size and has_premium:
+                    for j in range(0, BLOCK, WIDTH):
+                        sigma = load(volatility, j) if logarithmic else math.sqrt(load(state, j))
+                        h = sigma * sigma if logarithmic else load(state, j)
+                        store(sharpes, j, parts.premium(mean, h, sigma, load(last, j)) / sigma)
+                    shifted_shocks(quantiles, shifts, sharpes, normals[block, step], shocks)
+                elif quantiles.size:
+                    unshifted_shocks(quantiles, terms, normals[block, step], shocks)
+                for j in range(0, BLOCK, WIDTH):
+                    # The surprise is the return less its growth, over sigma. Its mean is zero.
+                    surprise = load(shocks, j) if quantiles.size else load(normals, (block, step, j))
+                    now, z = load(state, j), astype(surprise, np.float64)
+                    sigma = load(volatility, j) if logarithmic else math.sqrt(now)
                     move = residual = sigma * z
                     if has_premium:
-                        premium = parts.premium(mean, sigma * sigma if logarithmic else now, sigma, last[j])
+                        h = sigma * sigma if logarithmic else now
+                        premium = parts.premium(mean, h, sigma, load(last, j))
                         residual, z = move - premium, z - premium / sigma
+                        store(last, j, growth + move)
                     following = parts.step(variance, now, residual, z, mean_abs)
                     if long_memory:
-                        news[step, j] = following
-                        following = earlier[j] + decay * now + latest * following
+                        store(news, (j // WIDTH, step, 0), following)
+                        following = inherited[step] + decay * now
+                        for k in range(min(step + 1, weights.size)):
+                            following += weights[k] * load(news, (j // WIDTH, step - k, 0))
                     running = now < ceiling  # false for NaN too
                     if log_returns:
-                        level[j] *= exp(move / 100 - now / 2e4) if running else 1.0
+                        factor = where(running, exp(move / 100 - now / 2e4), 1.0)
                     else:
-                        factor = 1.0 + (move if running else 0.0) * per_percent
-                        level[j] *= 0.0 if factor < 0.0 else factor
-                    state[j] = following if running else now
-                    if has_premium:
-                        last[j] = growth + move
+                        factor = 1.0 + where(running, move, 0.0) * per_percent
+                    store(level, j, load(level, j) * max(factor, 0.0))
+                    store(state, j, where(running, following, now))
             stopped, zeroed = close_block(level, final_state, ceiling, ends[block * BLOCK :])
             exploded, absorbed = exploded + stopped, absorbed + zeroed
         return exploded, absorbed

@@ -5,13 +5,16 @@ E z = -(mu - r) / sigma. Both Psi and lambda are tabulated once for a fit and in
 """
 
 from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from garchdask.compiled.jit import Floats, borrowing, inline
+from garchdask.compiled.elementary import horner
+from garchdask.compiled.jit import Floats, borrowing
+from garchdask.compiled.lanes import WIDTH, astype, chosen, gather, load, store, where
 from garchdask.models.parts import Shock
 
 # Psi is tabulated on +-REACH, and lambda for (mu - r) / sigma within +-SHARPE_REACH.
@@ -22,83 +25,50 @@ _SERIES_REACH, _TERMS, _SERIES_ERROR = 4.0, 9, 1e-6
 _COARSE = np.linspace(-REACH, REACH, _NODES)
 _NONE = np.empty(0)
 
-
 Singles = NDArray[np.float32]
-Cells = NDArray[np.uint32]
 
 
 @borrowing
-def look_up(table: Floats, reach: float, values: Floats, cells: Cells) -> None:
-    """Replace `values` by linear interpolation in a table that spans +-reach evenly. NaN stays NaN.
-
-    `cells` is room to work in. Finding the cells vectorises only in a loop of its own.
-    """
-    last_cell, density = table.size - 2.0, (table.size - 1) / (2.0 * reach)
-    for j in range(values.size):
-        position = (values[j] + reach) * density
-        held = position if position > 0.0 else 0.0
-        cell = np.int32(held if held < last_cell else last_cell)
-        cells[j], values[j] = cell, position - cell
-    above = table[1:]
-    for j in range(values.size):
-        below = table[cells[j]]
-        values[j] = below + values[j] * (above[cells[j]] - below)
+def look_up(table: Floats, reach: float, x: Any) -> Any:
+    """Lanes, by linear interpolation in a table that spans +-reach evenly. NaN stays NaN."""
+    last_cell, position = table.size - 2.0, (x + reach) * ((table.size - 1) / (2.0 * reach))
+    cell = astype(min(last_cell, max(0.0, position)), np.int32)  # in this order, NaN finds cell 0
+    below = gather(table, cell)
+    return below + (position - astype(cell, np.float64)) * (gather(table, cell + 1) - below)
 
 
 @borrowing
-def unshifted_shocks(
-    quantiles: Floats, series: Floats, draws: Singles, shocks: Singles, spare: Floats, cells: Cells
-) -> None:
-    """Fill `shocks` with Psi of the draws. Unlike a table, a polynomial vectorises."""
-    if not series.size:
-        for j in range(draws.size):
-            spare[j] = draws[j]
-        look_up(quantiles, REACH, spare, cells)
-        for j in range(draws.size):
-            shocks[j] = spare[j]
-        return
-    terms, beyond = to_fixed_tuple(series, _TERMS), False
-    for j in range(draws.size):
-        x, value = draws[j], np.float32(terms[0])
-        for term in terms[1:]:
-            value = value * (x * x) + np.float32(term)
-        shocks[j] = x * value
-        beyond |= abs(x) > np.float32(_SERIES_REACH)
-    for j in range(draws.size if beyond else 0):
-        if abs(draws[j]) > _SERIES_REACH:
-            spare[0] = draws[j]
-            look_up(quantiles, REACH, spare[:1], cells)
-            shocks[j] = spare[0]
+def unshifted_shocks(quantiles: Floats, series: Singles, draws: Singles, shocks: Singles) -> None:
+    """Fill `shocks` with Psi of the draws. A polynomial costs far less than a look-up."""
+    beyond, reach = True, -1.0
+    if series.size:
+        terms, furthest = to_fixed_tuple(series, _TERMS), astype(0.0, np.float32)
+        for j in range(0, draws.size, 2 * WIDTH):  # twice as wide, as single precision fills few registers
+            x, y = load(draws, j), load(draws, j + WIDTH)
+            store(shocks, j, x * horner(x * x, terms))
+            store(shocks, j + WIDTH, y * horner(y * y, terms))
+            furthest = max(furthest, max(x * x, y * y))
+        beyond, reach = chosen(furthest > _SERIES_REACH**2) != 0, _SERIES_REACH
+    for j in range(0, draws.size if beyond else 0, WIDTH):
+        x = load(draws, j)
+        far = abs(x) > reach
+        if chosen(far):
+            exact = look_up(quantiles, REACH, astype(x, np.float64))
+            store(shocks, j, where(far, astype(exact, np.float32), load(shocks, j)))
 
 
 @borrowing
 def shifted_shocks(
-    quantiles: Floats,
-    shifts: Floats,
-    sharpe: Floats,
-    draws: Singles,
-    shocks: Singles,
-    spare: Floats,
-    cells: Cells,
+    quantiles: Floats, shifts: Floats, sharpes: Floats, draws: Singles, shocks: Singles
 ) -> None:
     """Fill `shocks` with Psi(xi - lambda) + sharpe, which has mean zero.
 
     Beyond the table, which only exploding paths reach, the shock keeps its shape at the table's end.
     """
-    for j in range(draws.size):
-        spare[j] = _held(sharpe[j])
-    look_up(shifts, SHARPE_REACH, spare, cells)
-    for j in range(draws.size):
-        spare[j] = draws[j] - spare[j]
-    look_up(quantiles, REACH, spare, cells)
-    for j in range(draws.size):
-        shocks[j] = spare[j] + _held(sharpe[j])
-
-
-@inline
-def _held(sharpe: float) -> float:
-    sharpe = sharpe if sharpe > -SHARPE_REACH else -SHARPE_REACH
-    return sharpe if sharpe < SHARPE_REACH else SHARPE_REACH
+    for j in range(0, draws.size, WIDTH):
+        sharpe = min(SHARPE_REACH, max(-SHARPE_REACH, load(sharpes, j)))
+        shifted = astype(load(draws, j), np.float64) - look_up(shifts, SHARPE_REACH, sharpe)
+        store(shocks, j, look_up(quantiles, REACH, shifted) + sharpe)
 
 
 @lru_cache(maxsize=256)

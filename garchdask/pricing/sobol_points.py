@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
 from garchdask.compiled.cache import cached_array
-from garchdask.compiled.jit import borrowing, kernel
+from garchdask.compiled.jit import borrowing, inline, kernel
+from garchdask.compiled.lanes import WIDTH, astype, load, mirrored, store
 from garchdask.pricing.normal_quantiles import Words, fill_quantiles
 from garchdask.pricing.paths import BLOCK, NORMALS, Normals
 
@@ -20,37 +20,36 @@ POINT_BITS = 16  # a shard has at most 2^16 points
 KEY_WORDS = 4
 
 
-@intrinsic
-def _scramble(context: Any, digits: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """A nested scramble (Owen 1995) by hashing (Laine and Karras 2011), on four random words.
+@inline
+def _scramble(digits: Any, a: int, b: int, c: int, d: int) -> Any:
+    """A nested scramble (Owen 1995) of lanes by hashing (Laine and Karras 2011), on four random words.
 
     `digits` holds a coordinate's binary digits, first digit lowest. Each operation changes a bit by
     a function of the bits below it alone, so strata stay whole; adding `a` makes the point uniform.
-    It is written out for LLVM because numba would widen the arithmetic to 64 bits.
     """
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        x, a, b, c, d = arguments
-        one = context.get_constant(types.uint32, 1)
-        x = builder.add(x, a)
-        x = builder.xor(x, builder.mul(x, builder.shl(b, one)))
-        x = builder.mul(x, builder.or_(c, one))
-        x = builder.xor(x, builder.mul(x, builder.shl(d, one)))
-        return builder.bitreverse(x)
-
-    return types.uint32(*[types.uint32] * 5), emit
+    x = digits + a
+    x ^= x * (b << 1)
+    x *= c | 1
+    x ^= x * (d << 1)
+    return mirrored(x)
 
 
 @borrowing
-def _mix(weights: Normals, draws: Normals, first: int, mixed: Normals) -> None:
-    """The weighted sum of every other row of `draws`."""
-    for j in range(BLOCK):
-        mixed[j] = 0.0
-    for k in range(first, weights.size, 8):
-        w0, w1, w2, w3 = weights[k], weights[k + 2], weights[k + 4], weights[k + 6]
-        x0, x1, x2, x3 = draws[k], draws[k + 2], draws[k + 4], draws[k + 6]
-        for j in range(BLOCK):
-            mixed[j] = mixed[j] + w0 * x0[j] + w1 * x1[j] + w2 * x2[j] + w3 * x3[j]
+def _rotate(rotation: Normals, draws: Normals, paths: Normals) -> None:
+    """Seen from the other end of the path, the odd frequencies change their sign."""
+    steps = len(paths)
+    for j in range(0, BLOCK, 2 * WIDTH):
+        for step in range((steps + 1) // 2):
+            even = odd = next_even = next_odd = astype(0.0, np.float32)
+            for k in range(0, len(draws), 2):
+                even += rotation[step, k] * load(draws, (k, j))
+                next_even += rotation[step, k] * load(draws, (k, j + WIDTH))
+                odd += rotation[step, k + 1] * load(draws, (k + 1, j))
+                next_odd += rotation[step, k + 1] * load(draws, (k + 1, j + WIDTH))
+            store(paths, (steps - 1 - step, j), even - odd)
+            store(paths, (steps - 1 - step, j + WIDTH), next_even - next_odd)
+            store(paths, (step, j), even + odd)
+            store(paths, (step, j + WIDTH), next_even + next_odd)
 
 
 @kernel(
@@ -75,8 +74,8 @@ def fill_normals(
             for j in range(1 << bit):
                 within[k, (1 << bit) + j] = within[k, j] ^ directions[k, bit]
     draws = np.zeros((padded, BLOCK), np.float32)
-    words, tails, places = np.empty(BLOCK, np.uint32), np.empty(BLOCK), np.empty(BLOCK, np.uint32)
-    even, odd = np.empty(BLOCK, np.float32), np.empty(BLOCK, np.float32)
+    words, places = np.empty(steps * BLOCK, np.uint32), np.empty(steps * BLOCK, np.uint32)
+    quantiles, tails = draws.reshape(-1), np.empty(words.size)
     for block in range(normals.shape[0]):
         shard, index = divmod(first_block + block, shard_blocks)
         for k in range(steps):
@@ -84,19 +83,10 @@ def fill_normals(
             for bit in range(8, POINT_BITS):
                 offset = np.uint32(offset ^ (directions[k, bit] * (index >> (bit - 8) & 1)))
             a, b, c, d = keys[shard, k, 0], keys[shard, k, 1], keys[shard, k, 2], keys[shard, k, 3]
-            for j in range(BLOCK):
-                words[j] = _scramble(np.uint32(within[k, j] ^ offset), a, b, c, d)
-            fill_quantiles(words, draws[k], tails, places)
-
-        # Seen from the other end of the path, the odd frequencies change their sign.
-        for step in range((steps + 1) // 2):
-            _mix(rotation[step], draws, 0, even)
-            _mix(rotation[step], draws, 1, odd)
-            early, late = normals[block, step], normals[block, steps - 1 - step]
-            for j in range(BLOCK):
-                late[j] = even[j] - odd[j]
-            for j in range(BLOCK):
-                early[j] = even[j] + odd[j]
+            for j in range(0, BLOCK, WIDTH):
+                store(words, k * BLOCK + j, _scramble(load(within, (k, j)) ^ offset, a, b, c, d))
+        fill_quantiles(words, quantiles, tails, places)
+        _rotate(rotation, draws, normals[block])
 
 
 def direction_numbers(dimensions: int) -> Words:
@@ -119,16 +109,16 @@ def _new_directions(dimensions: int) -> Words:
         sequence.fast_forward(2 ** (bit + 1) - 1 - sequence.num_generated)
         points.append(sequence.random(1)[0])
     words = (np.array(points).T * 2.0**32).astype(np.uint32)
-    mirrored = np.zeros(words.shape, np.uint32)
+    reverse = np.zeros(words.shape, np.uint32)
     for bit in range(32):
-        mirrored |= (words >> bit & 1) << (31 - bit)
-    return mirrored
+        reverse |= (words >> bit & 1) << (31 - bit)
+    return reverse
 
 
 @lru_cache(maxsize=128)
 def cosine_rotation(steps: int) -> Normals:
-    """The inverse orthonormal DCT-II by (step, frequency), padded with zeros to a multiple of eight."""
+    """The inverse orthonormal DCT-II by (step, frequency), padded with zeros to an even number."""
     frequency = np.arange(steps)
     basis = np.cos(np.pi * np.outer(frequency + 0.5, frequency) / steps)
     basis *= np.sqrt(np.where(frequency == 0, 1, 2) / steps)
-    return np.pad(basis, [(0, 0), (0, -steps % 8)]).astype(np.float32)
+    return np.pad(basis, [(0, 0), (0, steps % 2)]).astype(np.float32)

@@ -6,7 +6,8 @@ import numpy as np
 from numba import types
 
 from garchdask.compiled.elementary import total
-from garchdask.compiled.jit import MATRIX_OUT, VECTOR, Floats, kernel, reduction
+from garchdask.compiled.jit import MATRIX_OUT, VECTOR, Floats, borrowing, kernel
+from garchdask.compiled.lanes import WIDTH, astype, lane_total, load
 from garchdask.pricing.paths import BLOCK, Normals
 from garchdask.pricing.sampling import Sampler, Stream, generator, slabs
 from garchdask.pricing.sobol_points import (
@@ -20,13 +21,12 @@ from garchdask.pricing.sobol_points import (
 FEWEST_SHARDS = 16
 
 
-@reduction
-def _total_payoff(ends: Floats, side: float, strike: float) -> float:
-    result = 0.0
-    for i in range(ends.size):
-        payoff = side * (ends[i] - strike)
-        result += 0.0 if payoff < 0.0 else payoff
-    return result
+@borrowing
+def _total_payoff(ends: Floats, call: bool, strike: float) -> float:
+    result = astype(0.0, np.float64)
+    for i in range(0, ends.size, WIDTH):
+        result += max(load(ends, i), strike) - strike if call else strike - min(load(ends, i), strike)
+    return lane_total(result)
 
 
 @kernel(types.void(VECTOR, types.int64, VECTOR, MATRIX_OUT))
@@ -41,8 +41,7 @@ def add_shard_prices(ends: Floats, shard_size: int, strikes: Floats, sums: Float
         mass = total(shard)
         # A pass for each strike keeps its price, to the last bit, independent of the other strikes.
         for k in range(strikes.size):
-            side = 1.0 if strikes[k] >= 1.0 else -1.0
-            price = _total_payoff(shard, side, strikes[k] * mass / shard_size) / mass
+            price = _total_payoff(shard, strikes[k] >= 1.0, strikes[k] * mass / shard_size) / mass
             sums[k, 0] += price
             sums[k, 1] += price * price
 

@@ -17,7 +17,7 @@ def shard(steps, number=0):
 def test_the_normal_quantile_is_scipys_from_tail_to_tail():
     tail = np.geomspace(1, 2**31, 500).astype(np.uint32) - 1
     words = np.concatenate(
-        [tail, ~tail, np.random.default_rng(0).integers(2**32, size=2000, dtype=np.uint32)]
+        [tail, ~tail, np.random.default_rng(0).integers(2**32, size=2008, dtype=np.uint32)]
     )
 
     @numba.njit

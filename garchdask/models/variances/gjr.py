@@ -14,7 +14,7 @@ class Gjr(NamedTuple):
 
     def step(self, variance: float, residual: float, z: float, mean_abs: float) -> float:
         """h' = omega + beta h + (alpha + gamma [e < 0]) e^2, in squared percent."""
-        fall = 0.5 * (residual - abs(residual))
+        fall = min(residual, 0.0)
         return self.omega + self.alpha * residual * residual + self.gamma * fall * fall + self.beta * variance
 
     def step_slopes(

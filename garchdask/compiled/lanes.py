@@ -1,0 +1,234 @@
+"""A number type for kernels that holds sixteen values, one for each of sixteen paths.
+
+Arithmetic on it is vector code whatever the compiler makes of the loop around it. LLVM splits it into
+the registers that the processor has, and their instructions overlap. A plain number that meets lanes
+takes their type, so single precision and 32-bit words are never widened.
+
+Lanes have + - * /, < and >, & ^ and <<, `abs`, `min`, `max` and `math.sqrt`. In place of `if`, use `where`.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 16
+
+
+class Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = types.unliteral(dtype)
+        super().__init__(f"Lanes({self.dtype})")
+
+
+@register_model(Lanes)
+class _Register(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), WIDTH))
+
+
+def like(pattern: Any, dtype: Any) -> Any:
+    """`dtype`, in lanes if `pattern` is."""
+    return Lanes(dtype) if isinstance(pattern, Lanes) else dtype
+
+
+def _shared(*operands: Any) -> Any:
+    """The type of an operation on lanes of one type and plain numbers. None for anything else."""
+    lanes = {operand for operand in operands if not isinstance(operand, types.Number)}
+    return lanes.pop() if len(lanes) == 1 and all(isinstance(own, Lanes) for own in lanes) else None
+
+
+def widened(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
+    """A value as the type `wanted`. A plain number fills every lane."""
+    if isinstance(given, Lanes) or not isinstance(wanted, Lanes):
+        return context.cast(builder, value, given, wanted)
+    empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
+    first = builder.insert_element(empty, context.cast(builder, value, given, wanted.dtype), _index(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None))
+
+
+def _index(lane: int) -> Any:
+    return ir.Constant(ir.IntType(32), lane)
+
+
+def _llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    kind = values[-1].type
+    function = ir.FunctionType(result, [value.type for value in values])
+    full_name = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
+    return builder.call(cgutils.get_or_insert_function(builder.module, function, full_name), values)
+
+
+def _binary(*functions: Any, real: Any = None, whole: Any = None, compares: bool = False) -> None:
+    """`real` and `whole` take a builder and two values, of floating-point and of integer lanes."""
+
+    def emitter(lanes: Lanes) -> Any:
+        return real if isinstance(lanes.dtype, types.Float) else whole
+
+    def typer(left: Any, right: Any) -> Any:
+        lanes = _shared(left, right)
+        fraction = isinstance(left, types.Float) or isinstance(right, types.Float)
+        if not (lanes and emitter(lanes)) or (fraction and emitter(lanes) is whole):
+            return None
+        return Lanes(types.boolean) if compares else lanes
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes, pairs = _shared(*signature.args), zip(arguments, signature.args, strict=True)
+        return emitter(lanes)(builder, *(widened(context, builder, *pair, lanes) for pair in pairs))
+
+    for function in functions:
+        type_callable(function)(lambda context: typer)
+        for pair in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+            lower_builtin(function, *pair)(emit)
+
+
+def _unary(function: Any, emit: Callable[[Any, Any], Any]) -> None:
+    def typer(x: Any) -> Any:
+        return x if isinstance(x, Lanes) and isinstance(x.dtype, types.Float) else None
+
+    type_callable(function)(lambda context: typer)
+    lower_builtin(function, Lanes)(lambda context, builder, signature, values: emit(builder, values[0]))
+
+
+def _extreme(relation: str) -> Any:
+    """As in Python, the first value stays unless the second beats it. So does a first NaN."""
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(relation, b, a), b, a)
+
+
+_Builder = ir.IRBuilder
+_binary(operator.add, operator.iadd, real=_Builder.fadd, whole=_Builder.add)
+_binary(operator.sub, operator.isub, real=_Builder.fsub, whole=_Builder.sub)
+_binary(operator.mul, operator.imul, real=_Builder.fmul, whole=_Builder.mul)
+_binary(operator.truediv, operator.itruediv, real=_Builder.fdiv)
+_binary(operator.and_, whole=_Builder.and_)
+_binary(operator.xor, operator.ixor, whole=_Builder.xor)
+_binary(operator.lshift, whole=_Builder.shl)
+_binary(operator.lt, real=lambda builder, a, b: builder.fcmp_ordered("<", a, b), compares=True)
+_binary(operator.gt, real=lambda builder, a, b: builder.fcmp_ordered(">", a, b), compares=True)
+_binary(min, real=_extreme("<"))
+_binary(max, real=_extreme(">"))
+_unary(operator.neg, _Builder.fneg)
+_unary(abs, lambda builder, x: _llvm(builder, "fabs", x.type, x))
+_unary(math.sqrt, lambda builder, x: _llvm(builder, "sqrt", x.type, x))
+
+
+@intrinsic
+def where(context: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """`yes if condition else no`, for lanes and for plain numbers."""
+    result = _shared(yes, no) or like(condition, context.unify_types(yes, no))
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments[1:], signature.args[1:], strict=True)
+        return builder.select(arguments[0], *(widened(context, builder, *pair, result) for pair in pairs))
+
+    return result(condition, yes, no), emit
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Indices are never checked, and never count from the end."""
+    kind, places = signature.args[:2]
+    indices = cgutils.unpack_tuple(builder, arguments[1]) if kind.ndim > 1 else [arguments[1]]
+    kinds = places if kind.ndim > 1 else [places]
+    indices = [context.cast(builder, *pair, types.intp) for pair in zip(indices, kinds, strict=True)]
+    array = context.make_array(kind)(context, builder, arguments[0])
+    first = cgutils.get_item_pointer(context, builder, kind, array, indices)
+    return builder.bitcast(first, context.get_value_type(Lanes(kind.dtype)).as_pointer())
+
+
+@intrinsic
+def load(context: Any, array: Any, index: Any) -> Any:
+    """The element of a contiguous array at an index or a tuple of them, and the fifteen after it."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, lanes = _address(context, builder, signature, arguments), signature.return_type
+        return builder.load(address, align=1, typ=context.get_value_type(lanes))
+
+    return (Lanes(array.dtype)(array, index), emit) if array.layout == "C" else None
+
+
+@intrinsic
+def store(context: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """The reverse of `load`. Like an assignment, it converts to the array's type."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value = _converted(context, builder, arguments[2], lanes.dtype, array.dtype)
+        builder.store(value, _address(context, builder, signature, arguments), align=1)
+
+    return (types.void(array, index, lanes), emit) if array.layout == "C" and array.mutable else None
+
+
+@intrinsic
+def gather(context: Any, table: Any, places: Any) -> Any:
+    """table[place] for each lane. The places must lie within the table."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(table)(context, builder, arguments[0]).data
+        found = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
+        for lane in map(_index, range(WIDTH)):
+            value = builder.load(builder.gep(data, [builder.extract_element(arguments[1], lane)]))
+            found = builder.insert_element(found, value, lane)
+        return found
+
+    return (Lanes(table.dtype)(table, places), emit) if table.layout == "C" else None
+
+
+def _converted(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
+    if given == wanted:
+        return value
+    convert = {
+        (types.float32, types.float64): builder.fpext,
+        (types.float64, types.float32): builder.fptrunc,
+        (types.float64, types.int32): builder.fptosi,
+        (types.int32, types.float64): builder.sitofp,
+        (types.int32, types.float32): builder.sitofp,
+        (types.uint32, types.int32): builder.bitcast,
+    }[given, wanted]
+    return convert(value, context.get_value_type(Lanes(wanted)))
+
+
+@intrinsic
+def astype(context: Any, x: Any, dtype: Any) -> Any:
+    """Lanes of another type, from lanes or from one number for all."""
+    result = Lanes(dtype.instance_type)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if isinstance(x, Lanes):
+            return _converted(context, builder, arguments[0], x.dtype, result.dtype)
+        return widened(context, builder, arguments[0], x, result)
+
+    return result(x, dtype), emit
+
+
+@intrinsic
+def chosen(context: Any, condition: Any) -> Any:
+    """A whole number whose bit k is set if the condition holds in lane k."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.zext(builder.bitcast(arguments[0], ir.IntType(WIDTH)), ir.IntType(64))
+
+    return types.int64(condition), emit
+
+
+@intrinsic
+def mirrored(context: Any, words: Any) -> Any:
+    """Each lane with its bits in reverse order."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _llvm(builder, "bitreverse", arguments[0].type, arguments[0])
+
+    return words(words), emit
+
+
+@intrinsic
+def lane_total(context: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        terms = [builder.extract_element(arguments[0], _index(lane)) for lane in range(WIDTH)]
+        while half := len(terms) // 2:
+            terms = list(map(builder.fadd, terms[:half], terms[half:]))
+        return terms[0]
+
+    return lanes.dtype(lanes), emit
