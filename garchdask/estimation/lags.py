@@ -11,15 +11,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garchdask.compiled.jit import Floats, borrowing, helper, reduction
+from garchdask.compiled.lanes import WIDTH, load, store
 
 _AHEAD = 12
+# Zeros before and after the news, so that no sum needs a special first or last step.
+MARGIN = 8
 
 
 class Lags(NamedTuple):
     backward: Floats  # each row's weights, longest lag first, after _AHEAD zeros
     tails: Floats  # their sums from each lag on
-    news: Floats  # by row and day. Day 0 is the one before the sample.
-    ahead: Floats  # the old days' share of each row, for the current twelve days
+    nearest: Floats  # the first of them, shortest lag first, after _AHEAD zeros
+    news: Floats  # by row and MARGIN + day. Day 0 is the one before the sample.
+    ahead: Floats  # each row's sum so far, for the current twelve days
     weighted: NDArray[np.bool_]  # whether a row has weights
     live: NDArray[np.bool_]  # whether a row has had news
 
@@ -29,42 +33,71 @@ def new_lags(weights: Floats, rows: int, days: int) -> Lags:
     """`weights` is by lag for row 0, and their derivatives for some following rows."""
     lags = weights.shape[1]
     backward, tails = np.zeros((len(weights), lags + _AHEAD)), np.zeros((len(weights), lags + 1))
-    weighted = np.zeros(rows, np.bool_)
+    nearest, weighted = np.zeros((len(weights), _AHEAD + WIDTH)), np.zeros(rows, np.bool_)
     for row in range(len(weights)):
         for k in range(lags - 1, -1, -1):
             backward[row, lags + _AHEAD - 1 - k] = weights[row, k]
             tails[row, k] = tails[row, k + 1] + weights[row, k]
             weighted[row] |= weights[row, k] != 0.0
-    news, ahead = np.empty((rows, days + 1)), np.empty((rows, _AHEAD))
-    return Lags(backward, tails, news, ahead, weighted, np.zeros(rows, np.bool_))
+        for k in range(min(lags, _AHEAD)):
+            nearest[row, _AHEAD + k] = weights[row, k]
+    news, ahead = np.zeros((rows, days + 1 + 2 * MARGIN)), np.zeros((rows, WIDTH))
+    return Lags(backward, tails, nearest, news, ahead, weighted, np.zeros(rows, np.bool_))
+
+
+class Smoothing(NamedTuple):
+    """Weights with a factor 1 / (1 - b L). The derivative of their sum by b needs no sum over lags."""
+
+    b: float
+    lags: int
+    # Of the weights' derivatives by b: the first, the one after the last, and their sum.
+    first: float
+    beyond: float
+    whole: float
+
+
+@helper
+def take_smoothing(weights: Floats, row: int, b: float) -> Smoothing:
+    """`row` holds the derivatives by b. It is zeroed, so that `weigh` leaves out their share."""
+    first, beyond, whole = weights[row, 0], b * weights[row, -1] + weights[0, -1], 0.0
+    for k in range(weights.shape[1]):
+        whole, weights[row, k] = whole + weights[row, k], 0.0
+    return Smoothing(b, weights.shape[1], first, beyond, whole)
+
+
+@borrowing
+def smoothed(smoothing: Smoothing, news: Floats, day: int, share: float, weighted_news: float) -> float:
+    """That share, from its value and the sum of row 0 on the day before. Earlier news is that of day 0."""
+    b, lags, first, beyond, whole = smoothing
+    if day == 0:
+        return whole * news[0, MARGIN]
+    newest, dropped = news[0, MARGIN + day], news[0, MARGIN + max(day - lags, 0)]
+    return b * share + weighted_news + first * newest - beyond * dropped
 
 
 @reduction
-def _add_old_days(backward: Floats, news: Floats, ahead: Floats) -> None:
-    """Add the share of all of `news` in each of the next twelve days.
+def _add_old_days(backward: Floats, news: Floats, day: int, ahead: Floats) -> None:
+    """Add the share of the news up to `day` in that day and the next eleven. Later news must still be zero.
 
     Three weights times four days of news serve all twelve, so few loads feed many multiplications.
     """
-    count = min(news.size, backward.size - _AHEAD)
-    x, w = news[news.size - count :], backward[backward.size - _AHEAD - count :]
-    shared = max(count - 4, 0)
+    count = (min(day + 4, backward.size - _AHEAD) + 3) // 4 * 4
+    x, w = news[MARGIN + day + 1 - count :], backward[backward.size - count - 8 :]
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = s9 = s10 = s11 = 0.0
-    for i in range(shared):
-        near, middle, far = w[i + 11], w[i + 7], w[i + 3]
+    for i in range(count):
+        near, middle, far = w[i + 8], w[i + 4], w[i]
         s0, s4, s8 = s0 + near * x[i], s4 + middle * x[i], s8 + far * x[i]
         s1, s5, s9 = s1 + near * x[i + 1], s5 + middle * x[i + 1], s9 + far * x[i + 1]
         s2, s6, s10 = s2 + near * x[i + 2], s6 + middle * x[i + 2], s10 + far * x[i + 2]
         s3, s7, s11 = s3 + near * x[i + 3], s7 + middle * x[i + 3], s11 + far * x[i + 3]
-    for m, share in enumerate((s0, s1, s2, s3, s4, s5, s6, s7, s8, s9, s10, s11)):
-        for k in range(min(count, 4)):  # the days that the loop has left out, at either end
-            i = k if k < m % 4 else k + shared
-            share += w[np.uint64(i + 11 - m)] * x[np.uint64(i)]
-        ahead[m] += share
+    shares = (s0, s1, s2, s3, s4, s5, s6, s7, s8, s9, s10, s11)
+    for m in range(_AHEAD):
+        ahead[m] += shares[m]
 
 
 @borrowing
 def _look_ahead(lags: Lags, day: int, steady: bool) -> None:
-    backward, tails, news, ahead, weighted, live = lags
+    backward, tails, _, news, ahead, weighted, live = lags
     last = tails.shape[1] - 1
     for row in range(len(news)):
         for m in range(_AHEAD):
@@ -72,9 +105,9 @@ def _look_ahead(lags: Lags, day: int, steady: bool) -> None:
         # The product rule: the weights times this row's news, and this row's weights times the news.
         for weights, source in ((0, row), (row, 0)):
             if live[source] and weighted[weights]:
-                _add_old_days(backward[weights], news[source, :day], ahead[row])
+                _add_old_days(backward[weights], news[source], day, ahead[row])
                 for m in range(_AHEAD * steady):
-                    ahead[row, m] += news[source, 0] * tails[weights, min(day + m + 1, last)]
+                    ahead[row, m] += news[source, MARGIN] * tails[weights, min(day + m + 1, last)]
             if row == 0:
                 break
 
@@ -85,20 +118,16 @@ def weigh(lags: Lags, day: int, steady: bool, sums: Floats) -> None:
 
     Before day 0, the news was that of day 0 if `steady`, and else zero.
     """
-    backward, _, news, ahead, weighted, live = lags
+    _, _, nearest, news, ahead, weighted, live = lags
+    today, recent = np.uint64(MARGIN + day), day % _AHEAD
     for row in range(sums.size):
-        live[row] |= news[row, day] != 0.0
-    recent = day % _AHEAD
+        live[row] |= news[row, today] != 0.0
+        if recent and (live[row] or weighted[row]):
+            coming = load(ahead, (row, 0)) + news[row, today] * load(nearest, (0, _AHEAD - recent))
+            if row > 0 and weighted[row]:
+                coming += news[0, today] * load(nearest, (row, _AHEAD - recent))
+            store(ahead, (row, 0), coming)
     if recent == 0:
         _look_ahead(lags, day, steady)
-    # Unsigned indices spare the check for negative ones.
-    first_day, first_weight = np.uint64(day - recent), np.uint64(backward.shape[1] - 1 - recent)
     for row in range(sums.size):
-        result = ahead[row, recent]
-        if live[row]:
-            for k in range(np.uint64(recent + 1)):
-                result += backward[0, first_weight + k] * news[row, first_day + k]
-        if row > 0 and weighted[row]:
-            for k in range(np.uint64(recent + 1)):
-                result += backward[row, first_weight + k] * news[0, first_day + k]
-        sums[row] = result
+        sums[row] = ahead[row, np.uint64(recent)]

@@ -13,7 +13,7 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 from garchdask.compiled.elementary import exp, log, total
 from garchdask.compiled.jit import Floats, callback
 from garchdask.estimation import grid_filter
-from garchdask.estimation.lags import new_lags, weigh
+from garchdask.estimation.lags import MARGIN, new_lags, smoothed, take_smoothing, weigh
 from garchdask.estimation.sample import (
     AMPLIFICATION,
     EXCESS,
@@ -56,6 +56,7 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Obje
     first_mean = n_variance + n_shock
     size = first_mean + n_mean
     logarithmic, long_memory = variance_part.logarithmic, variance_part.long_memory
+    smoother = variance_part.coefficients.index(variance_part.smoother) if variance_part.smoother else -1
 
     @callback(OBJECTIVE, f"{variance_part.name}-{shock_part.name}-{new_mean.__name__}")
     def loglik(theta: Floats, form: Form, sample: Floats, scores: Floats, keep_signs: bool) -> float:
@@ -102,8 +103,10 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Obje
         if long_memory:
             level, decay, level_slopes, decay_slopes = parts.anchor(variance)
             d_level, d_decay = level_slopes + no_shock + no_mean, decay_slopes + no_shock + no_mean
-            weights, sums = np.zeros((1 + n_variance, form[0])), np.empty(size + 2)
+            weights, sums = np.zeros((1 + n_variance, form[0])), np.zeros(size + 2)
             parts.lag_weights(variance, weights)
+            if smoother >= 0:
+                smoothing, by_smoother = take_smoothing(weights, 1 + smoother, theta[smoother]), 0.0
             lags = new_lags(weights, sums.size, days)
             news, state, d_state = lags.news, before, d_log_h
             for j in range(size):
@@ -111,10 +114,15 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Obje
 
         for t in range(days + 1):
             if long_memory:
-                news[0, t], news[size + 1, t], sample[NEWS, t] = stepped, stepped_share, stepped
+                today = np.uint64(MARGIN + t)
+                news[0, today], news[size + 1, today], sample[NEWS, t] = stepped, stepped_share, stepped
                 for j in range(size):
-                    news[1 + j, t] = d_stepped[j]
+                    news[1 + j, today] = d_stepped[j]
+                yesterday = sums[0]
                 weigh(lags, t, not logarithmic, sums)
+                if smoother >= 0:
+                    by_smoother = smoothed(smoothing, news, t, by_smoother, yesterday)
+                    sums[1 + smoother] += by_smoother
                 for j in range(size):
                     d_state[j] = d_level[j] + d_decay[j] * state + decay * d_state[j] + sums[1 + j]
                 state = level + decay * state + sums[0]

@@ -99,6 +99,9 @@ class Variance(Part):
     from_parameters: Callable[..., Sequence[float]] = lambda *parameters: parameters
     logarithmic: bool = False  # whether the state is ln h
     long_memory: bool = False
+    # Long memory in h: a coefficient b that enters the weights only as a factor 1 / (1 - b L). Naming it
+    # spares one sum over the lags.
+    smoother: str = ""
     log_returns: bool = False  # whether it describes 100 ln(S'/S)
     latent: bool = False  # whether the variance has a shock of its own
 

@@ -85,6 +85,7 @@ FIGARCH = Variance(
     formulas=Figarch,
     parameters=("omega", "beta", "d"),
     long_memory=True,
+    smoother="beta",
     limits=(*_LIMITS, Limit({"d": 1, "beta": -1}, 0, "beta = d"), Limit({"d": -1}, -1, "d = 1")),
     starts=(Figarch(0.08, 0.35, 0.42), Figarch(0.1, 0.88, 0.95), Figarch(0.5, 0.02, 0.1)),
     report=lambda p, scale: p._replace(level=p.level * (1 - p.beta) * scale**2),
@@ -104,6 +105,7 @@ FIGARCH_1D1 = Variance(
     formulas=Figarch1d1,
     parameters=(*FIGARCH.parameters, "phi"),
     long_memory=True,
+    smoother="beta",
     limits=(
         *_LIMITS,
         Limit({"d": 1}, 0, "d = 0"),
