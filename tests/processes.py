@@ -14,7 +14,10 @@ from pathlib import Path
 
 import psutil
 
+from garchdask.engine.cluster.connecting import UNWATCHED
+
 ON_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+_UNWATCHED = {f"DASK_{key.replace('.', '__').upper()}": str(value) for key, value in UNWATCHED.items()}
 # Only a fault makes a test wait this long.
 PATIENCE = 240
 # It records every block at once, so that a test finds it in mid-run however fast the machine is.
@@ -152,7 +155,7 @@ class Processes:
 
     def start(self, *words, env=None, cwd=None, kind=Fresh):
         log = self.folder / f"{len(self._started)}.log"
-        environment = {**os.environ, "OMP_NUM_THREADS": "1", **(env or {})}
+        environment = {**os.environ, **_UNWATCHED, "OMP_NUM_THREADS": "1", **(env or {})}
         self._started.append(kind([str(word) for word in words], log, environment, cwd))
         return self._started[-1]
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
 from distributed.utils import silence_logging_cmgr
@@ -28,6 +29,9 @@ FIRST_WORKER_SECONDS, NEXT_WORKER_SECONDS, QUEUE_SECONDS = 30, 600, 3600
 _IMPORT_SECONDS = 180
 # Ctrl-C reaches every process of a terminal. The client closes its workers, without their tracebacks.
 _IGNORE_INTERRUPT = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
+# Dask samples its workers' stacks and times its event loop many times a second, for the dashboard. That
+# costs about a tenth of a core, and a local cluster has no dashboard.
+UNWATCHED = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
 
 log = logging.getLogger(__name__)
 
@@ -59,18 +63,19 @@ def local_cluster(workers: int, processes: bool = False) -> LocalCluster:
     Threads are the default: the kernels release the GIL, they start at once, and a script needs no
     `__main__` guard. Dask serves HTTP even without a dashboard, so that is bound to loopback too.
     """
-    return LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        processes=processes,
-        host=LOOPBACK,
-        protocol="tcp",
-        dashboard_address=f"{LOOPBACK}:0",
-        scheduler_kwargs={"dashboard": False},
-        memory_limit=None,
-        preload=[_IGNORE_INTERRUPT] if processes else [],
-        silence_logs=logging.CRITICAL,
-    )
+    with dask.config.set(UNWATCHED):
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            processes=processes,
+            host=LOOPBACK,
+            protocol="tcp",
+            dashboard_address=f"{LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=None,
+            preload=[_IGNORE_INTERRUPT] if processes else [],
+            silence_logs=logging.CRITICAL,
+        )
 
 
 def _own_client(study: Settings, stack: ExitStack) -> Client:

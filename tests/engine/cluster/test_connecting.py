@@ -7,6 +7,7 @@ import ssl
 import subprocess
 from pathlib import Path
 
+import dask.config
 import pytest
 from distributed import Client
 
@@ -45,6 +46,12 @@ def test_the_callers_client_is_used_and_stays_open(cluster, settings, results, o
         assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > before
         assert client.submit(abs, -1).result() == 1
     assert_identical(out, results.path)
+
+
+def test_a_local_cluster_is_not_profiled_and_leaves_the_callers_dask_settings_alone():
+    with dask.config.set({"distributed.worker.profile.enabled": True}), connecting.local_cluster(1) as own:
+        assert "profile" not in own.workers[0].periodic_callbacks
+        assert dask.config.get("distributed.worker.profile.enabled")
 
 
 @pytest.mark.parametrize("mute", [False, True], ids=["refusing", "mute"])
