@@ -1,5 +1,6 @@
 """Pricing one chain, shocks and payoffs included."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from statistics import geometric_mean
@@ -37,7 +38,7 @@ def _profile() -> None:
     sampler, ends = SAMPLERS["sobol"](PATHS), np.empty(PATHS)
     walkers, sums = [Walker(dynamics, TERMS) for dynamics in NINE], np.zeros((TERMS.strikes.size, 2))
     (normals,) = sampler.normals((0,), range(sampler.shards), STEPS)
-    jobs = {
+    jobs: dict[str, Callable[[], object]] = {
         "chain": partial(_simulation, TERMS.strikes),
         "walks": lambda: [walker((normals,), ends) for walker in walkers],
         "normals": lambda: list(sampler.normals((0,), range(sampler.shards), STEPS)),
