@@ -11,10 +11,9 @@ demo: $(VENV)/.installed
 # Tests and benchmarks start many processes. Where Python keeps no bytecode, each would compile the package.
 BYTECODE = $(BIN)/python -m compileall -q garchdask
 
-# A third process uses the time in which tests wait for clusters.
 test: $(VENV)/.installed-test
 	$(BYTECODE)
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 3 --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
