@@ -37,7 +37,7 @@ def measure() -> list[Verdict]:
 def _profile() -> None:
     sampler, ends = SAMPLERS["sobol"](PATHS), np.empty(PATHS)
     walkers, sums = [Walker(dynamics, TERMS) for dynamics in NINE], np.zeros((TERMS.strikes.size, 2))
-    (normals,) = sampler.normals((0,), range(sampler.shards), STEPS)
+    (normals,) = map(np.copy, sampler.normals((0,), range(sampler.shards), STEPS))
     jobs: dict[str, Callable[[], object]] = {
         "chain": partial(_simulation, TERMS.strikes),
         "walks": lambda: [walker((normals,), ends) for walker in walkers],

@@ -18,6 +18,7 @@ from garchdask.pricing.latent_paths import LatentWalker, walk_latent
 from garchdask.pricing.paper_sampler import PaperSampler, add_pair_moments
 from garchdask.pricing.paths import BLOCK, Walker, walk_kernel
 from garchdask.pricing.sampling import Sampler, Stream
+from garchdask.pricing.scratch import scratch
 from garchdask.pricing.sobol_points import fill_normals
 from garchdask.pricing.sobol_sampler import SobolSampler, add_shard_prices
 from garchdask.pricing.terms import Prices, Terms
@@ -74,9 +75,10 @@ class Simulation:
             return tally
         walkers = [(LatentWalker if d.model.variance.latent else Walker)(d, self.terms) for d in models]
         for shards in _split(batch, max(1, _HELD_PATHS // self.sampler.shard_size)):
-            ends, walks = self._walk(walkers, shards, tally.paths)
-            for dynamics, own_ends, sums in zip(models, ends, tally.payoffs, strict=True):
-                self.sampler.tally(own_ends, walks, self._deviation(dynamics), strikes, sums)
+            with scratch((len(models), self.sampler.paths_in(shards))) as ends:
+                walks = self._walk(walkers, shards, ends, tally.paths)
+                for dynamics, own_ends, sums in zip(models, ends, tally.payoffs, strict=True):
+                    self.sampler.tally(own_ends, walks, self._deviation(dynamics), strikes, sums)
         return tally
 
     def finish(self, models: Sequence[Dynamics], tally: Tally) -> list[Prices]:
@@ -92,10 +94,10 @@ class Simulation:
         return results
 
     def _walk(
-        self, walkers: Sequence[Walker | LatentWalker], shards: range, counts: Floats
-    ) -> tuple[Floats, Floats]:
-        paths, steps = self.sampler.paths_in(shards), self.terms.steps
-        ends = np.empty((len(walkers), paths))
+        self, walkers: Sequence[Walker | LatentWalker], shards: range, ends: Floats, counts: Floats
+    ) -> Floats:
+        """Fill `ends`, add to `counts`, and return the walks that the sampler needs."""
+        paths, steps = ends.shape[1], self.terms.steps
         walks = np.empty(paths if self.sampler.needs_walks else 0)
         factors = range(max(walker.factors for walker in walkers))
         start = 0
@@ -110,7 +112,7 @@ class Simulation:
                 walks[start:stop] = sums[: stop - start] / math.sqrt(steps)
             start = stop
         counts[:, 2] += ends.sum(axis=1)
-        return ends, walks
+        return walks
 
     def _deviation(self, dynamics: Dynamics) -> float:
         return math.sqrt(dynamics.variance * self.terms.steps) / 100

@@ -7,6 +7,7 @@ import numpy as np
 
 from garchdask.compiled.jit import Floats
 from garchdask.pricing.paths import BLOCK, Normals
+from garchdask.pricing.scratch import scratch
 
 # (seed, valuation date, expiry), as whole numbers. With a shard's number it fixes that shard's draws.
 Stream = tuple[int, ...]
@@ -35,7 +36,7 @@ class Sampler(ABC):
 
     @abstractmethod
     def normals(self, stream: Stream, shards: range, steps: int, factor: int = 0) -> Iterator[Normals]:
-        """The shards' draws in order, slab by slab. A slab is valid until the next is asked for.
+        """The shards' draws in order, slab by slab. A slab is valid until the iterator moves on or ends.
 
         Factor 0 drives the returns of every model. A further factor's draws are independent of it.
         """
@@ -66,6 +67,6 @@ def generator(stream: Stream, shard: int, factor: int) -> np.random.Generator:
 def slabs(paths: int, steps: int) -> Iterator[tuple[int, Normals]]:
     """Views of one buffer that cover the paths, each with the number of its first block."""
     blocks = -(-paths // BLOCK)
-    buffer = np.empty((min(blocks, max(1, _SLAB // (steps * BLOCK))), steps, BLOCK), np.float32)
-    for first in range(0, blocks, len(buffer)):
-        yield first, buffer[: blocks - first]
+    with scratch((min(blocks, max(1, _SLAB // (steps * BLOCK))), steps, BLOCK), np.float32) as buffer:
+        for first in range(0, blocks, len(buffer)):
+            yield first, buffer[: blocks - first]

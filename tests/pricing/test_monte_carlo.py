@@ -8,6 +8,7 @@ import garchdask as gd
 from garchdask.pricing.paper_sampler import without_arbitrage
 from garchdask.pricing.sobol_sampler import add_shard_prices
 from tests import reference
+from tests.threads import in_new_thread
 
 # Uneven, and far into both tails, where noise is most likely to bend the curve.
 STRIKES = np.unique(np.concatenate([np.arange(40, 200, 2.5), np.arange(95, 105, 0.25)]))
@@ -90,11 +91,19 @@ def test_a_price_does_not_depend_on_the_other_strikes_or_their_order():
 
 
 @both_samplers
+@pytest.mark.parametrize("name", ["gjr-t", "sv"])
+def test_a_price_does_not_depend_on_what_its_thread_priced_before(name, sampler):
+    chain("sv", steps=40, seed=9, sampler=sampler)
+    settings = {"steps": 5, "paths": 9000, "sampler": sampler}
+    xr.testing.assert_identical(chain(name, **settings), in_new_thread(chain, name, **settings))
+
+
+@both_samplers
 def test_memory_does_not_grow_with_the_paths(sampler):
     peaks = []
     for paths in (2**20, 2**20, 2**23):
         tracemalloc.start()
-        chain("gjr-n", strikes=[100], steps=8, paths=paths, sampler=sampler)
+        in_new_thread(chain, "gjr-n", strikes=[100], steps=8, paths=paths, sampler=sampler)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.1 * peaks[1] < 8e6
