@@ -3,15 +3,15 @@
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from arch.data import sp500
 
-from benchmarks import pin
+from benchmarks import pin, watch
 from garchdask.compiled.jit import Floats
 
 SIX = tuple(f"{variance}-{shock}" for variance in ("garch", "gjr", "egarch") for shock in "nt")
@@ -68,15 +68,21 @@ def best_seconds(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:
     return seconds[1:].min(axis=0).tolist()
 
 
-def run_process(command: list[str], cores: int = 1, **environment: str) -> tuple[float, float]:
-    """Seconds, and the most resident megabytes."""
-    start = time.perf_counter()
-    with tempfile.TemporaryFile("w+") as log:
-        pin(cores)  # a child inherits this
-        process = subprocess.Popen(command, env=os.environ | environment, stdout=log, stderr=log)
-        pin(1)
-        _, process.returncode, usage = os.wait4(process.pid, 0)
-        if process.returncode:
-            log.seek(0)
-            raise SystemExit(log.read())
-    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+class Usage(NamedTuple):
+    seconds: float
+    peak_megabytes: float
+    processor_seconds: float
+
+
+def run_process(command: list[str], cores: int = 1, **environment: str) -> Usage:
+    pin(cores)  # a child inherits this
+    watched = subprocess.run(
+        [sys.executable, watch.__file__, *command],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
+    pin(1)
+    if watched.returncode:
+        raise SystemExit(watched.stderr)
+    return Usage(*map(float, watched.stdout.split()))

@@ -7,7 +7,7 @@ from benchmarks.measuring import GARCHDASK, Verdict, real_data, run_process, spx
 
 
 def measure() -> list[Verdict]:
-    helping = min(run_process([*GARCHDASK, "--help"])[0] for _ in range(5))
+    helping = min(run_process([*GARCHDASK, "--help"]).seconds for _ in range(5))
     verdicts = [
         Verdict("garchdask --help", helping, "s", at_most=0.5),
         Verdict("The demo's first run less its second", _twice("The demo", ["demo"])[0], "s", at_most=30),
@@ -21,7 +21,7 @@ def measure() -> list[Verdict]:
 def _twice(name: str, words: list[str]) -> tuple[float, float]:
     """The seconds of compiling, and the peak memory. The workers are threads, so one process holds it all."""
     with tempfile.TemporaryDirectory() as folder:
-        (cold, cold_peak), (warm, warm_peak) = (
+        (cold, cold_peak, _), (warm, warm_peak, _) = (
             run_process(
                 [*GARCHDASK, *words, "--workers", "2", "--out", str(Path(folder, out))],
                 NUMBA_CACHE_DIR=str(Path(folder, "cache")),

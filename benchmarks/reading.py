@@ -18,11 +18,9 @@ DATES, EXPIRIES, STRIKES = 2500, 10, 100
 def measure() -> list[Verdict]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "quotes.csv"
-        # In a process of its own: a child starts with its parent's peak memory.
-        run_process([sys.executable, "-m", __name__, str(path)])
-        _, peak = run_process(
-            [sys.executable, "-c", f"import garchdask; garchdask.read_options({str(path)!r})"]
-        )
+        _write_quotes(str(path))
+        reading = f"import garchdask; garchdask.read_options({str(path)!r})"
+        peak = run_process([sys.executable, "-c", reading]).peak_megabytes
         ours, theirs = best_seconds(
             lambda: gd.read_options(path, rate_unit="decimal"), lambda: pd.read_csv(path), rounds=3
         )
@@ -55,7 +53,3 @@ def _write_quotes(path: str) -> None:
         "rate": random.uniform(0, 0.05, DATES).round(5)[day],
     }
     csv.write_csv(pa.table(columns), path, csv.WriteOptions(quoting_style="none"))
-
-
-if __name__ == "__main__":
-    _write_quotes(sys.argv[1])

@@ -15,7 +15,7 @@ def measure() -> list[Verdict]:
 
     def run(label: str, out: Path, *words: str) -> tuple[float, float, float]:
         command = [*GARCHDASK, *spx_study(data), "--days", "all", "--out", str(out)]
-        seconds, peak = run_process([*command, *words])
+        seconds, peak, _ = run_process([*command, *words])
         size = sum(path.stat().st_size for path in out.rglob("*") if path.is_file()) / 1e6
         print(f"{label}: {_dates(out).size:,} chains, {seconds:.1f} s, {peak:.0f} MB, store {size:.1f} MB")
         return seconds, peak, size
@@ -26,7 +26,7 @@ def measure() -> list[Verdict]:
         seconds, peak, size = run("Every day", whole)
         dates = _dates(whole)
         reading = {
-            verb: run_process([*GARCHDASK, verb, str(whole), *words])[0]
+            verb: run_process([*GARCHDASK, verb, str(whole), *words]).seconds
             for verb, *words in (
                 ["errors"],
                 ["compare"],

@@ -28,7 +28,7 @@ def measure() -> list[Verdict]:
 
 
 def _ours(data: str, out: Path, *words: str) -> float:
-    return run_process([*GARCHDASK, *spx_study(data), "--workers", "1", "--out", str(out), *words])[0]
+    return run_process([*GARCHDASK, *spx_study(data), "--workers", "1", "--out", str(out), *words]).seconds
 
 
 def _race(name: str, data: str, folder: Path, target: float, *words: str) -> Verdict:
@@ -39,7 +39,7 @@ def _race(name: str, data: str, folder: Path, target: float, *words: str) -> Ver
     starts = np.linspace(0, dates.size - RUN_LENGTH, RUNS, dtype=int) if words else np.empty(0, int)
     sample = dates[(starts[:, None] + np.arange(RUN_LENGTH)).ravel()]
     script = [sys.executable, "-m", "benchmarks.plain", *spx_files(data), str(folder / "plain"), str(PATHS)]
-    whole = run_process([*script, *sample])[0]
+    whole = run_process([*script, *sample]).seconds
     theirs = pd.read_pickle(folder / "plain").rename(columns={"type": "kind", "strike_price": "strike"})
 
     fitting, pricing = theirs.attrs["fitting"], theirs.attrs["pricing"]

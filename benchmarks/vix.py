@@ -7,5 +7,5 @@ def measure() -> list[Verdict]:
     if not (data := real_data("vix")):
         return []
     command = [*GARCHDASK, "vix", "--options", f"{data}/nikkei/options_2025_2026.parquet"]
-    seconds = min(run_process(command)[0] for _ in range(2))
+    seconds = min(run_process(command).seconds for _ in range(2))
     return [Verdict("Four volatility indices on 244 dates", seconds, "s", at_most=20)]

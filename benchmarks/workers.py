@@ -9,6 +9,7 @@ from distributed import Client
 from benchmarks import CORES
 from benchmarks.measuring import (
     GARCHDASK,
+    Usage,
     Verdict,
     real_data,
     run_process,
@@ -32,22 +33,28 @@ def measure() -> list[Verdict]:
         return []
     chain = ["price", "--index", spx_files(data)[0], "--until", "2013-01-02", "--paths"]
     with tempfile.TemporaryDirectory() as folder:
-        run_process([*GARCHDASK, *chain, "4096"])
+        start = min(run_process([*GARCHDASK, *chain, "4096"]).seconds for _ in range(3))
+        print(f"One chain of 4,096 paths, which is nearly all start-up: {start:.1f} s")
         verdicts = [
-            _gain("One chain of 50 million paths", [*chain, "50000000"], Path(folder, "chain")),
-            _gain("The daily study", [*spx_study(data), "--days", "all"], Path(folder, "daily")),
+            _gain("One chain of 50 million paths", [*chain, "50000000"], Path(folder, "chain"), rounds=3),
+            _gain("The daily study", [*spx_study(data), "--days", "all"], Path(folder, "daily"), rounds=2),
         ]
-        _costs(Path(folder, "daily", "1"))
+        _costs(Path(folder, "daily", "1-0"))
     return verdicts
 
 
-def _gain(name: str, words: list[str], folder: Path) -> Verdict:
-    one, two = (
-        run_process([*GARCHDASK, *words, "--workers", count, "--out", str(folder / count)], cores=2)[0]
-        for count in "12"
+def _gain(name: str, words: list[str], folder: Path, rounds: int) -> Verdict:
+    def run(workers: int, turn: int) -> Usage:
+        own = ["--workers", str(workers), "--out", str(folder / f"{workers}-{turn}")]
+        return run_process([*GARCHDASK, *words, *own], cores=2)
+
+    one, two = map(min, zip(*[(run(1, turn), run(2, turn)) for turn in range(rounds)], strict=True))
+    print(
+        f"{name}: one worker {one.seconds:.1f} s, two {two.seconds:.1f} s; "
+        f"of processor time, {one.processor_seconds:.1f} and {two.processor_seconds:.1f} s"
     )
-    print(f"{name}: one worker {one:.1f} s, two {two:.1f} s")
-    return Verdict(f"{name} on two workers", one / two, "times as fast as on one", at_least=1.7)
+    gain = one.seconds / two.seconds
+    return Verdict(f"{name} on two workers", gain, "times as fast as on one", at_least=1.7)
 
 
 def _costs(store: Path) -> None:
