@@ -28,7 +28,7 @@ from garchdask.store.claims import Claim, claimed
 from garchdask.store.ledger import Ledger
 from garchdask.store.places import Place, place_of
 from garchdask.store.reading import Store
-from garchdask.store.root import write_root
+from garchdask.store.root import amend_root, write_root
 from garchdask.store.schema import COMPUTING, FINISHED
 from garchdask.store.writing import begin_store, declare_group
 
@@ -82,7 +82,7 @@ def _build(
     def credit(processor: str) -> None:
         if processor not in attributes["processors"]:
             attributes["processors"] = sorted([*attributes["processors"], processor])
-            write_root(place, attributes, COMPUTING, gather=True)
+            amend_root(place, attributes, COMPUTING)
 
     with ExitStack() as stack:
         if workload.pieces:

@@ -47,13 +47,21 @@ def write_root(store: Place, attributes: Mapping[str, Any], stage: str, gather: 
     `gather` consolidates the groups' metadata, without which `xarray.open_zarr` warns. That comes
     first, so a store at the new stage always has it.
     """
-    document = {"zarr_format": 3, "node_type": "group"}
     if gather:
         with store.reaching(), warnings.catch_warnings():
             # Readers that don't know this extension of zarr 3 ignore it, as they do the workshop.
             warnings.filterwarnings("ignore", message="Consolidated metadata|Object at .* is not recognized")
             zarr.consolidate_metadata(store.zarr(writable=True), zarr_format=3)
-        document = _document(store) or document
+    _replace(store, _document(store) if gather else None, attributes, stage)
+
+
+def amend_root(store: Place, attributes: Mapping[str, Any], stage: str) -> None:
+    """Replace the attributes, and keep what was gathered. No group may have been declared since."""
+    _replace(store, _document(store), attributes, stage)
+
+
+def _replace(store: Place, base: dict[str, Any] | None, attributes: Mapping[str, Any], stage: str) -> None:
+    document = base or {"zarr_format": 3, "node_type": "group"}
     marks = {"format": FORMAT, "format_version": FORMAT_VERSION, "complete": stage == FINISHED}
     document["attributes"] = {**attributes, **marks, "stage": stage}
     (store / METADATA).write(json.dumps(document, indent=2, sort_keys=True).encode())
