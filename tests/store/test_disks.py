@@ -13,6 +13,16 @@ from tests.processes import CLIENT, flags
 from tests.stores import assert_identical, chains_done, files
 
 UNSHARE = ["unshare", "--map-root-user", "--mount"]
+# A full disk has no room for the record either, and quick workers can fill it before the client has made one.
+# So further blocks of prices wait until the first is on record.
+PACED = """
+import threading
+from garchdask.engine.tasks import WritePrices
+from garchdask.store.ledger import Ledger
+first, recorded, write, save = iter([True]), threading.Event(), WritePrices.__call__, Ledger.save
+WritePrices.__call__ = lambda *inputs: (next(first, False) or recorded.wait()) and write(*inputs)
+Ledger.save = lambda ledger: save(ledger) or str(ledger).startswith("0 of") or recorded.set()
+"""
 
 
 @pytest.fixture
@@ -23,8 +33,8 @@ def on_disk(processes, tmp_path):
     if not shutil.which("unshare") or subprocess.run([*UNSHARE, *mount], capture_output=True).returncode:
         pytest.skip("needs a mount namespace")
 
-    def run(settings, *lines):
-        words = [sys.executable, "-c", CLIENT, "run", *flags(settings), "--out", disk / "s.zarr"]
+    def run(settings, *lines, first=""):
+        words = [sys.executable, "-c", first + CLIENT, "run", *flags(settings), "--out", disk / "s.zarr"]
         script = [
             shlex.join(mount),
             f'run() {{ {shlex.join(map(str, words))} "$@"; echo "status $?"; }}',
@@ -45,7 +55,8 @@ def kilobytes(store):
 
 @pytest.mark.parametrize("share", [0.2, 0.75], ids=["declaring", "computing"])
 def test_a_full_disk_is_named_and_the_run_resumes(on_disk, daily, undisturbed, tmp_path, share):
-    output = on_disk(daily, f"mount -o remount,size={int(share * kilobytes(undisturbed))}k $DISK", "run")
+    shrink = f"mount -o remount,size={int(share * kilobytes(undisturbed))}k $DISK"
+    output = on_disk(daily, shrink, "run", first=PACED)
     assert "s.zarr: No space left on device" in output
     assert output.endswith("status 1\n")
     out = tmp_path / "after/s.zarr"

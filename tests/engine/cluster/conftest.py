@@ -5,8 +5,8 @@ import garchdask as gd
 
 @pytest.fixture(scope="session")
 def slow(daily):
-    """It takes a few seconds, so that a test finds it in mid-run."""
-    return {**daily, "paths": 49152}
+    """It computes for a second or more on a fast machine, so that a test finds it in mid-run."""
+    return {**daily, "paths": 98304}
 
 
 @pytest.fixture(scope="session")
