@@ -54,7 +54,7 @@ def test_the_score_holds_for_either_skew_and_any_tail(skew, nu):
     assert_matches_reference("egarch-st", np.array([*near_start("egarch-n"), 1 / nu, skew]))
 
 
-@pytest.mark.parametrize("truncation", [1, 2, 4, 5, 11, 12, 13, 149, 151, 1000])
+@pytest.mark.parametrize("truncation", [1, 2, 4, 5, 7, 8, 9, 11, 12, 13, 149, 151, 1000])
 @pytest.mark.parametrize("name", ["figarch1d1-n-m", "fiegarch-t"])
 def test_the_score_holds_for_a_truncation_of_any_length(name, truncation):
     assert_matches_reference(name, near_start(name), truncation)
