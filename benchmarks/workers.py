@@ -33,7 +33,7 @@ def measure() -> list[Verdict]:
         return []
     chain = ["price", "--index", spx_files(data)[0], "--until", "2013-01-02", "--paths"]
     with tempfile.TemporaryDirectory() as folder:
-        start = min(run_process([*GARCHDASK, *chain, "4096"]).seconds for _ in range(3))
+        start = min(run_process([*GARCHDASK, *chain, "4096"], cores=2).seconds for _ in range(3))
         print(f"One chain of 4,096 paths, which is nearly all start-up: {start:.1f} s")
         verdicts = [
             _gain("One chain of 50 million paths", [*chain, "50000000"], Path(folder, "chain"), rounds=3),
