@@ -47,6 +47,19 @@ def test_the_nikkei_study_prices_every_quote_on_the_forward_of_its_chain(cli, da
     assert abs((call - put).median(["model", "strike"])).max() < 10
 
 
+def test_historical_volatility_is_no_tie_with_the_smiles_that_beat_it_on_48_of_49_dates(data, tmp_path):
+    files = {
+        "index": data / "nikkei/index_1999_2026.csv",
+        "options": data / "nikkei/options_2025_2026.parquet",
+    }
+    table = gd.run("localvol", **files, calendar="XTKS", out=tmp_path / "lv.zarr").compare()
+    rows = table.query("kind == 'all'").set_index("model")
+    assert (rows.loc["bs", "dates_lost"], rows.loc["pbs", "dates_won"]) == (48 / 49, 1)
+    assert not rows.loc["bs", "in_set"]
+    assert rows.loc["pbs", "rank_p_value"] < 0.01
+    assert "told apart" not in table.attrs["finding"]
+
+
 def test_every_quote_within_120_days_is_in_a_daily_plan(data):
     files = {"index": data / "spx/index.csv", "options": data / "spx/options_2008_2013.csv.gz"}
     plan = plan_study(gd.Study(**files, days="all"))

@@ -7,18 +7,33 @@ import numpy as np
 import pandas as pd
 
 from garchdask.analysis.errors import TOTAL, dropped_remark
-from garchdask.analysis.metrics import LOSSES, METRICS, VOLATILITY, Errors
+from garchdask.analysis.finding import finding
+from garchdask.analysis.metrics import LOSSES, METRICS, SQUARED, VOLATILITY, Errors
 from garchdask.analysis.quotes import Panel
 from garchdask.compiled.jit import Floats
 from garchdask.exceptions import InputError, suggestion
-from garchdask.inference.ranking import FEWEST_DATES, confidence_set, diebold_mariano, effective_dates
+from garchdask.inference import textbook
+from garchdask.inference.ranking import (
+    FEWEST_DATES,
+    confidence_set,
+    diebold_mariano,
+    effective_dates,
+    outranked,
+    signed_rank,
+)
 from garchdask.models.calibrated import is_in_sample
 from garchdask.models.registry import BLACK_SCHOLES
-from garchdask.wording import counted, listed
+from garchdask.wording import listed
 
 GEOMETRIC, ARITHMETIC = "geometric", "arithmetic"
+ROBUST, TEXTBOOK = "robust", "textbook"
 _KEYS = ["kind", "moneyness", "date"]
 _QUOTES = "quotes"
+_COLUMNS = [
+    *("model", "kind", "moneyness", "dates", "count", "loss", "dm", "dm_p_value", "dates_won"),
+    *("effective_dates", "mcs_p_value", "in_set", "rank_p_value"),
+    *("dates_lost", "dates_ahead", "best_rank_p_value"),
+]
 _WEAK = 10
 # An error below this is rounding, whose logarithm would swamp the others.
 _NEGLIGIBLE = 1e-6
@@ -32,6 +47,7 @@ class Question:
     average: str = GEOMETRIC
     benchmark: str | None = None
     confidence: float = 0.9
+    tests: str = ROBUST
 
     def __post_init__(self) -> None:
         if self.metric not in LOSSES:
@@ -42,6 +58,14 @@ class Question:
             raise InputError(
                 f"The confidence must be from 0.5 to 0.999, such as 0.9, not {self.confidence:g}."
             )
+        if self.tests not in (ROBUST, TEXTBOOK):
+            raise InputError(f"The tests are {ROBUST} or {TEXTBOOK}, not {self.tests!r}.")
+
+
+def average_name(metric: str, average: str) -> str:
+    """What the column `loss` is of the dates' metrics. A mean of squared errors is shown by its root."""
+    is_rooted = average == ARITHMETIC and METRICS[metric].form == SQUARED
+    return "root mean square" if is_rooted else f"{average} mean"
 
 
 @dataclass(frozen=True)
@@ -105,8 +129,12 @@ def comparison_table(losses: Losses, question: Question, overall_only: bool = Fa
     question = replace(question, metric=losses.metric, benchmark=_benchmark(question.benchmark, models))
     groups = [(TOTAL, TOTAL)] if overall_only else losses.groups()
     table = pd.concat([_tested(losses, *group, question) for group in groups], ignore_index=True)
-    cautions = list(_cautions(losses, table))
-    table.attrs = {**asdict(question), "finding": _finding(table, question), "cautions": cautions}
+    size = "typical" if question.average == GEOMETRIC else "overall"
+    table.attrs = {
+        **asdict(question),
+        "finding": finding(overall(table), f"{size} {question.metric.upper()}", question.confidence),
+        "cautions": list(_cautions(losses, table, question)),
+    }
     return table
 
 
@@ -128,11 +156,7 @@ def _scaled(daily: pd.DataFrame, question: Question) -> Floats:
 def _tested(losses: Losses, kind: str, band: str, question: Question) -> pd.DataFrame:
     daily = losses.daily(kind, band)
     quotes, values = daily.pop(_QUOTES).sum(), _scaled(daily, question)
-    benchmark = list(daily).index(question.benchmark)
-    statistic = p_value = set_p_value = worth = np.full(daily.shape[1], np.nan)
-    if len(daily) >= FEWEST_DATES:
-        statistic, p_value = diebold_mariano(values, benchmark)
-        set_p_value, worth = confidence_set(values), effective_dates(values, benchmark)
+    benchmark, best = list(daily).index(question.benchmark), int(values.mean(axis=0).argmin())
     unscaled = METRICS[question.metric].of_mean if question.average == ARITHMETIC else np.exp
     columns = {
         "model": list(daily),
@@ -141,40 +165,47 @@ def _tested(losses: Losses, kind: str, band: str, question: Question) -> pd.Data
         "dates": len(daily),
         "count": quotes,
         "loss": unscaled(values.mean(axis=0)),
-        "dm": statistic,
-        "dm_p_value": p_value,
         "dates_won": (values < values[:, [benchmark]]).mean(axis=0),
-        "effective_dates": worth,
-        "mcs_p_value": set_p_value,
-        "in_set": ~(set_p_value < round(1 - question.confidence, 12)),  # without a test, none is ruled out
+        "dates_lost": (values > values[:, [best]]).mean(axis=0),
+        "dates_ahead": (values < values[:, [best]]).mean(axis=0),
+        **(_tests(values, benchmark, best, question) if len(daily) >= FEWEST_DATES else {}),
     }
-    return pd.DataFrame(columns).sort_values("loss", kind="stable")
+    table = pd.DataFrame(columns).reindex(columns=_COLUMNS).astype({"in_set": "boolean"})
+    return table.sort_values("loss", kind="stable")
+
+
+def _tests(values: Floats, benchmark: int, best: int, question: Question) -> dict[str, np.ndarray]:
+    found = {"effective_dates": effective_dates(values, benchmark)}
+    if question.tests == TEXTBOOK:
+        found["dm"], found["dm_p_value"] = textbook.diebold_mariano(values, benchmark)
+        found["mcs_p_value"], beaten = textbook.confidence_set(values), np.zeros(values.shape[1], bool)
+    else:
+        found["dm"], found["dm_p_value"] = diebold_mariano(values, benchmark)
+        found["rank_p_value"], found["best_rank_p_value"] = (
+            signed_rank(values, rival) for rival in (benchmark, best)
+        )
+        found["mcs_p_value"] = confidence_set(values)
+        beaten = outranked(found["best_rank_p_value"], question.confidence)
+        beaten &= (values > values[:, [best]]).mean(axis=0) > 0.5  # the test is on both sides
+    return {**found, "in_set": (found["mcs_p_value"] >= round(1 - question.confidence, 12)) & ~beaten}
 
 
 def overall(table: pd.DataFrame) -> pd.DataFrame:
     return table[(table["kind"] == TOTAL) & (table["moneyness"] == TOTAL)]
 
 
-def _finding(table: pd.DataFrame, question: Question) -> str:
-    rows = overall(table)
-    best, dates = rows["model"].iloc[0], int(rows["dates"].iloc[0])
-    size = "typical" if question.average == GEOMETRIC else "mean"
-    lead = f"{best} has the lowest {size} {question.metric.upper()} over {counted(dates, 'date')}"
-    if dates < FEWEST_DATES:
-        return f"{lead}, which is too few to tell any model apart from it: a test needs {FEWEST_DATES}."
-    level = f"at {100 * question.confidence:g}% confidence"
-    if not (peers := [model for model in rows.loc[rows["in_set"], "model"] if model != best]):
-        return f"{lead}, and {level} every other model is worse."
-    return f"{lead}, and {level} {listed(peers)} can't be told apart from it."
-
-
-def _cautions(losses: Losses, table: pd.DataFrame) -> Iterator[str]:
+def _cautions(losses: Losses, table: pd.DataFrame, question: Question) -> Iterator[str]:
     rows = overall(table)
     dates, worth = int(rows["dates"].iloc[0]), rows["effective_dates"].dropna()
     if dropped := losses.screened - int(rows["count"].iloc[0]):
         yield dropped_remark(dropped, losses.screened, METRICS[losses.metric].unit == VOLATILITY)
     if len(worth) and worth.median() < min(_WEAK, dates / 3):
+        consequence = (
+            "The textbook tests then find differences too easily."
+            if question.tests == TEXTBOOK
+            else "The tests of the mean are then weak, and their levels approximate."
+        )
         yield (
-            f"The differences from the benchmark are so persistent that the {dates:,} dates are worth about "
-            f"{worth.median():.0f} independent ones. The tests are then weak, and their levels approximate."
+            f"The differences from the benchmark come in runs, or a few dates outweigh the rest: the "
+            f"{dates:,} dates are worth about {worth.median():.0f} independent ones. {consequence}"
         )

@@ -122,15 +122,17 @@ class Results:
         average: str = "geometric",
         benchmark: str | None = None,
         confidence: float = 0.9,
+        tests: str = "robust",
         bands: int | None = None,
         **filters: Any,
     ) -> pd.DataFrame:
-        """Diebold-Mariano tests and the Model Confidence Set, overall and by kind and band.
+        """Diebold-Mariano and signed-rank tests and the Model Confidence Set, overall and by kind and band.
 
         `metric` is "rmser", "maer", "rmse" or "iv_rmse", and its `average` over dates "geometric" or
-        "arithmetic". `attrs["finding"]` is the result in a sentence.
+        "arithmetic". `tests` is "robust", or "textbook" for plain Newey-West tests and arch's own set.
+        `attrs["finding"]` is the result in words. `in_set` is missing where too few dates allow no test.
         """
-        question = Question(metric, average, benchmark, confidence)
+        question = Question(metric, average, benchmark, confidence, tests)
         panel = self.panel(**filters)
         check_rivals(panel)
         table = comparison_table(

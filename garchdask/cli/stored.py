@@ -49,11 +49,18 @@ def add_question(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--confidence", type=float, default=0.9, metavar="P", help="of the confidence set (default: 0.9)"
     )
+    parser.add_argument(
+        "--tests",
+        choices=("robust", "textbook"),
+        default="robust",
+        help="robust allows for losses that persist for months; textbook is the plain Newey-West "
+        "Diebold-Mariano test and arch's confidence set (default: robust)",
+    )
 
 
 def given(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords that the flags of this module stand for."""
-    names = ("bands", *_FILTERS, "traded", "metric", "average", "benchmark", "confidence")
+    names = ("bands", *_FILTERS, "traded", "metric", "average", "benchmark", "confidence", "tests")
     return {name: getattr(arguments, name) for name in names if hasattr(arguments, name)}
 
 

@@ -5,8 +5,10 @@ from typing import TextIO
 
 import pandas as pd
 
-from garchdask.analysis.comparison import overall
+from garchdask.analysis.comparison import TEXTBOOK, average_name, overall
 from garchdask.analysis.errors import TOTAL
+from garchdask.inference import textbook
+from garchdask.inference.ranking import FEWEST_DATES
 from garchdask.report.error_tables import across_bands
 from garchdask.report.tables import Sheet, write_remark, write_sheet
 
@@ -18,31 +20,55 @@ def write_comparison(table: pd.DataFrame, form: str, out: TextIO) -> None:
 
 
 def overall_sheet(table: pd.DataFrame) -> Sheet:
-    rows, metric, benchmark = overall(table), table.attrs["metric"].upper(), table.attrs["benchmark"]
+    rows, metric = overall(table), table.attrs["metric"].upper()
     names = {
         "model": "model",
         "loss": metric,
         "in_set": "in set",
         "mcs_p_value": "MCS p",
+        "dates_lost": "lost",
+        "best_rank_p_value": "lost p",
         "dm": "DM",
         "dm_p_value": "DM p",
         "dates_won": "won",
+        "rank_p_value": "won p",
     }
-    frame = (
-        rows[list(names)]
-        .round({"dm": 2, "dates_won": 2, "dm_p_value": 3, "mcs_p_value": 3})
-        .rename(columns=names)
-    )
+    shown = [name for name in names if table.attrs["tests"] != TEXTBOOK or "rank" not in name]
+    decimals = {name: 3 if name.endswith("p_value") else 2 for name in shown[3:]}
+    frame = rows[shown].round(decimals).rename(columns=names)
     return Sheet(
         frame,
         f"All quotes: {rows['count'].iloc[0]:,} on {rows['dates'].iloc[0]:,} dates",
-        f"{metric} is the {table.attrs['average']} mean over dates. "
-        f"The set is the {_level(table)} Model Confidence Set (MCS). "
-        f"DM is the Diebold-Mariano statistic against {benchmark}, negative for a better model, "
-        "and won the share of dates on which the model beats it.",
+        " ".join(_legend(table, int(rows["dates"].iloc[0]))),
         "comparison",
         bold=frame[[metric]] == frame[metric].min(),
     )
+
+
+def _legend(table: pd.DataFrame, dates: int) -> Iterator[str]:
+    benchmark = table.attrs["benchmark"]
+    yield f"{table.attrs['metric'].upper()} is the {_average(table)} over dates."
+    yield (
+        "lost is the share of dates on which the model loses to the first, "
+        f"and won the share on which it beats {benchmark}."
+    )
+    if dates < FEWEST_DATES:
+        yield f"A test needs {FEWEST_DATES} dates, so the other columns are empty."
+        return
+    if table.attrs["tests"] == TEXTBOOK:
+        yield (
+            f"The set is the {_level(table)} Model Confidence Set (MCS), "
+            f"from a stationary bootstrap with a mean block of {textbook.block_length(dates)} dates."
+        )
+        variance = f" with {textbook.lags(dates)} Newey-West lags"
+    else:
+        yield "Their p is that of a signed-rank test."
+        yield (
+            f"The set is the {_level(table)} Model Confidence Set (MCS), "
+            "less any model that this test finds worse than the first."
+        )
+        variance = ""
+    yield f"DM is the Diebold-Mariano statistic against {benchmark}{variance}, negative for a better model."
 
 
 def band_sheets(table: pd.DataFrame) -> Iterator[Sheet]:
@@ -52,15 +78,18 @@ def band_sheets(table: pd.DataFrame) -> Iterator[Sheet]:
         untested = [band for band in tested if not tested[band].any()]
         yield Sheet(
             losses.reset_index(),
-            f"{str(kind).capitalize()}s: {table.attrs['metric'].upper()}, "
-            f"{table.attrs['average']} mean over dates",
+            f"{str(kind).capitalize()}s: {table.attrs['metric'].upper()}, {_average(table)} over dates",
             f"* is in the band's {_level(table)} confidence set."
             + (f" Too few dates for a test: {', '.join(untested)}." if untested else ""),
             f"comparison-{kind}",
             bold=losses == losses.min(),
-            starred=across_bands(rows, "in_set", models) & tested,
+            starred=across_bands(rows, "in_set", models).fillna(False).astype(bool),
         )
 
 
 def _level(table: pd.DataFrame) -> str:
     return f"{100 * table.attrs['confidence']:g}%"
+
+
+def _average(table: pd.DataFrame) -> str:
+    return average_name(table.attrs["metric"], table.attrs["average"])

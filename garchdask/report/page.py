@@ -37,6 +37,7 @@ def write_report(
     average: str = "geometric",
     benchmark: str | None = None,
     confidence: float = 0.9,
+    tests: str = "robust",
     bands: int | None = None,
     expiry: Day = None,
     days: int = 30,
@@ -54,7 +55,7 @@ def write_report(
     `figures` and `tables` are folders in which to save those too, the tables as LaTeX. The other arguments
     are those of `Results.compare`, and `settlements` that of `Results.densities`.
     """
-    page, question = _checked(out, overwrite), Question(metric, average, benchmark, confidence)
+    page, question = _checked(out, overwrite), Question(metric, average, benchmark, confidence, tests)
     if figure_format not in FIGURE_FORMATS:
         raise InputError(f"Figures are saved as png or pdf, not as {figure_format!r}.")
     for folder in filter(None, (figures, tables)):

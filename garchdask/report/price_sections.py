@@ -33,9 +33,11 @@ from garchdask.report.outline import Picture, Report, Section
 from garchdask.report.tables import Sheet
 
 _NAMED = 3
+_OVER_DATES = {GEOMETRIC: "as the geometric mean over dates", ARITHMETIC: "from the mean loss over dates"}
 _AVERAGES = (
-    "The geometric mean is the error of a typical date. The arithmetic mean gives a few turbulent dates "
-    "most of the weight, so its tests tell fewer models apart."
+    "The geometric mean is the error of a typical date. The mean loss is that of the squared errors, or for "
+    "MAER of the absolute ones. It gives a few turbulent dates most of the weight, so its tests tell fewer "
+    "models apart."
 )
 
 
@@ -93,7 +95,7 @@ def _ranking(table: pd.DataFrame, every: dict[str, Losses], question: Question) 
     return Section(
         "Ranking",
         sheets=[overall_sheet(table), sheets[0]],
-        folds=[Section(f"With the {other} mean over dates", [_AVERAGES], sheets[1:])],
+        folds=[Section(_OVER_DATES[other].capitalize(), [_AVERAGES], sheets[1:])],
     )
 
 
@@ -101,19 +103,19 @@ def _by_metric(every: Sequence[Losses], question: Question, models: pd.Series) -
     tables = {
         own.metric: comparison_table(own, question, overall_only=True).set_index("model") for own in every
     }
-    losses, in_set, p_values = (
+    losses, in_set = (
         pd.DataFrame({name.upper(): own[column] for name, own in tables.items()}).loc[models]
-        for column in ("loss", "in_set", "mcs_p_value")
+        for column in ("loss", "in_set")
     )
     return Sheet(
         losses.rename_axis("model").reset_index(),
-        f"By each metric, as the {question.average} mean over dates",
+        f"By each metric, {_OVER_DATES[question.average]}",
         "* is in that metric's confidence set. "
         + "; ".join(f"{name.upper()} is the {METRICS[name].title}" for name in tables)
         + ".",
         f"comparison-{question.average}",
         bold=losses == losses.min(),
-        starred=in_set & p_values.notna(),
+        starred=in_set.fillna(False).astype(bool),
     )
 
 

@@ -100,7 +100,7 @@ def _write_json(frames: Iterable[pd.DataFrame], out: TextIO) -> None:
 def texts(column: pd.Series) -> list[str]:
     """A column's cells. Its numbers share their decimals, which suit its typical size."""
     if column.dtype.kind == "b":
-        return ["yes" if value else "no" for value in column]
+        return ["-" if value is pd.NA else "yes" if value else "no" for value in column]
     if column.dtype.kind != "f":
         return ["-" if value is pd.NA else str(value) for value in column]
     sizes = column.abs()[column.notna() & (column != 0)]

@@ -1,4 +1,5 @@
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -68,11 +69,82 @@ def test_the_command_ends_with_a_sentence_that_names_the_set(cli, known):
     assert done.err.strip().endswith(sentence)
 
 
-def test_too_few_dates_rule_no_model_out(results):
+def test_too_few_dates_leave_the_set_empty_of_answers(cli, results):
     table = results.compare(since="2020-10-01")
-    assert table["in_set"].all()
-    assert table["dm"].isna().all()
+    assert table[["in_set", "dm", "mcs_p_value"]].isna().all(axis=None)
     assert "too few to tell any model apart" in table.attrs["finding"]
+    command = "compare", results.path, "--since", "2020-10-01"
+    assert not {"yes", "no"} & set(cli(*command).out.split())
+    assert pd.read_csv(io.StringIO(cli(*command, "--format", "csv").out))["in_set"].isna().all()
+    assert '"in_set": null' in cli(*command, "--format", "json").out
+
+
+@pytest.mark.parametrize(
+    ("metric", "name"),
+    [("rmser", "root mean square"), ("iv_rmse", "root mean square"), ("maer", "arithmetic mean")],
+)
+def test_the_notes_call_the_average_by_its_name(cli, known, metric, name):
+    out = cli("compare", known.path, "--average", "arithmetic", "--metric", metric).out
+    assert set(re.findall(r"(root mean square|\w+ mean) over dates", out)) == {name}
+
+
+def compared(errors, **question):
+    """The comparison of models with these errors, one for each date."""
+    errors = pd.DataFrame(errors)
+    rows = pd.DataFrame({"date": errors.index, "kind": "put", "moneyness": 1.0, "market": 100.0})
+    quotes = Quotes(rows, list(errors), 100 + errors.to_numpy(), 0 * errors.to_numpy())
+    losses = losses_of([quotes], 5, ["rmse"])["rmse"]
+    return comparison_table(losses, Question(**question), overall_only=True).set_index("model")
+
+
+@pytest.mark.parametrize("average", ["geometric", "arithmetic"])
+def test_a_model_that_loses_every_date_but_one_is_ruled_out_whatever_its_worst_losses(average):
+    random = np.random.default_rng(0)
+    good = random.lognormal(0, 0.2, 49)
+    bad = good * random.uniform(1.2, 1.6, 49) * np.r_[[1e4] * 3, 0.5, [1] * 45]
+    table = compared({"good": good, "bs": bad}, average=average)
+    assert table.loc["bs", "mcs_p_value"] > 0.1
+    assert table["in_set"].tolist() == [True, False]
+    assert table.loc["bs", "dates_lost"] == table.loc["good", "dates_won"] == 48 / 49
+    assert table.attrs["finding"].endswith("every other model is worse.")
+
+
+@pytest.mark.parametrize("tests", ["robust", "textbook"])
+def test_a_steady_loser_that_no_test_rules_out_is_still_not_called_a_tie(tests):
+    noise = np.random.default_rng(0).lognormal(0, 0.5, 10)
+    errors = {"good": np.ones(10), "like": noise * 1.01 / np.exp(np.log(noise).mean())}
+    table = compared({**errors, "bs": np.r_[[1.1] * 9, 0.45]}, tests=tests)
+    assert table["in_set"].all()
+    assert table.attrs["finding"] == (
+        "good has the lowest typical RMSE over 10 dates, and at 90% confidence like can't be told apart from "
+        "it. It beats bs on 9 of 10 dates, though the tests don't rule that model out at 90% confidence."
+    )
+
+
+def test_a_best_model_that_loses_nearly_every_date_is_not_called_a_tie_either():
+    steady = np.random.default_rng(0).uniform(1.5, 2, 40)
+    table = compared({"steady": steady, "bs": np.r_[50, np.ones(39)]}, average="arithmetic")
+    assert table["in_set"].all()
+    assert table.attrs["finding"] == (
+        "steady has the lowest overall RMSE over 40 dates. "
+        "But steady loses to bs on 39 of 40 dates, so a few dates make its lead."
+    )
+
+
+def test_the_textbook_tests_are_those_of_statsmodels_and_arch_alone(cli, known):
+    import statsmodels.api as sm
+
+    rows = pd.concat(known.price_rows())
+    daily = ((rows["price"] - rows["market"]) ** 2).groupby([rows["date"], rows["model"]]).mean().unstack()
+    command = "compare", known.path, "--tests", "textbook", "--metric", "rmse", "--average", "arithmetic"
+    lags = int(re.search(r"(\d+) Newey-West lags", cli(*command).out)[1])
+    peer = sm.OLS(daily["gjr-n"] - daily["bs"], np.ones(len(daily)))
+    peer = peer.fit(cov_type="HAC", cov_kwds={"maxlags": lags})
+    table = pd.read_csv(io.StringIO(cli(*command, "--format", "csv").out))
+    own = table.query("kind == 'all' and model == 'gjr-n'").iloc[0]
+    assert (own["dm"], own["dm_p_value"]) == pytest.approx((peer.tvalues.iloc[0], peer.pvalues.iloc[0]))
+    tested = table.dropna(subset="in_set")
+    assert tested["in_set"].tolist() == (tested["mcs_p_value"] >= 0.1).tolist()
 
 
 @pytest.mark.parametrize(
@@ -82,6 +154,7 @@ def test_too_few_dates_rule_no_model_out(results):
         ({"benchmark": "gjr"}, 'benchmark "gjr" is none of'),
         ({"confidence": 90}, "such as 0.9"),
         ({"average": "median"}, "geometric or arithmetic"),
+        ({"tests": "plain"}, "robust or textbook"),
         ({"models": "bs"}, "needs two models"),
     ],
 )

@@ -3,9 +3,16 @@
 import numpy as np
 import pytest
 from scipy.signal import lfilter
-from scipy.stats import ttest_1samp
+from scipy.stats import norm, ttest_1samp, wilcoxon
 
-from garchdask.inference.ranking import confidence_set, diebold_mariano, effective_dates
+from garchdask.inference import textbook
+from garchdask.inference.ranking import (
+    confidence_set,
+    diebold_mariano,
+    effective_dates,
+    outranked,
+    signed_rank,
+)
 
 
 def persistent(random, dates, columns, rho, noise=0.0):
@@ -13,14 +20,21 @@ def persistent(random, dates, columns, rho, noise=0.0):
     return slow + noise * random.standard_t(4, slow.shape)
 
 
+def keeps_all(losses):
+    """Whether neither the 90% set nor the rank test rules a model out."""
+    beaten = outranked(signed_rank(losses, losses.mean(axis=0).argmin()), 0.9)
+    return confidence_set(losses, 200).min() >= 0.1 and not beaten.any()
+
+
 @pytest.mark.parametrize(
     ("dates", "rho", "noise"),
     [(12, 0, 0), (72, 0, 1), (72, 0.5, 0), (244, 0.9, 0), (1100, 0.97, 0), (1100, 0.95, 1)],
 )
-def test_diebold_mariano_rejects_at_about_its_nominal_rate(dates, rho, noise):
+def test_diebold_mariano_and_the_rank_test_reject_at_about_their_nominal_rate(dates, rho, noise):
     differences = persistent(np.random.default_rng(0), dates, 4000, rho, noise)
-    p_values = diebold_mariano(np.column_stack([np.zeros(dates), differences]), 0)[1][1:]
-    assert 0.035 < np.mean(p_values < 0.05) < 0.065
+    losses = np.column_stack([np.zeros(dates), differences])
+    for p_values in (diebold_mariano(losses, 0)[1], signed_rank(losses, 0)):
+        assert 0.035 < np.mean(p_values[1:] < 0.05) < 0.065
     if rho:
         assert np.mean(ttest_1samp(differences, 0).pvalue < 0.05) > 0.2
 
@@ -36,7 +50,7 @@ def test_diebold_mariano_finds_a_better_model_and_says_nothing_of_an_equal_one()
 @pytest.mark.parametrize(("dates", "rho", "noise"), [(12, 0, 0), (72, 0.5, 0), (1100, 0.95, 1)])
 def test_the_confidence_set_keeps_all_equal_models_about_nine_times_in_ten(dates, rho, noise):
     random = np.random.default_rng(0)
-    kept = [confidence_set(persistent(random, dates, 6, rho, noise), 200).min() >= 0.1 for _ in range(200)]
+    kept = [keeps_all(persistent(random, dates, 6, rho, noise)) for _ in range(200)]
     assert 0.85 <= np.mean(kept) <= 0.98
 
 
@@ -47,7 +61,7 @@ def test_models_in_families_that_share_their_noise_are_kept_as_often(dates, rho)
         losses = np.repeat(random.normal(size=(dates, 3)), 2, axis=1) + 0.1 * persistent(
             random, dates, 6, rho
         )
-        kept.append(confidence_set(losses, 200).min() >= 0.1)
+        kept.append(keeps_all(losses))
     assert 0.85 <= np.mean(kept) <= 0.98
 
 
@@ -61,3 +75,42 @@ def test_the_confidence_set_drops_a_worse_model_and_keeps_twins_together():
 
 def test_persistent_losses_are_worth_few_dates():
     assert np.nanmedian(effective_dates(persistent(np.random.default_rng(0), 244, 9, 0.97), 0)) < 10
+
+
+def test_on_independent_dates_the_rank_test_decides_as_wilcoxons_does():
+    differences = np.random.default_rng(0).standard_t(2, (500, 400)) + 0.12
+    ours = signed_rank(np.column_stack([np.zeros(500), differences]), 0)[1:]
+    theirs = wilcoxon(differences).pvalue
+    assert 0.3 < np.mean(theirs < 0.05) < 0.7
+    assert np.mean((ours < 0.05) == (theirs < 0.05)) > 0.85
+
+
+def test_three_huge_losses_in_a_row_do_not_hide_a_loss_on_every_date():
+    differences = np.random.default_rng(0).uniform(0.1, 0.5, 49)
+    differences[:3] = 40
+    losses = np.column_stack([np.zeros(49), differences])
+    assert diebold_mariano(losses, 0)[1][1] > 0.1
+    assert signed_rank(losses, 0)[1] < 0.01
+
+
+def test_the_rank_test_is_never_surer_than_the_tossing_of_a_coin():
+    assert signed_rank(np.column_stack([np.zeros(8), np.ones(8)]), 0)[1] == 2 / 2**8
+
+
+def test_the_textbook_statistic_has_bartletts_weights_on_four_lags_of_a_hundred_dates():
+    losses = persistent(np.random.default_rng(0), 100, 2, 0.5)
+    differences = losses[:, 1] - losses[:, 0]
+    centred = differences - differences.mean()
+    variance = centred @ centred + 2 * sum((1 - k / 5) * centred[k:] @ centred[:-k] for k in range(1, 5))
+    expected = differences.sum() / np.sqrt(variance)
+    statistic, p_value = textbook.diebold_mariano(losses, 0)
+    assert (statistic[1], p_value[1]) == pytest.approx((expected, 2 * norm.sf(abs(expected))))
+    assert np.isnan(statistic[0])
+
+
+def test_the_textbook_set_is_archs_with_its_own_defaults():
+    from arch.bootstrap import MCS
+
+    losses = persistent(np.random.default_rng(0), 120, 4, 0.5) + np.array([0.3, 0, 0.5, 0.1])
+    (peer := MCS(losses, 0.1, 5000, seed=0)).compute()
+    assert textbook.confidence_set(losses).tolist() == peer.pvalues["Pvalue"].sort_index().tolist()

@@ -1,0 +1,34 @@
+"""The tests of equal accuracy as most papers run them. They reject too often if losses persist for long."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from garchdask.compiled.jit import Floats
+from garchdask.inference.ranking import REPLICATIONS, bootstrapped_set
+
+
+def lags(dates: int) -> int:
+    """The rule of thumb of Newey and West (1994): 4 (T / 100)^(2/9), rounded down."""
+    return int(4 * (dates / 100) ** (2 / 9))
+
+
+def block_length(dates: int) -> int:
+    """The bootstrap's mean block, as arch chooses it."""
+    return int(np.sqrt(dates))
+
+
+def diebold_mariano(losses: Floats, benchmark: int) -> tuple[Floats, Floats]:
+    """Each model's statistic against the benchmark, with a Newey-West variance, and its normal p-value."""
+    from statsmodels.stats.sandwich_covariance import S_hac_simple
+
+    differences, dates = losses - losses[:, [benchmark]], len(losses)
+    mean = differences.mean(axis=0)
+    variance = np.diag(S_hac_simple(differences - mean, lags(dates))) / dates**2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        statistic = mean / np.sqrt(variance)
+    return statistic, 2 * ndtr(-np.abs(statistic))
+
+
+def confidence_set(losses: Floats) -> Floats:
+    """Each model's p-value in arch's Model Confidence Set, on the losses as they are."""
+    return bootstrapped_set(losses, lambda rows: (rows, block_length(len(rows))), REPLICATIONS, seed=0)
