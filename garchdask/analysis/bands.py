@@ -1,5 +1,7 @@
 """Moneyness bands (Watanabe 2003)."""
 
+from numbers import Real
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,6 +13,11 @@ _LABELS = ("VDOTM", "DOTM", "OTM", "ATM", "ITM", "DITM", "VDITM")
 
 
 def band_labels(bands: int) -> tuple[str, ...]:
+    if not isinstance(bands, Real):
+        raise InputError(
+            "bands is the number of moneyness bands, whose edges are fixed. Give bands=5 or bands=7. "
+            "For other edges, group the rows of price_rows() with pandas.cut."
+        )
     if bands not in _EDGES:
         raise InputError(f"There are 5 or 7 bands, not {bands!r}.")
     return _LABELS if bands == 7 else _LABELS[1:-1]

@@ -1,8 +1,8 @@
 """A store's quotes with every model's price, in batches that fit in memory."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from garchdask.analysis.bands import band_labels, band_of
+from garchdask.arguments import number
 from garchdask.compiled.jit import Floats
 from garchdask.exceptions import InputError, suggestion
 from garchdask.market.calendar import Day, parsed_day
@@ -78,6 +79,22 @@ class Screen:
     def __post_init__(self) -> None:
         for name in ("since", "until", "first_expiry", "last_expiry"):
             object.__setattr__(self, name, parsed_day(name, getattr(self, name)))
+        for name in ("min_volume", "min_price"):
+            if (least := getattr(self, name)) is not None:
+                number(name, least)
+        if not isinstance(self.traded, Hashable) or self.traded not in (True, False, None):
+            raise InputError(f"traded must be True or False, not {self.traded!r}.")
+
+    @classmethod
+    def of(cls, filters: Mapping[str, Any]) -> "Screen":
+        """From a caller's keywords, which may be misspelt."""
+        known = [field.name for field in fields(cls)]
+        for name in filters:
+            if name not in known:
+                raise InputError(
+                    f'There is no filter "{name}".{suggestion(name, known)} The filters are {", ".join(known)}.'
+                )
+        return cls(**filters)
 
     def covers(self, date: NDArray[Any], expiry: NDArray[Any]) -> NDArray[np.bool_]:
         kept = ~np.isnat(date)
@@ -224,11 +241,8 @@ def _quote_rows(cube: Cube, block: Block) -> tuple[pd.DataFrame, tuple[Any, ...]
 def matching(asked: str | Sequence[str] | None, stored: list[str]) -> list[str]:
     if asked is None:
         return stored
-    patterns = [
-        text
-        for item in (asked.split(",") if isinstance(asked, str) else asked)
-        if (text := item.strip().lower())
-    ]
+    items = asked if isinstance(asked, Iterable) and not isinstance(asked, str) else str(asked).split(",")
+    patterns = [text for item in items if (text := str(item).strip().lower())]
     for pattern in patterns or [""]:
         if not any(fnmatchcase(model, pattern) for model in stored):
             raise InputError(

@@ -190,12 +190,12 @@ class Results:
         The filters are `min_volume`, `min_price`, `traded` (only quotes that are known to have traded),
         `since` and `until` (valuation dates), `first_expiry`, `last_expiry`, and `models` (or patterns).
         """
-        store = self._open()
+        screen, store = Screen.of(filters), self._open()
         if not self.attrs["study"]["options"]:
             raise InputError(
                 f"{self._place} holds no market quotes, so it has no errors. Make one with garchdask run."
             )
-        panel = Panel(store, Screen(**filters))
+        panel = Panel(store, screen)
         if panel.unpriced:
             log.warning(
                 "Left out, because their fits failed and they have no price: %s.", listed(panel.unpriced)

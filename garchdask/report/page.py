@@ -10,7 +10,9 @@ from typing import Any
 import jinja2
 from PIL import Image
 
+from garchdask.analysis.bands import band_labels
 from garchdask.analysis.comparison import Question
+from garchdask.analysis.quotes import Screen
 from garchdask.analysis.results import Results, open_results
 from garchdask.analysis.vix import VixResults, is_vix, open_vix
 from garchdask.exceptions import InputError
@@ -56,6 +58,10 @@ def write_report(
     are those of `Results.compare`, and `settlements` that of `Results.densities`.
     """
     page, question = _checked(out, overwrite), Question(metric, average, benchmark, confidence, tests)
+    # A store without quotes uses neither filters nor bands, but a mistake in them is still named.
+    Screen.of(filters)
+    if bands is not None:
+        band_labels(bands)
     if figure_format not in FIGURE_FORMATS:
         raise InputError(f"Figures are saved as png or pdf, not as {figure_format!r}.")
     for folder in filter(None, (figures, tables)):
