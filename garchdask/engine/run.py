@@ -12,6 +12,7 @@ from garchdask.analysis.quotes import Panel, Screen
 from garchdask.analysis.results import Results
 from garchdask.engine import cubes, outcome
 from garchdask.engine.cluster.connecting import connected
+from garchdask.engine.cluster.guard import check_guard
 from garchdask.engine.computing import compile_models, compute
 from garchdask.engine.declaration import Declaration
 from garchdask.engine.plan import Plan, plan_study
@@ -46,6 +47,7 @@ def run(study: Source = None, client: Client | None = None, **settings: Any) -> 
 
 
 def execute(study: Study, planner: Callable[[Study], Plan], client: Client | None = None) -> Results:
+    check_guard(study, client)
     if study.out is None:
         raise InputError("The study needs a place for its results. Give --out STORE.")
     store = place_of(study.out)

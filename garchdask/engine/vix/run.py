@@ -13,6 +13,7 @@ from distributed import Client
 from garchdask.analysis.vix import VixResults
 from garchdask.engine import outcome
 from garchdask.engine.cluster.connecting import connected, patience
+from garchdask.engine.cluster.guard import check_guard
 from garchdask.engine.cluster.submitting import mapped
 from garchdask.engine.declaration import checks_group
 from garchdask.engine.provenance import provenance
@@ -48,6 +49,7 @@ def vix(study: Source = None, client: Client | None = None, **settings: Any) -> 
     The arguments are as for `run`, with the settings of `VixStudy`.
     """
     resolved = load_settings(VixStudy, study, settings)
+    check_guard(resolved, client)
     if store := resolved.out and place_of(resolved.out):
         placing.check_destination(store)
     with outcome.recorded_warnings() as notes:
