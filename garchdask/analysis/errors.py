@@ -105,7 +105,7 @@ def _by_model(arrays: dict[str, NDArray[Any]], quotes: Quotes) -> pd.DataFrame:
 
 
 def _metrics(wide: pd.DataFrame, names: Sequence[str], full: bool = False) -> pd.DataFrame:
-    sums = wide.stack("model").reorder_levels(["model", *wide.index.names]).sort_index()
+    sums = wide.stack("model", future_stack=True).reorder_levels(["model", *wide.index.names]).sort_index()
     table, noise = {"count": sums["count"].astype(int)}, {}
     for name in names:
         if name == _IN_VOLATILITY[0]:
