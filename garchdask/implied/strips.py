@@ -23,7 +23,8 @@ class NoVariance(ArithmeticError):
 class Listing:
     """`prices` and `unbid` are by (kind, strike), calls first, with ascending strikes and NaN for no quote.
 
-    `unbid` marks a quote that nobody bids for. `carry` is the forward by cost of carry, or NaN.
+    `unbid` marks a quote that is left out and counts towards the end of its wing: one that nobody bids for,
+    or under Cboe's later rules one that nobody offers. `carry` is the forward by cost of carry, or NaN.
     """
 
     strikes: Floats

@@ -10,6 +10,7 @@ from garchdask.implied.index import Term, bias_of, flags_of, level_of, term_of
 from garchdask.store.schema import GROUPS, Arrays, Layout
 
 Group = tuple[Layout, Arrays]
+CLOSED = "exchange closed"
 
 
 def terms_of(corridor: tuple[float, float], day: Day) -> list[Term]:
@@ -25,7 +26,7 @@ def index_group(plan: VixPlan, terms: Sequence[Sequence[Term]]) -> Group:
             for m, method in enumerate(methods):
                 values["index"][d, m], values["reason"][d, m] = level_of(own, method, years)
             values["truncation"][d], values["spacing"][d] = bias_of(own, years)
-            values["flags"][d] = "; ".join(flags_of(own, years))
+            values["flags"][d] = "; ".join([*flags_of(own, years), *[CLOSED] * day.closed])
     if plan.official is not None:
         values["official"] = plan.official.reindex(plan.dates).to_numpy()
     return layout, values

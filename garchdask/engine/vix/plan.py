@@ -3,36 +3,42 @@
 import datetime as dt
 import logging
 import math
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from garchdask.engine.inputs import Inputs
+from garchdask.engine.vix import notes
+from garchdask.engine.vix.exchanges import calendar_of, settles_at_close
 from garchdask.engine.vix.study import Rules, VixStudy
 from garchdask.exceptions import InputError
 from garchdask.implied.strips import Listing
-from garchdask.market.calendar import DAY, Dates, fridays, last_open, weekday
+from garchdask.market.calendar import DAY, Dates, fridays, is_closed, last_open, weekday
 from garchdask.market.curve import rates_for
 from garchdask.market.history import STALE_RATE_DAYS
 from garchdask.market.index import load_index
 
 _WEEKS = {"second-friday": 2, "third-friday": 3}
-_AFTERNOON = r"^[A-Z]{3}(?:W|Q|P|PM)\b|\bPM\b"
+# From this date, Cboe treats a zero ask as it does a zero bid.
+_ZERO_ASKS_SINCE = pd.Timestamp("2025-02-10")
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Day:
-    """A quote date with its near and next expiry, or with the `reason` why it has none."""
+    """A quote date with its near and next expiry, or with the `reason` why it has none.
+
+    `closed` marks a date that has expiries although the exchange did not trade on it.
+    """
 
     date: np.datetime64
     expiries: Sequence[np.datetime64] = ()
     listings: Sequence[Listing] = ()
     reason: str = ""
+    closed: bool = False
 
 
 @dataclass(frozen=True)
@@ -72,8 +78,28 @@ def plan_vix(study: VixStudy, closes: pd.Series | None = None) -> VixPlan:
     if official is not None and not official.index.isin(quotes["date"]).any():
         log.warning("The official index has none of the quote dates, which run from %s.", span)
     chooser = _Chooser(study, study.rules, curve, closes)
-    days = [chooser.day(own) for _, own in with_prices(quotes, study.price is None).groupby("date")]
-    return VixPlan(study, inputs, days, closes, official)
+    notes.note_moved_expiries(quotes, study.calendar)
+    days = [chooser.day(own) for _, own in _priced(quotes, study).groupby("date")]
+    return VixPlan(study, inputs, _with_closed(days, calendar_of(study, quotes)), closes, official)
+
+
+def _with_closed(days: Sequence[Day], calendar: str | None) -> list[Day]:
+    dates = np.array([day.date for day in days])
+    closed = is_closed(dates, calendar) & [bool(day.listings) for day in days]
+    notes.note_closed_days(dates[closed], len(days), calendar)
+    return [replace(day, closed=bool(own)) for day, own in zip(days, closed, strict=True)]
+
+
+def _priced(quotes: pd.DataFrame, study: VixStudy) -> pd.DataFrame:
+    """Bids and asks exclude a quote only if its price is to be their midpoint."""
+    priced = with_prices(quotes, study.price is None)
+    if study.price == "mid":
+        priced["unbid"] |= with_prices(quotes)["unbid"]
+    if study.preset == "cboe" and study.price in (None, "mid") and "ask" in quotes:
+        unoffered = (quotes["ask"] == 0) & (quotes["date"] >= _ZERO_ASKS_SINCE)
+        notes.note_zero_asks(int((unoffered & ~priced["unbid"]).sum()), _ZERO_ASKS_SINCE)
+        priced["unbid"] |= unoffered
+    return priced
 
 
 def with_prices(quotes: pd.DataFrame, midpoints: bool = True) -> pd.DataFrame:
@@ -117,7 +143,7 @@ class _Chooser:
             chains[expiry] = quotes[
                 listed == own
             ]  # of two series, the one listed for a closed day is the older
-        years = {expiry: self._years(date, expiry, chain) for expiry, chain in chains.items()}
+        years = {expiry: self._years(date, expiry, chain, moved) for expiry, chain in chains.items()}
         if not (chosen := _around(years, self.study.days / 365)):
             return Day(date, reason="too few expiries")
         rates = [self._rate(date, years[expiry], chains[expiry]) for expiry in chosen]
@@ -131,12 +157,8 @@ class _Chooser:
         ]
         return Day(date, chosen, listings)
 
-    def _years(self, date: np.datetime64, expiry: np.datetime64, chain: pd.DataFrame) -> float:
-        """Without a product's name, every expiry but the month's third Friday settles at the close."""
-        if "product" in chain and (product := chain["product"].iloc[0]):
-            afternoon = bool(re.search(_AFTERNOON, product)) and not re.search(r"\bAM\b", product)
-        else:
-            afternoon = not 0 <= (fridays(expiry.astype("datetime64[M]"), 3) - expiry) / DAY <= 1
+    def _years(self, date: np.datetime64, expiry: np.datetime64, chain: pd.DataFrame, listed: Dates) -> float:
+        afternoon = settles_at_close(chain["product"].iloc[0] if "product" in chain else "", expiry, listed)
         end = dt.datetime.combine(
             pd.Timestamp(expiry), self.rules.pm_settlement if afternoon else self.rules.settlement
         )

@@ -1,0 +1,44 @@
+"""What the exchanges' own rules say: when an expiry settles, and on which days they are closed."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from garchdask.engine.vix.study import VixStudy
+from garchdask.market.calendar import DAY, Dates, fridays
+
+_OSAKA = r"^\W?(?:N|NK|NIKKEI ?)225|^TOPIX|^JPX400"
+# Options on the VIX and on Osaka's indices settle at the opening, whichever week they expire in.
+_MORNING = re.compile(rf"\bAM\b|\bVIXW?\b|{_OSAKA}")
+_AFTERNOON = re.compile(r"^\W?[A-Z]{3}(?:W|Q|P|PM)\b|\bPM\b")
+_CALENDAR_OF_PRODUCT = {
+    re.compile(r"^[$^._]?(?:SPX|GSPC|XSP|SPY|NDX|RUT|VIX)(?:W|Q|P|PM)?\b"): "XNYS",
+    re.compile(_OSAKA): "XTKS",
+}
+_CALENDAR_OF_PRESET = {"cboe": "XNYS", "nikkei": "XTKS"}
+
+
+def settles_at_close(product: str, expiry: np.datetime64, listed: Dates) -> bool:
+    """A name such as SPX doesn't tell, because many files give the underlying's ticker to weeklies too.
+
+    Then only the standard expiry settles in the morning: the third Friday, or the Thursday before if that
+    Friday is not `listed`.
+    """
+    if _MORNING.search(product):
+        return False
+    if _AFTERNOON.search(product):
+        return True
+    friday = fridays(expiry.astype("datetime64[M]"), 3)
+    return bool(expiry != (friday if friday in listed else friday - DAY))
+
+
+def calendar_of(study: VixStudy, quotes: pd.DataFrame) -> str | None:
+    """The study's calendar, else that of the product's exchange, else that of the preset's."""
+    if study.calendar:
+        return study.calendar
+    products = quotes["product"].unique() if "product" in quotes else ()
+    for pattern, calendar in _CALENDAR_OF_PRODUCT.items():
+        if any(pattern.search(product) for product in products):
+            return calendar
+    return _CALENDAR_OF_PRESET.get(study.preset)
