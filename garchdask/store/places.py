@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from zarr.abc.store import Store
-from zarr.storage import FsspecStore, LocalStore
+from zarr.storage import FsspecStore
 
 from garchdask.exceptions import InputError
+from garchdask.store.retrying import RetryingStore, retried
 
 METADATA = "zarr.json"
 # How the name of a file ends while it is being written, by us or by zarr.
@@ -88,13 +89,20 @@ class Folder(Place):
         return Path(self.address)
 
     def zarr(self, writable: bool = False) -> Store:
-        return LocalStore(self.path, read_only=not writable)
+        return RetryingStore(self.path, read_only=not writable)
 
     def read(self) -> bytes | None:
+        return retried(self._content)
+
+    def _content(self) -> bytes | None:
         try:
             return self.path.read_bytes()
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
+        except PermissionError:  # on Windows, for a folder, and for a file while it is being replaced
+            if self.path.is_dir():
+                return None
+            raise
 
     def write(self, content: bytes) -> None:
         draft = self.path.with_name(f"{self.path.stem}.{uuid.uuid4().hex}{UNFINISHED}")
@@ -104,7 +112,7 @@ class Folder(Place):
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(self.path)
+            retried(lambda: draft.replace(self.path))
         finally:
             draft.unlink(missing_ok=True)
 
@@ -116,15 +124,16 @@ class Folder(Place):
 
     def remove(self) -> None:
         if self.path.is_dir() and not self.path.is_symlink():
-            shutil.rmtree(self.path)
+            retried(lambda: shutil.rmtree(self.path))
         else:
-            self.path.unlink(missing_ok=True)
+            retried(lambda: self.path.unlink(missing_ok=True))
 
     def take(self, group: Self) -> None:
         if group.path.exists():
             if self.path.exists():
-                self.path.rename(group.path.with_name(f"replaced-{uuid.uuid4().hex}"))
-            group.path.rename(self.path)
+                aside = group.path.with_name(f"replaced-{uuid.uuid4().hex}")
+                retried(lambda: self.path.rename(aside))
+            retried(lambda: group.path.rename(self.path))
 
     def sweep(self) -> None:
         for path in list(self.path.rglob(f"*{UNFINISHED}")):
