@@ -4,18 +4,15 @@ numba checks only the file that defines a cached function, so it would keep stal
 change to a callee. Each state of the kernel sources therefore gets a folder of its own.
 """
 
-import atexit
 import hashlib
 import logging
 import os
-import shutil
-import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -23,10 +20,14 @@ from filelock import FileLock
 from numpy.typing import NDArray
 from platformdirs import user_cache_dir
 
+from garchdask.compiled.folders import throwaway_folder, usable, users_temporary_folder
+from garchdask.exceptions import RunStopped
+
+Result = TypeVar("Result")
+
 KERNEL_PACKAGES = ("compiled", "models", "estimation", "pricing")
 
 log = logging.getLogger(__name__)
-_one_thread = threading.RLock()
 
 
 def source_digest(package: Path = Path(__file__).parents[1]) -> str:
@@ -38,47 +39,113 @@ def source_digest(package: Path = Path(__file__).parents[1]) -> str:
     return digest.hexdigest()[:16]
 
 
-@cache
-def cache_folder() -> Path:
-    """The folder for these sources, under NUMBA_CACHE_DIR if set, else the user's cache."""
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir()) / "garchdask" / source_digest()
+@dataclass(frozen=True)
+class Cache:
+    """`shared` is whether other processes use the folder too."""
+
+    folder: Path
+    shared: bool = True
+
+    @contextmanager
+    def exclusive(self, name: str) -> Iterator[None]:
+        """Point numba at the folder, and keep other processes from this name.
+
+        Two processes that add to one function's cache at once can pair its index with the wrong code.
+        """
+        with FileLock(self.folder / f"{name}.lock") if self.shared else nullcontext():
+            config = vars(numba.config)
+            previous, config["CACHE_DIR"] = config["CACHE_DIR"], str(self.folder)
+            try:
+                yield
+            finally:
+                config["CACHE_DIR"] = previous
+
+
+class Caches:
+    """The first that works: under NUMBA_CACHE_DIR or the user's cache, the temporary folder, or our own."""
+
+    def __init__(self) -> None:
+        self._one_thread = threading.RLock()
+        self._untried: list[Callable[[], Path]] = [_usual_folder, users_temporary_folder]
+        self._current: Cache | None = None
+
+    def run(self, name: str, work: Callable[[Path], Result]) -> Result:
+        """Do work that reads and writes the cache. If the folder fails it, do it again in the next."""
+        with self._one_thread:
+            while True:
+                cache = self._current = self._current or self._next()
+                try:
+                    with cache.exclusive(name):
+                        return work(cache.folder)
+                except OSError as error:
+                    if not cache.shared:
+                        raise _no_cache(error) from error
+                    self._current = self._next(_fault(cache.folder, error))
+
+    def _next(self, *earlier: str) -> Cache:
+        faults = list(earlier)
+        cache = self._next_shared(faults) or _own_cache()
+        if faults:
+            log.warning(
+                "Can't keep compiled code in %s, so %s. "
+                "Set NUMBA_CACHE_DIR to a writable folder on a disk that has file locks.",
+                " or ".join(faults),
+                f"it is kept in {cache.folder}" if cache.shared else "every run compiles again",
+            )
+        return cache
+
+    def _next_shared(self, faults: list[str]) -> Cache | None:
+        while self._untried:
+            folder = None
+            try:
+                folder = self._untried.pop(0)() / source_digest()
+                return Cache(usable(folder))
+            except OSError as error:
+                faults.append(_fault(folder or error.filename or "a temporary folder", error))
+        return None
+
+
+def _usual_folder() -> Path:
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir()) / "garchdask"
+
+
+def _own_cache() -> Cache:
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        return Cache(throwaway_folder(), shared=False)
     except OSError as error:
-        log.warning(
-            "Can't keep compiled code in %s (%s), so every run compiles again. "
-            "Set NUMBA_CACHE_DIR to a writable folder.",
-            folder,
-            error.strerror,
-        )
-        folder = Path(tempfile.mkdtemp(prefix="garchdask-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
+        raise _no_cache(error) from error
 
 
-@contextmanager
-def exclusive_cache(name: str) -> Iterator[None]:
-    """Point numba at our folder, and keep other threads out of it, and other processes from this name.
+def _fault(folder: Path | str, error: OSError) -> str:
+    return f"{folder} ({error.strerror or error})"
 
-    Two processes that add to one function's cache at once can pair its index with the wrong code.
-    """
-    with _one_thread, FileLock(cache_folder() / f"{name}.lock"):
-        config = vars(numba.config)
-        previous, config["CACHE_DIR"] = config["CACHE_DIR"], str(cache_folder())
-        try:
-            yield
-        finally:
-            config["CACHE_DIR"] = previous
+
+def _no_cache(error: OSError) -> RunStopped:
+    """A run would take a plain OSError for a fault of its store."""
+    return RunStopped(
+        f"No folder can hold compiled code, not even {_fault('a temporary one', error)}. "
+        "Set NUMBA_CACHE_DIR to a writable folder on a disk that has file locks."
+    )
+
+
+_caches = Caches()
+
+
+def in_cache(name: str, work: Callable[[Path], Result]) -> Result:
+    """Call `work` with the folder that numba then uses, and no other thread or process at this name."""
+    return _caches.run(name, work)
 
 
 def cached_array(name: str, make: Callable[[], NDArray[Any]]) -> NDArray[Any]:
     """A constant that is slow to make. A file that can't be read or written only costs that time."""
-    path = cache_folder() / f"{name}.npy"
-    with exclusive_cache(name):
+
+    def load_or_make(folder: Path) -> NDArray[Any]:
+        path = folder / f"{name}.npy"
         with suppress(OSError, ValueError, EOFError):
             return np.load(path)
         values = make()
         with suppress(OSError):
             np.save(path, values)
-    return values
+        return values
+
+    return in_cache(name, load_or_make)

@@ -14,7 +14,7 @@ from numba import types
 from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
-from garchdask.compiled.cache import exclusive_cache
+from garchdask.compiled.cache import in_cache
 
 Floats = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -38,8 +38,8 @@ class Kernel:
 
     @cached_property
     def compiled(self) -> Any:
-        with exclusive_cache(self.function.__qualname__):
-            return numba.njit(self.signature, cache=True, nogil=True, **OPTIONS)(self.function)
+        compiler = numba.njit(self.signature, cache=True, nogil=True, **OPTIONS)
+        return in_cache(self.function.__qualname__, lambda _: compiler(self.function))
 
     def __call__(self, *arguments: Any) -> Any:
         return self.compiled(*arguments)
@@ -57,8 +57,8 @@ def callback(signature: Any, variant: str) -> Callable[[Callable[..., Any]], Any
     """
 
     def build(function: Callable[..., Any]) -> Any:
-        with exclusive_cache(_renamed(function, variant).__qualname__):
-            compiled = numba.cfunc(signature, cache=True, **OPTIONS)(function)
+        compiler = numba.cfunc(signature, cache=True, **OPTIONS)
+        compiled = in_cache(_renamed(function, variant).__qualname__, lambda _: compiler(function))
         compiled._numba_type_ = types.FunctionType(signature)  # spares every call from deriving it
         return compiled
 

@@ -1,13 +1,21 @@
+import errno
+import fcntl
 import os
 import shutil
+import stat
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
+import pytest
+from numba import types
 
 import garchdask
 from garchdask.compiled import cache
+from garchdask.compiled.jit import kernel
+from garchdask.store.places import Folder
 
 SCRIPT = """
 import sys
@@ -46,16 +54,125 @@ def test_a_change_to_a_callee_in_another_file_changes_the_cache_folder(tmp_path)
     assert cache.source_digest(copy) != cache.source_digest()
 
 
-def test_an_unwritable_cache_gives_a_warning_and_a_temporary_folder(tmp_path, monkeypatch, caplog):
-    (tmp_path / "file").touch()
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file"))
-    assert cache.cache_folder.__wrapped__().is_dir()
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    """The usual cache of a process that has chosen none yet. Its temporary folder is tmp_path/tmp."""
+    (tmp_path / "tmp").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "tmp"))
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "home"))
+    monkeypatch.setattr(cache, "_caches", cache.Caches())
+    return tmp_path / "home"
+
+
+@pytest.fixture
+def spare(tmp_path):
+    return tmp_path / "tmp" / f"garchdask-cache-{os.getuid()}"
+
+
+def refuse_locks(monkeypatch, under, code):
+    """As a file system does. Which one a descriptor is on is told from its inode."""
+    flock = fcntl.flock
+
+    def refusing(descriptor, operation):
+        if os.fstat(descriptor).st_ino in {path.stat().st_ino for path in under.rglob("*")}:
+            raise OSError(code, os.strerror(code))
+        flock(descriptor, operation)
+
+    monkeypatch.setattr(fcntl, "flock", refusing)
+
+
+def tripled(x):
+    return 3 * x
+
+
+def compile_and_call():
+    return kernel(types.int64(types.int64))(tripled)(14)
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+def test_without_locks_at_home_kernels_are_kept_in_a_private_folder(home, spare, monkeypatch, caplog, code):
+    refuse_locks(monkeypatch, home, code)
+    assert [compile_and_call(), compile_and_call()] == [42, 42]
+    assert (len(list(spare.rglob("*.nbc"))), list(home.rglob("*.nbc"))) == (1, [])
+    assert stat.S_IMODE(spare.stat().st_mode) == 0o700
+    (warning,) = caplog.messages
+    assert all(str(part) in warning for part in (home, os.strerror(code), spare, "Set NUMBA_CACHE_DIR"))
+
+
+def test_the_next_run_loads_its_kernels_from_the_private_folder(home, monkeypatch):
+    refuse_locks(monkeypatch, home, errno.ENOLCK)
+    compile_and_call()
+    monkeypatch.setattr(cache, "_caches", cache.Caches())
+    assert sum(kernel(types.int64(types.int64))(tripled).compiled.stats.cache_hits.values()) == 1
+
+
+def test_without_locks_anywhere_a_process_compiles_for_itself(home, spare, tmp_path, monkeypatch, caplog):
+    refuse_locks(monkeypatch, tmp_path, errno.ENOLCK)
+    assert compile_and_call() == 42
+    (code,) = tmp_path.rglob("*.nbc")
+    assert not {home, spare} & set(code.parents)
+    assert "every run compiles again" in caplog.text
+
+
+def test_a_cache_that_cannot_be_made_gives_way_to_the_private_folder(home, spare, caplog):
+    home.touch()
+    assert (compile_and_call(), len(list(spare.rglob("*.nbc")))) == (42, 1)
     assert "Set NUMBA_CACHE_DIR" in caplog.text
 
 
-def test_a_kept_array_is_made_once_and_again_if_its_file_is_cut_short(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+@pytest.mark.parametrize("code", [errno.EROFS, errno.EDQUOT])
+def test_a_cache_that_stops_taking_files_is_left_in_mid_run(home, spare, monkeypatch, caplog, code):
+    replace = os.replace
+
+    def refusing(source, target):
+        if home in Path(target).parents:
+            raise OSError(code, os.strerror(code))
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", refusing)
+    assert (compile_and_call(), len(list(spare.rglob("*.nbc")))) == (42, 1)
+    assert os.strerror(code) in caplog.text
+
+
+@pytest.mark.parametrize("flaw", ["open", "link", "foreign"])
+def test_a_temporary_folder_that_others_could_fill_is_not_used(home, spare, monkeypatch, caplog, flaw):
+    home.touch()
+    if flaw == "foreign":
+        other = os.getuid() + 1
+        monkeypatch.setattr(os, "getuid", lambda: other)
+        spare = spare.with_name(f"garchdask-cache-{other}")
+    if flaw == "link":
+        spare.with_name("elsewhere").mkdir(0o700)
+        spare.symlink_to("elsewhere")
+    else:
+        spare.mkdir()
+        spare.chmod(0o777 if flaw == "open" else 0o700)
+    assert (compile_and_call(), list(spare.iterdir())) == (42, [])
+    assert "not private to this user" in caplog.text
+
+
+def test_with_no_folder_at_all_the_error_names_the_cache_and_is_no_fault_of_a_store(home, monkeypatch):
+    home.touch()
+    monkeypatch.setattr(tempfile, "tempdir", str(home))
+    with pytest.raises(garchdask.RunStopped, match=r"compiled code.*Set NUMBA_CACHE_DIR"):
+        compile_and_call()
+
+
+def test_a_study_finishes_in_a_home_without_locks(settings, home, tmp_path, monkeypatch):
+    refuse_locks(monkeypatch, home, errno.ENOLCK)
+    write = Folder.write
+
+    def compiling(*arguments):  # this process may have all of the study's kernels already
+        compile_and_call()
+        write(*arguments)
+
+    monkeypatch.setattr(Folder, "write", compiling)
+    results = garchdask.run(settings, models="bs", days=30, out=tmp_path / "s.zarr", workers=1)
+    assert results.prices["price"].count() > 0
+
+
+def test_a_kept_array_is_made_once_and_again_if_its_file_is_cut_short(home):
     values = iter([np.arange(9), np.arange(7)])
     assert [cache.cached_array("a", values.__next__).size for _ in range(2)] == [9, 9]
-    os.truncate(tmp_path / "a.npy", 150)
+    os.truncate(next(home.rglob("a.npy")), 150)
     assert cache.cached_array("a", values.__next__).size == 7
