@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from garchdask.engine.study import Study
     from garchdask.engine.vix.run import vix
     from garchdask.engine.vix.study import VixStudy
-    from garchdask.exceptions import InputError, RunStopped
+    from garchdask.exceptions import InputError, RunStopped, UnitWarning
     from garchdask.market.index import read_index
     from garchdask.market.options import read_options
     from garchdask.market.rates import read_rates
@@ -34,6 +34,7 @@ __all__ = [
     "Results",
     "RunStopped",
     "Study",
+    "UnitWarning",
     "VixResults",
     "VixStudy",
     "barrier",
@@ -62,6 +63,7 @@ _HOMES = {
     "Results": "analysis.results",
     "RunStopped": "exceptions",
     "Study": "engine.study",
+    "UnitWarning": "exceptions",
     "VixResults": "analysis.vix",
     "VixStudy": "engine.vix.study",
     "barrier": "engine.barriers",
@@ -77,7 +79,7 @@ _HOMES = {
     "price": "api",
     "read_index": "market.index",
     "read_options": "market.options",
-    "read_rates": "market.rates",
+    "read_rates": "api.rates",
     "run": "engine.run",
     "status": "analysis.status",
     "vix": "engine.vix.run",

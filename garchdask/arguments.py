@@ -1,6 +1,8 @@
 """Check the arguments of the Python functions. Each check is given the argument's name, to blame it."""
 
 import math
+import sys
+import warnings
 from numbers import Real
 from typing import Any
 
@@ -8,9 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from garchdask.compiled.jit import Floats
-from garchdask.exceptions import InputError
+from garchdask.exceptions import InputError, UnitWarning
+from garchdask.market.units import LARGEST_DECIMAL
 from garchdask.pricing.local.contracts import BARRIER_TYPES, Barrier
 from garchdask.pricing.terms import KINDS
+
+# No market's rate has come near this, while -0.1 was Japan's in percent. Implied dividends can be lower.
+_LOWEST = {"rate": -0.05, "dividend": -LARGEST_DECIMAL}
+# Few options run longer, while a week is already 7 days.
+LONGEST_YEARS = 5
+_MOST_YEARS = 100
 
 
 def vector(name: str, given: ArrayLike) -> Floats:
@@ -48,7 +57,49 @@ def annual(name: str, value: Any) -> float:
         raise InputError(
             f"{name} is an annual decimal, so {given:g} is {given:.0%} a year. Write 1.5% as 0.015."
         )
+    warn_of_percent(name, given)
     return given
+
+
+def annuals(name: str, values: Floats) -> None:
+    """Check many rates by the one that is furthest out, so that there is one complaint at most."""
+    lowest, highest = values.min(initial=0.0), values.max(initial=0.0)
+    annual(name, lowest if lowest < -1 or (lowest <= _LOWEST[name] and highest <= 1) else highest)
+
+
+def years_to_expiry(value: Any) -> float:
+    if (years := positive("years", value)) >= _MOST_YEARS:
+        raise InputError(f"years must be positive and below {_MOST_YEARS}, not {years:g}. {_as_days(years)}")
+    return years
+
+
+def warn_of_percent(name: str, given: float) -> None:
+    if not _LOWEST[name] < given < LARGEST_DECIMAL:
+        warn_of_unit(
+            f"{name} is an annual decimal, so {given:g} is {given:.0%} a year. "
+            f"If you mean {given:g}%, divide by 100: {given / 100:g}."
+        )
+
+
+def warn_of_long(years: float) -> None:
+    if years > LONGEST_YEARS:
+        warn_of_days(years)
+
+
+def warn_of_days(years: float) -> None:
+    warn_of_unit(f"years={years:g} looks like a number of days, but is read as years. {_as_days(years)}")
+
+
+def _as_days(years: float) -> str:
+    return f"For calendar days, give years={years:g} / 365."
+
+
+def warn_of_unit(message: str) -> None:
+    """The warning points at the nearest line outside this package, however deep the check lies."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UnitWarning, stacklevel=level)
 
 
 def whole(name: str, value: Any, least: int, most: int) -> int:

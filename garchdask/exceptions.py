@@ -1,5 +1,6 @@
-"""The errors that users are meant to see."""
+"""The errors and the warning that users are meant to see."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -7,12 +8,25 @@ from difflib import get_close_matches
 class InputError(ValueError):
     """A mistake in a file, a setting or an argument. The message names the cause and the remedy."""
 
+    def __str__(self) -> str:
+        """Whatever the input that it quotes, the message stays short."""
+        text = re.sub(r"\S{500,}", lambda word: _shortened(word[0], 200), super().__str__())
+        return _shortened(text, 2000)
+
 
 class RunStopped(OSError):
     """The disk, the network or the cluster failed. Finished work is kept, and the same run resumes it."""
+
+
+class UnitWarning(UserWarning):
+    """An argument is valid, but its size suggests another unit. The message names the remedy."""
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence offering the known word nearest to a misspelt one, or nothing if none is near."""
     nearest = get_close_matches(word, list(known), n=1)
     return f' Did you mean "{nearest[0]}"?' if nearest else ""
+
+
+def _shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most // 2]}...{text[-most // 2 :]}"

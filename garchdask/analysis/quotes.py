@@ -92,7 +92,8 @@ class Screen:
         for name in filters:
             if name not in known:
                 raise InputError(
-                    f'There is no filter "{name}".{suggestion(name, known)} The filters are {", ".join(known)}.'
+                    f'There is no filter "{name}".{suggestion(name, known)} '
+                    f"The filters are {', '.join(known)}."
                 )
         return cls(**filters)
 

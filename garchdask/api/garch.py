@@ -3,8 +3,8 @@
 import logging
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,20 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from garchdask.api.labels import labels_of, same_labels
 from garchdask.api.local import local_curve
-from garchdask.arguments import annual, number, positive, vector, whole
+from garchdask.api.series import labelled
+from garchdask.api.units import FittedVariance, check_returns, check_scale
+from garchdask.arguments import (
+    annual,
+    annuals,
+    number,
+    positive,
+    vector,
+    warn_of_long,
+    whole,
+    years_to_expiry,
+)
 from garchdask.compiled.jit import Floats
 from garchdask.estimation.diagnostics import diagnose
 from garchdask.estimation.fitting import FAILED, FEWEST_RETURNS, HISTORICAL_DAYS, Estimate, Window
@@ -41,18 +53,22 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Fit(Estimate):
-    """A fitted model, in percent units. `status` is "converged", "boundary" or "failed"."""
+    """A fitted model, in percent units. `status` is "converged", "boundary" or "failed".
+
+    `residuals` are a Series with the index of the returns, or an array if those had none.
+    """
 
     @cached_property
     def diagnostics(self) -> dict[str, float]:
         """Persistence, AIC, BIC, and the Kolmogorov-Smirnov and chi-square tests of the residuals."""
-        return diagnose(self)._asdict()
+        return diagnose(replace(self, residuals=np.asarray(self.residuals)))._asdict()
 
     def price(self, spot: float, strikes: ArrayLike, steps: int, **settings: Any) -> xr.Dataset:
         """Price from the end of the fitted returns. `settings` are those of `garchdask.price`."""
         if self.status == FAILED:
             raise InputError(f"The fit of {self.model} failed, so it has no prices: {self.message}.")
-        state = {"variance": self.next_variance, "last_return": self.last_return, "memory": self.memory}
+        variance = FittedVariance(self.next_variance)
+        state = {"variance": variance, "last_return": self.last_return, "memory": self.memory}
         return price(
             self.model, self.params, spot=spot, strikes=strikes, steps=steps, **{**state, **settings}
         )
@@ -63,8 +79,8 @@ def fit(
 ) -> Fit:
     """Fit a model by maximum likelihood to percent returns, oldest first. Every one given is used.
 
-    `rate` is the annual decimal risk-free rate: one number, or one for each return. `truncation` is
-    the number of lags of a long-memory model.
+    `rate` is the annual decimal risk-free rate: one number, or one for each return, which is paired by
+    label if both have labels. `truncation` is the number of lags of a long-memory model.
     """
     name = checked_name(model)
     values, rates = vector("returns", returns), vector("rate", rate)
@@ -75,26 +91,41 @@ def fit(
     fewest = HISTORICAL_DAYS if name == BLACK_SCHOLES else FEWEST_RETURNS
     if values.size < fewest:
         raise InputError(f"{name} needs at least {fewest} returns, but got {values.size}.")
-    if isinstance(returns, pd.Series) and isinstance(returns.index, pd.DatetimeIndex):
-        if not returns.index.is_monotonic_increasing:
-            raise InputError(
-                "The returns' dates are not ascending. Sort the closes by date before taking returns."
-            )
-        if isinstance(rate, pd.Series) and not rate.index.equals(returns.index):
-            raise InputError(
-                "rate has other dates than the returns. Pass rate.reindex(returns.index, method='ffill')."
-            )
+    labels = labels_of(returns)
+    if isinstance(labels, pd.DatetimeIndex) and not labels.is_monotonic_increasing:
+        raise InputError(
+            "The returns' dates are not ascending. Sort the closes by date before taking returns."
+        )
+    if rates.size > 1:
+        rates, labels = _paired(rates, labels_of(rate), labels)
     if rates.size not in (1, values.size):
         raise InputError(
             f"rate must be one number or one for each of the {values.size} returns, not {rates.size}."
         )
-    annual("rate", float(np.abs(rates).max()))
+    annuals("rate", rates)
     if values.min() > 0 and values.min() < values.max():
         raise InputError(
             "Every return is positive. Pass percent returns, 100 * closes.pct_change(), not levels."
         )
     window = Window(values, rates, whole("truncation", truncation, 1, MOST_TRUNCATION))
-    return Fit(**vars(window.estimate(name)))
+    check_returns(values)
+    found = window.estimate(name)
+    dates = None if labels is None else labels[: found.residuals.size]  # bs and a failed fit have none
+    return Fit(**{**vars(found), "residuals": labelled(found.residuals, dates, "residual")})
+
+
+def _paired(rates: Floats, own: pd.Index | None, labels: pd.Index | None) -> tuple[Floats, pd.Index | None]:
+    """The rates in the order of the returns, and the labels that either has."""
+    if labels is None:
+        return rates, own
+    if own is None or own.equals(labels):
+        return rates, labels
+    if not same_labels(own, labels):
+        raise InputError(
+            "rate has other dates than the returns. Pass rate.reindex(returns.index, method='ffill'), "
+            "or rate.to_numpy() to pair them by position."
+        )
+    return rates[own.get_indexer(labels)], labels
 
 
 def price(
@@ -126,7 +157,8 @@ def price(
 
     The local volatility models take annual decimal `params`, no `variance`, and a `solver`.
 
-    The attributes give the paths simulated, and how many exploded or were absorbed at zero.
+    The attributes give the paths simulated, and how many exploded or were absorbed at zero. If
+    `strikes` is a Series, its index is the coordinate `label` along `strike`.
     """
     name = checked_name(model)
     asked = vector("strikes", strikes)
@@ -136,29 +168,30 @@ def price(
         raise InputError(f'sampler must be "sobol" or "paper", not {sampler!r}.')
     distinct, order = np.unique(asked, return_inverse=True)
     steps = whole("steps", steps, 1, MOST_STEPS)
-    years = steps / TRADING_DAYS if years is None else positive("years", years, 100)
+    years = steps / TRADING_DAYS if years is None else years_to_expiry(years)
     spot, rate = positive("spot", spot), annual("rate", rate)
     terms = Terms(
         spot, carry_forward(spot, rate, annual("dividend", dividend), years), rate, years, steps, distinct
     )
     draws = SAMPLERS[sampler](whole("paths", paths, 1, MOST_PATHS))
     stream = (whole("seed", seed, 0, 2**63 - 1),)
+    dataset = partial(_dataset, name, terms, order, labels_of(strikes))
 
     if name in CALIBRATED:
-        return _dataset(
-            name, terms, european(local_curve(name, params, spot, solver), terms, solver), order, 0
-        )
+        warn_of_long(years)
+        return dataset(european(local_curve(name, params, spot, solver), terms, solver), 0)
     if name == BLACK_SCHOLES:
         first_variance = _constant_variance(params, variance)
     else:
         first_variance, params = positive("variance", variance, EXPLOSION), checked_parameters(name, params)
+    check_scale(name, params, first_variance, terms, isinstance(variance, FittedVariance))
     if name in FORMULAS:
-        return _dataset(name, terms, FORMULAS[name](terms, params, first_variance), order, 0)
+        return dataset(FORMULAS[name](terms, params, first_variance), 0)
     past = _past(name, params, first_variance, vector("memory", memory), truncation)
     dynamics = Dynamics(model_of(name), params, first_variance, number("last_return", last_return), past)
     (prices,) = Simulation(terms, draws, stream).prices([dynamics])
     _warn_of_paths(name, prices, draws.paths)
-    return _dataset(name, terms, prices, order, draws.paths)
+    return dataset(prices, draws.paths)
 
 
 def _past(
@@ -193,11 +226,16 @@ def _warn_of_paths(name: str, prices: Prices, paths: int) -> None:
         )
 
 
-def _dataset(model: str, terms: Terms, prices: Prices, order: np.ndarray, paths: int) -> xr.Dataset:
+def _dataset(
+    model: str, terms: Terms, order: np.ndarray, labels: pd.Index | None, prices: Prices, paths: int
+) -> xr.Dataset:
+    coords: dict[str, Any] = {"kind": list(KINDS), "strike": terms.strikes[order]}
+    if labels is not None and not labels.equals(pd.Index(coords["strike"])):
+        coords["label"] = "strike", labels.to_numpy()
     counts = {name: getattr(prices, name) for name in ("exploded", "absorbed", "forward_error")}
     return xr.Dataset(
         {name: (("kind", "strike"), getattr(prices, name)[:, order]) for name in ("price", "std_error")},
-        coords={"kind": list(KINDS), "strike": terms.strikes[order]},
+        coords=coords,
         attrs={"model": model, "forward": terms.forward, "years": terms.years, "paths": paths, **counts},
     )
 

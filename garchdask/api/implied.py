@@ -5,6 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from garchdask import arguments
+from garchdask.api.labels import broadcast
 from garchdask.engine.vix.plan import listing_of, with_prices
 from garchdask.engine.vix.study import VixStudy
 from garchdask.engine.workflows import load_settings
@@ -23,22 +24,28 @@ def implied_volatility(
     kind: ArrayLike = "call",
     rate: ArrayLike = 0.0,
 ) -> pd.DataFrame:
-    """Black's annual decimal `volatility` of each price, or NaN with the `reason`. Arguments broadcast."""
+    """Black's annual decimal `volatility` of each price, or NaN with the `reason`. Arguments broadcast.
+
+    Labelled arguments are paired by label, and the result has their index, in the order of the first.
+    """
+    given = {"price": price, "forward": forward, "strike": strike, "years": years, "rate": rate, "kind": kind}
     try:
-        numbers = (np.asarray(own, float) for own in (price, forward, strike, years, rate))
-        prices, forwards, strikes, times, rates, kinds = map(
-            np.ravel, np.broadcast_arrays(*numbers, np.asarray(kind, object))
-        )
+        (*numbers, kinds), labels = broadcast(given)
+        prices, forwards, strikes, times, rates = (np.asarray(own, float) for own in numbers)
+    except InputError:
+        raise
     except (TypeError, ValueError) as error:
         raise InputError(f"The arguments must be numbers, or arrays of one length: {error}.") from None
     if unknown := set(kinds) - set(KINDS):
         raise InputError(f'kind is "call" or "put", not {unknown.pop()!r}.')
     for name, values in (("forward", forwards), ("strike", strikes), ("years", times)):
         arguments.positive(name, arguments.vector(name, values).min(initial=1.0))
-    arguments.annual("rate", np.abs(arguments.vector("rate", rates)).max(initial=0.0))
+    arguments.annuals("rate", arguments.vector("rate", rates))
+    arguments.warn_of_long(times.max(initial=0.0))
     terms = prices * np.exp(rates * times) / forwards, strikes / forwards, kinds == "put"
     reasons = np.array(black_scholes.REASONS, object)[black_scholes.faults(*terms)]
-    return pd.DataFrame({"volatility": black_scholes.implied_volatility(*terms, times), "reason": reasons})
+    volatilities = black_scholes.implied_volatility(*terms, times)
+    return pd.DataFrame({"volatility": volatilities, "reason": reasons}, labels)
 
 
 def implied_variance(
@@ -67,9 +74,8 @@ def implied_variance(
         raise InputError(
             "The chain has a contract twice. Give one date and expiry, or use garchdask.vix for a panel."
         )
-    listing = listing_of(
-        with_prices(chain), arguments.positive("years", years), arguments.annual("rate", rate)
-    )
+    arguments.warn_of_long(years := arguments.positive("years", years))
+    listing = listing_of(with_prices(chain), years, arguments.annual("rate", rate))
     term = term_of(listing, settings.corridor)
     table = pd.DataFrame(
         [term.variances[name] for name in settings.method], pd.Index(settings.method, name="method")

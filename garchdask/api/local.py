@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from garchdask.arguments import annual, checked_barrier, positive, vector
+from garchdask.api.labels import labels_of
+from garchdask.api.series import labelled
+from garchdask.arguments import annual, checked_barrier, positive, vector, warn_of_long, years_to_expiry
 from garchdask.exceptions import InputError
 from garchdask.market.checks.quotes import STRIKE_MISMATCH
 from garchdask.market.forwards import carry_forward
@@ -21,11 +23,11 @@ from garchdask.pricing.terms import KINDS, Terms
 
 @dataclass(frozen=True)
 class LocalFit:
-    """`errors` are model less market, in the order of the quotes."""
+    """`errors` are model less market, with the index of the quotes."""
 
     model: str
     params: dict[str, float]
-    errors: np.ndarray
+    errors: pd.Series
     status: str
     message: str
 
@@ -54,7 +56,8 @@ def calibrate(
     if np.abs(np.log(strikes / spot)).min() > np.log(STRIKE_MISMATCH):
         raise InputError(f"No strike is near the spot, {spot:g}. Check that both are in the same unit.")
     fit = Calibrator(Targets(terms, strikes, sides, prices), solver).fit(model)
-    return LocalFit(model, parameters_of(model, fit.curve), fit.errors, fit.status, fit.message)
+    errors = labelled(fit.errors, labels_of(quotes["price"]), "error")
+    return LocalFit(model, parameters_of(model, fit.curve), errors, fit.status, fit.message)
 
 
 def barrier_price(
@@ -72,15 +75,17 @@ def barrier_price(
     dividend: float = 0.0,
     solver: str = "fd",
 ) -> pd.Series:
-    """A local volatility model's price for each barrier. `attrs["monitoring"]` says how that is watched."""
+    """A local volatility model's price for each barrier. `attrs["monitoring"]` says how that is watched.
+
+    The index is that of `barriers` if they have one, and else their levels.
+    """
     terms, levels = _terms(spot, years, rate, dividend), _positives("barriers", barriers)
     curve, option = (
         local_curve(model, params, terms.spot, solver),
         checked_barrier(type, kind, strike, rebate),
     )
-    prices = pd.Series(
-        barrier_prices(curve, terms, solver, option, levels), pd.Index(levels, name="barrier"), name="price"
-    )
+    index = pd.Index(levels, name="barrier") if (labels := labels_of(barriers)) is None else labels
+    prices = pd.Series(barrier_prices(curve, terms, solver, option, levels), index, name="price")
     prices.attrs["monitoring"] = MONITORING[solver]
     return prices
 
@@ -110,7 +115,8 @@ def _positives(name: str, given: ArrayLike) -> np.ndarray:
 
 
 def _terms(spot: float, years: float, rate: float, dividend: float) -> Terms:
-    spot, years, rate = positive("spot", spot), positive("years", years, 100), annual("rate", rate)
+    spot, years, rate = positive("spot", spot), years_to_expiry(years), annual("rate", rate)
+    warn_of_long(years)
     return Terms(
         spot, carry_forward(spot, rate, annual("dividend", dividend), years), rate, years, 1, np.empty(0)
     )

@@ -22,6 +22,7 @@ from garchdask.engine.resume.workload import Workload
 from garchdask.engine.stopping import Stop, explained
 from garchdask.engine.study import Study
 from garchdask.engine.tasks import Destination
+from garchdask.engine.units import check_units
 from garchdask.engine.workflows import Source, load_study
 from garchdask.exceptions import InputError
 from garchdask.store import placing
@@ -48,6 +49,7 @@ def run(study: Source = None, client: Client | None = None, **settings: Any) -> 
 
 def execute(study: Study, planner: Callable[[Study], Plan], client: Client | None = None) -> Results:
     check_guard(study, client)
+    check_units(study)
     if study.out is None:
         raise InputError("The study needs a place for its results. Give --out STORE.")
     store = place_of(study.out)

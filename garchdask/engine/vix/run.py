@@ -17,6 +17,7 @@ from garchdask.engine.cluster.guard import check_guard
 from garchdask.engine.cluster.submitting import mapped
 from garchdask.engine.declaration import checks_group
 from garchdask.engine.provenance import provenance
+from garchdask.engine.units import check_units
 from garchdask.engine.vix import groups
 from garchdask.engine.vix.groups import Group
 from garchdask.engine.vix.models import ModelDay, model_days, study_store
@@ -50,6 +51,7 @@ def vix(study: Source = None, client: Client | None = None, **settings: Any) -> 
     """
     resolved = load_settings(VixStudy, study, settings)
     check_guard(resolved, client)
+    check_units(resolved)
     if store := resolved.out and place_of(resolved.out):
         placing.check_destination(store)
     with outcome.recorded_warnings() as notes:

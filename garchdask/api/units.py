@@ -1,0 +1,68 @@
+"""Warn of returns, variances and steps whose size suggests another unit than the one that is read."""
+
+import math
+from collections.abc import Mapping
+
+from garchdask.arguments import LONGEST_YEARS, warn_of_days, warn_of_unit
+from garchdask.compiled.jit import Floats
+from garchdask.models.registry import BLACK_SCHOLES, model_of
+from garchdask.pricing.terms import Terms
+
+# A standard deviation of returns, in percent a day. Decimal returns of the wildest assets stay below it.
+_LEAST_DEVIATION = 0.1
+# Annual volatilities in percent. Read as daily squared percent, 0.09 (an annual decimal variance) is just
+# below this range, and 100 (annual squared percent) just above it.
+_CALMEST, _WILDEST = 5.0, 150.0
+_VARIANCE_REMEDY = (
+    "Give one step's variance in squared percent: a volatility of 20% a year is variance=20**2 / 252, "
+    "or for bs sigma=20 / 252**0.5."
+)
+
+
+class FittedVariance(float):
+    """A fit's own variance. It has the unit of the returns, however calm or wild the market is."""
+
+
+def check_returns(returns: Floats) -> None:
+    # The range is tried first, because the squares of huge returns overflow.
+    if returns.min() < returns.max() < returns.min() + 100 and returns.std() < _LEAST_DEVIATION:
+        warn_of_unit(
+            f"The returns have a standard deviation of {returns.std():.2g}, so they look like decimals, "
+            "but are read as percent. Multiply them by 100: 100 * closes.pct_change()."
+        )
+
+
+def check_scale(name: str, params: Mapping[str, float], variance: float, terms: Terms, fitted: bool) -> None:
+    """One warning at most: `years` in days would also make a sound variance look too small."""
+    volatility = math.sqrt(variance * terms.steps / terms.years)
+    if _counts_days(name, terms, volatility):
+        warn_of_days(terms.years)
+    elif fitted:
+        if variance < _LEAST_DEVIATION**2:
+            warn_of_unit(
+                f"The fit's variance is {variance:.2g}, so its returns look like decimals, and the prices "
+                "are far too low. Fit percent returns: 100 * closes.pct_change()."
+            )
+    elif not _CALMEST <= volatility <= _WILDEST:
+        warn_of_unit(
+            f"A variance of {variance:.3g} is a volatility of {volatility:.3g}% a year. {_VARIANCE_REMEDY}"
+        )
+    elif variance < (least := _least_variance(name, params)) / 2:
+        warn_of_unit(
+            f"A variance of {variance:.3g} is far below {least:.3g}, the least that these parameters "
+            f"lead to, so it may be a volatility. {_VARIANCE_REMEDY}"
+        )
+
+
+def _counts_days(name: str, terms: Terms, volatility: float) -> bool:
+    """With `years` in days, a step lasts about a year. Only `bs` has a use for so long a step."""
+    if terms.years < 1 or terms.years < terms.steps / 2:
+        return False
+    return name != BLACK_SCHOLES or terms.years > LONGEST_YEARS or volatility < _CALMEST
+
+
+def _least_variance(name: str, params: Mapping[str, float]) -> float:
+    """If h' >= omega + beta h, the variance settles above omega / (1 - beta). Otherwise this gives 0."""
+    if name == BLACK_SCHOLES or (part := model_of(name).variance).logarithmic or part.long_memory:
+        return 0.0
+    return params["omega"] / (1 - params["beta"]) if params["beta"] < 1 else 0.0
