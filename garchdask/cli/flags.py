@@ -26,7 +26,9 @@ SETTINGS: dict[str, tuple[str | None, str]] = {
     ),
     "quote_date": ("DATE|filename", "the date of quotes whose file has none"),
     "quote_expiry": ("DATE", "the expiry of quotes whose file has none"),
+    "expiry_rule": ("third-friday|...", "the expiry day of contract months such as 2021-03"),
     "date_order": ("dmy|mdy|ymd", "for dates such as 01/02/2021, where no other row decides"),
+    "date_origin": ("excel|r|stata|sas|mac|matlab", "for dates that are day numbers, such as R's 18641"),
     "decimal": ("point|comma", "for numbers such as 1.234, where no other cell decides"),
     "encoding": ("NAME", "for text that is not Unicode (default: cp932 or cp1252, by its content)"),
     "sheet": ("NAME", "for a workbook with several tables"),
@@ -72,8 +74,11 @@ SETTINGS: dict[str, tuple[str | None, str]] = {
     "tls_key": ("FILE", "its private key, unless --tls-cert holds it"),
     "wait": ("SECONDS", "how long to wait without workers (default: 30 at first, then 600; in a queue 3600)"),
 }
-SERIES_READING = ("index_columns", "rate_columns", "rate_unit", "date_order", "decimal", "encoding", "sheet")
-QUOTE_READING = ("columns", "price", "product", "quote_date", "quote_expiry", "dividend_unit")
+SERIES_READING = (
+    *("index_columns", "rate_columns", "rate_unit"),
+    *("date_order", "date_origin", "decimal", "encoding", "sheet"),
+)
+QUOTE_READING = ("columns", "price", "product", "quote_date", "quote_expiry", "expiry_rule", "dividend_unit")
 CLUSTER = (
     "workers",
     "processes",

@@ -99,6 +99,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _stop(code, ". ".join([word, *getattr(interrupt, "__notes__", ())]))
     except BrokenPipeError:  # the reader has seen enough, as with `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except MemoryError:
+        return _stop(1, "error: The memory ran out. Use fewer dates, models or workers, or a larger machine.")
     except OSError as error:
         return _stop(1, f"error: {error}")
     return 0

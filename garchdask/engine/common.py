@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -58,7 +59,9 @@ class Settings(BaseModel):
     product: tuple[str, ...] = ()
     quote_date: dt.date | Literal["filename"] | None = None
     quote_expiry: dt.date | None = None
+    expiry_rule: str | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    date_origin: Literal["excel", "r", "stata", "sas", "mac", "matlab"] | None = None
     decimal: Literal["point", "comma"] | None = None
     encoding: str | None = None
     sheet: str | None = None
@@ -232,6 +235,13 @@ def _complaint(error: Any, kind: type[Settings]) -> str:
     name = str(error["loc"][0])
     if error["type"] == "extra_forbidden":
         return f'There is no setting "{name}".{suggestion(name, kind.model_fields)}'
-    shown = isinstance(error["input"], str | int | float | list | tuple) and "@" not in str(error["input"])
-    given = repr(error["input"]) if shown else "this value"  # a URL can hold a password
-    return f"The setting {name} can't be {given}: {cause or error['msg'].replace('Input should', 'it must')}."
+    reason = cause or error["msg"].replace("Input should", "it must")
+    return f"The setting {name} can't be {_quoted(error['input'])}: {reason}."
+
+
+def _quoted(value: Any) -> str:
+    """Only a short value is repeated, and never a URL that may hold a password."""
+    with suppress(ValueError):  # Python won't print a number of thousands of digits
+        if isinstance(value, str | int | float | list | tuple) and len(text := repr(value)) <= 200:
+            return "this value" if "@" in text else text
+    return "this value"

@@ -10,6 +10,7 @@ from garchdask.market.history import History
 from garchdask.market.index import load_index
 from garchdask.market.journal import Journal
 from garchdask.market.options import load_options, new_request
+from garchdask.market.quotes.expiry_rules import parsed_rule
 from garchdask.market.quotes.parts import Request
 from garchdask.market.rates import load_curve
 from garchdask.market.tables.hints import Hints
@@ -22,7 +23,7 @@ class Inputs:
 
     def __init__(self, study: Settings, hashing: bool = True) -> None:
         self._study, self._hashing = study, hashing
-        self.hints = Hints(study.date_order, study.decimal, study.encoding, study.sheet)
+        self.hints = Hints(study.date_order, study.decimal, study.encoding, study.sheet, study.date_origin)
         self.journals: list[tuple[str, Journal]] = []
 
     def history(self) -> History:
@@ -82,6 +83,7 @@ class Inputs:
             s.product,
             s.quote_date,
             s.quote_expiry,
+            parsed_rule(s.expiry_rule, s.calendar),
         )
 
     def open(self, role: str) -> Journal:

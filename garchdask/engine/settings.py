@@ -12,7 +12,7 @@ CALIBRATING = ("solver", "calibration", "spacing")
 # These may change, as long as the files then say the same.
 READING = (
     *("columns", "index_columns", "rate_columns", "quote_date", "quote_expiry", "rate_unit", "dividend_unit"),
-    *("date_order", "decimal", "encoding", "sheet"),
+    *("expiry_rule", "date_order", "date_origin", "decimal", "encoding", "sheet"),
 )
 # The ways to get workers. Each excludes the others.
 CLUSTERS = (("workers", "processes"), ("scheduler",), ("scheduler_file",), ("cluster",))

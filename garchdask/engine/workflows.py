@@ -1,6 +1,7 @@
 """Make a study from a workflow (a TOML file of settings) and overrides."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,6 +14,12 @@ from garchdask.exceptions import InputError, suggestion
 
 Kind = TypeVar("Kind", bound=Settings)
 Source = Settings | Mapping[str, Any] | str | os.PathLike[str] | None
+
+MOST_BYTES = 10**6
+DEEPEST = 16
+_TOO_DEEP = f"its keys, tables or lists nest over {DEEPEST} deep"
+_KEY = rb"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_DEEP_KEY = re.compile(rb"(?:\.[ \t]*+%s[ \t]*+){%d}" % (_KEY, DEEPEST))
 
 # An override of the key also takes the place of these, which only made sense with the old value.
 _DISPLACES = {
@@ -65,11 +72,34 @@ def _read_workflow(source: str | os.PathLike[str]) -> tuple[Path, dict[str, Any]
             f'"{source}" is neither a workflow file nor a shipped workflow ({", ".join(shipped)}).'
             f"{suggestion(str(source), shipped)}"
         )
+    return path, {key.replace("-", "_"): value for key, value in _parsed(path).items()}
+
+
+def _parsed(path: Path) -> dict[str, Any]:
+    """The parser takes time and memory as the square of a key's depth, so the limits come first."""
     try:
-        written = tomllib.loads(path.read_text("utf-8-sig"))
+        with path.open("rb") as file:
+            content = file.read(MOST_BYTES + 1)
+        if len(content) > MOST_BYTES:
+            fault = f"it has over {MOST_BYTES:,} bytes. Data files go to --index and --options"
+        elif (
+            _DEEP_KEY.search(content)
+            or _depth(written := tomllib.loads(content.decode("utf-8-sig"))) > DEEPEST
+        ):
+            fault = _TOO_DEEP
+        else:
+            return written
+    except RecursionError:
+        fault = _TOO_DEEP
     except (OSError, ValueError) as error:
         raise InputError(f"The workflow {path} can't be read as TOML: {error}.") from None
-    return path, {key.replace("-", "_"): value for key, value in written.items()}
+    raise InputError(f"{path} is no workflow: {fault}.")
+
+
+def _depth(value: Any) -> int:
+    if not isinstance(value, dict | list):
+        return 0
+    return 1 + max(map(_depth, value.values() if isinstance(value, dict) else value), default=0)
 
 
 def _checked_workflow(kind: type[Settings], source: str | os.PathLike[str]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Trading days: those of the index file, then those of an exchange's calendar."""
 
 import datetime as dt
+import reprlib
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -56,7 +57,7 @@ def parsed_day(setting: str, value: Day) -> dt.date | None:
         return None if value is None else dt.datetime.fromisoformat(str(value)).date()
     except ValueError:
         raise InputError(
-            f"The setting {setting} can't be {value!r}: it must be a date, such as 2021-01-31."
+            f"The setting {setting} can't be {reprlib.repr(value)}: it must be a date, such as 2021-01-31."
         ) from None
 
 
@@ -114,6 +115,13 @@ def last_open(dates: Dates, calendar: str | None) -> Dates:
         return weekdays
     known = (dates >= days[0]) & (dates <= days[-1])
     return np.where(known, TradingDays(days, days[-1]).on_or_before(dates), weekdays)
+
+
+def next_open(dates: Dates, calendar: str) -> Dates:
+    """Each date, or the exchange's trading day after it. Dates beyond the calendar stay."""
+    if not (days := exchange_days(calendar, dates.min(), dates.max())).size:
+        return dates
+    return np.where(dates >= days[0], TradingDays(days, days[-1]).on_or_after(dates), dates)
 
 
 def is_closed(dates: Dates, calendar: str | None) -> NDArray[np.bool_]:

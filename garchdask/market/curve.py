@@ -1,6 +1,7 @@
 """Yield curves: maturities from headers, and the rate for any time to expiry."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,14 @@ _YEARS = {
     "m|mos?|mths?|months?|[ヶケヵカか箇]?月": 1 / 12,
     "y|yrs?|years?|年": 1.0,
 }
-_PREFIX = r"(?:dgs|dtb|bc|rate|yield|zero|[rxy]|ust?|usd|jpy|jgb|cmt|ois|sofr|[a-z]*ibor)[ _.-]?"
+_PREFIX = r"(?:[dw]?gs|[dw]?tb|bc|rate|yield|zero|[rxy]|ust?|usd|jpy|jgb|cmt|ois|sofr|[a-z]*ibor)[ _.-]?"
 _SUFFIX = r"物?(?: coupon equivalent| yield| rate)? ?(?:\(?%\)?)?"
 _MATURITY = rf"(?:{_PREFIX})?(\d+(?:\.\d+)?)[ _.-]?(?:{{}}){_SUFFIX}"
 _OVERNIGHT = re.compile(r"o/?n|overnight|翌日物|dff|effr|sofr|fedfunds")
 # FRED's codes leave the unit out: bills count months, and bonds years.
-_FRED = re.compile(r"(dtb|tb|dgs|gs)(\d+)(?:ms)?")
+_FRED = re.compile(r"[dw]?(tb|gs)(\d+)(?:ms)?")
+_NUMBER = re.compile(r"\d{1,5}(\.\d+)?")
+_MOST_MONTHS = 600
 
 
 def maturity(header: str) -> float | None:
@@ -32,6 +35,17 @@ def maturity(header: str) -> float | None:
         if len(text) < 40 and (found := re.fullmatch(_MATURITY.format(unit), text)):
             return float(found[1]) * years
     return None
+
+
+def maturities_of(labels: Sequence[str], unit: str = "") -> list[float | None]:
+    """The years of each label. Bare numbers are in the `unit` that a header names, if it does.
+
+    Otherwise they are years if one is a fraction, and days if one is too large for months.
+    """
+    numbers = [float(label) for label in map(tidy, labels) if _NUMBER.fullmatch(label)]
+    if not unit and numbers:
+        unit = "days" if max(numbers) > _MOST_MONTHS else "years" * any(number % 1 for number in numbers)
+    return [maturity(tidy(label) + unit * bool(_NUMBER.fullmatch(tidy(label)))) for label in labels]
 
 
 def rates_for(curve: pd.DataFrame, years: float) -> pd.Series:

@@ -36,14 +36,16 @@ def read_index(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    date_origin: str | None = None,
 ) -> pd.Series:
     """The closes, on an ascending DatetimeIndex. Days without one are left out.
 
     `path` is a file, a folder, a pattern, a DataFrame or a list of them. `columns` maps "date" and
     "close" to your own headers. docs/input.md describes the other settings.
     """
+    hints = Hints(date_order, decimal, encoding, sheet, date_origin)
     with logged_journal() as journal:
-        return load_index(path, columns, Hints(date_order, decimal, encoding, sheet), journal)
+        return load_index(path, columns, hints, journal)
 
 
 def load_index(sources: Sources, columns: Names, hints: Hints, journal: Journal) -> pd.Series:

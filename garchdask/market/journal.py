@@ -1,6 +1,7 @@
 """What reading found: how each file was understood, what was assumed, and what is suspect."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -8,6 +9,15 @@ from typing import NamedTuple
 from garchdask.wording import counted
 
 READ, ASSUMED, SUSPECT, ERROR = "read", "assumed", "suspect", "error"
+# Why a quote may be left out as it is read: the reason as a store counts it, and as a warning gives it.
+LEFT_OUT = {
+    "not an option": "their rows hold futures or other instruments",
+    "emergency margin call": "they are for an emergency margin call",
+    "expired": "they expired before their date",
+    "other product": "they are of another product",
+    "second product of a chain": "another product has their date and expiry",
+    "repeat": "they repeat another exactly",
+}
 _DISTINCT_ASSUMPTIONS = 3
 
 log = logging.getLogger(__name__)
@@ -30,6 +40,7 @@ class Journal:
         self.hashing = hashing
         self.entries: dict[Entry, None] = {}  # in order, and each once
         self.digests: dict[str, str] = {}
+        self.left_out: Counter[str] = Counter()  # quotes, by reason
 
     def fact(self, file: str, topic: str, text: str) -> None:
         self.entries[Entry(file, READ, topic, None, text)] = None
@@ -40,6 +51,11 @@ class Journal:
     def suspect(self, file: str, topic: str, cases: int, example: str) -> None:
         if cases:
             self.entries[Entry(file, SUSPECT, topic, int(cases), example)] = None
+
+    def leave_out(self, file: str, reason: str, quotes: int, example: str) -> None:
+        """Every quote that a file holds and the panel doesn't is counted here."""
+        self.suspect(file, f"Quotes left out because {LEFT_OUT[reason]}", quotes, example)
+        self.left_out += Counter({reason: int(quotes)})
 
     def error(self, file: str, message: str) -> None:
         self.entries[Entry(file, ERROR, "unreadable", None, message)] = None

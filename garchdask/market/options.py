@@ -8,16 +8,18 @@ import numpy as np
 import pandas as pd
 
 from garchdask.exceptions import InputError
-from garchdask.market.calendar import Day, parsed_day
+from garchdask.market.calendar import Day, checked_calendar, parsed_day
 from garchdask.market.journal import Journal, logged_journal
 from garchdask.market.layouts import FIELDS, HEADERS, LAYOUTS
 from garchdask.market.mapping import ColumnMap, Names
 from garchdask.market.quotes.contracts import read_contracts
+from garchdask.market.quotes.expiry_rules import ExpiryRule, parsed_rule
 from garchdask.market.quotes.figures import PRICES, read_figures
 from garchdask.market.quotes.panel import Panel
 from garchdask.market.quotes.parts import FILENAME, Request
 from garchdask.market.tables.date_forms import YEARS
 from garchdask.market.tables.hints import Hints, check_choice
+from garchdask.market.tables.limits import within_memory
 from garchdask.market.tables.opening import open_tables
 from garchdask.market.tables.sources import Sources, name_of
 from garchdask.market.tables.table import Table
@@ -39,6 +41,9 @@ def read_options(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    date_origin: str | None = None,
+    expiry_rule: str | None = None,
+    calendar: str | None = None,
 ) -> pd.DataFrame:
     """One row for each date and contract, in that order.
 
@@ -47,9 +52,13 @@ def read_options(
     traded and product where the files have them, unless named in `ignore`. A missing price is NaN.
     Rates are annual decimals. docs/input.md describes the layouts and the settings.
     """
-    request = new_request(rate_unit, dividend_unit, ignore, columns, price, product, quote_date, quote_expiry)
+    rule = parsed_rule(expiry_rule, calendar and checked_calendar(calendar))
+    request = new_request(
+        rate_unit, dividend_unit, ignore, columns, price, product, quote_date, quote_expiry, rule
+    )
+    hints = Hints(date_order, decimal, encoding, sheet, date_origin)
     with logged_journal() as journal:
-        return load_options(source, request, Hints(date_order, decimal, encoding, sheet), journal)
+        return load_options(source, request, hints, journal)
 
 
 def new_request(
@@ -61,6 +70,7 @@ def new_request(
     product: str | Sequence[str],
     quote_date: dt.date | str | None,
     quote_expiry: dt.date | str | None,
+    expiry_rule: ExpiryRule | None,
 ) -> Request:
     check_choice("price", price, PRICES)
     products = product if isinstance(product, list | tuple | set) else str(product or "").split(",")
@@ -76,15 +86,17 @@ def new_request(
         date,
         _day("quote_expiry", quote_expiry),
         [ignore] if isinstance(ignore, str) else ignore or (),
+        expiry_rule,
     )
 
 
 def load_options(sources: Sources, request: Request, hints: Hints, journal: Journal) -> pd.DataFrame:
-    panel = Panel(name_of(sources), journal)
-    for table in open_tables(sources, request.mapping.vocabulary(HEADERS), hints, journal):
-        _add(panel, table, request)
-    del table  # its text takes more memory than the quotes do
-    quotes = panel.frame(request.products)
+    panel = Panel(name := name_of(sources), journal)
+    with within_memory(name):
+        for table in open_tables(sources, request.mapping.vocabulary(HEADERS), hints, journal):
+            _add(panel, table, request)
+        del table  # its text takes more memory than the quotes do
+        quotes = panel.frame(request.products)
     return quotes.drop(columns=[name for name in quotes.columns[5:] if name in request.ignore])
 
 
@@ -92,9 +104,11 @@ def _add(panel: Panel, table: Table, request: Request) -> None:
     layout = next(layout for layout in LAYOUTS if layout.recognises(table, request))
     table.journal.fact(table.name, "layout", layout.name)
     spans, count = [], 0
-    for part in layout.parts(table, request):
+    if not (parts := [part for part in layout.parts(table, request) if len(part.table)]):
+        return
+    for part in parts:
         quotes = read_contracts(part, request)
-        figures, source = read_figures(part, request)
+        figures, source = read_figures(part, request, quotes)
         quotes |= figures
         panel.add(part.table, quotes)
         used = (*quotes, source, "symbol")

@@ -1,29 +1,42 @@
-"""Read interest rates: one series, or a curve with a column for each maturity."""
+"""Read interest rates: one series, or a curve with a column or a row for each maturity."""
 
 import math
 import re
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from garchdask.exceptions import InputError
-from garchdask.market.curve import maturity, rates_for
+from garchdask.market.calendar import DAY
+from garchdask.market.curve import maturities_of, rates_for
 from garchdask.market.journal import Journal, logged_journal
 from garchdask.market.mapping import ColumnMap, Names
 from garchdask.market.series import DATE_NAMES, Dated, date_column, lone_figure
-from garchdask.market.tables.cells import tidy
+from garchdask.market.tables.cells import is_numeral, tidy
+from garchdask.market.tables.date_forms import readings
+from garchdask.market.tables.dates import read_dates
+from garchdask.market.tables.framing import is_scale
 from garchdask.market.tables.hints import Hints
+from garchdask.market.tables.numbers import Floats, read_percentages
 from garchdask.market.tables.opening import open_tables
 from garchdask.market.tables.sources import Sources
 from garchdask.market.tables.table import Column, Table
 from garchdask.market.units import RateReader
 
-FIELDS = ("date", "rate")
+FIELDS = ("date", "rate", "maturity")
 RATE_NAMES = (
     *("rate", "rf_rate", "risk_free_rate", "interest_rate", "riskfree", "rf", "rate_percent", "rate_pct"),
     *("r", "金利"),
 )
 _VALUE_NAMES = ("yield", "value", "obs_value", "close", "price", "終値", "利回り")
+_TERM_NAMES = (
+    *(form.format(unit) for unit in ("days", "months", "years") for form in ("{}", "{}_to_maturity")),
+    *(f"{word}{unit}" for word in ("maturity", "tenor", "term") for unit in ("days", "months", "years", "")),
+    "maturity_date",
+)
 NAMES = (*DATE_NAMES, *RATE_NAMES, *_VALUE_NAMES)
+_NO_UNIT = "without a unit. Write maturities as 30D, 3M or 1Y"
 
 
 def read_rates(
@@ -36,17 +49,19 @@ def read_rates(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    date_origin: str | None = None,
 ) -> pd.Series:
     """Annual decimal rates, on an ascending DatetimeIndex.
 
     `unit` is "percent" or "decimal". Without it the unit is inferred, and the choice is logged.
     A curve gives its rate for `years`, by default that of its shortest maturity. `columns` maps
-    "date" and "rate" to your own headers. docs/input.md describes the other settings.
+    "date", "rate" and "maturity" to your own headers. docs/input.md describes the other settings.
     """
     if not (isinstance(years, int | float) and 0 <= years < math.inf):
         raise InputError(f"years must be a number of zero or more, not {years!r}.")
+    hints = Hints(date_order, decimal, encoding, sheet, date_origin)
     with logged_journal() as journal:
-        curve = load_curve(path, unit, columns, Hints(date_order, decimal, encoding, sheet), journal)
+        curve = load_curve(path, unit, columns, hints, journal)
     return rates_for(curve, years)
 
 
@@ -59,15 +74,13 @@ def load_curve(
     for table in open_tables(sources, mapping.vocabulary(NAMES), hints, journal):
         own = mapping.columns(table)
         date = own.get("date") or date_column(table, mapping.flag)
-        figures = [own["rate"]] if "rate" in own else _rate_columns(table, date)
-        journal.fact(
-            table.name, "columns", f"date = {date.label}, rate = {', '.join(c.label for c in figures)}"
-        )
-        maturities = [maturity(column.header) or 0.0 for column in figures]
-        rates.add(
-            date,
-            list(zip(maturities, figures, reader.decimals(figures, _publisher(table, figures)), strict=True)),
-        )
+        term = own.get("maturity") or _term_column(table, date)
+        figures = [own["rate"]] if "rate" in own else _rate_columns(table, date, term)
+        named = f"date = {date.label}, rate = {', '.join(column.label for column in figures)}"
+        journal.fact(table.name, "columns", named + (f", maturity = {term.label}" if term else ""))
+        years = [_row_maturities(term, date)] if term else _column_maturities(figures)
+        decimals = reader.decimals(figures, _publisher(table, figures))
+        rates.add(date, list(zip(years, figures, decimals, strict=True)))
     curve = rates.by_date()
     if 0.0 in curve and curve.shape[1] > 1:
         raise InputError(
@@ -77,31 +90,74 @@ def load_curve(
     return curve
 
 
-def _rate_columns(table: Table, date: Column) -> list[Column]:
-    curve = [column for column in table.columns if column != date and maturity(column.header)]
-    if len(curve) > 1 and not table.find(RATE_NAMES):
-        if len({maturity(column.header) for column in curve}) < len(curve):
-            raise InputError(
-                f"{table.name} has two rates of one maturity. {table.listing()} "
-                "Choose one with --rate-columns rate=HEADER."
-            )
-        return curve
-    if table.find(("days", "maturity", "tenor", "term")) is not None:
+def _term_column(table: Table, date: Column) -> Column | None:
+    """The maturity of each row. A series has one row for each date, so it may hold anything there."""
+    if (term := table.find(_TERM_NAMES)) is None or sum(map(bool, maturities_of(table.headers))) > 1:
+        return None
+    is_series = len(date.distinct()[0]) == len(table)
+    return None if is_series and not all(maturities_of(term.distinct()[0], _unit(term))) else term
+
+
+def _unit(term: Column) -> str:
+    return found[0] if (found := re.search("day|week|month|year", term.key)) else ""
+
+
+def _rate_columns(table: Table, date: Column, term: Column | None) -> list[Column]:
+    years = maturities_of(table.headers)
+    curve = [column for column in table.columns if column != date and years[column.position]]
+    if not curve and is_scale(table.headers):
+        raise InputError(f"{table.name} has the maturities {', '.join(table.headers[1:9])}, {_NO_UNIT}.")
+    found = [named] if (named := table.find(RATE_NAMES)) else curve
+    if len({years[column.position] for column in found}) < len(found):
         raise InputError(
-            f"{table.name} has a row for each maturity. Give each maturity a column, such as 1M and 3M."
+            f"{table.name} has two rates of one maturity. {table.listing()} "
+            "Choose one with --rate-columns rate=HEADER."
         )
-    found = table.find(RATE_NAMES) or (
-        curve[0] if curve else table.find(_VALUE_NAMES) or lone_figure(table, date)
-    )
-    if found is None:
+    if curve:
+        _note_unused(table, [date, *found])
+    if found:
+        return found
+    if (lone := table.find(_VALUE_NAMES) or lone_figure(table, date, term)) is None:
         raise table.lacks("rate", "Name it with --rate-columns rate=HEADER")
-    return [found]
+    return [lone]
+
+
+def _note_unused(table: Table, used: list[Column]) -> None:
+    """In a curve, a column of numbers may be a maturity under an unknown name."""
+    unused = [
+        c.label for c in table.columns if c.header and c not in used and any(map(is_numeral, c.sample()))
+    ]
+    if unused:
+        sentence = f"Not used: {', '.join(unused[:10])}. A curve's columns need names such as 1M, 3M and 1Y."
+        table.journal.assume(table.name, "unused columns", sentence)
+
+
+def _column_maturities(figures: list[Column]) -> list[Any]:
+    years = maturities_of(figures[0].table.headers)
+    if len(figures) > 1 and is_numeral(figures[0].header):
+        figures[0].assume(
+            "maturities", f"is read as a maturity of {365 * (years[figures[0].position] or 0):.0f} days."
+        )
+    return [years[column.position] or 0.0 for column in figures]
+
+
+def _row_maturities(term: Column, date: Column) -> Floats:
+    """Each row's years, from a label such as 3M, a number, or the date of maturity."""
+    texts, codes = term.distinct()
+    if all(map(readings, texts)):
+        start, end = read_dates(date, term)
+        return np.maximum((end - start) / DAY, 1) / 365
+    years = np.array(maturities_of(texts, _unit(term)), float)[codes]
+    term.refuse(np.isnan(years), f"is no maturity, or one {_NO_UNIT}")
+    return np.maximum(years, 1 / 365)
 
 
 def _publisher(table: Table, figures: list[Column]) -> str:
     """Why the rates are in percent, if the table shows who published it. They may be as small as 0.01."""
     if table.has("observation_date") or table.has("realtime_start"):
         return "as FRED's are"
+    if table.keys == ["date", "days", "rate"] and (read_percentages(figures[0])[0] > 0.1).any():
+        return "as OptionMetrics' are"
     if table.has("open", "high", "low"):
         return "as quoted yields are"
     official = all(re.fullmatch(r"[\d.]+ ?(Mo|Month|Yr|年|WEEKS .*)", tidy(c.header), re.I) for c in figures)

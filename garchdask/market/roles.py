@@ -8,6 +8,7 @@ from garchdask.market.quotes.names import NAMES
 from garchdask.market.quotes.parts import Request
 from garchdask.market.quotes.symbols import holds_symbols
 from garchdask.market.tables.date_forms import readings
+from garchdask.market.tables.framing import is_scale
 from garchdask.market.tables.hints import Hints
 from garchdask.market.tables.opening import open_tables
 from garchdask.market.tables.sources import Sources
@@ -27,7 +28,9 @@ def role_of(sources: Sources, request: Request, hints: Hints) -> str:
         return "options"
     if any(map(table.has, index.SURE_CLOSE_NAMES)):
         return "index"
-    is_rate = any(map(table.has, (*rates.RATE_NAMES, "yield"))) or any(
-        maturity(header) or FRED_SERIES.fullmatch(header) for header in table.headers
+    is_rate = (
+        any(map(table.has, (*rates.RATE_NAMES, "yield", "tenor")))
+        or is_scale(table.headers)
+        or any(maturity(header) or FRED_SERIES.fullmatch(header) for header in table.headers)
     )
     return "rate" if is_rate else "index"

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from garchdask.exceptions import InputError
 from garchdask.market.calendar import Dates
 from garchdask.market.journal import Journal
+from garchdask.market.tables import limits
 from garchdask.market.tables.cells import is_numeral
 from garchdask.market.tables.date_forms import readings
 from garchdask.market.tables.dates import read_dates
@@ -49,9 +50,9 @@ def date_column(table: Table, flag: str) -> Column:
     raise table.lacks("date", f"Name it with {flag} date=HEADER")
 
 
-def lone_figure(table: Table, date: Column) -> Column | None:
-    """The only column of numbers beside the date, whatever its name."""
-    others = [c for c in table.columns if c != date and (c.header or not any(table.headers))]
+def lone_figure(table: Table, *keys: Column | None) -> Column | None:
+    """The only column of numbers beside the date and any other key, whatever its name."""
+    others = [c for c in table.columns if c not in keys and (c.header or not any(table.headers))]
     if len(others) > 1:
         others = [c for c in others if not (cells := c.sample()) or any(map(is_numeral, cells))]
     return others[0] if len(others) == 1 and others[0].key not in OTHER_FIGURES else None
@@ -65,8 +66,8 @@ class Dated:
         self._frames: list[pd.DataFrame] = []
         self._sources: list[tuple[str, str]] = []
 
-    def add(self, date: Column, figures: Sequence[tuple[float, Column, NDArray[np.float64]]]) -> None:
-        """`figures` holds a key, a column and its values. A row without any value is left out."""
+    def add(self, date: Column, figures: Sequence[tuple[ArrayLike, Column, NDArray[np.float64]]]) -> None:
+        """`figures` holds a key (or each row's), a column and its values. Rows without any are left out."""
         table = date.table
         filled = np.any([np.isfinite(values) for _, _, values in figures], axis=0)
         if not filled.any():
@@ -74,7 +75,8 @@ class Dated:
         (dates,) = read_dates(Column(table.where(filled), date.position))
         _describe(date, dates, len(table) - len(dates))
         for key, column, values in figures:
-            rows = {"date": dates, "key": key, "value": values[filled], "row": table.rows[filled]}
+            keys = np.broadcast_to(key, len(table))[filled]
+            rows = {"date": dates, "key": keys, "value": values[filled], "row": table.rows[filled]}
             self._frames.append(pd.DataFrame({**rows, "source": len(self._sources)}).dropna())
             self._sources.append((table.name, column.label))
 
@@ -89,6 +91,8 @@ class Dated:
         rows = rows[~repeated]
         if len(clashing := rows[rows.duplicated(["date", "key"], keep=False)]):
             raise self._clash(*clashing.sort_values(["date", "key"], kind="stable").head(2).itertuples())
+        cells = rows["date"].nunique() * rows["key"].nunique()
+        limits.check(files[0], cells, limits.MOST_SLOW_CELLS, "dates times maturities")
         wide = rows.pivot(index="date", columns="key", values="value").sort_index().sort_index(axis=1)
         return wide.set_axis(pd.DatetimeIndex(wide.index.to_numpy(), name="date").as_unit("ns"))
 

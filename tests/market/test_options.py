@@ -157,7 +157,7 @@ def test_the_unit_of_many_files_is_reported_once_and_zero_suits_any(file, tmp_pa
         ("2021-01-06,2021-02-05,call,0,1,1", 'strike "0" is not positive'),
         ("2021-01-06,2021-02-05,call,,1,1", "strike is missing"),
         ("2021-01-06,2021-02-05,future,3700,1,1", 'kind "future" is neither call nor put'),
-        ("2021-01-06,2021-01-05,call,3700,1,1", 'expiry "2021-01-05" is before the quote'),
+        ("2021-01-06,2021-02-05,,3700,1,1", "kind is missing"),
         ("2021-01-06,Feb-21,call,3700,1,1", 'expiry "Feb-21" is not a date'),
         (f"{CALL},-99,1", 'price "-99" is negative'),
         (f"{CALL},1,-1", 'volume "-1" is negative'),

@@ -103,3 +103,53 @@ def test_a_known_publishers_rates_are_in_percent_however_small(file, header):
 @pytest.mark.parametrize("header", ["rate,5d,20d", "Close,Change 1D,Change 1M", "DGS3MO,T10Y3M,AAA10Y"])
 def test_changes_and_spreads_are_no_maturities(file, header):
     assert gd.read_rates(file(f"date,{header}\n2021-05-14,1,2,3\n"), years=1).tolist() == [0.01]
+
+
+CURVES = {
+    "FRED's months": "observation_date,GS1M,GS6M,GS1\n2022-03-01,1,2,4\n",
+    "FRED's weeks": "observation_date,WGS1MO,WGS6MO,WGS1YR\n2022-03-01,1,2,4\n",
+    "fractions of years": "Date,0.083333333,0.5,1.0\n2022-03-01,1,2,4\n",
+    "pandas' unnamed index": ",0.083333333,0.5,1.0\n2022-03-01,1,2,4\n",
+    "rows of months": "date,months,rate\n2022-03-01,1,1\n2022-03-01,6,2\n2022-03-01,12,4\n",
+    "rows of labels": "date,tenor,zero\n2022-03-01,1Y,4\n2022-03-01,1M,1\n2022-03-01,6M,2\n",
+    "rows of years": "date,maturity,yield\n2022-03-01,0.083333333,1\n2022-03-01,0.5,2\n2022-03-01,1,4\n",
+}
+
+
+@pytest.mark.parametrize("form", CURVES)
+def test_a_curve_is_read_however_it_names_its_maturities(file, form):
+    path = file(CURVES[form])
+    found = [gd.read_rates(path, years=years).item() for years in (1 / 12, 0.5, 0.75)]
+    assert found == pytest.approx([0.01, 0.02, 0.03])
+    assert set(gd.check(files=[path])["role"]) == {"rate"}
+
+
+@pytest.mark.parametrize(
+    ("header", "terms"), [("days", (10, 40, 9, 39)), ("maturity", (20220311, 20220410, 20220311, 20220410))]
+)
+def test_a_curve_may_have_other_maturities_each_day(file, header, terms):
+    rows = "20220301,{},1\n20220301,{},4\n20220302,{},1\n20220302,{},4\n".format(*terms)
+    rates = gd.read_rates(file(f"date,{header},rate\n{rows}"), years=20 / 365)
+    assert rates.tolist() == pytest.approx([0.02, 0.021])
+
+
+def test_a_frame_may_have_years_as_headers():
+    curve = pd.DataFrame({0.25: [1.0], 0.5: [2.0]}, pd.to_datetime(["2022-03-01"]))
+    assert gd.read_rates(curve, years=0.5).item() == 0.02
+
+
+def test_optionmetrics_rates_are_percent_even_near_zero(file):
+    assert gd.read_rates(file("date,days,rate\n20210301,7,0.11\n20210301,30,0.13\n")).item() == 0.0011
+
+
+@pytest.mark.parametrize(
+    "text", ["Date,1,3,6\n2022-03-01,1,2,4\n", "date,tenor,rate\n2022-03-01,1,1\n2022-03-01,3,2\n"]
+)
+def test_maturities_that_may_be_days_months_or_years_stop(file, text):
+    with pytest.raises(gd.InputError, match=r"without a unit. Write maturities as 30D, 3M or 1Y"):
+        gd.read_rates(file(text))
+
+
+def test_a_column_that_a_curve_passes_over_is_named(file, caplog):
+    assert gd.read_rates(file("date,short end,1Y\n2022-03-01,1,4\n")).item() == 0.04
+    assert "Not used: short end" in caplog.text

@@ -2,10 +2,12 @@
 
 from garchdask.market.layouts import (
     cboe,
+    datashop,
     jpx_settlement,
     jpx_theoretical,
     jquants,
     long,
+    nse,
     optionmetrics,
     paired,
     yfinance,
@@ -19,6 +21,10 @@ LAYOUTS = (
     optionmetrics.LAYOUT,
     yfinance.LAYOUT,
     cboe.LAYOUT,
+    cboe.JSON,
+    datashop.LAYOUT,
+    nse.LAYOUT,
+    nse.CHAIN,
     paired.LAYOUT,
     long.LAYOUT,
 )

@@ -1,6 +1,7 @@
-"""Downloads of Cboe's delayed quotes: calls and puts side by side, under the index level and the time."""
+"""Cboe's delayed quotes, with the index level and the time: the page's CSV, and the JSON behind it."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from garchdask.exceptions import InputError
 from garchdask.market.calendar import DAY, last_open
 from garchdask.market.layouts import paired
+from garchdask.market.quotes.names import usual_columns
 from garchdask.market.quotes.parts import Layout, Part, Request
 from garchdask.market.tables.cells import tidy
 from garchdask.market.tables.date_forms import readings
@@ -46,12 +48,32 @@ def _parts(table: Table, request: Request) -> list[Part]:
     parts = paired.parts_of(table, request, both)
     given: dict[str, object] = {}
     if "date" not in parts[0].columns:
-        given["date"] = _date(table) if (stated := request.stated_date(table)) is None else stated
+        given["date"] = _date(table, request, _time_in_new_york)
     if (spot := _spot(table)) is not None:
         given["spot"] = spot
     return [
         replace(part, columns=_with_sure_expiry(part.columns), given=part.given | given) for part in parts
     ]
+
+
+def _json_parts(table: Table, request: Request) -> list[Part]:
+    columns = usual_columns(table, request.mapping.columns(table))
+    given: dict[str, object] = {}
+    if "date" not in columns:
+        given["date"] = _date(table, request, _json_time)
+    if "spot" not in columns and re.fullmatch(r"[1-9]\d*(\.\d*)?", spot := _title(table, "current_price")):
+        given["spot"] = float(spot)
+    return [Part(table, columns, given)]
+
+
+def _title(table: Table, name: str) -> str:
+    return next((row[-1] for row in table.titles if row[0] == name), "")
+
+
+def _json_time(table: Table) -> pd.Timestamp | None:
+    """The stamp names no zone, and is in UTC."""
+    time = pd.to_datetime(_title(table, "timestamp"), format="ISO8601", utc=True, errors="coerce")
+    return None if pd.isna(time) else time.tz_convert("America/New_York")
 
 
 def _with_sure_expiry(columns: dict[str, Column]) -> dict[str, Column]:
@@ -73,11 +95,13 @@ def _spot(table: Table) -> float | None:
     return None
 
 
-def _date(table: Table) -> np.datetime64:
+def _date(table: Table, request: Request, time_of: Callable[[Table], pd.Timestamp | None]) -> np.datetime64:
     """The trading day whose quotes the page showed."""
-    if (time := _time_in_new_york(table)) is None:
+    if (stated := request.stated_date(table)) is not None:
+        return stated
+    if (time := time_of(table)) is None:
         raise InputError(
-            f"{table.name} has no date and time above its header that can be read. Give --quote-date DATE."
+            f"{table.name} has no date and time before its quotes that can be read. Give --quote-date DATE."
         )
     day, clock = np.datetime64(time.date()), (time.hour, time.minute)
     date = last_open(np.array([day - (clock < _OPEN) * DAY]), "XNYS")[0]
@@ -108,4 +132,9 @@ def _time_in_new_york(table: Table) -> pd.Timestamp | None:
 
 LAYOUT = Layout(
     "Cboe's delayed quotes", lambda table, request: table.has("calls", "puts", "last_sale"), _parts
+)
+JSON = Layout(
+    "Cboe's delayed quotes",
+    lambda table, request: table.has("option") and bool(_title(table, "current_price")),
+    _json_parts,
 )

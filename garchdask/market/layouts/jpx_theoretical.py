@@ -8,6 +8,7 @@ from garchdask.exceptions import InputError
 from garchdask.market.calendar import last_open
 from garchdask.market.layouts import osaka
 from garchdask.market.quotes.parts import Layout, Part, Request, date_in_name
+from garchdask.market.quotes.products import chosen_rows
 from garchdask.market.tables.numbers import read_numbers
 from garchdask.market.tables.table import Table
 
@@ -22,8 +23,8 @@ _HEADERS = [
 def _parts(table: Table, request: Request) -> list[Part]:
     table = replace(table, headers=_HEADERS + table.headers[len(_HEADERS) :])
     products = osaka.products_of(table.columns[0])
-    chosen = osaka.chosen_rows(table, request, products)
-    options = table.where(chosen)
+    chosen = chosen_rows(table, request.products, products, osaka.MONTHLY)
+    options = table.without(~chosen, "other product", each=2)
     column = dict(zip(_HEADERS, options.columns, strict=False))
     shared = {
         "date": _date(table, request),

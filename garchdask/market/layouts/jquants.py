@@ -7,6 +7,7 @@ import numpy as np
 from garchdask.market.layouts import osaka
 from garchdask.market.quotes.names import usual_columns
 from garchdask.market.quotes.parts import Layout, Part, Request
+from garchdask.market.quotes.products import chosen_rows
 from garchdask.market.tables.dates import read_sparse_dates
 from garchdask.market.tables.numbers import read_numbers
 from garchdask.market.tables.table import Column, Table
@@ -30,16 +31,15 @@ def _parts(table: Table, request: Request) -> list[Part]:
     if emergency := table.find(_EMERGENCY):
         # 001 is the extra calculation during the day, and 002 the settlement.
         extra = read_numbers(emergency) == 1
-        table.suspect(extra, "Rows left out because they are for an emergency margin call")
         emergency.refuse(
             extra & extra.all(),
             "marks an emergency margin call, as every row does. Add the day's settlement rows",
         )
-        table = table.where(~extra)
+        table = table.without(extra, "emergency margin call")
     if category := table.find(_PRODUCT):
         products = osaka.products_of(category)
-        chosen = osaka.chosen_rows(table, request, products)
-        table, given["product"] = table.where(chosen), products[chosen]
+        chosen = chosen_rows(table, request.products, products, osaka.MONTHLY)
+        table, given["product"] = table.without(~chosen, "other product"), products[chosen]
 
     own = {field: column for field, names in _NAMES.items() if (column := table.find(names))}
     columns = usual_columns(table, own | request.mapping.columns(table))

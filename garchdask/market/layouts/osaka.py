@@ -4,12 +4,9 @@ import re
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from garchdask.exceptions import InputError
 from garchdask.market.calendar import Dates, fridays, last_open
-from garchdask.market.quotes.parts import Request
-from garchdask.market.tables.table import Column, Table
+from garchdask.market.tables.table import Column
 
 CALENDAR = "XTKS"
 MONTHLY = "NK225"
@@ -21,23 +18,6 @@ PRODUCTS = {
     **dict.fromkeys(("TPX", "TOPIXE"), "TOPIX"),
     **dict.fromkeys(("400", "JN400E"), "JPX400"),
 }
-
-
-def chosen_rows(table: Table, request: Request, products: pd.Categorical) -> NDArray[np.bool_]:
-    """The rows of the products asked for, by default the monthly Nikkei 225 options. "" is for all else."""
-    present = sorted(set(products.unique()) - {""})
-    wanted = request.products or ([MONTHLY] if len(present) != 1 else present)
-    if not (chosen := np.asarray(products.isin(wanted))).any():
-        held = (
-            f"It holds {', '.join(present)}. Choose with --product."
-            if present
-            else "It holds no index options."
-        )
-        raise InputError(f"{table.name} has no {' or '.join(wanted)} options. {held}")
-    if not request.products and not chosen.all():
-        sentence = f"Only {wanted[0]} options are read. --product chooses among {', '.join(present)}."
-        table.journal.assume(table.name, "products", sentence)
-    return chosen
 
 
 def products_of(column: Column) -> pd.Categorical:

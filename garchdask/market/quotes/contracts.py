@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from garchdask.market.calendar import Dates
+from garchdask.market.quotes.expiry_rules import expiries_of_months
+from garchdask.market.quotes.instruments import read_kinds
 from garchdask.market.quotes.labels import product_labels, read_labels, with_marks
 from garchdask.market.quotes.parts import Part, Request
 from garchdask.market.quotes.symbols import holds_symbols, terms_of
@@ -13,13 +16,10 @@ from garchdask.market.tables.dates import read_dates
 from garchdask.market.tables.numbers import read_numbers
 from garchdask.market.tables.table import Column
 
-_IS_PUT = {
-    **dict.fromkeys(("call", "calls", "c", "cal", "ce", "コール"), False),
-    **dict.fromkeys(("put", "puts", "p", "pe", "プット"), True),
-}
+_MONTH = ("contract_month", "expiry_month", "month", "限月", "到期月份(週別)")
 _REMEDIES = {
     "date": "Give --quote-date DATE, or --quote-date filename if the file's name holds it, or name it with",
-    "expiry": "Give --quote-expiry DATE, or name the column with",
+    "expiry": "Give --quote-expiry DATE, or --expiry-rule for contract months, or name the column with",
 }
 
 
@@ -31,22 +31,17 @@ def read_contracts(part: Part, request: Request) -> dict[str, Any]:
         for field in ("date", "expiry", "kind", "strike", "product")
         if field in part.given
     }
-    dated = [field for field in ("date", "expiry") if field in columns and field not in found]
-    if dated:
-        found.update(zip(dated, read_dates(*(columns[field] for field in dated)), strict=True))
+    symbol = _symbol_column(part)
+    terms = terms_of(symbol) if symbol else {}
+    found |= _dates(part, request, found.get("expiry", terms.get("expiry")))
     if "kind" in columns and "kind" not in found:
-        found["kind"] = columns["kind"].mapped(
-            lambda text: _IS_PUT.get(text.lower()), bool, "is neither call nor put"
-        )
+        found["kind"] = read_kinds(columns["kind"])
     if "strike" in columns and "strike" not in found:
         found["strike"] = read_numbers(columns["strike"])
     if "strike" in columns:
         columns["strike"].refuse(~(found["strike"] > 0), "is not positive")
-    if len(dated) == 2:
-        columns["expiry"].refuse(found["expiry"] < found["date"], "is before the quote's date")
 
-    symbol = _symbol_column(part)
-    roots = _complete(found, symbol) if symbol else None
+    roots = _complete(found, symbol, terms) if symbol else None
     if "product" not in found and (products := _products(part, request, symbol, roots)) is not None:
         found["product"], unnamed = products, products == ""
         if not unnamed.all():
@@ -68,6 +63,26 @@ def read_contracts(part: Part, request: Request) -> dict[str, Any]:
     return found
 
 
+def _dates(part: Part, request: Request, expiries: Dates | None) -> dict[str, Dates]:
+    """The dates and expiries that the part's columns hold. `expiries` are those known without them."""
+    columns = {f: part.columns[f] for f in ("date", "expiry") if f in part.columns and f not in part.given}
+    if request.expiry_rule and "expiry" not in (*columns, *part.given) and (month := part.table.find(_MONTH)):
+        columns["expiry"] = month
+    found = {}
+    if (
+        "expiry" in columns
+        and (ruled := expiries_of_months(columns["expiry"], request.expiry_rule)) is not None
+    ):
+        found["expiry"] = expiries = ruled
+        del columns["expiry"]
+    if expiries is None and "expiry" not in columns and request.quote_expiry:
+        expiries = np.full(len(part.table), request.quote_expiry, "datetime64[D]")
+    if "date" not in columns:
+        expiries = None
+    dates = read_dates(*columns.values(), expiries=expiries) if columns else []
+    return found | dict(zip(columns, dates, strict=True))
+
+
 def _symbol_column(part: Part) -> Column | None:
     """Under whatever header. Where calls and puts share a row, the layout finds each one's own."""
     others = [] if "kind" in part.given else [column for column in part.table.columns if column.is_text]
@@ -83,9 +98,9 @@ def _products(
     return product_labels(part.table, named, roots)
 
 
-def _complete(found: dict[str, Any], symbol: Column) -> pd.Categorical:
+def _complete(found: dict[str, Any], symbol: Column, terms: dict[str, Any]) -> pd.Categorical:
     """Take from the symbols what no column gives, and count where the two disagree. Returns their roots."""
-    terms, table = terms_of(symbol), symbol.table
+    table = symbol.table
     differs = np.zeros(len(table), bool)
     for field in ("expiry", "kind", "strike"):
         if field not in found:

@@ -1,8 +1,12 @@
 """The numbers of each quote: its price, and what else the file has."""
 
+import re
+from typing import Any
+
 import numpy as np
 
 from garchdask.exceptions import InputError
+from garchdask.market.quotes.false_prices import without_index_values, without_stale_trades
 from garchdask.market.quotes.parts import Part, Request
 from garchdask.market.tables.numbers import Floats, read_numbers
 
@@ -27,10 +31,11 @@ _WORDS = {
     "theoretical": "theoretical prices",
     "trade": "trades",
 }
+_NO_PRICE = re.compile(r"size|qty|quantity|vol|iv|time|date|exch|underl")
 _TRUTH = {"": np.nan, **dict.fromkeys(("true", "yes", "1"), 1.0), **dict.fromkeys(("false", "no", "0"), 0.0)}
 
 
-def read_figures(part: Part, request: Request) -> tuple[dict[str, Floats], str]:
+def read_figures(part: Part, request: Request, terms: dict[str, Any]) -> tuple[dict[str, Floats], str]:
     """The figures that have any value, and the field that gave the price. `traded` is 1, 0 or NaN."""
     # The others may be needed for the price.
     skipped = {"spot", "rate", "dividend"}.intersection(request.ignore)
@@ -48,10 +53,10 @@ def read_figures(part: Part, request: Request) -> tuple[dict[str, Floats], str]:
     elif "volume" in found:
         found["traded"] = np.sign(found["volume"].astype(np.float32))
     source, prices = _prices(part, request, found)
+    if source == "settlement":
+        prices = without_index_values(part.table, prices, terms, found.get("spot", np.nan))
     if source in ("close", "last"):
-        # A last trade on a day without any is from some earlier day.
-        stale = found.get("traded", 1) == 0 if source == "last" or request.price == "trade" else False
-        prices = np.where((prices == 0) | stale, np.nan, prices)
+        prices = without_stale_trades(part.table, prices, found)
         if request.price == "trade":
             prices = np.where(np.isnan(prices), _midpoints(found), prices)
     if source != "price":
@@ -62,7 +67,23 @@ def read_figures(part: Part, request: Request) -> tuple[dict[str, Floats], str]:
             )
         else:
             table.journal.assume(table.name, "price", f"Prices are {_WORDS[source]}. --price chooses others.")
+    if source in ("close", "last", "settlement") and not request.price:
+        _note_unread_quotes(part)
     return {"price": prices, **found}, source
+
+
+def _note_unread_quotes(part: Part) -> None:
+    """A midpoint would come first, if the names of its columns were known."""
+    bid, ask = (
+        next((c for c in part.table.columns if re.search(side, c.key) and not _NO_PRICE.search(c.key)), None)
+        for side in ("bid", "ask|offer")
+    )
+    if bid and ask and not {"bid", "ask"} <= set(part.columns):
+        choice = f"--columns 'bid={bid.label},ask={ask.label}'"
+        sentence = (
+            f"{bid.label} and {ask.label} are not used. If they are quotes, {choice} takes their midpoint."
+        )
+        part.table.journal.assume(part.table.name, "unread quotes", sentence)
 
 
 def _figure(part: Part, request: Request, field: str) -> Floats | None:

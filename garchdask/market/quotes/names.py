@@ -12,12 +12,12 @@ SHARED = {
     ),
     "expiry": (
         *("expiry", "expiration", "expiry_date", "expiration_date", "expire_date", "exdate", "exp_date"),
-        *("maturity_date", "満期日", "SQ日", "maturity"),
+        *("maturity_date", "満期日", "SQ日", "maturity", "option_expiration", "option_expiry", "expiry_dt"),
     ),
     "strike": ("strike", "strike_price", "exercise_price", "権利行使価格", "行使価格", "k"),
     "spot": (
         *("spot", "underlying_price", "underlying_last", "underlying_close", "spot_price", "index_level"),
-        *("active_underlying_price", "原資産価格"),
+        *("active_underlying_price", "原資産価格", "underlying_value", "stock_price_close", "stock_price"),
     ),
     "rate": RATE_NAMES,
     "dividend": ("dividend", "dividend_yield", "div_yield", "配当利回り"),
@@ -41,7 +41,7 @@ OWN = {
     "close": ("close", "close_price", "closing_price", "終値"),
     "last": ("last", "last_price", "last_sale", "last_trade_price", "ltp", "現在値"),
     "theoretical": ("theoretical", "theoretical_price", "理論価格"),
-    "volume": ("volume", "trade_volume", "出来高", "取引高"),
+    "volume": ("volume", "trade_volume", "出来高", "取引高", "no_of_contracts", "traded_volume"),
     "traded": ("traded",),
     "symbol": (
         "contract_symbol",

@@ -52,6 +52,8 @@ class Panel:
 
     def frame(self, wanted: Sequence[str]) -> pd.DataFrame:
         """The quotes of the `wanted` products, sorted by contract."""
+        if not self._pieces:
+            raise InputError(f"{self._name} holds no options: no row has a strike and a call or put.")
         self._join()
         self._drop_expired()
         self._choose_products(wanted)
@@ -77,8 +79,11 @@ class Panel:
         """A snapshot of a quote page may still list what has just expired."""
         expired = self._columns["expiry"] < self._columns["date"]
         if expired.all():
-            raise InputError(f"Every option in {self._name} expires before its date. Check --quote-date.")
-        self._drop(expired, "Quotes left out because they expired before their date")
+            raise InputError(
+                f"Every option in {self._name} expires before its date. "
+                "Check --quote-date, and which columns hold the two dates."
+            )
+        self._drop(expired, "expired")
 
     def _choose_products(self, wanted: Sequence[str]) -> None:
         labels = np.array(list(self._products), object)
@@ -88,7 +93,7 @@ class Panel:
         if len(present) == 1:
             return
         rank_of = np.array([order.index(label) if label in order else -1 for label in labels])
-        self._take(rank_of[self._columns["product"]] >= 0)
+        self._drop(rank_of[self._columns["product"]] < 0, "other product")
         columns, named = self._columns, [product for product in order if product]
         if len(named) > 1:
             sentence = f"Each chain takes one product, in the order {', '.join(named)}. --product chooses."
@@ -96,7 +101,7 @@ class Panel:
         # A row that names no product stays. If it is of another, it clashes with its twin.
         losers = outranked(columns["date"], columns["expiry"], rank_of[columns["product"]])
         losers &= columns["product"] > 0
-        self._drop(losers, "Quotes left out because another product has their date and expiry")
+        self._drop(losers, "second product of a chain")
 
     def _sort_without_repeats(self) -> None:
         if is_in_order(self._columns):
@@ -113,7 +118,7 @@ class Panel:
                     raise self._clash(again[differs.argmax()], field)
         repeats = np.zeros(len(order), bool)
         repeats[again + 1] = True
-        self._drop(repeats, "Quotes left out because they repeat another exactly")
+        self._drop(repeats, "repeat")
 
     def _take(self, chosen: np.ndarray) -> None:
         places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
@@ -127,7 +132,7 @@ class Panel:
             if values.flags.owndata and len(values) == len(places):
                 spare[values.dtype] = values
 
-    def _drop(self, unwanted: NDArray[np.bool_], topic: str) -> None:
+    def _drop(self, unwanted: NDArray[np.bool_], reason: str) -> None:
         (places,) = unwanted.nonzero()
         if not places.size:
             return
@@ -136,7 +141,7 @@ class Panel:
         for file, place, count in zip(own, places[first], counts, strict=True):
             product = labels[self._columns["product"][place]]
             example = f"row {self._columns['row'][place]}" + f" ({product})" * bool(product)
-            self._journal.suspect(files[file], topic, count, example)
+            self._journal.leave_out(files[file], reason, count, example)
         self._take(~unwanted)
 
     def _clash(self, first: int, field: str) -> InputError:

@@ -11,6 +11,7 @@ import numpy as np
 
 from garchdask.exceptions import InputError
 from garchdask.market.mapping import ColumnMap
+from garchdask.market.quotes.expiry_rules import ExpiryRule
 from garchdask.market.tables.table import Column, Table
 from garchdask.market.units import RateReader
 
@@ -29,6 +30,7 @@ class Request:
     quote_date: dt.date | Literal["filename"] | None = None
     quote_expiry: dt.date | None = None
     ignore: Collection[str] = ()
+    expiry_rule: ExpiryRule | None = None
 
     def stated_date(self, table: Table) -> np.datetime64 | None:
         if self.quote_date != FILENAME:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from garchdask.exceptions import InputError, suggestion
 from garchdask.market.calendar import Dates, weekday
+from garchdask.market.tables.table import Table
 
 # Weekly, quarterly and afternoon-settled series of one index, such as SPXW, SPXQ, SPXPM and NDXP.
 _SERIES = re.compile(r"(?<=^[A-Z]{3})(W|Q|P|PM)$")
@@ -19,7 +20,7 @@ _MARKS = re.compile(r"( ([AP]M|[DWM]))+$")
 def preference(name: str, present: Sequence[str], wanted: Sequence[str]) -> list[str]:
     """The products to keep, in the order in which they get a chain. "" is for rows that name none."""
     named = sorted(filter(None, present), key=lambda product: (len(product), product))
-    listed = ", ".join(named[:20]) + ", ..." * (len(named) > 20)
+    listed = _listed(named)
     for product in wanted:
         if product not in named:
             holds = (
@@ -34,6 +35,32 @@ def preference(name: str, present: Sequence[str], wanted: Sequence[str]) -> list
             "or name the column that counts with --columns product=HEADER."
         )
     return [*(wanted or named), ""]
+
+
+def chosen_rows(
+    table: Table, wanted: Sequence[str], products: pd.Categorical, usual: str
+) -> NDArray[np.bool_]:
+    """In an exchange's file of all its products: the `wanted`, or else the only one, or else the `usual`.
+
+    "" stands for whatever is not an index option.
+    """
+    present = sorted(set(products.unique()) - {""}, key=lambda name: (usual not in name, name))
+    kept = wanted or ([usual] if len(present) != 1 else present)
+    if not (chosen := np.asarray(products.isin(kept))).any():
+        held = (
+            f"It holds {_listed(present)}. Choose with --product."
+            if present
+            else "It holds no index options."
+        )
+        raise InputError(f"{table.name} has no {' or '.join(kept)} options. {held}")
+    if not wanted and not chosen.all():
+        sentence = f"Only {kept[0]} options are read. --product chooses among {_listed(present)}."
+        table.journal.assume(table.name, "products", sentence)
+    return chosen
+
+
+def _listed(products: Sequence[str]) -> str:
+    return ", ".join(products[:20]) + ", ..." * (len(products) > 20)
 
 
 def outranked(dates: Dates, expiries: Dates, ranks: NDArray[np.int64]) -> NDArray[np.bool_]:

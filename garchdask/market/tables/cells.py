@@ -12,7 +12,7 @@ MISSING = frozenset(("", ".", "..", "...", "*", "?", "#n/a n/a", *_DASHES, *_WOR
 # One mark before three digits: a thousand, or three decimals?
 DOUBTFUL = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
-_NUMERAL = re.compile(r"[-+\u2212▲△(]?[$€£¥\\]? ?-?[.,]?\d[\d.,'\u2019 ]*([eE][-+]?\d+)?[%円€$)]?")
+_NUMERAL = re.compile(r"[-+\u2212▲△(]?[$€£¥₹₩\\]? ?-?[.,]?\d[\d.,'\u2019 ]*([eE][-+]?\d+)?[%円€$)]?")
 _DOUBTFUL = re.compile(DOUBTFUL)
 
 

@@ -1,4 +1,4 @@
-"""Refuse delimited text whose cells have shifted, been swallowed or been cut off."""
+"""Refuse delimited text whose cells have shifted or been swallowed."""
 
 import numpy as np
 import pyarrow as pa
@@ -8,21 +8,6 @@ from garchdask.exceptions import InputError
 from garchdask.market.tables.cells import is_numeral, tidy
 from garchdask.market.tables.table import CODED_TEXT, Column, Table
 from garchdask.wording import counted
-
-
-def check_end(table: Table, content: bytes, short: np.ndarray, last_row: int) -> None:
-    """A download that broke off may end in half a number. `short` holds the numbers of the short rows."""
-    if content.endswith((b"\n", b"\r")) or not len(table) or table.rows[-1] != last_row:
-        return
-    line = content[-(2**16) :].splitlines()[-1]
-    is_short = bool(short.size) and short[-1] == last_row
-    if (line.count(b'"') % 2 and not line.endswith(b'"')) or (is_short and short.size == 1):
-        raise InputError(
-            f"{table.name}, row {last_row}: the file ends in the middle of this row, so it seems cut off. "
-            "Download it again. If the row is whole, end it with a line break."
-        )
-    if is_short:
-        table.journal.suspect(table.name, "Short last rows, which may be cut off", 1, f"row {last_row}")
 
 
 def refuse_surplus(table: Table, named: int, width: int, fields: np.ndarray) -> None:

@@ -7,10 +7,12 @@ from typing import NamedTuple
 from garchdask.market.tables.hints import DATE_ORDERS
 
 YEARS = range(1700, 2200)
+# Long-dated options expire up to this many years from now. Later two-digit years are of the last century.
+YEARS_AHEAD = 12
 
 _ENGLISH = "january february march april may june july august september october november december"
-_MONTHS = {name[:n]: i for i, name in enumerate(_ENGLISH.split(), 1) for n in (3, 9)}
-_MONTHS |= {
+MONTHS = {name[:n]: i for i, name in enumerate(_ENGLISH.split(), 1) for n in (3, 9)}
+MONTHS |= {
     "sept": 9,
     "januar": 1,
     "februar": 2,
@@ -21,7 +23,7 @@ _MONTHS |= {
     "juni": 6,
     "juli": 7,
 }
-_MONTHS |= {"okt": 10, "oktober": 10, "dez": 12, "dezember": 12}
+MONTHS |= {"okt": 10, "oktober": 10, "dez": 12, "dezember": 12}
 # The year before each era's first.
 _ERAS = {"m": 1867, "t": 1911, "s": 1925, "h": 1988, "r": 2018}
 _ERAS |= dict(zip(("明治", "大正", "昭和", "平成", "令和"), _ERAS.values(), strict=True))
@@ -88,10 +90,10 @@ def _fields(text: str) -> tuple[dict[str, tuple[str, str, str]], bool]:
             year = str(_ERAS[era] + (1 if year == "元" else int(year) or 1000))
         # Without its era, 3年 may be 1991, 2003 or 2021.
         return dict.fromkeys(DATE_ORDERS if len(year) == 4 else (), (year, month, day)), False
-    if (found := _MONTH_DAY.fullmatch(text)) and found[1] in _MONTHS:
-        return dict.fromkeys(DATE_ORDERS, (found[3], str(_MONTHS[found[1]]), found[2])), True
-    if (found := _DAY_MONTH.fullmatch(text)) and found[2] in _MONTHS:
-        a, month, c = found[1], str(_MONTHS[found[2]]), found[3]
+    if (found := _MONTH_DAY.fullmatch(text)) and found[1] in MONTHS:
+        return dict.fromkeys(DATE_ORDERS, (found[3], str(MONTHS[found[1]]), found[2])), True
+    if (found := _DAY_MONTH.fullmatch(text)) and found[2] in MONTHS:
+        a, month, c = found[1], str(MONTHS[found[2]]), found[3]
         if 4 in (len(a), len(c)):
             return dict.fromkeys(DATE_ORDERS, (a, month, c) if len(a) == 4 else (c, month, a)), True
         return {"dmy": (c, month, a), "mdy": (c, month, a), "ymd": (a, month, c)}, True

@@ -1,23 +1,21 @@
 """Read columns of dates. What one cell leaves open is decided from all of them, or not at all."""
 
 import datetime as dt
-import re
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from garchdask.market.calendar import DAY, Dates, weekday
-from garchdask.market.tables.date_forms import Readings, readings
+from garchdask.market.tables.date_forms import YEARS_AHEAD, Readings, readings
+from garchdask.market.tables.day_numbers import counted_dates
+from garchdask.market.tables.ending import check_last_date
 from garchdask.market.tables.hints import DATE_ORDERS
 from garchdask.market.tables.table import Column
 
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_COUNT = re.compile(r"-?\d{1,19}([.,]\d+)?")
-_SERIALS = (10_000, 80_000)  # 1927 to 2119
-# Long-dated options expire up to this many years from now. Later two-digit years are of the last century.
-_YEARS_AHEAD = 12
+# A saved page may list what expired over a long weekend.
+_LONGEST_EXPIRED = 7 * DAY
 
 
 class _Cells(NamedTuple):
@@ -37,10 +35,13 @@ class _Cells(NamedTuple):
         return first.astype("datetime64[D]") + (days - 1) * DAY
 
 
-def read_dates(*columns: Column) -> list[Dates]:
-    """The date in every row of each column. The dates of a second column never precede the first's."""
+def read_dates(*columns: Column, expiries: Dates | None = None) -> list[Dates]:
+    """The date in every row of each column. A second column holds the first's expiries.
+
+    `expiries` are the rows' as known from elsewhere, or NaT. They too help to decide the order.
+    """
     cells = [_cells(column) for column in columns]
-    orders = _orders(cells)
+    orders = _orders(cells, expiries)
     dates = [own.dates(order) for own, order in zip(cells, orders, strict=True)]
     for own, order, values in zip(cells, orders, dates, strict=True):
         if not all(cell.is_fixed or cell.by_name for cell in own.found):
@@ -63,38 +64,17 @@ def read_sparse_dates(column: Column) -> Dates:
 
 
 def _cells(column: Column) -> _Cells:
+    check_last_date(column)
     texts, codes = column.distinct()
     found = [readings(text) for text in texts]
-    if None in found and all(_COUNT.fullmatch(text) for text in texts if text):
-        found = _counted(column, texts) or found
+    if None in found:
+        found = counted_dates(column, texts) or found
     if None in found:
         wrong = np.array([cell is None for cell in found])
         column.refuse(wrong[codes], "is not a date. Write dates as 2021-01-31")
     cells = _Cells(column, [cell for cell in found if cell], codes)
     _refuse_half_converted(cells)
     return cells
-
-
-def _counted(column: Column, texts: Sequence[str]) -> list[Readings | None] | None:
-    """Dates from Excel's serial numbers or from Unix time, if that is what most of the numbers are."""
-    counts = np.array([float(text.replace(",", ".") or "nan") for text in texts])
-    typical = np.median(np.abs(counts[np.isfinite(counts)])) if any(texts) else 0.0
-    if serial := _SERIALS[0] <= typical < _SERIALS[1]:
-        days = np.where((counts >= _SERIALS[0]) & (counts < _SERIALS[1]), counts - 25_569, np.nan)
-    elif typical >= 1e8 and sum(readings(text) is None for text in texts) > len(texts) / 2:
-        days = counts / 86_400 / 1000 ** ((np.log10(np.nanmax(np.abs(counts))) - 7) // 3)
-    else:
-        return None
-    days[~(np.abs(days) < 62_000)] = np.nan
-    form = "Excel's day numbers, where 44197 is 2021-01-01" if serial else "Unix time"
-    column.assume("form of dates", f"is read as {form}.")
-    weekdays = weekday(np.floor(days[np.isfinite(days)]).astype(int).astype("datetime64[D]"))
-    if serial and len(weekdays) >= 20 and (weekdays >= 5).mean() > 0.1 and 2 < len(set(weekdays)) < 6:
-        column.fail(0, "is no Excel date, as many such fall on weekends. Write dates as 2021-01-31")
-    epoch = dt.datetime(1970, 1, 1)
-    times = [None if np.isnan(day) else epoch + dt.timedelta(seconds=round(day * 86_400)) for day in days]
-    zone = "" if serial else "Z"
-    return [readings(time.isoformat() + zone) if time else None for time in times]
 
 
 def _refuse_half_converted(cells: _Cells) -> None:
@@ -110,7 +90,7 @@ def _refuse_half_converted(cells: _Cells) -> None:
         )
 
 
-def _orders(cells: list[_Cells]) -> list[str]:
+def _orders(cells: list[_Cells], expiries: Dates | None = None) -> list[str]:
     """Each column's order. Columns share one if they can, so that one's 13th decides for the other."""
     for own in cells:
         if not any(map(own.allows, DATE_ORDERS)):
@@ -119,42 +99,73 @@ def _orders(cells: list[_Cells]) -> list[str]:
             own.column.refuse(odd[own.codes], f"is not {_ORDER_WORDS[usual]}, as most of the other dates are")
     shared = [order for order in DATE_ORDERS if all(own.allows(order) for own in cells)]
     if not shared:
-        return [_orders([own])[0] for own in cells]
+        return [_orders([own], expiries)[0] for own in cells]
     if all(cell.is_fixed for own in cells for cell in own.found):
         return shared[:1] * len(cells)
     stated = cells[0].column.table.hints.date_order
     if stated in shared:
         return [stated] * len(cells)
-    best, *rivals = _plausible(cells, shared)
-    for own in cells:
-        doubtful = np.array([not cell.by_name for cell in own.found])
-        for rival in rivals:
-            own.column.refuse(
-                (doubtful & (own.dates(best) != own.dates(rival)))[own.codes],
-                f"may be {_ORDER_WORDS[best]} or {_ORDER_WORDS[rival]}, and no other row decides it. "
-                f"Give --date-order {best} or --date-order {rival}",
-            )
+    best, *rivals = _by_spacing(cells[0], _by_expiries(cells, shared, expiries))
+    for rival in rivals:
+        _weigh(cells, best, rival)
     if stated:
         cells[0].column.assume("date order", f"can't be {stated}, so it is read {_ORDER_WORDS[best]}.")
     return [best] * len(cells)
 
 
-def _plausible(cells: list[_Cells], orders: list[str]) -> list[str]:
-    """Without orders that put an expiry before its date, or make years of what another makes days."""
-    if len(cells) > 1:
-        start, end = cells[:2]
-        sound = [o for o in orders if (start.dates(o)[start.codes] <= end.dates(o)[end.codes]).all()]
-        orders = sound or orders
-    if len(cells[0].found) < 3:
+def _weigh(cells: list[_Cells], best: str, rival: str) -> None:
+    """Beside a month's name the day usually comes first, so 21-Jan-04 stops only if the rival is likelier."""
+    choice = f"{_ORDER_WORDS[best]} or {_ORDER_WORDS[rival]}"
+    ours, theirs = _likeliness(cells, best), _likeliness(cells, rival)
+    for own in cells:
+        differs = own.dates(best) != own.dates(rival)
+        doubtful = differs & np.array([theirs > ours or not cell.by_name for cell in own.found])
+        own.column.refuse(
+            doubtful[own.codes],
+            f"may be {choice}, and no other row decides it. Give --date-order {best} or --date-order {rival}",
+        )
+        if differs.any() and ours == theirs:
+            one, other = (own.dates(order)[differs.argmax()] for order in (best, rival))
+            predicate = f"may be {choice}. It is read as {one}; --date-order {rival} makes that {other}."
+            own.column.assume("date order", predicate)
+
+
+def _likeliness(cells: list[_Cells], order: str) -> tuple[bool, bool, int]:
+    """Dates tend to be sorted, past, and close to each other."""
+    dates, every = cells[0].dates(order), np.concatenate([own.dates(order) for own in cells])
+    steps = np.diff(dates) / DAY
+    is_sorted = (steps >= 0).all() or (steps <= 0).all()
+    return bool(is_sorted), bool(dates.max() <= np.datetime64(dt.date.today())), -int(np.ptp(every) / DAY)
+
+
+def _by_expiries(cells: list[_Cells], orders: list[str], expiries: Dates | None) -> list[str]:
+    """Without orders that contradict the known expiries, or put an expiry before its date."""
+    if len(orders) == 1:
         return orders
-    steps = {order: np.median(np.abs(np.diff(cells[0].dates(order)) / DAY)) for order in orders}
+    start, end = cells[0], cells[-1]
+    known = np.datetime64("NaT", "D") if expiries is None else expiries
+    overdue, agreeing = {}, {}
+    for order in orders:
+        own = end.dates(order)[end.codes] if len(cells) > 1 else np.asarray(known)
+        overdue[order] = np.fmax.reduce((start.dates(order)[start.codes] - own) / DAY, initial=0)
+        agreeing[order] = int((np.abs(own - known) <= 3 * DAY).sum())
+    orders = [order for order in orders if agreeing[order] == max(agreeing.values())]
+    sound = [order for order in orders if overdue[order] == 0]
+    return sound or [order for order in orders if overdue[order] <= _LONGEST_EXPIRED / DAY] or orders
+
+
+def _by_spacing(cells: _Cells, orders: list[str]) -> list[str]:
+    """Without orders that make years of what another makes days."""
+    if len(cells.found) < 3:
+        return orders
+    steps = {order: np.median(np.abs(np.diff(cells.dates(order)) / DAY)) for order in orders}
     # A few year-ends would pass for days too, but hardly for past weekdays.
     today = np.datetime64(dt.date.today())
     daily = [
         order
         for order in orders
         if steps[order] <= 7
-        and (len(dates := cells[0].dates(order)) > 31 or (np.is_busday(dates) & (dates <= today)).all())
+        and (len(dates := cells.dates(order)) > 31 or (np.is_busday(dates) & (dates <= today)).all())
     ]
     return [order for order in orders if steps[order] < 360 or not daily]
 
@@ -164,7 +175,7 @@ def _centuries(years: NDArray[np.int64]) -> NDArray[np.int64]:
     now, present = dt.date.today().year, np.unique(years)
     gaps = np.diff(present, append=present[:1] + 100)
     last = present[gaps.argmax()] if gaps.size and gaps.max() > 1 else now % 100
-    end = now + _YEARS_AHEAD - (now + _YEARS_AHEAD - last) % 100
+    end = now + YEARS_AHEAD - (now + YEARS_AHEAD - last) % 100
     return end - (end - np.arange(100)) % 100
 
 

@@ -14,8 +14,10 @@ from garchdask.exceptions import InputError
 from garchdask.market.journal import Journal
 from garchdask.market.tables import damage, framing, limits
 from garchdask.market.tables.cells import shown
+from garchdask.market.tables.ending import check_end
 from garchdask.market.tables.framing import Heading, Vocabulary
 from garchdask.market.tables.hints import Hints
+from garchdask.market.tables.split_numbers import refuse_split_numbers
 from garchdask.market.tables.splitting import Body, count_lines, split, split_quickly
 from garchdask.market.tables.table import NoData, Table
 from garchdask.market.tables.trimming import trimmed
@@ -142,7 +144,8 @@ def parse(name: str, content: bytes, head: Head, hints: Hints, journal: Journal)
         fields = fields[table.rows - heading.start - 1]
     named = max((i + 1 for i, header in enumerate(names) if header), default=len(names))
     damage.refuse_surplus(table, named, len(names), fields)
-    damage.check_end(table, content, short := table.rows[fields < named], last_row)
+    refuse_split_numbers(table, named, fields)
+    check_end(table, content, short := table.rows[fields < named], last_row)
     return replace(table, headers=names, arrays=arrays[: len(names)]), short
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from garchdask.exceptions import InputError
@@ -30,11 +31,14 @@ def find_heading(head: Sequence[Row], vocabulary: Vocabulary) -> Heading:
     # A row of names under the last number is a legend.
     end = next((i for i in reversed(range(len(head))) if any(value_cells(head[i]))), len(head) - 1) + 1
     ranks = {i: known[i] - sum(value_cells(head[i])) for i in range(end) if known[i]}
+    first = next((i for i, row in enumerate(head) if _is_data(row)), len(head))
+    if first + 1 < len(head) and _heads_by_numbers(head[first], head[first + 1], vocabulary):
+        ranks[first] = known[first]
     header = max(
         (i for i in ranks if ranks[i] >= 0), key=lambda i: (ranks[i], filled_cells(head[i])), default=None
     )
     if header is None:
-        start = next((i for i, row in enumerate(head) if _is_data(row)), len(head))
+        start = first
         header = next((i for i in reversed(range(start)) if filled_cells(head[i])), None)
         if start == len(head):
             header = next((i for i, row in enumerate(head) if filled_cells(row)), None)
@@ -64,6 +68,21 @@ def find_heading(head: Sequence[Row], vocabulary: Vocabulary) -> Heading:
 def is_numbering(row: Row) -> bool:
     """The header that pandas gives a table without one."""
     return len(row) > 1 and list(row) == [str(i) for i in range(len(row))]
+
+
+def is_scale(row: Row) -> bool:
+    """A word or nothing, and then numbers that rise, as a curve's maturities do: Date, 0.25, 0.5, 1."""
+    texts = [tidy(cell) for cell in row[: len(value_cells(row))]]
+    if len(texts) < 3 or re.search(r"\d", texts[0]):
+        return False
+    numbers = [float(text) if re.fullmatch(r"\d*\.?\d+", text) else 0 for text in texts[1:]]
+    return all(low < high for low, high in pairwise([0, *numbers]))
+
+
+def _heads_by_numbers(row: Row, below: Row, vocabulary: Vocabulary) -> bool:
+    return (
+        is_scale(row) and plain(row[0]) in (*vocabulary, "") and _is_dated(below) and len(row) == len(below)
+    )
 
 
 def refuse_data_above(name: str, head: Sequence[Row], heading: Heading) -> None:

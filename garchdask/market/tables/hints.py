@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from garchdask.exceptions import InputError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+# The number that each program gives to 1970-01-01. Excel for the Mac counted from 1904 until 2011.
+DATE_ORIGINS = {"excel": 25_569, "r": 0, "stata": 3653, "sas": 3653, "mac": 24_107, "matlab": 719_529}
 DECIMALS = ("point", "comma")
 
 
@@ -17,9 +19,11 @@ class Hints:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    date_origin: str | None = None
 
     def __post_init__(self) -> None:
         check_choice("date_order", self.date_order, DATE_ORDERS)
+        check_choice("date_origin", self.date_origin, tuple(DATE_ORIGINS))
         check_choice("decimal", self.decimal, DECIMALS)
         try:
             "".encode(codecs.lookup(self.encoding or "utf-8").name)

@@ -1,5 +1,8 @@
 """How large one input may be. Each limit is checked before the memory is spent."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from garchdask.exceptions import InputError
 
 MOST_BYTES = 8 * 10**9
@@ -9,9 +12,17 @@ MOST_CELLS = 10**9
 # JSON and workbooks are read cell by cell in Python, which takes ten times the time and memory.
 MOST_SLOW_BYTES = 10**9
 MOST_SLOW_CELLS = 50_000_000
-# Market data shrinks up to some 30 times. Any file may unpack to FREE_BYTES.
+# In JSON, three characters make a record or a list, and either takes twenty times that in memory.
+MOST_RECORDS = 10_000_000
+MOST_LISTS = 1_000_000
+# Market data shrinks up to some 30 times. Any file may unpack to FREE_BYTES, or FREE_SLOW_BYTES.
 MOST_INFLATION = 100
 FREE_BYTES = 256 * 10**6
+FREE_SLOW_BYTES = 4 * 10**6
+
+
+class OutOfMemory(InputError, MemoryError):
+    """An input is within the limits, but too large for this machine."""
 
 
 def check(name: str, amount: int, most: int, what: str) -> None:
@@ -27,9 +38,28 @@ def check_shape(name: str, rows: int, columns: int) -> None:
     check(name, rows * columns, MOST_CELLS, "cells")
 
 
-def check_inflation(name: str, packed: int, unpacked: int) -> None:
-    if unpacked > FREE_BYTES + MOST_INFLATION * packed:
+def check_inflation(name: str, packed: int, unpacked: int, slow: bool = False) -> None:
+    if unpacked > (FREE_SLOW_BYTES if slow else FREE_BYTES) + MOST_INFLATION * packed:
         raise InputError(
             f"{name} is too large: it unpacks to over {MOST_INFLATION} times its size, which no market data "
             "does. If it is sound, unpack it yourself."
         )
+
+
+def check_json(name: str, content: bytes) -> None:
+    """By its marks, wherever they stand, since parsing is what takes the memory."""
+    check(name, len(content), MOST_SLOW_BYTES, "bytes of JSON")
+    check(name, content.count(b"["), MOST_LISTS, "lists")
+    check(name, content.count(b"{"), MOST_RECORDS, "records")
+    check(name, content.count(b","), MOST_SLOW_CELLS, "cells")
+
+
+@contextmanager
+def within_memory(name: str) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise OutOfMemory(
+            f"{name} doesn't fit in the memory that this process may use. Keep only the dates and columns "
+            "that you need, split it into a folder of smaller files, or use a machine with more memory."
+        ) from None

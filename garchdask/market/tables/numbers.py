@@ -9,19 +9,25 @@ from numpy.typing import NDArray
 
 from garchdask.exceptions import InputError
 from garchdask.market.tables.cells import DOUBTFUL, MISSING
+from garchdask.market.tables.ending import check_last_number
 from garchdask.market.tables.table import Column, Table
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
-_FORM = r"^[+-]?((\d+|[1-9]\d{{0,2}}([{0}]\d{{3}})+)([{1}]\d*)?|[{1}]\d+)([eE][+-]?\d+)?$"
-_FORMS = {"point": _FORM.format(",", "."), "comma": _FORM.format(".", ",")}
+_FORM = r"^[+-]?((\d+|{0})([{1}]\d*)?|[{1}]\d+)([eE][+-]?\d+)?$"
+_THOUSANDS = r"[1-9]\d{{0,2}}([{0}]\d{{3}})+"
+_LAKHS = r"[1-9]\d?(,\d\d)+,\d{3}"  # India's 1,23,456
+_FORMS = {
+    "point": _FORM.format(f"{_THOUSANDS.format(',')}|{_LAKHS}", "."),
+    "comma": _FORM.format(_THOUSANDS.format("."), ","),
+}
 _SPACED = r"^[+-]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d*)?$"  # noqa: RUF001
 _REWRITES = (
     (r'^\s*(=?"|\')|"\s*$', ""),
     (r"^\((.*)\)$", r"-\1"),
     ("^[\u2212▲△] ?", "-"),
-    (r"^([+-]?)[$€£¥\\] ?| ?[$€£円]$", r"\1"),
+    (r"^([+-]?)(?:[$€£¥₹₩\\]|Rs\.?|(?:NT|HK|US)\$) ?| ?[$€£円]$", r"\1"),
 )
 _SAMPLE_ROWS = 200
 
@@ -52,6 +58,7 @@ def read_percentages(column: Column) -> tuple[Floats, bool]:
 
 
 def _read(column: Column, rates: bool) -> tuple[Floats, bool]:
+    check_last_number(column)
     cells = column.cells()
     if pa.types.is_temporal(cells.type) or pa.types.is_boolean(cells.type):
         raise InputError(f"{column.table.name}: the column {column.label} holds {cells.type}, not numbers.")

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -15,12 +16,13 @@ from garchdask.market.tables import records
 from garchdask.market.tables.cells import shown
 from garchdask.market.tables.decoding import as_utf8
 from garchdask.market.tables.delimited import read_delimited
-from garchdask.market.tables.framing import Vocabulary, is_numbering, value_cells
+from garchdask.market.tables.framing import Vocabulary, is_numbering, is_scale, value_cells
 from garchdask.market.tables.hints import Hints
+from garchdask.market.tables.limits import within_memory
 from garchdask.market.tables.sources import Frame, Sources, expanded, name_of
 from garchdask.market.tables.table import NoData, Table
 from garchdask.market.tables.trimming import blank_rows
-from garchdask.market.tables.unpacking import ZIP, Blob, Unpacker, load
+from garchdask.market.tables.unpacking import JSON, ZIP, Blob, Unpacker, load
 from garchdask.market.tables.workbook import read_workbook
 
 
@@ -30,14 +32,15 @@ def open_tables(sources: Sources, vocabulary: Vocabulary, hints: Hints, journal:
     Services answer with an empty table for a holiday, so those are left out if any other has data.
     """
     empty, filled = [], 0
-    for opener in _openers(sources, vocabulary, hints, journal):
-        try:
-            tables = [_with_data(opener())]
-        except NoData as fault:
-            empty.append(fault)
-            continue
-        filled += 1
-        yield tables.pop()  # so that the caller alone holds it
+    with within_memory(name_of(sources)):
+        for opener in _openers(sources, vocabulary, hints, journal):
+            try:
+                tables = [_with_data(opener())]
+            except NoData as fault:
+                empty.append(fault)
+                continue
+            filled += 1
+            yield tables.pop()  # so that the caller alone holds it
     if not filled:
         raise empty[0]
     for absent in empty:
@@ -75,9 +78,10 @@ def _table(blob: Blob, vocabulary: Vocabulary, hints: Hints, journal: Journal) -
         note("xlsx")
         return read_workbook(name, content, vocabulary, hints, journal)
     content = as_utf8(name, content, hints.encoding, journal)
-    if records.JSON.match(content):
+    if JSON.match(content):
         note("JSON")
-        return _typed(name, records.json_columns(name, content, journal), hints, journal)
+        columns, titles = records.json_columns(name, content, journal)
+        return replace(_typed(name, columns, hints, journal), titles=titles)
     note("text")
     return read_delimited(name, content, vocabulary, hints, journal)
 
@@ -90,7 +94,7 @@ def _typed(name: str, columns: records.Columns, hints: Hints, journal: Journal) 
     headers = [header.strip() for header, _ in columns]
     if is_numbering(headers):
         headers = [""] * len(headers)
-    elif 2 * sum(value_cells(headers)) > len(headers) > 1:
+    elif 2 * sum(value_cells(headers)) > len(headers) > 1 and not is_scale(headers):
         raise InputError(
             f"The headers of {name} look like a row of data: {shown(', '.join(headers))}. "
             "Give the file itself, or read it with header=None."

@@ -12,14 +12,15 @@ from pyarrow import parquet
 from garchdask.exceptions import InputError
 from garchdask.market.journal import Journal
 from garchdask.market.tables import limits
-from garchdask.market.tables.cells import as_text, plain
+from garchdask.market.tables.cells import as_text, plain, shown
 from garchdask.market.tables.framing import Vocabulary
 from garchdask.market.tables.sources import Frame
 from garchdask.market.tables.unpacking import damaged
 
-JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*[\]{\[])')
-
 Columns = list[tuple[str, pa.Array | pa.ChunkedArray]]
+Record = dict[str, Any]
+# Each is a name and its value.
+Titles = list[list[str]]
 
 
 def parquet_columns(name: str, content: bytes) -> Columns:
@@ -31,6 +32,8 @@ def parquet_columns(name: str, content: bytes) -> Columns:
         limits.check(name, size, limits.MOST_BYTES, "bytes when unpacked")
         limits.check_inflation(name, len(content), size)
         cells = file.read()
+    except MemoryError:  # Arrow's is an ArrowException too
+        raise
     except (pa.ArrowException, OSError) as error:
         raise damaged(name, "Parquet", error) from None
     headers = ["" if header.startswith("__index_level_") else header for header in cells.column_names]
@@ -38,16 +41,21 @@ def parquet_columns(name: str, content: bytes) -> Columns:
     return sorted(zip(headers, cells.columns, strict=True), key=lambda column: column[0] != "")
 
 
-def json_columns(name: str, content: bytes, journal: Journal) -> Columns:
-    limits.check(name, len(content), limits.MOST_SLOW_BYTES, "bytes of JSON")
+def json_columns(name: str, content: bytes, journal: Journal) -> tuple[Columns, Titles]:
+    """The records' columns, and the single values that stand around the records of one document."""
+    limits.check_json(name, content)
     documents = _documents(name, content.decode())
     if isinstance(last := documents[-1], dict) and last.get("pagination_key"):
         journal.assume(name, "pages", "This is one page of a longer answer. Give the other pages too.")
-    records = [record for document in documents for record in _records(name, document, len(documents) > 1)]
+    records: list[Record] = []
+    for document in documents:
+        own, titles = _records(name, document, len(documents) > 1)
+        records += own
     headers = list(dict.fromkeys(key for record in records for key in record))
     limits.check_shape(name, len(records), len(headers))
     limits.check(name, len(records) * len(headers), limits.MOST_SLOW_CELLS, "cells")
-    return [(str(header), _text(record.get(header) for record in records)) for header in headers]
+    columns: Columns = [(header, _text(record.get(header) for record in records)) for header in headers]
+    return columns, titles if len(documents) == 1 else []
 
 
 def _documents(name: str, text: str) -> list[Any]:
@@ -63,21 +71,35 @@ def _documents(name: str, text: str) -> list[Any]:
     return documents
 
 
-def _records(name: str, document: Any, one_of_many: bool) -> list[dict[str, Any]]:
+def _records(name: str, document: Any, one_of_many: bool) -> tuple[list[Record], Titles]:
+    """The list of records that lies nearest to the top, or else the document as one record."""
     if _are_records(document):
-        return document
-    if isinstance(document, dict):
-        inner = [value for value in document.values() if _are_records(value) and value]
-        if len(inner) == 1:
-            return inner[0]
-        if [] in document.values() and not inner:
-            return []
-        if not inner and (one_of_many or not any(isinstance(v, list | dict) for v in document.values())):
-            return [document]
+        return document, []
+    level, titles = [document] if isinstance(document, dict) else [], Titles()
+    while entries := [entry for holder in level for entry in holder.items()]:
+        lists = [(key, value) for key, value in entries if _are_records(value)]
+        filled = [(key, value) for key, value in lists if value]
+        if not lists and level[0] is document and (one_of_many or all(map(_is_single, document.values()))):
+            return [document], []
+        if len(filled) > 1:
+            keys = ", ".join(shown(key) for key, _ in filled[:10])
+            raise InputError(
+                f"{name} holds several lists of records ({keys}). Save each as a file of its own."
+            )
+        titles += [[key, as_text(value)] for key, value in entries if _is_single(value)]
+        if lists:
+            return (filled or lists)[0][1], titles
+        level = [value for _, value in entries if isinstance(value, dict)]
+    if document == {}:
+        return [], []
     raise InputError(
-        f"{name} is JSON, but doesn't hold one list of records. "
-        'Write it as [{"date": ..., "close": ...}, ...], as to_json(orient="records") does in pandas.'
+        f"{name} is JSON, but doesn't hold one list of records. Write one record for each row, "
+        'as [{"HEADER": VALUE, ...}, ...]. In pandas, to_json(orient="records") does so.'
     )
+
+
+def _is_single(value: Any) -> bool:
+    return not isinstance(value, list | dict)
 
 
 def _are_records(value: Any) -> bool:
@@ -110,7 +132,7 @@ def _array(values: pd.Series) -> pa.Array | pa.ChunkedArray:
     if values.dtype != object and not isinstance(values.dtype, pd.PeriodDtype | pd.IntervalDtype):
         try:
             return pa.array(values, from_pandas=True)
-        except pa.ArrowException:
+        except pa.ArrowException:  # such as mixed types
             pass
     return _text(None if missing else value for value, missing in zip(values, values.isna(), strict=True))
 

@@ -101,6 +101,14 @@ class Table:
         """Count these rows, and name the first."""
         self.journal.suspect(self.name, topic, int(rows.sum()), f"row {self.rows[rows.argmax()]}")
 
+    def without(self, rows: NDArray[np.bool_], reason: str, each: int = 1) -> "Table":
+        """The other rows. These are counted as left out, with `each` quotes in one."""
+        if rows.any():
+            self.journal.leave_out(
+                self.name, reason, each * int(rows.sum()), f"row {self.rows[rows.argmax()]}"
+            )
+        return self.where(~rows)
+
     def lacks(self, what: str, remedy: str) -> InputError:
         return InputError(f"{self.name} has no column for the {what}. {self.listing()} {remedy}.")
 

@@ -3,6 +3,7 @@
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -15,8 +16,10 @@ from garchdask.market.tables import limits
 from garchdask.market.tables.sources import tables_among
 
 ZIP = b"PK\x03\x04"
+JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*[\]{\[])')
 _GZIP = b"\x1f\x8b"
 _STEP = 2**24
+_PEEK = 4096
 _DEEPEST = 3
 _DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
@@ -66,18 +69,20 @@ class Unpacker:
         elif blob.content.startswith((ZIP, b"PK\x05\x06")):
             yield from self._members(blob)
         else:
+            self._spend(0, slow=_is_json(blob.content))
             yield blob
 
-    def _spend(self, size: int) -> None:
+    def _spend(self, size: int, slow: bool = False) -> None:
         self._spent += size
-        limits.check_inflation(self._name, self._size, self._spent)
+        limits.check_inflation(self._name, self._size, self._spent, slow)
 
     def _gunzip(self, blob: Blob) -> bytes:
         packed, unpacked = io.BytesIO(blob.take()), io.BytesIO()
         try:
             with gzip.GzipFile(fileobj=packed) as stream:
+                slow = _is_json(stream.peek(_PEEK))
                 while size := unpacked.write(stream.read(_STEP)):
-                    self._spend(size)
+                    self._spend(size, slow)
                     limits.check_inflation(blob.name, packed.tell(), unpacked.tell())
                     limits.check(blob.name, unpacked.tell(), limits.MOST_BYTES, "bytes when unpacked")
         except InputError:
@@ -95,11 +100,17 @@ class Unpacker:
         self._spend(size := sum(member.file_size for member in members.values()))
         if "[Content_Types].xml" in members or "mimetype" in members:
             limits.check(blob.name, size, limits.MOST_SLOW_BYTES, "bytes when unpacked")
+            self._spend(0, slow=True)
             yield blob  # a workbook
             return
         for name in tables_among(blob.name, sorted(members), self._journal):
             inner = f"{blob.name}/{name}"
             yield from self.blobs(Blob(inner, _unzip(inner, archive, members[name]), (*blob.packing, "zip")))
+
+
+def _is_json(content: bytes) -> bool:
+    """In any encoding: a byte order mark and the zeros of UTF-16 are passed over."""
+    return JSON.match(content[:_PEEK].translate(None, b"\0\xef\xbb\xbf\xfe\xff")) is not None
 
 
 def _unzip(name: str, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:

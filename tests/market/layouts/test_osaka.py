@@ -121,3 +121,19 @@ def test_early_jquants_records_settle_by_their_contract_month():
     record = ["2011-01-07", 205.0, 9.0, "2011-02", 10500.0, "2", "", "", "", "", "002"]
     quotes = gd.read_options(pd.DataFrame([record], columns=VERSIONS[1].split()))
     assert terms(quotes) == [("2011-01-07", "2011-02-10", "call", 205)]
+
+
+@pytest.mark.parametrize(
+    "flexible",
+    [
+        "6,PUT_TPX_210217XC_1850.00,PUT,20210217,1850,35,35,1854.9,19,0.0545,40,T",
+        "6,PUT_TPX_210217_1850.00,PUT,20210217,1850,35,35,1854.9,19,0.0545,40,T",
+        "6,CAL_225_210217XS_28000,CAL,202102,28000,710,710,28139.03,20,0.0545,40,N",
+    ],
+)
+def test_a_flexible_option_neither_dates_a_file_nor_joins_a_chain(file, flexible):
+    # Its days count to its last trading day, which would date the file a day late.
+    assert terms(gd.read_options(file(settlement(issues=[*ISSUES, flexible])))) == [
+        ("2021-01-08", "2021-02-12", "call", 700),
+        ("2021-01-08", "2021-03-12", "put", 850),
+    ]

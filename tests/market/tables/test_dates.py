@@ -129,3 +129,79 @@ def test_a_column_that_excel_converted_in_part_is_refused(file):
 def test_a_cell_that_is_no_date_like_the_others_is_named(read, texts, cause):
     with pytest.raises(gd.InputError, match=f'row 3: date "{texts[1]}" {cause}'):
         read(*texts)
+
+
+ORIGINS = {"r": "1970-01-01", "stata": "1960-01-01", "sas": "1960-01-01", "mac": "1904-01-01"}
+
+
+def day_numbers(days, origin):
+    return (pd.DatetimeIndex(days) - pd.Timestamp(origin)).days
+
+
+@pytest.mark.parametrize("origin", ORIGINS)
+def test_the_setting_names_the_origin_of_day_numbers(read, origin):
+    days = ["1985-03-01", "2021-01-14"]
+    assert read(*day_numbers(days, ORIGINS[origin]), date_origin=origin) == days
+
+
+def test_matlabs_day_numbers_are_read_when_named(read):
+    assert read(738170, date_origin="matlab") == ["2021-01-14"]
+    with pytest.raises(gd.InputError, match="matlab makes it 2021-01-14"):
+        read(738170)
+
+
+@pytest.mark.parametrize("origin", ["r", "stata"])
+@pytest.mark.parametrize(("rows", "step"), [(1, "B"), (3, "B"), (300, "B"), (40, "W-THU"), (40, "MS")])
+@pytest.mark.parametrize("first", ["1990-03-01", "2021-04-01"])
+def test_the_day_numbers_of_r_and_stata_never_pass_for_excels(read, origin, rows, step, first):
+    days = pd.date_range(first, periods=rows, freq=step)
+    with pytest.raises(gd.InputError, match=f"give --date-origin: .*{origin} makes it {first}"):
+        read(*day_numbers(days, ORIGINS[origin]))
+
+
+def test_old_excel_dates_are_known_by_their_weekdays(read):
+    days = pd.bdate_range("1955-01-04", periods=30, freq="C", weekmask="1111110")  # Tokyo's Saturdays
+    assert read(*day_numbers(days, "1899-12-30")) == days.strftime("%Y-%m-%d").tolist()
+
+
+def test_a_file_that_cannot_have_the_stated_origin_is_read_as_excels(read):
+    assert read(44210, date_origin="r") == ["2021-01-14"]
+
+
+def test_a_named_month_between_two_short_numbers_is_read_day_first_with_a_note(read, caplog):
+    assert read("21-Jan-04") == ["2004-01-21"]
+    assert "It is read as 2004-01-21; --date-order ymd makes that 2021-01-04" in caplog.text
+    assert read("21-Jan-04", date_order="ymd") == ["2021-01-04"]
+
+
+@pytest.mark.parametrize(
+    "texts", [("21-Jan-04", "21-Jan-05"), ("20-Dec-30", "21-Jan-04"), ("21-Jan-04", "21-Feb-01", "21-Mar-01")]
+)
+def test_named_months_that_look_year_first_stop(read, texts):
+    with pytest.raises(gd.InputError, match="--date-order dmy or --date-order ymd"):
+        read(*texts)
+
+
+def test_named_months_that_look_day_first_need_no_setting(read, caplog):
+    months = pd.date_range("2020-01-01", periods=24, freq="MS")
+    assert read(*months.strftime("%d-%b-%y")) == months.strftime("%Y-%m-%d").tolist()
+    assert read("04-Jan-21", "05-Jan-21") == ["2021-01-04", "2021-01-05"]
+    assert "--date-order" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("option_expiration,symbol", "04/03/2021,SPX   210304C03800000"),
+        ("symbol", "SPX210219C03800000"),
+    ],
+)
+def test_a_symbol_decides_the_order_of_the_dates(file, header, row):
+    quotes = gd.read_options(file(f"date,{header},price\n02/03/2021,{row},1\n"))
+    assert f"{quotes['date'][0]:%d %b}" == ("02 Mar" if "," in row else "03 Feb")
+
+
+def test_an_expired_row_does_not_reopen_the_order(file):
+    rows = "07/05/2021,07/02/2021,C,1,1\n07/05/2021,07/09/2021,C,1,1\n"
+    quotes = gd.read_options(file("date,expiry,kind,strike,price\n" + rows))
+    assert quotes["expiry"].tolist() == [pd.Timestamp("2021-07-09")]

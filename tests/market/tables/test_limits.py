@@ -5,6 +5,7 @@ import json
 import tracemalloc
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import garchdask as gd
@@ -82,3 +83,62 @@ def test_the_limit_on_rows_holds_for_all_quote_files_together(monkeypatch):
     quotes = FRAME.assign(expiry="2021-02-19", kind="C", strike=1)
     with pytest.raises(gd.InputError, match="over 30 quotes"):
         gd.read_options([quotes, quotes.assign(strike=2)])
+
+
+def peak_of_refusal(read, cause):
+    tracemalloc.start()
+    with pytest.raises(gd.InputError, match=cause) as refusal:
+        read()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert len(str(refusal.value)) < 2100
+    return peak
+
+
+@pytest.mark.parametrize("item", [b"[],", b"{},", b"0,"])
+@pytest.mark.parametrize("pack", [lambda text: gzip.compress(text, 4), lambda text: zipped({"a.json": text})])
+def test_packed_json_of_nothing_is_refused_before_it_is_parsed(file, item, pack):
+    path = file(pack(b"[[]," + item * 10**7 + b"[]]"))
+    assert peak_of_refusal(lambda: gd.read_index(path), "unpacks to over 100 times its size") < 100e6
+
+
+def test_json_has_a_limit_on_its_lists(file):
+    path = file(b"[" + b"[]," * 10**6 + b"[]]")
+    assert peak_of_refusal(lambda: gd.read_index(path), "over 1,000,000 lists") < 30e6
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("a." * 100_000 + "a=1", "nest over 16 deep"),
+        ("[" + '"a" . ' * 100_000 + "a]", "nest over 16 deep"),
+        ("a=" + "[" * 100_000 + "]" * 100_000, "nest over 16 deep"),
+        ("a=" + "{a=" * 17 + "1" + "}" * 17, "nest over 16 deep"),
+        ("#" * 10**6 + "\n", "over 1,000,000 bytes"),
+        ('sampler="' + "x y" * 10**5 + '"', "sampler can't be this value"),
+        ("paths=0x" + "f" * 10**5, "paths can't be this value"),
+        ('models="' + "x" * 10**5 + '"', "There is no model"),
+        ("x" * 10**5 + "=1", "There is no setting"),
+    ],
+    ids=range(9),
+)
+def test_a_monstrous_workflow_is_refused_briefly(file, text, cause):
+    path = file(text, "study.toml")
+    assert peak_of_refusal(lambda: gd.check(path), cause) < 30e6
+
+
+@pytest.mark.parametrize(
+    ("target", "form"),
+    [
+        ("garchdask.market.tables.delimited.split", "csv"),
+        ("pyarrow.parquet.ParquetFile.read", "parquet"),
+        ("garchdask.market.options.read_contracts", "csv"),
+    ],
+)
+def test_a_sound_file_that_does_not_fit_in_memory_is_named(file, monkeypatch, target, form):
+    def exhaust(*_):
+        raise pa.ArrowMemoryError("malloc failed")
+
+    monkeypatch.setattr(target, exhaust)
+    with pytest.raises(gd.InputError, match=r"table.csv doesn't fit in the memory"):
+        gd.read_options(file(FORMS[form]))

@@ -4,7 +4,9 @@ import datetime as dt
 import gzip
 import json
 import os
+import sqlite3
 import threading
+from contextlib import closing
 
 import openpyxl
 import pandas as pd
@@ -96,7 +98,7 @@ def test_a_frame_from_yfinance_has_two_rows_of_headers():
         ("[" * 100_000, "is a damaged JSON file"),
         ('{"close": {"2021-01-04": 1}}', "doesn't hold one list of records"),
         (b"date\0close", "neither text, Parquet nor a workbook"),
-        (TEXT.encode() + b"\x81", "row 4: this is not cp1252 text.*--encoding"),
+        (TEXT.encode() + b"\x81", "row 4: this is not UTF-8, cp932 or cp1252 text.*--encoding"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "bytes",
 )
@@ -156,3 +158,30 @@ def test_a_frame_whose_first_row_became_its_header_is_refused(file):
     with pytest.raises(gd.InputError, match=r"look like a row of data.*header=None"):
         gd.read_index(pd.read_csv(path))
     assert gd.read_index(pd.read_csv(path, header=None)).to_dict() == CLOSES
+
+
+def test_one_character_of_cp932_is_enough(file):
+    text = "date,close\n2021-01-04,100.5\nAsk for the publisher\u2019s consent.\n"
+    assert gd.read_index(file(text.encode("cp932"))).tolist() == [100.5]
+
+
+def test_a_database_is_named_with_the_way_to_export_it(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "quotes.db")) as database:
+        pd.DataFrame({"close": [1.5]}).to_sql("quotes", database)
+    with pytest.raises(gd.InputError, match=r"is an SQLite database.*sqlite3 -header -csv"):
+        gd.read_options(tmp_path / "quotes.db")
+
+
+@pytest.mark.parametrize(
+    ("write", "cause"),
+    [
+        (lambda frame, path: frame.to_pickle(path), "a Python pickle"),
+        (lambda frame, path: frame.to_feather(path), "a Feather or Arrow file"),
+        (lambda frame, path: frame.to_stata(path, version=118), "a Stata file"),
+        (lambda frame, path: frame.to_stata(path, version=114), "neither text, Parquet nor a workbook"),
+    ],
+)
+def test_other_binary_forms_are_not_blamed_on_the_encoding(tmp_path, write, cause):
+    write(pd.DataFrame({"close": [1.5]}), tmp_path / "table")
+    with pytest.raises(gd.InputError, match=f"is {cause}"):
+        gd.read_index(tmp_path / "table")

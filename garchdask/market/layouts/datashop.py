@@ -1,0 +1,37 @@
+"""Files of Cboe's DataShop, whose quotes are of 15:45 in New York, of the close, or both."""
+
+from typing import Any
+
+import numpy as np
+
+from garchdask.market.quotes.instruments import options_only
+from garchdask.market.quotes.names import usual_columns
+from garchdask.market.quotes.parts import Layout, Part, Request
+from garchdask.market.tables.numbers import read_numbers
+from garchdask.market.tables.table import Table
+
+_TIME = "1545"
+
+
+def _parts(table: Table, request: Request) -> list[Part]:
+    own = request.mapping.columns(table)
+    columns, given = usual_columns(table, own), dict[str, Any]()
+    early = {field: table.named(f"{field}_{_TIME}", "Cboe") for field in ("bid", "ask")}
+    table, columns = options_only(table, early | columns)
+    if columns["bid"].position != early["bid"].position:
+        choice = ",".join(f"{field}={column.header}" for field, column in early.items())
+        sentence = f"The quotes of 15:45 are not used. --columns {choice} chooses them."
+        table.journal.assume(table.name, "time of day", sentence)
+    elif request.price in (None, "mid"):  # the index of 15:45 doesn't go with a close
+        sentence = "Its quotes and its spot are of 15:45, but a fit on their date sees the close."
+        table.journal.assume(table.name, "time of day", sentence)
+        if "spot" not in own:
+            if spot := table.find([f"active_underlying_price_{_TIME}"]):
+                columns["spot"] = spot
+            elif table.has(*(names := [f"underlying_{side}_{_TIME}" for side in early])):
+                bid, ask = (read_numbers(table.named(name, "Cboe")) for name in names)
+                given["spot"] = np.where((bid > 0) & (ask > 0), (bid + ask) / 2, np.nan)
+    return [Part(table, columns, given)]
+
+
+LAYOUT = Layout("Cboe's DataShop", lambda table, request: table.has(f"bid_{_TIME}", f"ask_{_TIME}"), _parts)

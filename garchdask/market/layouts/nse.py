@@ -1,0 +1,71 @@
+"""The National Stock Exchange of India's files: bhavcopies, contract histories and option chains.
+
+They give a close even for a contract that didn't trade, and write its volume as a dash.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from garchdask.market.layouts import paired
+from garchdask.market.quotes.instruments import options_only
+from garchdask.market.quotes.labels import read_labels
+from garchdask.market.quotes.names import usual_columns
+from garchdask.market.quotes.parts import Layout, Part, Request
+from garchdask.market.quotes.products import chosen_rows
+from garchdask.market.tables.numbers import read_numbers
+from garchdask.market.tables.table import Column, Table
+
+# The bhavcopy's since July 2024, then its older ones, then the history's.
+_NAMES = {
+    "date": ("TradDt", "TIMESTAMP"),
+    "expiry": ("FininstrmActlXpryDt", "XpryDt", "EXPIRY_DT"),
+    "strike": ("StrkPric", "STRIKE_PR"),
+    "kind": ("OptnTp", "OPTION_TYP"),
+    "close": ("ClsPric",),
+    "last": ("LastPric",),
+    "settlement": ("SttlmPric", "SETTLE_PR"),
+    "spot": ("UndrlygPric",),
+    "volume": ("TtlTradgVol", "CONTRACTS"),
+    "product": ("TckrSymb", "SYMBOL"),
+}
+_SIGNS = (("StrkPric", "OptnTp"), ("STRIKE_PR", "OPTION_TYP"), ("No. of contracts", "Settle Price", "Symbol"))
+_USUAL = "NIFTY"
+
+
+def _parts(table: Table, request: Request) -> list[Part]:
+    own = {field: column for field, names in _NAMES.items() if (column := _filled(table, names))}
+    table, columns = options_only(table, usual_columns(table, own | request.mapping.columns(table)))
+    if len(table) and "product" in columns:
+        chosen = chosen_rows(table, request.products, read_labels(columns["product"]), _USUAL)
+        table = table.without(~chosen, "other product")
+    columns = {field: Column(table, column.position) for field, column in columns.items()}
+    return [_with_volumes(Part(table, columns))]
+
+
+def _filled(table: Table, names: tuple[str, ...]) -> Column | None:
+    found = [column for name in names if (column := table.find([name]))]
+    return next((column for column in found if column.sample()), found[0] if found else None)
+
+
+def _chain_parts(table: Table, request: Request) -> list[Part]:
+    return [_with_volumes(part) for part in paired.LAYOUT.parts(table, request)]
+
+
+def _with_volumes(part: Part) -> Part:
+    if "volume" not in part.columns:
+        return part
+    return replace(part, given=part.given | {"volume": np.nan_to_num(read_numbers(part.columns["volume"]))})
+
+
+LAYOUT = Layout(
+    "NSE's bhavcopy or history",
+    lambda table, request: any(table.has(*names) for names in _SIGNS),
+    _parts,
+    [name for names in _NAMES.values() for name in names if name != "TIMESTAMP"],
+)
+CHAIN = Layout(
+    "NSE's option chain",
+    lambda table, request: table.has("CHNG IN OI") and paired.LAYOUT.recognises(table, request),
+    _chain_parts,
+)

@@ -1,0 +1,43 @@
+"""Numbers that stand in a column of prices, but are no price of that contract on that day."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from garchdask.market.tables.numbers import Floats
+from garchdask.market.tables.table import Table
+
+_AT_THE_INDEX = 0.005
+
+
+def without_stale_trades(table: Table, prices: Floats, figures: dict[str, Floats]) -> Floats:
+    """A close or last trade on a day without any trade is from some earlier day."""
+    traded = figures.get("traded", np.full(len(table), np.nan))
+    stale = (prices > 0) & (traded == 0)
+    if np.isnan(traded).any():
+        stale |= (prices > 0) & np.isnan(traded) & _lacks_a_high(table)
+    table.suspect(stale, "Closes that are not used, since the contract didn't trade that day")
+    return np.where((prices == 0) | stale, np.nan, prices)
+
+
+def _lacks_a_high(table: Table) -> NDArray[np.bool_]:
+    """Where no volume tells, a contract without the day's high didn't trade, if others have one."""
+    if table.keys.count("high") != 1:
+        return np.zeros(len(table), bool)
+    has_one = table.named("high", "").mapped(lambda text: bool(text.strip("0.,")), bool, "")
+    return ~has_one & has_one.any()
+
+
+def without_index_values(table: Table, prices: Floats, terms: dict[str, Any], spots: Any) -> Floats:
+    """On the day of expiry, some exchanges give the index's settlement value as that of every option."""
+    expiring = np.broadcast_to(terms["date"] == terms["expiry"], len(table))
+    if not expiring.any():
+        return prices
+    rows = pd.DataFrame({"date": terms["date"], "strike": terms["strike"], "price": prices})
+    strikes = rows[expiring].groupby(["date", "price"])["strike"].transform("nunique").reindex(rows.index)
+    shared = (strikes > 1).to_numpy() & (prices > terms["strike"] / 4)
+    wrong = expiring & (shared | (np.abs(prices / spots - 1) < _AT_THE_INDEX))
+    table.suspect(wrong, "Settlement prices that are not used, since they are the index's value at expiry")
+    return np.where(wrong, np.nan, prices)
