@@ -1,6 +1,7 @@
 """The state of a store: its study, what is done, what went wrong inside it, and what is damaged."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from garchdask.store.places import Place, place_of
 from garchdask.store.placing import drafts
 from garchdask.store.reading import Damaged, Store, declared, open_store
 from garchdask.store.root import root_attributes
-from garchdask.store.schema import MOVING, STUDY, WORKSHOP
+from garchdask.store.schema import MOVING, PRICED, STUDY, WORKSHOP
 
 DAMAGE = "damage"
 _SHOWN = (
@@ -115,6 +116,7 @@ def _contents(store: Store) -> Iterator[Entry]:
         except Damaged as error:
             faults.append(error.cause)
     yield from entries
+    yield from _left_out(store.attrs.get("quotes", {}))
     if "fits" in cubes:
         fits = cubes["fits"].loaded("status", "message", "persistence")
         yield from _fits(fits)
@@ -145,6 +147,12 @@ def _progress(cube: Cube) -> Entry:
 def _skipped(skipped: xr.Dataset) -> Iterator[Entry]:
     for reason, own in skipped.to_dataframe().groupby("reason"):
         yield Entry("skipped chains", "", len(own), None, f"{reason}; the first on {_day(own['date'].min())}")
+
+
+def _left_out(counts: dict[str, int]) -> Iterator[Entry]:
+    for reason, count in Counter(counts).most_common():
+        if reason != PRICED:
+            yield Entry("quotes left out", "", count, sum(counts.values()), reason)
 
 
 def _fits(fits: xr.Dataset) -> Iterator[Entry]:

@@ -51,6 +51,7 @@ class Declaration:
             "study": study.record(),
             "simulated_paths": SAMPLERS[study.sampler](study.paths).paths if self.plan.chains else 0,
             "inputs": self.plan.inputs.hashes(),
+            "quotes": self.plan.quote_counts,
             "quotes_since": str(self.plan.quoted[:, 0].min()) if self.plan.quoted.size else None,
             "rates_until": f"{rates.index[-1]:%Y-%m-%d}" if isinstance(rates, pd.DataFrame) else None,
         }

@@ -1,5 +1,7 @@
 """Read and check the data that a study names."""
 
+from collections import Counter
+
 import pandas as pd
 
 from garchdask.engine.common import Settings
@@ -96,6 +98,9 @@ class Inputs:
             for role, journal in self.journals
             for file, digest in journal.digests.items()
         ]
+
+    def left_out(self) -> Counter[str]:
+        return sum((journal.left_out for _, journal in self.journals), Counter())
 
     def findings(self) -> pd.DataFrame:
         rows = [(role, *entry) for role, journal in self.journals for entry in journal.entries]

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from garchdask.engine.plan import Plan
+from garchdask.engine.quote_counts import left_out_sentence
 from garchdask.engine.resume.sites import Site
 from garchdask.engine.resume.workload import Workload
 from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED
@@ -90,6 +91,8 @@ def report_prices(plan: Plan, store: Store) -> None:
         counted(len(plan.study.models), "model"),
         counted(len(plan.skipped), "chain"),
     )
+    if plan.quote_counts:
+        log.info("%s", left_out_sentence(plan.quote_counts))
     if calibrated_among(plan.study.models):
         statuses = Cube(store, "prices").loaded("calibration_status")["calibration_status"].astype(object)
         _count_by_model(statuses == FAILED, "Failed calibrations, which leave their model without prices")

@@ -13,6 +13,7 @@ import pandas as pd
 from garchdask.engine import cautions
 from garchdask.engine.chains import Chain, Unusable, settle, window_end
 from garchdask.engine.inputs import Inputs
+from garchdask.engine.quote_counts import count_quotes
 from garchdask.engine.selection import LONGEST_CLOSURE, Choice, choose_chains, moved_expiries, study_days
 from garchdask.engine.study import Study
 from garchdask.exceptions import InputError
@@ -22,6 +23,7 @@ from garchdask.models.calibrated import calibrated_among
 from garchdask.pricing.terms import KINDS
 
 _FRIDAYS = {"second-friday": 2, "third-friday": 3}
+_PRICELESS = "no price"
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +51,7 @@ class Plan:
     skipped: Sequence[Skipped] = ()
     quoted: Dates = field(default_factory=lambda: np.empty((0, 3), "datetime64[D]"))
     listings: pd.DataFrame | None = None
+    quote_counts: dict[str, int] = field(default_factory=dict)
 
 
 def plan_study(study: Study) -> Plan:
@@ -56,15 +59,16 @@ def plan_study(study: Study) -> Plan:
     history = (inputs := Inputs(study)).history()
     quotes = inputs.panel(history.closes)
     days = study_days(study, history, quotes)
-    chains, skipped, priceless = [], [], 0
+    chains, skipped, unusable = [], [], Counter[str]()
     examples: dict[str, Unusable] = {}
     for choice in choose_chains(study, quotes, days):
         listed = len(choice.quotes["strike"])
         try:
             chains.append(settle(study, history, days, choice))
-            priceless += listed - int(chains[-1].wanted.sum())
+            unusable[_PRICELESS] += listed - int(chains[-1].wanted.sum())
         except Unusable as fault:
             skipped.append(Skipped(choice.date, choice.expiry, listed, fault.reason))
+            unusable[fault.reason] += listed
             examples[fault.reason] = fault
     reasons = Counter(chain.reason for chain in skipped).most_common()
     if not chains:
@@ -72,14 +76,15 @@ def plan_study(study: Study) -> Plan:
     for reason, count in reasons:
         share = f"{count:,} of {len(chains) + len(skipped):,}"
         log.warning("Skipped %s chains: %s. %s", share, reason, examples[reason])
-    if priceless:
+    if priceless := unusable[_PRICELESS]:
         log.warning("Quotes left out because their price is missing or zero: %s.", f"{priceless:,}")
     date, listed = quotes[["date", "expiry"]].drop_duplicates().to_numpy().astype("datetime64[D]").T
     quoted = np.column_stack([date, moved_expiries(days, listed), listed])
     first = quotes.groupby(["expiry", "kind", "strike"], as_index=False, observed=True)["date"].min()
     first["expiry"] = moved_expiries(days, first["expiry"].to_numpy().astype("datetime64[D]"))
     plan = _with_chains(study, inputs, history, chains, skipped, set(quotes))
-    return replace(plan, quoted=quoted, listings=first)
+    counts = count_quotes(study, quotes, chains, inputs.left_out(), unusable)
+    return replace(plan, quoted=quoted, listings=first, quote_counts=counts)
 
 
 def plan_chain(study: Study, expiry: dt.date | None = None, strikes: Sequence[float] = ()) -> Plan:

@@ -62,6 +62,7 @@ def dry_run(study: Source = None, **settings: Any) -> pd.DataFrame:
     rows: list[tuple[str, int, int | None]] = [(name, total[name], to_do[name]) for name in total]
     rows += [
         ("skipped chains", len(plan.skipped), None),
+        ("quotes left out", sum(plan.quote_counts.values()) - total["quotes"], None),
         ("store size in MB, roughly", math.ceil(_bytes(whole, total) / 1e6), None),
     ]
     return pd.DataFrame(rows, columns=["item", "total", "to_do"]).astype({"to_do": "Int64"})

@@ -21,6 +21,7 @@ from garchdask.wording import counted
 
 _FAULTS = (
     "skipped chains",
+    "quotes left out",
     "failed fits",
     "failed calibrations",
     "exploded paths",
@@ -106,7 +107,9 @@ def _faults(results: Results) -> Section:
     counts = "Fits: {converged:,} converged, {boundary:,} on a boundary, {failed:,} failed.".format(**fits)
     read = Sheet(checks[["file", "level", "topic", "count", "text"]], name="checks")
     folds = (
-        [Section("Failed fits, lost paths and skipped chains, with reasons", points=faults)] if faults else []
+        [Section("Failed fits, lost paths and quotes left out, with reasons", points=faults)]
+        if faults
+        else []
     )
     folds.append(Section("How the files were read", sheets=[read]))
     return Section("Warnings", [counts], points=notes, folds=folds)

@@ -19,6 +19,8 @@ DECLARING, COMPUTING, MOVING, FINISHED = "declaring", "computing", "moving", "fi
 
 # The root's `kind`. A store without one holds a study.
 STUDY, VIX = "study", "vix"
+# Among the root's `quotes`, which counts those of the input by what became of them.
+PRICED = "priced"
 
 Arrays = dict[str, NDArray[Any]]
 Region = dict[str, slice]
