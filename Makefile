@@ -2,8 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+LOWEST = $(VENV)-lowest
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench lowest
 
 demo: $(VENV)/.installed
 	$(BIN)/garchdask demo
@@ -24,6 +25,24 @@ lint: $(VENV)/.installed-lint
 bench: $(VENV)/.installed-bench
 	$(BYTECODE)
 	$(BIN)/python -m benchmarks
+
+# The demo and its tables, with each dependency at its lower bound and with warnings as errors.
+STRICT = $(LOWEST)/bin/python -W error -m garchdask
+
+lowest: $(LOWEST)/.installed
+	rm -rf $(LOWEST)/demo
+	$(STRICT) demo --out $(LOWEST)/demo
+	$(STRICT) errors $(LOWEST)/demo/results.zarr
+	$(STRICT) compare $(LOWEST)/demo/results.zarr
+	$(STRICT) report $(LOWEST)/demo/results.zarr --out $(LOWEST)/demo/again.html
+	$(STRICT) vix --options $(LOWEST)/demo/options.csv --show statistics
+
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -c 'import tomllib; print(*tomllib.load(open("$<", "rb"))["project"]["dependencies"], sep="\n")' > $(LOWEST)/bounds.txt
+	sed 's/>=/==/' $(LOWEST)/bounds.txt > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check --requirement $(LOWEST)/pins.txt --editable .
+	@touch $@
 
 $(VENV)/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "garchdask needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
