@@ -9,6 +9,7 @@ import re
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn
@@ -31,7 +32,7 @@ from garchdask.cli import (
     status,
     vix,
 )
-from garchdask.exceptions import InputError
+from garchdask.exceptions import InputError, UnitWarning
 
 COMMANDS = {
     "demo": demo,
@@ -138,7 +139,10 @@ def _messages_on_stderr() -> Iterator[None]:
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UnitWarning)
+            warnings.showwarning = lambda message, *_, **__: logger.warning("%s", message)
+            yield
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)

@@ -13,6 +13,7 @@ from garchdask.engine.resume.sites import Site, choose_site
 from garchdask.engine.resume.workload import Workload
 from garchdask.engine.stopping import explained
 from garchdask.engine.tasks import Destination
+from garchdask.engine.units import check_units
 from garchdask.engine.workflows import Source, load_study
 from garchdask.models.registry import parameter_names
 from garchdask.store.claims import Claim
@@ -44,6 +45,7 @@ def dry_run(study: Source = None, **settings: Any) -> pd.DataFrame:
     nothing, so it can't tell whether the store may be written.
     """
     resolved = load_study(study, **settings)
+    check_units(resolved)
     store = place_of(resolved.out or "")
     if resolved.out:
         check_destination(store)

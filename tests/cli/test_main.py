@@ -71,3 +71,12 @@ def test_the_command_line_starts_without_the_numerical_stack():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert done.stdout == f"garchdask {gd.__version__}\n"
     assert "numpy" not in done.stderr
+
+
+def test_running_out_of_memory_gives_one_message(cli, monkeypatch):
+    def exhaust(_):
+        raise MemoryError
+
+    monkeypatch.setattr("garchdask.cli.models.execute", exhaust)
+    done = cli("models")
+    assert (done.status, done.err.count("\n"), "The memory ran out" in done.err) == (1, 1, True)

@@ -37,3 +37,8 @@ def test_implied_volatilities_give_the_prices_back(price):
         deviation = row.implied_volatility * np.sqrt(years)
         black = synthetic.black(spot * np.exp(0.04 * years), row.strike, deviation, row.kind)
         assert row.price == pytest.approx(np.exp(-0.05 * years) * black)
+
+
+def test_a_rate_that_looks_like_percent_gets_a_note_like_any_other(cli, settings):
+    done = cli("price", "--index", settings["index"], "--models", "bs", "--window", 1000, "--rate", "-0.1")
+    assert "note: rate is an annual decimal, so -0.1 is -10% a year" in done.err
