@@ -121,7 +121,8 @@ def parse(name: str, content: bytes, head: Head, hints: Hints, journal: Journal)
     limits.check(name, lines * width - 4 * len(content), limits.MOST_SLOW_CELLS, "empty cells")
 
     offset = head.ends[heading.start - 1] if heading.start else 0
-    body = Body(name, pa.py_buffer(content)[offset:], head.delimiter, usual, content.find(b'"', offset) >= 0)
+    quoted = content.find(b'"', offset) >= 0
+    body = Body(name, pa.py_buffer(content)[offset:], head.delimiter, usual, quoted, lines)
     quick = None if hints.decimal == "comma" else split_quickly(body, data, width)
     arrays, places, fields, typed = quick or split(body, width)
     table = Table(

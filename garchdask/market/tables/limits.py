@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import psutil
+
 from garchdask.exceptions import InputError
 
 MOST_BYTES = 8 * 10**9
@@ -19,6 +21,7 @@ MOST_LISTS = 1_000_000
 MOST_INFLATION = 100
 FREE_BYTES = 256 * 10**6
 FREE_SLOW_BYTES = 4 * 10**6
+_SURELY_FITS = 50 * 10**6
 
 
 class OutOfMemory(InputError, MemoryError):
@@ -63,3 +66,11 @@ def within_memory(name: str) -> Iterator[None]:
             f"{name} doesn't fit in the memory that this process may use. Keep only the dates and columns "
             "that you need, split it into a folder of smaller files, or use a machine with more memory."
         ) from None
+
+
+def check_room(size: int) -> None:
+    """Before Arrow takes about `size` bytes, since its parser aborts the process when it meets a cap."""
+    if size > _SURELY_FITS and hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        if 0 < process.rlimit(psutil.RLIMIT_AS)[0] < process.memory_info().vms + size:
+            raise MemoryError

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from garchdask.exceptions import InputError
+from garchdask.market.tables import limits
 from garchdask.market.tables.cells import DOUBTFUL, is_numeral
 from garchdask.market.tables.date_forms import ISO
 from garchdask.market.tables.table import CODED_TEXT
@@ -31,6 +32,7 @@ class Body(NamedTuple):
     delimiter: str
     usual: int
     quoted: bool
+    lines: int
 
 
 class Split(NamedTuple):
@@ -121,6 +123,7 @@ def split(body: Body, width: int) -> Split:
 
 def _read(body: Body, types: list[pa.DataType], use_threads: bool, handler: Any = None) -> pa.Table:
     headers = [str(i) for i in range(len(types))]
+    limits.check_room(len(body.text) + 4 * body.lines * len(types))
     return pyarrow.csv.read_csv(
         pa.BufferReader(body.text),
         pyarrow.csv.ReadOptions(use_threads=use_threads, column_names=headers, block_size=_BLOCK_BYTES),

@@ -5,6 +5,7 @@ import json
 import tracemalloc
 
 import pandas as pd
+import psutil
 import pyarrow as pa
 import pytest
 
@@ -142,3 +143,12 @@ def test_a_sound_file_that_does_not_fit_in_memory_is_named(file, monkeypatch, ta
     monkeypatch.setattr(target, exhaust)
     with pytest.raises(gd.InputError, match=r"table.csv doesn't fit in the memory"):
         gd.read_options(file(FORMS[form]))
+
+
+@pytest.mark.skipif(not hasattr(psutil, "RLIMIT_AS"), reason="needs a system that caps memory")
+def test_text_is_not_parsed_without_room_for_it(file, monkeypatch):
+    monkeypatch.setattr(limits, "_SURELY_FITS", 0)
+    assert len(gd.read_index(file(TEXT))) == 20
+    monkeypatch.setattr("psutil.Process.rlimit", lambda *_: (10**6, 10**6))
+    with pytest.raises(gd.InputError, match="doesn't fit in the memory"):
+        gd.read_index(file(TEXT))
