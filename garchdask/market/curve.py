@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from garchdask.market.tables.cells import tidy
+from garchdask.market.tables.cells import bare_number, tidy
 
 _YEARS = {
     "d|days?|日": 1 / 365,
@@ -20,7 +20,6 @@ _MATURITY = rf"(?:{_PREFIX})?(\d+(?:\.\d+)?)[ _.-]?(?:{{}}){_SUFFIX}"
 _OVERNIGHT = re.compile(r"o/?n|overnight|翌日物|dff|effr|sofr|fedfunds")
 # FRED's codes leave the unit out: bills count months, and bonds years.
 _FRED = re.compile(r"[dw]?(tb|gs)(\d+)(?:ms)?")
-_NUMBER = re.compile(r"\d{1,5}(\.\d+)?")
 _MOST_MONTHS = 600
 
 
@@ -42,10 +41,12 @@ def maturities_of(labels: Sequence[str], unit: str = "") -> list[float | None]:
 
     Otherwise they are years if one is a fraction, and days if one is too large for months.
     """
-    numbers = [float(label) for label in map(tidy, labels) if _NUMBER.fullmatch(label)]
+    numbers = {label: number for label in labels if (number := bare_number(tidy(label))) is not None}
     if not unit and numbers:
-        unit = "days" if max(numbers) > _MOST_MONTHS else "years" * any(number % 1 for number in numbers)
-    return [maturity(tidy(label) + unit * bool(_NUMBER.fullmatch(tidy(label)))) for label in labels]
+        is_fraction = any(number % 1 for number in numbers.values())
+        unit = "days" if max(numbers.values()) > _MOST_MONTHS else "years" * is_fraction
+    each = maturity(f"1 {unit}") if unit else None
+    return [each and numbers[label] * each if label in numbers else maturity(label) for label in labels]
 
 
 def rates_for(curve: pd.DataFrame, years: float) -> pd.Series:

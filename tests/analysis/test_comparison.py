@@ -53,7 +53,10 @@ def test_the_model_that_made_the_quotes_is_in_the_set_and_black_scholes_is_not(k
 def test_the_loss_is_each_dates_error_averaged_over_dates(known, average):
     rows = pd.concat(known.price_rows()).query("kind == 'put' and 0.97 <= moneyness <= 1.03")
     daily = (
-        ((rows["price"] / rows["market"] - 1) ** 2).groupby([rows["model"], rows["date"]]).mean().unstack()
+        ((rows["price"] / rows["market"] - 1) ** 2)
+        .groupby([rows["model"], rows["date"]], observed=True)
+        .mean()
+        .unstack()
     )
     expected = np.sqrt(daily.mean(axis=1) if average == "arithmetic" else np.exp(np.log(daily).mean(axis=1)))
     table = known.compare(average=average).query("kind == 'put' and moneyness == 'ATM'")
@@ -135,7 +138,12 @@ def test_the_textbook_tests_are_those_of_statsmodels_and_arch_alone(cli, known):
     import statsmodels.api as sm
 
     rows = pd.concat(known.price_rows())
-    daily = ((rows["price"] - rows["market"]) ** 2).groupby([rows["date"], rows["model"]]).mean().unstack()
+    daily = (
+        ((rows["price"] - rows["market"]) ** 2)
+        .groupby([rows["date"], rows["model"]], observed=True)
+        .mean()
+        .unstack()
+    )
     command = "compare", known.path, "--tests", "textbook", "--metric", "rmse", "--average", "arithmetic"
     lags = int(re.search(r"(\d+) Newey-West lags", cli(*command).out)[1])
     peer = sm.OLS(daily["gjr-n"] - daily["bs"], np.ones(len(daily)))

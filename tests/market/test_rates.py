@@ -109,6 +109,7 @@ CURVES = {
     "FRED's months": "observation_date,GS1M,GS6M,GS1\n2022-03-01,1,2,4\n",
     "FRED's weeks": "observation_date,WGS1MO,WGS6MO,WGS1YR\n2022-03-01,1,2,4\n",
     "fractions of years": "Date,0.083333333,0.5,1.0\n2022-03-01,1,2,4\n",
+    "decimal commas, a blank row and day numbers": "Date;8,3333333e-2;0,5;1\n;;;\n44621;1;2;4\n",
     "pandas' unnamed index": ",0.083333333,0.5,1.0\n2022-03-01,1,2,4\n",
     "rows of months": "date,months,rate\n2022-03-01,1,1\n2022-03-01,6,2\n2022-03-01,12,4\n",
     "rows of labels": "date,tenor,zero\n2022-03-01,1Y,4\n2022-03-01,1M,1\n2022-03-01,6M,2\n",

@@ -37,7 +37,9 @@ def _parts(table: Table, request: Request) -> list[Part]:
     own = {field: column for field, names in _NAMES.items() if (column := _filled(table, names))}
     table, columns = options_only(table, usual_columns(table, own | request.mapping.columns(table)))
     if len(table) and "product" in columns:
-        chosen = chosen_rows(table, request.products, read_labels(columns["product"]), _USUAL)
+        # A symbol with a stray mark is kept, so that it is refused later and not left out.
+        symbols = read_labels(columns["product"], lambda symbol: symbol.strip(".,;:*"))
+        chosen = chosen_rows(table, request.products, symbols, _USUAL)
         table = table.without(~chosen, "other product")
     columns = {field: Column(table, column.position) for field, column in columns.items()}
     return [_with_volumes(Part(table, columns))]

@@ -34,6 +34,13 @@ def is_numeral(text: str) -> bool:
     return len(text) < 64 and _NUMERAL.fullmatch(text) is not None
 
 
+def bare_number(text: str) -> float | None:
+    """Of a label such as 0.25 or 0,25, which has no sign and no mark for thousands."""
+    if re.fullmatch(r"(\d{1,5}|\d{0,5}[.,]\d+)([eE][-+]?\d\d?)?", text):
+        return float(text.replace(",", "."))
+    return None
+
+
 def as_text(value: Any) -> str:
     """A typed value, spelt so that it can be read in one way only."""
     if isinstance(value, str):

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from garchdask.exceptions import InputError
-from garchdask.market.tables.cells import is_numeral, plain, shown, tidy
+from garchdask.market.tables.cells import bare_number, is_numeral, plain, shown, tidy
 from garchdask.market.tables.date_forms import readings
 
 HEAD_ROWS = 120
@@ -32,7 +32,7 @@ def find_heading(head: Sequence[Row], vocabulary: Vocabulary) -> Heading:
     end = next((i for i in reversed(range(len(head))) if any(value_cells(head[i]))), len(head) - 1) + 1
     ranks = {i: known[i] - sum(value_cells(head[i])) for i in range(end) if known[i]}
     first = next((i for i, row in enumerate(head) if _is_data(row)), len(head))
-    if first + 1 < len(head) and _heads_by_numbers(head[first], head[first + 1], vocabulary):
+    if first < len(head) and _heads_by_numbers(head[first:], vocabulary):
         ranks[first] = known[first]
     header = max(
         (i for i in ranks if ranks[i] >= 0), key=lambda i: (ranks[i], filled_cells(head[i])), default=None
@@ -75,14 +75,18 @@ def is_scale(row: Row) -> bool:
     texts = [tidy(cell) for cell in row[: len(value_cells(row))]]
     if len(texts) < 3 or re.search(r"\d", texts[0]):
         return False
-    numbers = [float(text) if re.fullmatch(r"\d*\.?\d+", text) else 0 for text in texts[1:]]
+    numbers = [bare_number(text) or 0 for text in texts[1:]]
     return all(low < high for low, high in pairwise([0, *numbers]))
 
 
-def _heads_by_numbers(row: Row, below: Row, vocabulary: Vocabulary) -> bool:
-    return (
-        is_scale(row) and plain(row[0]) in (*vocabulary, "") and _is_dated(below) and len(row) == len(below)
-    )
+def _heads_by_numbers(rows: Sequence[Row], vocabulary: Vocabulary) -> bool:
+    """Whether the first of the rows is a header, although it holds numbers."""
+    row, below = rows[0], next((row for row in rows[1:] if filled_cells(row)), ())
+    if not is_scale(row) or len(row) != len(below):
+        return False
+    if plain(row[0]) in vocabulary:
+        return any(value_cells(below[:1]))
+    return not row[0].strip() and _is_dated(below)
 
 
 def refuse_data_above(name: str, head: Sequence[Row], heading: Heading) -> None:
