@@ -7,11 +7,11 @@ from scipy.linalg import solve_banded
 from scipy.optimize import least_squares
 
 from benchmarks.measuring import Verdict, best_seconds
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
+from garchdask.market.chain import Terms
 from garchdask.pricing.local import grid
 from garchdask.pricing.local.calibration import SHAPES, Calibrator, Targets
 from garchdask.pricing.local.curves import Curve
-from garchdask.pricing.terms import Terms
 
 SPOT, YEARS = 15_000.0, 0.08
 STRIKES, SIDES = np.arange(13_500.0, 16_501, 500), np.array([-1.0, -1, -1, 1, 1, 1, 1])

@@ -15,7 +15,7 @@ from scipy.special import gammaln
 import garchdask as gd
 from benchmarks import plain
 from benchmarks.measuring import SIX, Verdict, best_seconds, windows
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 
 SAMPLES = windows()
 _VARIANCES = {"garch": scivol.GARCH, "gjr": scivol.GJRGARCH, "egarch": scivol.EGARCH}

@@ -12,7 +12,7 @@ import numpy as np
 from arch.data import sp500
 
 from benchmarks import pin, watch
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 
 SIX = tuple(f"{variance}-{shock}" for variance in ("garch", "gjr", "egarch") for shock in "nt")
 GARCHDASK = (sys.executable, "-m", "garchdask")

@@ -12,13 +12,14 @@ import QuantLib as ql
 import garchdask as gd
 from benchmarks import plain
 from benchmarks.measuring import SIX, Verdict, best_seconds, windows
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
+from garchdask.market.chain import Terms
 from garchdask.models.registry import model_of
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.monte_carlo import SAMPLERS, Simulation
 from garchdask.pricing.paths import Walker
+from garchdask.pricing.prices import Prices
 from garchdask.pricing.shock_map import shock_tables
-from garchdask.pricing.terms import Prices, Terms
 
 PATHS, STEPS, SEEDS = 32_768, 21, 64
 TERMS = Terms(100.0, 100.0, 0.0, STEPS / 252, STEPS, np.linspace(90, 110, 21))

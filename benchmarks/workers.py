@@ -19,7 +19,7 @@ from benchmarks.measuring import (
 from garchdask.engine.cluster.connecting import local_cluster
 from garchdask.engine.cluster.submitting import mapped
 from garchdask.store.blocks import Cube
-from garchdask.store.places import place_of
+from garchdask.store.locations import location_of
 from garchdask.store.reading import open_store
 from garchdask.store.writing import write_block
 
@@ -63,7 +63,7 @@ def _costs(store: Path) -> None:
         start = time.process_time()
         mapped(client, abs, range(_EMPTY_TASKS), [1.0] * _EMPTY_TASKS, patience=60)
         task = (time.process_time() - start) / _EMPTY_TASKS
-    cube = Cube(open_store(place_of(store)), "prices")
+    cube = Cube(open_store(location_of(store)), "prices")
     regions = list(cube.regions())
     blocks = [cube.read(region) for region in regions[:: max(1, len(regions) // 20)]]
     start = time.perf_counter()

@@ -11,20 +11,20 @@ if TYPE_CHECKING:
     from garchdask.analysis.status import status
     from garchdask.analysis.vix import VixResults, open_vix
     from garchdask.api import Fit, fit, price
+    from garchdask.api.barriers import barrier
     from garchdask.api.implied import implied_variance, implied_volatility
     from garchdask.api.local import barrier_price, calibrate
-    from garchdask.engine.barriers import barrier
     from garchdask.engine.checking import check
     from garchdask.engine.preview import dry_run
     from garchdask.engine.run import run
-    from garchdask.engine.study import Study
     from garchdask.engine.vix.run import vix
-    from garchdask.engine.vix.study import VixStudy
     from garchdask.exceptions import InputError, RunStopped, UnitWarning
     from garchdask.market.index import read_index
     from garchdask.market.options import read_options
     from garchdask.market.rates import read_rates
     from garchdask.report.page import write_report
+    from garchdask.settings.study import Study
+    from garchdask.settings.vix import VixStudy
 
 __version__ = "0.1.0"
 
@@ -62,11 +62,11 @@ _HOMES = {
     "InputError": "exceptions",
     "Results": "analysis.results",
     "RunStopped": "exceptions",
-    "Study": "engine.study",
+    "Study": "settings.study",
     "UnitWarning": "exceptions",
     "VixResults": "analysis.vix",
-    "VixStudy": "engine.vix.study",
-    "barrier": "engine.barriers",
+    "VixStudy": "settings.vix",
+    "barrier": "api.barriers",
     "barrier_price": "api.local",
     "calibrate": "api.local",
     "check": "engine.checking",

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 from garchdask.exceptions import InputError, UnitWarning
+from garchdask.market.chain import KINDS
 from garchdask.market.units import LARGEST_DECIMAL
-from garchdask.pricing.local.contracts import BARRIER_TYPES, Barrier
-from garchdask.pricing.terms import KINDS
+from garchdask.pricing.contracts import BARRIER_TYPES, Barrier
 
 # No market's rate has come near this, while -0.1 was Japan's in percent. Implied dividends can be lower.
 _LOWEST = {"rate": -0.05, "dividend": -LARGEST_DECIMAL}

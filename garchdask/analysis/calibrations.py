@@ -8,9 +8,9 @@ import pandas as pd
 from garchdask.arguments import whole
 from garchdask.exceptions import InputError
 from garchdask.market.calendar import Day, parsed_day
+from garchdask.market.chain import Terms
 from garchdask.models.calibrated import LOCAL, calibrated_among, is_in_sample, shape_of
 from garchdask.pricing.local.curves import Curve, curve_of
-from garchdask.pricing.terms import Terms
 from garchdask.store.blocks import Cube
 from garchdask.store.reading import Store
 from garchdask.store.schema import CALIBRATION

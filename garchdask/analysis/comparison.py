@@ -10,7 +10,7 @@ from garchdask.analysis.errors import TOTAL, dropped_remark
 from garchdask.analysis.finding import finding
 from garchdask.analysis.metrics import LOSSES, METRICS, SQUARED, VOLATILITY, Errors
 from garchdask.analysis.quotes import Panel
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 from garchdask.exceptions import InputError, suggestion
 from garchdask.inference import textbook
 from garchdask.inference.ranking import (
@@ -196,10 +196,10 @@ def overall(table: pd.DataFrame) -> pd.DataFrame:
 
 def _cautions(losses: Losses, table: pd.DataFrame, question: Question) -> Iterator[str]:
     rows = overall(table)
-    dates, worth = int(rows["dates"].iloc[0]), rows["effective_dates"].dropna()
+    dates, effective = int(rows["dates"].iloc[0]), rows["effective_dates"].dropna()
     if dropped := losses.screened - int(rows["count"].iloc[0]):
         yield dropped_remark(dropped, losses.screened, METRICS[losses.metric].unit == VOLATILITY)
-    if len(worth) and worth.median() < min(_WEAK, dates / 3):
+    if len(effective) and effective.median() < min(_WEAK, dates / 3):
         consequence = (
             "The textbook tests then find differences too easily."
             if question.tests == TEXTBOOK
@@ -207,5 +207,5 @@ def _cautions(losses: Losses, table: pd.DataFrame, question: Question) -> Iterat
         )
         yield (
             f"The differences from the benchmark come in runs, or a few dates outweigh the rest: the "
-            f"{dates:,} dates are worth about {worth.median():.0f} independent ones. {consequence}"
+            f"{dates:,} dates are worth about {effective.median():.0f} independent ones. {consequence}"
         )

@@ -21,9 +21,9 @@ from garchdask.analysis.quotes import matching
 from garchdask.arguments import whole
 from garchdask.exceptions import InputError
 from garchdask.inference.densities import Density, berkowitz
+from garchdask.market.chain import Terms
 from garchdask.pricing.local import grid, lattice
 from garchdask.pricing.local.curves import Curve
-from garchdask.pricing.terms import Terms
 from garchdask.store.reading import Store
 from garchdask.wording import counted, listed
 

@@ -40,7 +40,7 @@ def error_table(panel: Panel, bands: int, by: str, full: bool = False) -> pd.Dat
     return table
 
 
-def error_cube(batches: Iterable[Quotes], layout: schema.Layout) -> dict[str, NDArray[Any]]:
+def error_cube(batches: Iterable[Quotes], layout: schema.GroupLayout) -> dict[str, NDArray[Any]]:
     """The variables of the store's `errors` group."""
     dims, names = ["expiry", "kind", "moneyness"], schema.METRICS
     metrics = _metrics(_sums(batches, [dims], len(layout.labels["moneyness"]), names)[0], names)

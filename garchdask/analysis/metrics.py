@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from garchdask.analysis.quotes import Quotes
 from garchdask.analysis.smiles import least_prices, volatilities, volatility_slopes
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 
 PRICE, RATIO, VOLATILITY = "price", "ratio", "volatility"
 SIGNED, ABSOLUTE, SQUARED = "signed", "absolute", "squared"

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from garchdask.analysis.bands import band_labels, band_of
 from garchdask.arguments import number
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 from garchdask.exceptions import InputError, suggestion
 from garchdask.market.calendar import Day, parsed_day
+from garchdask.market.chain import KINDS
 from garchdask.models.calibrated import is_in_sample
-from garchdask.pricing.terms import KINDS
 from garchdask.store.blocks import Cube
 from garchdask.store.reading import Store, damaged, unfinished
 from garchdask.store.schema import Block, cells_of
@@ -64,7 +64,7 @@ def joined(parts: Sequence[Quotes]) -> Quotes:
 
 
 @dataclass(frozen=True)
-class Screen:
+class Filters:
     """Which quotes and models count. The limits are inclusive; `since` and `until` are valuation dates."""
 
     min_volume: float | None = None
@@ -86,7 +86,7 @@ class Screen:
             raise InputError(f"traded must be True or False, not {self.traded!r}.")
 
     @classmethod
-    def of(cls, filters: Mapping[str, Any]) -> "Screen":
+    def of(cls, filters: Mapping[str, Any]) -> "Filters":
         """From a caller's keywords, which may be misspelt."""
         known = [field.name for field in fields(cls)]
         for name in filters:
@@ -124,17 +124,17 @@ class Screen:
 
 
 class Panel:
-    """The quotes of a store that pass a screen, in order of expiry. Each pass reads them afresh.
+    """The quotes of a store that pass the filters, in order of expiry. Each pass reads them afresh.
 
     A chosen model that has priced none of them is `unpriced`, so that it doesn't void the others' errors.
     """
 
-    def __init__(self, store: Store, screen: Screen) -> None:
-        self.store, self.screen, self.cube = store, screen, Cube(store, "prices")
+    def __init__(self, store: Store, filters: Filters) -> None:
+        self.store, self.filters, self.cube = store, filters, Cube(store, "prices")
         if not self.cube.done.any():
             raise unfinished(store.place, "a chain")
         self.stored = self.cube.layout.labels["model"].tolist()
-        chosen = matching(screen.models, self.stored)
+        chosen = matching(filters.models, self.stored)
         priced = self._with_prices(chosen)
         self.models = [model for model in chosen if model in priced] or chosen
         self.unpriced = [model for model in chosen if model not in self.models]
@@ -156,7 +156,7 @@ class Panel:
 
     @property
     def chains(self) -> pd.DataFrame:
-        """The `date`, `expiry` and nominal `days` of each finished chain within the screen's dates."""
+        """The `date`, `expiry` and nominal `days` of each finished chain within the filters' dates."""
         i, j = np.nonzero(self._covered())
         cube = self.cube.dataset
         columns = cube["date"].to_numpy()[i, j], cube["expiry"].to_numpy()[i], cube["days"].to_numpy()[j]
@@ -165,7 +165,7 @@ class Panel:
     def narrowed(self, **limits: Any) -> "Panel":
         """The same models on fewer quotes."""
         other = copy(self)
-        other.screen = replace(self.screen, **limits)
+        other.filters = replace(self.filters, **limits)
         return other
 
     def out_of_sample(self) -> "Panel":
@@ -179,7 +179,7 @@ class Panel:
 
     def _covered(self) -> NDArray[np.bool_]:
         cube = self.cube.dataset
-        return self.cube.done & self.screen.covers(
+        return self.cube.done & self.filters.covers(
             cube["date"].to_numpy(), cube["expiry"].to_numpy()[:, None]
         )
 
@@ -191,7 +191,7 @@ class Panel:
             if priced.all():
                 break
         if not any_quote:
-            raise self.screen.nothing_passes()
+            raise self.filters.nothing_passes()
         return {model for model, own in zip(models, priced, strict=True) if own}
 
     def _blocks(self, models: Sequence[str]) -> Iterator[Quotes]:
@@ -201,7 +201,7 @@ class Panel:
                 block = self.cube.read(region, ("price", "std_error", *_PER_QUOTE))
                 rows, cell = _quote_rows(self.cube, block)
                 price, std_error = (block.values[name][cell][:, columns] for name in ("price", "std_error"))
-                if len(quotes := Quotes(rows, models, price, std_error).where(self.screen.passes(rows))):
+                if len(quotes := Quotes(rows, models, price, std_error).where(self.filters.passes(rows))):
                     yield quotes
 
     @staticmethod

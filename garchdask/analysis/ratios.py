@@ -6,7 +6,7 @@ import scipy  # loads its optimisers, which are slow to import, on first use
 from scipy.special import chdtrc
 
 from garchdask.analysis.rows import done_fits
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 from garchdask.models.nesting import restrictions
 from garchdask.models.registry import BLACK_SCHOLES, model_of
 from garchdask.store.reading import Store

@@ -22,7 +22,7 @@ from garchdask.analysis.comparison import (
 from garchdask.analysis.densities import Densities, scored_densities
 from garchdask.analysis.errors import check_grouping, error_table
 from garchdask.analysis.gaps.table import gap_table
-from garchdask.analysis.quotes import Panel, Screen
+from garchdask.analysis.quotes import Filters, Panel
 from garchdask.analysis.ratios import ratio_rows
 from garchdask.analysis.rows import fit_rows, price_rows
 from garchdask.analysis.status import partial_remark
@@ -31,7 +31,7 @@ from garchdask.analysis.volumes import volume_table
 from garchdask.exceptions import InputError
 from garchdask.market.settlements import read_settlements
 from garchdask.store.blocks import Cube
-from garchdask.store.places import Folder, place_of
+from garchdask.store.locations import Folder, location_of
 from garchdask.store.reading import Store, open_store
 from garchdask.store.schema import GROUPS, STUDY
 from garchdask.wording import listed
@@ -47,7 +47,7 @@ class Results:
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._place = place = place_of(path)
+        self._place = place = location_of(path)
         self.path: Path | str = place.path if isinstance(place, Folder) else place.address
         self._open(warn=False)
 
@@ -190,7 +190,7 @@ class Results:
         The filters are `min_volume`, `min_price`, `traded` (only quotes that are known to have traded),
         `since` and `until` (valuation dates), `first_expiry`, `last_expiry`, and `models` (or patterns).
         """
-        screen, store = Screen.of(filters), self._open()
+        screen, store = Filters.of(filters), self._open()
         if not self.attrs["study"]["options"]:
             raise InputError(
                 f"{self._place} holds no market quotes, so it has no errors. Make one with garchdask run."

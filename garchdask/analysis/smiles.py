@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 from garchdask.pricing.black_scholes import implied_volatility, time_value_slope
 
 

@@ -16,11 +16,11 @@ from garchdask.pricing.paths import EXPLOSION
 from garchdask.store.blocks import Cube
 from garchdask.store.claims import user_of
 from garchdask.store.ledger import share_done
-from garchdask.store.places import Place, place_of
-from garchdask.store.placing import drafts
+from garchdask.store.locations import Location, location_of
 from garchdask.store.reading import Damaged, Store, declared, open_store
+from garchdask.store.replacing import drafts
 from garchdask.store.root import root_attributes
-from garchdask.store.schema import MOVING, PRICED, STUDY, WORKSHOP
+from garchdask.store.schema import MOVING, PRICED, RUN_FOLDER, STUDY
 
 DAMAGE = "damage"
 _SHOWN = (
@@ -41,7 +41,7 @@ _SHOWN = (
 )
 
 
-class Entry(NamedTuple):
+class StatusRow(NamedTuple):
     topic: str
     item: str
     count_: int | None = None
@@ -51,7 +51,7 @@ class Entry(NamedTuple):
 
 def status(path: str | os.PathLike[str]) -> pd.DataFrame:
     """A store's state as rows of `topic`, `item`, `count`, `total` and `text`. Every chunk is read."""
-    entries = pd.DataFrame(_entries(place_of(path)), columns=["topic", "item", "count", "total", "text"])
+    entries = pd.DataFrame(_entries(location_of(path)), columns=["topic", "item", "count", "total", "text"])
     return entries.astype({"count": "Int64", "total": "Int64"})
 
 
@@ -65,20 +65,20 @@ def _done(store: Store) -> str:
     return " and ".join(share_done(c.layout.group, int(c.done.sum()), int(c.planned.sum())) for c in cubes)
 
 
-def _entries(place: Place) -> Iterator[Entry]:
+def _entries(place: Location) -> Iterator[StatusRow]:
     attributes, user = root_attributes(place), user_of(place)
     going_on = f"{user} is running it" if user else "run its command again to finish it"
-    if declared(place) is None and (attributes or WORKSHOP in place.names()):
+    if declared(place) is None and (attributes or RUN_FOLDER in place.names()):
         moving = attributes and attributes["stage"] == MOVING
         step = "complete results are being put in place" if moving else "there are no results yet"
-        yield Entry("state", "partial", text=f"{step}; {going_on}")
+        yield StatusRow("state", "partial", text=f"{step}; {going_on}")
         yield from _study(attributes) if attributes else ()
         return
     store = open_store(place)
     if store.complete:
-        yield Entry("state", "complete", text=f"in use by {user}" if user else "")
+        yield StatusRow("state", "complete", text=f"in use by {user}" if user else "")
     else:
-        yield Entry("state", "partial", text=going_on)
+        yield StatusRow("state", "partial", text=going_on)
     yield from _study(store.attrs)
     yield from _contents(store) if store.kind == STUDY else _index_contents(store)
     for draft in filter(None, map(declared, drafts(place))):
@@ -87,21 +87,21 @@ def _entries(place: Place) -> Iterator[Entry]:
             done = f"{_done(draft)} are done" if draft.kind == STUDY else "an index is"
         except Damaged as error:
             done = error.cause
-        yield Entry("pending", kind, text=f"{done} in {WORKSHOP}/{draft.place.last_part}; {going_on}")
-    yield from (Entry("notes", "", text=note) for note in store.attrs.get("notes", ()))
+        yield StatusRow("pending", kind, text=f"{done} in {RUN_FOLDER}/{draft.place.last_part}; {going_on}")
+    yield from (StatusRow("notes", "", text=note) for note in store.attrs.get("notes", ()))
 
 
-def _study(attributes: dict[str, Any]) -> Iterator[Entry]:
+def _study(attributes: dict[str, Any]) -> Iterator[StatusRow]:
     study = attributes["study"]
     for name in _SHOWN:
         if (value := study.get(name)) not in (None, "", []):
             text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
             unit = "%" if study.get(f"{name}_unit") == "percent" and isinstance(value, float) else ""
-            yield Entry("study", name, text=text + unit)
-    yield Entry("study", "version", text=f"garchdask {attributes['versions']['garchdask']}")
+            yield StatusRow("study", name, text=text + unit)
+    yield StatusRow("study", "version", text=f"garchdask {attributes['versions']['garchdask']}")
 
 
-def _contents(store: Store) -> Iterator[Entry]:
+def _contents(store: Store) -> Iterator[StatusRow]:
     entries, faults, cubes = [], [], {}
     others = ["index", "checks"] + ["skipped"] * store.has_prices + ["listings"] * store.has_listings
     others += ["errors"] * (store.complete and bool(store.attrs["study"]["options"]))
@@ -123,58 +123,60 @@ def _contents(store: Store) -> Iterator[Entry]:
         if "prices" in cubes:
             yield from _paths(cubes["prices"], fits["persistence"])
             yield from _calibrations(cubes["prices"])
-    yield from (Entry(DAMAGE, "", text=cause) for cause in faults)
+    yield from (StatusRow(DAMAGE, "", text=cause) for cause in faults)
 
 
-def _index_contents(store: Store) -> Iterator[Entry]:
+def _index_contents(store: Store) -> Iterator[StatusRow]:
     for name in store.attrs["groups"]:
         try:
             group = store.group(name)
         except Damaged as error:
-            yield Entry(DAMAGE, "", text=error.cause)
+            yield StatusRow(DAMAGE, "", text=error.cause)
         else:
             for method, own in group["index"].to_pandas().items() if name == "vix" else ():
-                yield Entry("dates with an index", str(method), int(own.count()), own.size)
+                yield StatusRow("dates with an index", str(method), int(own.count()), own.size)
 
 
-def _progress(cube: Cube) -> Entry:
+def _progress(cube: Cube) -> StatusRow:
     dates = cube.dataset["date"].to_numpy()[cube.planned]
     item, each = ("chains", 1) if cube.layout.group == "prices" else ("fits", cube.dataset.sizes["model"])
     span = f"from {_day(dates.min())} to {_day(dates.max())}"
-    return Entry("done", item, int(cube.done.sum()) * each, dates.size * each, span)
+    return StatusRow("done", item, int(cube.done.sum()) * each, dates.size * each, span)
 
 
-def _skipped(skipped: xr.Dataset) -> Iterator[Entry]:
+def _skipped(skipped: xr.Dataset) -> Iterator[StatusRow]:
     for reason, own in skipped.to_dataframe().groupby("reason"):
-        yield Entry("skipped chains", "", len(own), None, f"{reason}; the first on {_day(own['date'].min())}")
+        yield StatusRow(
+            "skipped chains", "", len(own), None, f"{reason}; the first on {_day(own['date'].min())}"
+        )
 
 
-def _left_out(counts: dict[str, int]) -> Iterator[Entry]:
+def _left_out(counts: dict[str, int]) -> Iterator[StatusRow]:
     for reason, count in Counter(counts).most_common():
         if reason != PRICED:
-            yield Entry("quotes left out", "", count, sum(counts.values()), reason)
+            yield StatusRow("quotes left out", "", count, sum(counts.values()), reason)
 
 
-def _fits(fits: xr.Dataset) -> Iterator[Entry]:
+def _fits(fits: xr.Dataset) -> Iterator[StatusRow]:
     rows = fits[["status", "message"]].to_dataframe().reset_index()
     for name in (CONVERGED, BOUNDARY, FAILED):
-        yield Entry("fits", name, int((rows["status"] == name).sum()))
+        yield StatusRow("fits", name, int((rows["status"] == name).sum()))
     for (model, reason), own in rows[rows["status"] == FAILED].groupby(["model", "message"], sort=False):
         text = f"{reason}; the first on {_day(own['date'].min())}"
-        yield Entry("failed fits", str(model), len(own), fits.sizes["date"], text)
+        yield StatusRow("failed fits", str(model), len(own), fits.sizes["date"], text)
 
 
-def _calibrations(cube: Cube) -> Iterator[Entry]:
+def _calibrations(cube: Cube) -> Iterator[StatusRow]:
     if calibrated_among(cube.layout.labels["model"]):
         names = ["calibration_status", "calibration_message"]
         rows = cube.loaded(*names).astype(object).to_dataframe().reset_index()
         for (model, status, message), own in rows[rows[names[0]] != ""].groupby(["model", *names]):
             topic = "failed calibrations" if status == FAILED else "calibrations"
             text = f"{status}: {message}".removeprefix(f"{FAILED}: ").removesuffix(": ")
-            yield Entry(topic, str(model), len(own), int(cube.done.sum()), text)
+            yield StatusRow(topic, str(model), len(own), int(cube.done.sum()), text)
 
 
-def _paths(cube: Cube, persistence: xr.DataArray) -> Iterator[Entry]:
+def _paths(cube: Cube, persistence: xr.DataArray) -> Iterator[StatusRow]:
     figures = cube.loaded("exploded", "absorbed", "forward_error")
     chains, dates = int(cube.done.sum()), cube.dataset["date"].to_numpy()
     paths = chains * cube.store.attrs["simulated_paths"]
@@ -200,7 +202,7 @@ def _paths(cube: Cube, persistence: xr.DataArray) -> Iterator[Entry]:
                 + ("" if np.isnan(fit) else f", where the fit's persistence is {fit:.3f}")
             )
             count, total = (own.sum(), paths) if own.dtype.kind == "i" else (np.count_nonzero(own), chains)
-            yield Entry(topic, model, int(count), total, text)
+            yield StatusRow(topic, model, int(count), total, text)
 
 
 def _day(date: Any) -> str:

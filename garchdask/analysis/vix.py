@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from garchdask.arrays import DAY
 from garchdask.exceptions import InputError
 from garchdask.implied.index import CBOE
-from garchdask.market.calendar import DAY
-from garchdask.store.places import place_of
+from garchdask.store.locations import location_of
 from garchdask.store.reading import open_store
 from garchdask.store.schema import GROUPS, VIX
 
@@ -123,7 +123,7 @@ def _realised(closes: pd.Series, after: np.ndarray, through: np.ndarray) -> np.n
 
 def open_vix(path: str | os.PathLike[str]) -> VixResults:
     """Read a store that `vix` wrote."""
-    store = open_store(place_of(path))
+    store = open_store(location_of(path))
     if store.kind != VIX:
         raise InputError(
             f"{store.place} holds a pricing study. Make an index with garchdask vix --out STORE."
@@ -132,4 +132,4 @@ def open_vix(path: str | os.PathLike[str]) -> VixResults:
 
 
 def is_vix(path: str | os.PathLike[str]) -> bool:
-    return open_store(place_of(path)).kind == VIX
+    return open_store(location_of(path)).kind == VIX

@@ -26,10 +26,11 @@ from garchdask.arguments import (
     whole,
     years_to_expiry,
 )
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 from garchdask.estimation.diagnostics import diagnose
 from garchdask.estimation.fitting import FAILED, FEWEST_RETURNS, HISTORICAL_DAYS, Estimate, Window
 from garchdask.exceptions import InputError
+from garchdask.market.chain import KINDS, Terms
 from garchdask.market.forwards import carry_forward
 from garchdask.models.calibrated import CALIBRATED
 from garchdask.models.registry import (
@@ -43,10 +44,10 @@ from garchdask.models.registry import (
 )
 from garchdask.pricing.dynamics import Dynamics, steady_memory
 from garchdask.pricing.formulas import FORMULAS
-from garchdask.pricing.local.contracts import european
+from garchdask.pricing.local.solving import european
 from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD, MOST_PATHS, MOST_STEPS, SAMPLERS, Simulation
 from garchdask.pricing.paths import EXPLOSION
-from garchdask.pricing.terms import KINDS, Prices, Terms
+from garchdask.pricing.prices import Prices
 
 log = logging.getLogger(__name__)
 

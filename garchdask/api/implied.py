@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 from garchdask import arguments
 from garchdask.api.labels import broadcast
 from garchdask.engine.vix.plan import listing_of, with_prices
-from garchdask.engine.vix.study import VixStudy
-from garchdask.engine.workflows import load_settings
 from garchdask.exceptions import InputError
 from garchdask.implied.index import DEFAULT_CORRIDOR, METHODS, term_of
+from garchdask.market.chain import KINDS
 from garchdask.pricing import black_scholes
-from garchdask.pricing.terms import KINDS
+from garchdask.settings.vix import VixStudy
+from garchdask.settings.workflows import load_settings
 
 
 def implied_volatility(

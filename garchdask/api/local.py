@@ -11,14 +11,14 @@ from garchdask.api.labels import labels_of
 from garchdask.api.series import labelled
 from garchdask.arguments import annual, checked_barrier, positive, vector, warn_of_long, years_to_expiry
 from garchdask.exceptions import InputError
+from garchdask.market.chain import KINDS, Terms
 from garchdask.market.checks.quotes import STRIKE_MISMATCH
 from garchdask.market.forwards import carry_forward
 from garchdask.models.calibrated import LOCAL
 from garchdask.models.registry import checked_parameters
 from garchdask.pricing.local.calibration import Calibrator, Targets
-from garchdask.pricing.local.contracts import MONITORING, SOLVERS, barrier_prices
 from garchdask.pricing.local.curves import Curve, curve_of, parameters_of, raw
-from garchdask.pricing.terms import KINDS, Terms
+from garchdask.pricing.local.solving import MONITORING, SOLVERS, barrier_prices
 
 
 @dataclass(frozen=True)

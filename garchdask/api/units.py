@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 
 from garchdask.arguments import LONGEST_YEARS, warn_of_days, warn_of_unit
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
+from garchdask.market.chain import Terms
 from garchdask.models.registry import BLACK_SCHOLES, model_of
-from garchdask.pricing.terms import Terms
 
 # A standard deviation of returns, in percent a day. Decimal returns of the wildest assets stay below it.
 _LEAST_DEVIATION = 0.1

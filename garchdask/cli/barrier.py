@@ -41,7 +41,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from garchdask.analysis.results import open_results
-    from garchdask.engine.barriers import barrier
+    from garchdask.api.barriers import barrier
     from garchdask.report.local_sections import barrier_sheets
     from garchdask.report.tables import MACHINE_FORMS, write_sheet, write_table
 

@@ -23,10 +23,10 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from garchdask.engine.checking import check
-    from garchdask.engine.workflows import shipped_workflows
-    from garchdask.market.journal import ERROR
     from garchdask.report.findings import write_findings
     from garchdask.report.tables import write_table
+    from garchdask.settings.workflows import shipped_workflows
+    from garchdask.tables.journal import ERROR
 
     files, workflow = arguments.files, None
     if files and (

@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from garchdask.cli import flags
-from garchdask.cli.scratch import scratch_study
+from garchdask.cli.temporary_store import temporary_study
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +29,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from garchdask.engine.plan import plan_fits
     from garchdask.report.tables import write_table
 
-    with scratch_study(arguments) as study:
+    with temporary_study(arguments) as study:
         results = run.execute(study, lambda study: plan_fits(study, arguments.every))
         table = results.fit_rows() if arguments.each else results.summary()
         dates = results.fits.indexes["date"]

@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from garchdask.cli import flags
-from garchdask.cli.scratch import scratch_study
+from garchdask.cli.temporary_store import temporary_study
 from garchdask.wording import counted
 
 
@@ -46,7 +46,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from garchdask.report.tables import write_table
 
     strikes = [strike for group in arguments.strikes for strike in group]
-    with scratch_study(arguments) as study:
+    with temporary_study(arguments) as study:
         (rows,) = run.execute(study, lambda study: plan_chain(study, arguments.expiry, strikes)).price_rows()
     chain = rows.iloc[0]
     steps = counted(chain.steps, "step")

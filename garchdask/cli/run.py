@@ -25,8 +25,8 @@ def declare(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     from garchdask.engine.preview import dry_run
     from garchdask.engine.run import run
-    from garchdask.engine.workflows import command_of
     from garchdask.report.tables import write_table
+    from garchdask.settings.workflows import command_of
 
     settings = flags.given_settings(arguments)
     if command_of(arguments.workflow) == "vix" and not arguments.dry_run:

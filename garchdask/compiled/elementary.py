@@ -11,7 +11,8 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.polynomial.chebyshev import cheb2poly, poly2cheb
 
-from garchdask.compiled.jit import Floats, instead_of, reduction
+from garchdask.arrays import Floats
+from garchdask.compiled.jit import instead_of, reduction
 from garchdask.compiled.lanes import like, where, widened
 
 _LN2 = math.log(2.0)

@@ -9,14 +9,11 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numba
-import numpy as np
 from numba import types
 from numba.extending import overload, register_jitable
-from numpy.typing import NDArray
 
 from garchdask.compiled.cache import in_cache
 
-Floats = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Inputs are declared read-only because Dask and pandas hand out such arrays.
@@ -99,7 +96,7 @@ def instead_of(plain: Callable[..., Any]) -> Callable[[Function], Function]:
     return build
 
 
-def borrowing(function: Function) -> Function:
+def without_refcounts(function: Function) -> Function:
     """An inline helper that makes no array, and so need not count references to those it is given.
 
     Each count is an atomic operation. That, or passing the arrays, would dominate a helper that is
@@ -109,7 +106,7 @@ def borrowing(function: Function) -> Function:
 
 
 def reduction(function: Function) -> Function:
-    """A helper that may reorder its additions, which lets a sum use vector registers. It borrows too."""
+    """A helper that may reorder its additions, so that a sum vectorises. It counts no references."""
     return register_jitable(_nrt=False, **{**OPTIONS, "fastmath": {"contract", "reassoc"}})(function)
 
 

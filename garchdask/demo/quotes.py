@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from garchdask.compiled.jit import Floats
-from garchdask.market.calendar import DAY, monthly_expiries, trading_days
+from garchdask.arrays import DAY, Floats
+from garchdask.market.calendar import monthly_expiries, trading_days
+from garchdask.market.chain import KINDS, Terms
 from garchdask.market.forwards import carry_forward
 from garchdask.pricing.black_scholes import time_value
-from garchdask.pricing.terms import KINDS, Terms
 
 RATE, DIVIDEND = 0.01, 0.02
 _CORRELATION, _CURVATURE = -0.7, 0.9

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from garchdask.engine.chains import Chain
 from garchdask.estimation.fitting import CONVERGED, FAILED
+from garchdask.market.chain import Chain
 from garchdask.models.calibrated import PRACTITIONERS, is_in_sample, shape_of
 from garchdask.pricing.local import targets
 from garchdask.pricing.local.calibration import Calibrator
-from garchdask.pricing.local.contracts import european
 from garchdask.pricing.local.curves import parameters_of
+from garchdask.pricing.local.solving import european
 from garchdask.pricing.practitioner import fitted_smile, smile_prices
-from garchdask.pricing.terms import Calibration, Prices
+from garchdask.pricing.prices import Calibration, Prices
 
 # By date and expiry, then by model.
 Calibrated = dict[tuple[np.datetime64, np.datetime64], dict[str, Prices]]
@@ -53,7 +53,7 @@ class Calibrate:
     def _priced(
         self, model: str, chain: Chain, source: Chain, chosen: targets.Targets, calibrator: Calibrator
     ) -> Prices:
-        anchor, mark = source.terms.spot, source_mark(chain, model)
+        anchor, mark = source.terms.spot, source_hash(chain, model)
         if model == PRACTITIONERS:
             if (params := fitted_smile(chosen)) is None:
                 return _failure(chain, "no quote has an implied volatility", mark)
@@ -70,9 +70,9 @@ class Calibrate:
         )
 
 
-def source_mark(chain: Chain, model: str) -> int:
+def source_hash(chain: Chain, model: str) -> int:
     """Stored prices hold only if this is unchanged. A chain's own quotes are compared elsewhere."""
-    return 0 if is_in_sample(model) or chain.previous is None else chain.previous.mark
+    return 0 if is_in_sample(model) or chain.previous is None else chain.previous.calibration_hash
 
 
 def _failure(chain: Chain, reason: str, mark: int) -> Prices:

@@ -1,60 +1,23 @@
-"""Settle the terms of a chain (spot, rate, forward, steps), or the reason why it can't be priced."""
+"""Find the terms of a chain (spot, rate, forward, steps), or the reason why it can't be priced."""
 
-import hashlib
 import math
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import DAY, Floats
 from garchdask.engine.selection import LONGEST_CLOSURE, Choice
-from garchdask.engine.study import Study
 from garchdask.exceptions import InputError
-from garchdask.market.calendar import DAY, TradingDays
+from garchdask.market.calendar import TradingDays
+from garchdask.market.chain import Chain, Terms
 from garchdask.market.checks.quotes import STRIKE_MISMATCH
 from garchdask.market.forwards import carry_forward, parity_forward
 from garchdask.market.history import STALE_RATE_DAYS, History
 from garchdask.pricing.monte_carlo import MOST_STEPS
-from garchdask.pricing.terms import Terms
+from garchdask.settings.study import Study
 
 # Beyond this, the quotes are of another index or in another unit.
 _SPOT_MISMATCH = 0.05
-
-
-@dataclass(frozen=True)
-class Chain:
-    """`wanted`, `market`, `volume` and `traded` are by (kind, strike)."""
-
-    date: np.datetime64
-    expiry: np.datetime64
-    days: int
-    terms: Terms
-    forward_source: str
-    wanted: np.ndarray
-    market: Floats
-    volume: Floats
-    traded: Floats
-    previous: "Chain | None" = None
-
-    @property
-    def mark(self) -> int:
-        """A hash of all that a calibration to this chain rests on."""
-        facts = (
-            self.fingerprint,
-            str(self.date),
-            *(float(getattr(self.terms, n)) for n in ("spot", "forward", "rate", "years")),
-        )
-        return int.from_bytes(hashlib.sha256(repr(facts).encode()).digest()[:6])
-
-    @property
-    def fingerprint(self) -> int:
-        """A hash of the quotes, the same on every machine."""
-        figures = np.concatenate(
-            [self.terms.strikes[None], self.wanted, self.market, self.volume, self.traded]
-        )
-        content = (np.nan_to_num(figures, nan=-np.inf) + 0.0).astype("<f8").tobytes()
-        return int.from_bytes(hashlib.sha256(content).digest()[:6])
 
 
 class Unusable(InputError):
@@ -89,7 +52,9 @@ def window_end(study: Study, history: History, date: np.datetime64, fits: bool =
     return position
 
 
-def settle(study: Study, history: History, days: TradingDays, choice: Choice, fits: bool = True) -> Chain:
+def build_chain(
+    study: Study, history: History, days: TradingDays, choice: Choice, fits: bool = True
+) -> Chain:
     position = window_end(study, history, choice.date, fits)
     steps = _steps(study, history, days, choice)
     strikes, wanted, (market, volume, traded) = _grid(choice)
@@ -113,7 +78,7 @@ def settle(study: Study, history: History, days: TradingDays, choice: Choice, fi
     previous = None
     for earlier in choice.earlier:
         with suppress(Unusable):
-            previous = previous or settle(study, history, days, earlier, fits=False)
+            previous = previous or build_chain(study, history, days, earlier, fits=False)
     return Chain(
         choice.date, choice.expiry, choice.days, terms, source, wanted, market, volume, traded, previous
     )

@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from garchdask.engine.inputs import Inputs
-from garchdask.engine.study import Study
-from garchdask.engine.workflows import Source as Workflow
-from garchdask.engine.workflows import load_study
 from garchdask.exceptions import InputError
 from garchdask.market.roles import role_of
-from garchdask.market.tables.sources import Source, name_of
+from garchdask.settings.study import Study
+from garchdask.settings.workflows import Source as Workflow
+from garchdask.settings.workflows import load_study
+from garchdask.tables.sources import Source, name_of
 
 
 def check(study: Workflow = None, files: Sequence[Source] = (), **settings: Any) -> pd.DataFrame:

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from garchdask.analysis.bands import band_labels
 from garchdask.engine import costs
-from garchdask.engine.chains import Chain
 from garchdask.engine.plan import Plan
 from garchdask.estimation.diagnostics import Diagnostics
 from garchdask.estimation.fitting import Estimate
+from garchdask.market.chain import KINDS, Chain
 from garchdask.models.calibrated import CALIBRATED
 from garchdask.models.registry import parameter_names
-from garchdask.pricing.terms import KINDS, Calibration, Prices
-from garchdask.store.schema import CALIBRATION, IN_BLOCKS, Arrays, Block, Layout, Region
+from garchdask.pricing.prices import Calibration, Prices
+from garchdask.store.schema import CALIBRATION, IN_BLOCKS, Arrays, Block, GroupLayout, Region
 
 # By date and model.
 Fits = Mapping[tuple[np.datetime64, str], tuple[Estimate, Diagnostics]]
@@ -30,15 +30,15 @@ _FEWEST_DATES, _MOST_DATES, _MOST_CHAINS, _MOST_CELLS = 4, 256, 16, 2**19
 _TYPICAL_STEPS = 32
 
 
-def fits_layout(plan: Plan) -> Layout:
+def fits_layout(plan: Plan) -> GroupLayout:
     models = plan.study.fitted
     parameters = dict.fromkeys(name for model in models for name in parameter_names(model))
     labels = {"date": plan.dates, "model": _text(models), "parameter": _text(list(parameters))}
     dates = _per_block(costs.fitting(models, plan.study.window), _MOST_DATES)
-    return Layout("fits", labels, {"date": max(_FEWEST_DATES, dates)})
+    return GroupLayout("fits", labels, {"date": max(_FEWEST_DATES, dates)})
 
 
-def prices_layout(plan: Plan) -> Layout:
+def prices_layout(plan: Plan) -> GroupLayout:
     """A chunk holds a few whole chains: neighbouring days of one expiry, or all days of a few."""
     study = plan.study
     labels = {
@@ -53,34 +53,34 @@ def prices_layout(plan: Plan) -> Layout:
     seconds = costs.simulating(study.models, study.paths * _TYPICAL_STEPS) + costs.calibrating(study.models)
     chains = _per_block(seconds, most)
     days = min(chains, len(labels["days"]))
-    return Layout("prices", labels, {"expiry": chains // days, "days": days})
+    return GroupLayout("prices", labels, {"expiry": chains // days, "days": days})
 
 
 def _per_block(seconds_each: float, most: int) -> int:
     return max(1, min(most, int(costs.BLOCK / seconds_each)) if seconds_each else most)
 
 
-def errors_layout(prices: Layout, bands: int) -> Layout:
+def errors_layout(prices: GroupLayout, bands: int) -> GroupLayout:
     labels = {dim: prices.labels[dim] for dim in ("expiry", "model", "kind")}
-    return Layout("errors", {**labels, "moneyness": _text(band_labels(bands))}, {})
+    return GroupLayout("errors", {**labels, "moneyness": _text(band_labels(bands))}, {})
 
 
-def listings_group(prices: Layout, contracts: pd.DataFrame) -> tuple[Layout, Arrays]:
-    layout = Layout("listings", {dim: prices.labels[dim] for dim in ("expiry", "kind", "strike")}, {})
+def listings_group(prices: GroupLayout, contracts: pd.DataFrame) -> tuple[GroupLayout, Arrays]:
+    layout = GroupLayout("listings", {dim: prices.labels[dim] for dim in ("expiry", "kind", "strike")}, {})
     cell = np.array([pd.Index(labels).get_indexer(contracts[dim]) for dim, labels in layout.labels.items()])
     listed, priced = layout.blank("listed"), (cell >= 0).all(axis=0)
     np.fmin.at(listed, tuple(cell[:, priced]), contracts["date"].to_numpy().astype(listed.dtype)[priced])
     return layout, {"listed": listed}
 
 
-def cell_of(layout: Layout, chain: Chain) -> tuple[int, int]:
+def cell_of(layout: GroupLayout, chain: Chain) -> tuple[int, int]:
     """The chain's place along expiry and days."""
     return int(layout.labels["expiry"].searchsorted(chain.expiry)), int(
         layout.labels["days"].searchsorted(chain.days)
     )
 
 
-def chain_facts(layout: Layout, chains: Sequence[Chain]) -> Arrays:
+def chain_facts(layout: GroupLayout, chains: Sequence[Chain]) -> Arrays:
     """The variables of `prices` that have one value for a chain, and are known from the plan."""
     facts = {
         name: layout.blank(name) for name in ("date", "forward_source", "spot", "forward", "rate", "steps")
@@ -92,7 +92,7 @@ def chain_facts(layout: Layout, chains: Sequence[Chain]) -> Arrays:
     return facts
 
 
-def chains_by_chunk(layout: Layout, chains: Sequence[Chain]) -> list[tuple[Region, list[Chain]]]:
+def chains_by_chunk(layout: GroupLayout, chains: Sequence[Chain]) -> list[tuple[Region, list[Chain]]]:
     chunks: dict[tuple[int, ...], list[Chain]] = {}
     for chain in chains:
         region = layout.region_of(cell_of(layout, chain))
@@ -101,7 +101,7 @@ def chains_by_chunk(layout: Layout, chains: Sequence[Chain]) -> list[tuple[Regio
 
 
 def prices_block(
-    layout: Layout, region: Region, priced: Sequence[tuple[Chain, Mapping[str, Prices]]]
+    layout: GroupLayout, region: Region, priced: Sequence[tuple[Chain, Mapping[str, Prices]]]
 ) -> Block:
     """One chunk of `prices`. A model without prices, and a contract without a quote, stay NaN."""
     values = {name: layout.blank(name, region) for name in layout.in_blocks}
@@ -128,7 +128,7 @@ def prices_block(
     return Block("prices", region, values)
 
 
-def prices_in(layout: Layout, block: Block, cell: tuple[int, ...], chain: Chain) -> dict[str, Prices]:
+def prices_in(layout: GroupLayout, block: Block, cell: tuple[int, ...], chain: Chain) -> dict[str, Prices]:
     """The inverse of `prices_block`, for one chain."""
     own = {name: values[_within(block, cell)] for name, values in block.values.items()}
     strike = layout.labels["strike"].searchsorted(chain.terms.strikes)
@@ -142,7 +142,7 @@ def prices_in(layout: Layout, block: Block, cell: tuple[int, ...], chain: Chain)
     return found
 
 
-def fits_block(layout: Layout, region: Region, fits: Fits) -> Block:
+def fits_block(layout: GroupLayout, region: Region, fits: Fits) -> Block:
     values = {name: layout.blank(name, region) for name in IN_BLOCKS["fits"]}
     place = {name: p for p, name in enumerate(layout.labels["parameter"])}
     for d, date in enumerate(layout.labels["date"][region["date"]]):
@@ -159,7 +159,7 @@ def fits_block(layout: Layout, region: Region, fits: Fits) -> Block:
 
 
 def fits_in(
-    layout: Layout, block: Block, cell: tuple[int, ...], last_return: float
+    layout: GroupLayout, block: Block, cell: tuple[int, ...], last_return: float
 ) -> dict[str, tuple[Estimate, Diagnostics]]:
     """The inverse of `fits_block`, for one date. The store keeps no residuals and no memory."""
     own = {name: values[_within(block, cell)].tolist() for name, values in block.values.items()}

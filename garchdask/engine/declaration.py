@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from garchdask.engine import cubes
 from garchdask.engine.inputs import Inputs
 from garchdask.engine.plan import Plan, Skipped
-from garchdask.engine.settings import CALIBRATING, METHOD, comparable
 from garchdask.models.calibrated import calibrated_among
 from garchdask.pricing.monte_carlo import SAMPLERS
-from garchdask.store.places import Place
-from garchdask.store.schema import Arrays, Layout
+from garchdask.settings.effects import CALIBRATING, METHOD, comparable
+from garchdask.store.locations import Location
+from garchdask.store.schema import Arrays, GroupLayout
 from garchdask.store.writing import declare_group
 
 
@@ -36,7 +36,7 @@ class Declaration:
         method = [comparable(record, name) for name in (*METHOD, "bands")]
         if calibrated_among(self.plan.study.models):
             method += [record[name] for name in CALIBRATING]
-            method += [chain.previous and chain.previous.mark for chain in self.plan.chains]
+            method += [chain.previous and chain.previous.calibration_hash for chain in self.plan.chains]
         digest = hashlib.sha256(json.dumps(method).encode())
         for layout, values in self._defining_groups():
             digest.update(json.dumps(layout.chunks).encode())
@@ -60,24 +60,24 @@ class Declaration:
         """Which cells of the cube's ledger the plan fills."""
         return ~np.isnat(self._facts["date"] if group == "prices" else self.plan.dates)
 
-    def declare(self, store: Place) -> None:
+    def declare(self, store: Location) -> None:
         for layout, values in (*self._defining_groups(), *self._describing_groups()):
             declare_group(store, self.fingerprint, layout, values)
 
-    def _defining_groups(self) -> Iterator[tuple[Layout, Arrays]]:
+    def _defining_groups(self) -> Iterator[tuple[GroupLayout, Arrays]]:
         history = self.plan.history
         closes = {"close": history.closes.to_numpy(), "rate": history.daily_rates}
-        yield Layout("index", {"date": history.dates}, {}), closes
+        yield GroupLayout("index", {"date": history.dates}, {}), closes
         yield self.layouts["fits"], {}
         yield self.layouts["fits"].progress(), {}
         if prices := self.layouts.get("prices"):
             fingerprints = prices.progress().blank("fingerprint")
             for chain in self.plan.chains:
-                fingerprints[cubes.cell_of(prices, chain)] = chain.fingerprint
+                fingerprints[cubes.cell_of(prices, chain)] = chain.quotes_hash
             yield prices, self._facts
             yield prices.progress(), {"fingerprint": fingerprints}
 
-    def _describing_groups(self) -> Iterator[tuple[Layout, Arrays]]:
+    def _describing_groups(self) -> Iterator[tuple[GroupLayout, Arrays]]:
         skipped = self.plan.skipped
         yield checks_group(self.plan.inputs)
         if self.plan.listings is not None:
@@ -86,11 +86,11 @@ class Declaration:
             columns = {
                 name: np.array([getattr(chain, name) for chain in skipped]) for name in Skipped._fields
             }
-            yield Layout("skipped", {"chain": np.arange(len(skipped))}, {}), columns
+            yield GroupLayout("skipped", {"chain": np.arange(len(skipped))}, {}), columns
 
 
-def checks_group(inputs: Inputs) -> tuple[Layout, Arrays]:
+def checks_group(inputs: Inputs) -> tuple[GroupLayout, Arrays]:
     findings = inputs.findings()
     checks = {name: findings[name].to_numpy(object) for name in findings if name != "count"}
     checks["count"] = findings["count"].to_numpy(float, na_value=np.nan)
-    return Layout("checks", {"entry": np.arange(len(findings))}, {}), checks
+    return GroupLayout("checks", {"entry": np.arange(len(findings))}, {}), checks

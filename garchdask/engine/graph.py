@@ -14,7 +14,6 @@ from dask.task_spec import List, TaskRef
 
 from garchdask.engine import costs
 from garchdask.engine.calibrating import Calibrate
-from garchdask.engine.chains import Chain
 from garchdask.engine.cluster.waves import WAVE_TASKS, Key, Wave, packs
 from garchdask.engine.resume.workload import Piece, Workload
 from garchdask.engine.tasks import (
@@ -26,6 +25,7 @@ from garchdask.engine.tasks import (
     WritePrices,
     add_batches,
 )
+from garchdask.market.chain import Chain
 from garchdask.models.calibrated import calibrated_among, fitted_among
 from garchdask.models.registry import BLACK_SCHOLES, model_of
 from garchdask.pricing.formulas import FORMULAS

@@ -4,20 +4,20 @@ from collections import Counter
 
 import pandas as pd
 
-from garchdask.engine.common import Settings
 from garchdask.exceptions import InputError
 from garchdask.market.checks.quotes import check_quotes
 from garchdask.market.checks.series import check_rates, checked_closes
 from garchdask.market.history import History
 from garchdask.market.index import load_index
-from garchdask.market.journal import Journal
 from garchdask.market.options import load_options, new_request
 from garchdask.market.quotes.expiry_rules import parsed_rule
-from garchdask.market.quotes.parts import Request
+from garchdask.market.quotes.layout import Request
 from garchdask.market.rates import load_curve
-from garchdask.market.tables.hints import Hints
-from garchdask.market.tables.sources import Source, Sources, name_of
+from garchdask.settings.base import Settings
 from garchdask.store.schema import GROUPS
+from garchdask.tables.hints import Hints
+from garchdask.tables.journal import Journal
+from garchdask.tables.sources import Source, Sources, name_of
 
 
 class Inputs:

@@ -10,17 +10,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from garchdask.engine import cautions
-from garchdask.engine.chains import Chain, Unusable, settle, window_end
+from garchdask.arrays import DAY, Dates
+from garchdask.engine import plan_warnings
+from garchdask.engine.chains import Unusable, build_chain, window_end
 from garchdask.engine.inputs import Inputs
 from garchdask.engine.quote_counts import count_quotes
 from garchdask.engine.selection import LONGEST_CLOSURE, Choice, choose_chains, moved_expiries, study_days
-from garchdask.engine.study import Study
 from garchdask.exceptions import InputError
-from garchdask.market.calendar import DAY, Dates, monthly_expiries, trading_days
+from garchdask.market.calendar import monthly_expiries, trading_days
+from garchdask.market.chain import KINDS, Chain
 from garchdask.market.history import History
 from garchdask.models.calibrated import calibrated_among
-from garchdask.pricing.terms import KINDS
+from garchdask.settings.study import Study
 
 _FRIDAYS = {"second-friday": 2, "third-friday": 3}
 _PRICELESS = "no price"
@@ -64,7 +65,7 @@ def plan_study(study: Study) -> Plan:
     for choice in choose_chains(study, quotes, days):
         listed = len(choice.quotes["strike"])
         try:
-            chains.append(settle(study, history, days, choice))
+            chains.append(build_chain(study, history, days, choice))
             unusable[_PRICELESS] += listed - int(chains[-1].wanted.sum())
         except Unusable as fault:
             skipped.append(Skipped(choice.date, choice.expiry, listed, fault.reason))
@@ -104,7 +105,7 @@ def plan_chain(study: Study, expiry: dt.date | None = None, strikes: Sequence[fl
         raise InputError(f"No trading day follows {date} up to {listed}. Choose a later expiry.")
     grid = np.unique(strikes) if len(strikes) else _round_strikes(history.closes.iloc[known.size - 1])
     contracts = {"kind": np.repeat(KINDS, grid.size), "strike": np.tile(grid, 2).astype(float)}
-    chain = settle(study, history, days, Choice(date, moved, int((moved - date) / DAY), contracts))
+    chain = build_chain(study, history, days, Choice(date, moved, int((moved - date) / DAY), contracts))
     return _with_chains(study, inputs, history, [chain], [], set())
 
 
@@ -128,7 +129,7 @@ def plan_fits(study: Study, every: str) -> Plan:
         raise faults[-1]
     for reason, count in Counter(fault.reason for fault in faults).items():
         log.warning("Skipped %s of %s dates: %s.", f"{count:,}", f"{len(wanted):,}", reason)
-    cautions.about_windows(study, history, np.array(dates))
+    plan_warnings.about_windows(study, history, np.array(dates))
     return Plan(study, inputs, history, np.array(dates))
 
 
@@ -146,8 +147,8 @@ def _with_chains(
     columns: set[str],
 ) -> Plan:
     dates = np.unique([chain.date for chain in chains])
-    cautions.about_windows(study, history, dates)
-    cautions.about_chains(study, history, chains, columns)
+    plan_warnings.about_windows(study, history, dates)
+    plan_warnings.about_chains(study, history, chains, columns)
     return Plan(study, inputs, history, dates, chains, skipped)
 
 

@@ -8,17 +8,17 @@ import pandas as pd
 
 from garchdask.engine.declaration import Declaration
 from garchdask.engine.graph import Graph
+from garchdask.engine.interruptions import explained
 from garchdask.engine.plan import plan_study
 from garchdask.engine.resume.sites import Site, choose_site
 from garchdask.engine.resume.workload import Workload
-from garchdask.engine.stopping import explained
 from garchdask.engine.tasks import Destination
-from garchdask.engine.units import check_units
-from garchdask.engine.workflows import Source, load_study
 from garchdask.models.registry import parameter_names
+from garchdask.settings.units import check_units
+from garchdask.settings.workflows import Source, load_study
 from garchdask.store.claims import Claim
-from garchdask.store.places import place_of
-from garchdask.store.placing import check_destination
+from garchdask.store.locations import location_of
+from garchdask.store.replacing import check_destination
 from garchdask.store.root import root_attributes
 from garchdask.store.schema import MOVING
 
@@ -46,7 +46,7 @@ def dry_run(study: Source = None, **settings: Any) -> pd.DataFrame:
     """
     resolved = load_study(study, **settings)
     check_units(resolved)
-    store = place_of(resolved.out or "")
+    store = location_of(resolved.out or "")
     if resolved.out:
         check_destination(store)
         with explained(store):

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from garchdask.engine.chains import Chain
-from garchdask.engine.study import Study
+from garchdask.market.chain import Chain
+from garchdask.settings.study import Study
 from garchdask.store.schema import PRICED
 from garchdask.wording import counted
 

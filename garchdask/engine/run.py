@@ -8,27 +8,27 @@ from typing import Any
 from distributed import Client
 
 from garchdask.analysis.errors import error_cube
-from garchdask.analysis.quotes import Panel, Screen
+from garchdask.analysis.quotes import Filters, Panel
 from garchdask.analysis.results import Results
-from garchdask.engine import cubes, outcome
+from garchdask.engine import cubes, run_summary
 from garchdask.engine.cluster.connecting import connected
 from garchdask.engine.cluster.guard import check_guard
 from garchdask.engine.computing import compile_models, compute
 from garchdask.engine.declaration import Declaration
+from garchdask.engine.interruptions import Stop, explained
 from garchdask.engine.plan import Plan, plan_study
 from garchdask.engine.provenance import provenance, warn_of_processors
 from garchdask.engine.resume.sites import Site, choose_site
 from garchdask.engine.resume.workload import Workload
-from garchdask.engine.stopping import Stop, explained
-from garchdask.engine.study import Study
 from garchdask.engine.tasks import Destination
-from garchdask.engine.units import check_units
-from garchdask.engine.workflows import Source, load_study
 from garchdask.exceptions import InputError
-from garchdask.store import placing
+from garchdask.settings.study import Study
+from garchdask.settings.units import check_units
+from garchdask.settings.workflows import Source, load_study
+from garchdask.store import replacing
 from garchdask.store.claims import Claim, claimed
 from garchdask.store.ledger import Ledger
-from garchdask.store.places import Place, place_of
+from garchdask.store.locations import Location, location_of
 from garchdask.store.reading import Store
 from garchdask.store.root import amend_root, write_root
 from garchdask.store.schema import COMPUTING, FINISHED
@@ -52,19 +52,19 @@ def execute(study: Study, planner: Callable[[Study], Plan], client: Client | Non
     check_units(study)
     if study.out is None:
         raise InputError("The study needs a place for its results. Give --out STORE.")
-    store = place_of(study.out)
-    placing.check_destination(store)
-    with outcome.recorded_warnings() as notes:
+    store = location_of(study.out)
+    replacing.check_destination(store)
+    with run_summary.recorded_warnings() as notes:
         declaration = Declaration(planner(study))
         with explained(store) as stop, claimed(store) as claim:
-            placing.check_destination(store)  # another run may have ended meanwhile
-            placing.finish_move(store, study.overwrite)
+            replacing.check_destination(store)  # another run may have ended meanwhile
+            replacing.finish_move(store, study.overwrite)
             site = choose_site(declaration, store)
             _build(declaration, site, claim, client, notes, stop)
             if site.place != store:
                 claim.confirm()
-                placing.promote(store, site.place, [source.place for source, _ in site.sources[1:]])
-            placing.sweep(store)
+                replacing.promote(store, site.place, [source.place for source, _ in site.sources[1:]])
+            replacing.sweep(store)
     return Results(study.out)
 
 
@@ -75,7 +75,7 @@ def _build(
     if site.begun:
         declaration.declare(place)  # repairs what the survey must read
     workload = Workload(declaration, site)
-    outcome.report_workload(workload, site, claim.store)
+    run_summary.report_workload(workload, site, claim.store)
     attributes = {
         **declaration.attributes(),
         **provenance(workload.drawn_on, computes=bool(workload.models)),
@@ -107,10 +107,10 @@ def _build(
     write_root(place, attributes, FINISHED, gather=True)
 
 
-def _begin(declaration: Declaration, place: Place, store: Place, attributes: dict[str, Any]) -> None:
+def _begin(declaration: Declaration, place: Location, store: Location, attributes: dict[str, Any]) -> None:
     if declaration.plan.study.overwrite:
-        for draft in placing.drafts(store):
-            placing.discard(draft)
+        for draft in replacing.drafts(store):
+            replacing.discard(draft)
     begin_store(place, attributes)
     declaration.declare(place)
 
@@ -118,11 +118,11 @@ def _begin(declaration: Declaration, place: Place, store: Place, attributes: dic
 def _conclude(declaration: Declaration, store: Store) -> None:
     """This reads every block back, so a store is complete only if this process can see all of it."""
     plan = declaration.plan
-    outcome.report_fits(store)
+    run_summary.report_fits(store)
     if plan.chains:
         if plan.study.options:
             errors = cubes.errors_layout(declaration.layouts["prices"], plan.study.bands)
             declare_group(
-                store.place, declaration.fingerprint, errors, error_cube(Panel(store, Screen()), errors)
+                store.place, declaration.fingerprint, errors, error_cube(Panel(store, Filters()), errors)
             )
-        outcome.report_prices(plan, store)
+        run_summary.report_prices(plan, store)

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from garchdask.engine.study import Study
+from garchdask.arrays import DAY, Dates
 from garchdask.exceptions import InputError
-from garchdask.market.calendar import DAY, Dates, TradingDays, trading_days
+from garchdask.market.calendar import TradingDays, trading_days
 from garchdask.market.history import History
 from garchdask.models.calibrated import calibrated_among, is_in_sample
+from garchdask.settings.study import Study
 
 # A quote date may be this many days further from expiry than asked for.
 SLACK = 4

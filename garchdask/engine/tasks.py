@@ -7,22 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 from garchdask.engine.calibrating import Calibrated
-from garchdask.engine.chains import Chain
 from garchdask.engine.cluster.versions import own_versions
 from garchdask.engine.cubes import Fits, fits_block, prices_block
 from garchdask.estimation.diagnostics import diagnose
 from garchdask.estimation.fitting import FAILED, Estimate, Window
+from garchdask.market.chain import Chain
 from garchdask.models.registry import model_of
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.formulas import FORMULAS
 from garchdask.pricing.monte_carlo import Simulation, Tally, add_up
+from garchdask.pricing.prices import Prices
 from garchdask.pricing.sampling import Stream
-from garchdask.pricing.terms import Prices
 from garchdask.store.claims import Claim
-from garchdask.store.places import Place
-from garchdask.store.schema import Block, Layout, Region
+from garchdask.store.locations import Location
+from garchdask.store.schema import Block, GroupLayout, Region
 from garchdask.store.writing import write_block
 
 Tallies = dict[Stream, Tally]
@@ -49,7 +49,7 @@ class Job(NamedTuple):
 
 @dataclass(frozen=True)
 class Destination:
-    store: Place
+    store: Location
     claim: Claim
 
     def deliver(self, block: Block) -> Receipt:
@@ -113,7 +113,7 @@ class WritePrices:
     """Each chain comes with what is to be priced, and the prices that are kept from an earlier run."""
 
     destination: Destination
-    layout: Layout
+    layout: GroupLayout
     region: Region
     chains: Sequence[tuple[Chain, Job, Mapping[str, Prices]]]
 
@@ -141,7 +141,7 @@ class WritePrices:
 @dataclass(frozen=True)
 class WriteFits:
     destination: Destination
-    layout: Layout
+    layout: GroupLayout
     region: Region
 
     def __call__(self, *parts: Fits) -> Receipt:

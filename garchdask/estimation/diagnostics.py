@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, kolmogorov
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 from garchdask.estimation.fitting import Estimate
 from garchdask.models.registry import model_of
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 from garchdask.estimation import grid_filter
 from garchdask.estimation.likelihood import objective
 from garchdask.estimation.optimiser import curvatures, maximise
-from garchdask.estimation.sample import NEWS, VARIANCE, Z, new_form
+from garchdask.estimation.sample import NEWS, VARIANCE, Z, new_structure
 from garchdask.estimation.sandwich import standard_errors
-from garchdask.estimation.search import Search, Summit
+from garchdask.estimation.search import Maximum, Search
 from garchdask.models.nesting import restrictions
 from garchdask.models.parts import Variance
 from garchdask.models.registry import BLACK_SCHOLES, TRADING_DAYS, Model, model_of, parameter_names
@@ -67,26 +67,30 @@ class Window:
             return self._failure(name, f"the returns have a standard deviation of {scale:g}")
         if logs not in self._searches:
             self._searches[logs] = Search(returns / scale, self._rates / scale, self._truncation)
-        if (summit := self._searches[logs].summit(model)) is None:
+        if (maximum := self._searches[logs].maximum(model)) is None:
             return self._failure(name, "no stable maximum was found from any start")
         # The likelihood is always that of the simple returns, so that all models can be compared.
         jacobian = returns.size * math.log(scale) + (returns.sum() / 100 if logs else 0.0)
-        return self._success(name, self._searches[logs], summit, scale, float(jacobian))
+        return self._success(name, self._searches[logs], maximum, scale, float(jacobian))
 
-    def _success(self, name: str, search: Search, summit: Summit, scale: float, jacobian: float) -> Estimate:
-        space, model, theta = summit.space, summit.space.model, summit.theta.copy()
+    def _success(
+        self, name: str, search: Search, maximum: Maximum, scale: float, jacobian: float
+    ) -> Estimate:
+        space, model, theta = maximum.space, maximum.space.model, maximum.theta.copy()
         space.snap(theta)
         reached, sample = space.reached(theta), search.sample(model)
         outer, hessian = np.empty((2, theta.size, theta.size))
         loglik = curvatures(
-            objective(model), theta, new_form(model, self._truncation), sample, outer, hessian
+            objective(model), theta, new_structure(model, self._truncation), sample, outer, hessian
         )
         slopes = space.report_slopes(theta.tolist(), scale)
         errors = standard_errors(hessian, outer, slopes, space.weights[reached])
         remarks = [label for label, binds in zip(space.labels, reached, strict=True) if binds]
-        if summit.held_at:
+        if maximum.held_at:
             errors[:] = np.nan
-            remarks.append(f"held at its special case {summit.held_at}, as no stable maximum lies above that")
+            remarks.append(
+                f"held at its special case {maximum.held_at}, as no stable maximum lies above that"
+            )
         elif np.isnan(errors).all():
             remarks.append("no standard errors, because the likelihood is flat in some direction")
         if model.variance.latent:
@@ -100,7 +104,7 @@ class Window:
             loglik=loglik - jacobian,
             next_variance=float(sample[VARIANCE, -1]) * scale**2,
             last_return=float(self._returns[-1]),
-            status=BOUNDARY if reached.any() or summit.held_at else CONVERGED,
+            status=BOUNDARY if reached.any() or maximum.held_at else CONVERGED,
             message="; ".join(remarks),
             residuals=residuals,
             memory=memory,

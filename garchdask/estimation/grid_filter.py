@@ -14,9 +14,10 @@ import numpy as np
 from numba import types
 from scipy.special import ndtr, ndtri
 
+from garchdask.arrays import Floats
 from garchdask.compiled.elementary import exp
-from garchdask.compiled.jit import MATRIX_OUT, VECTOR_OUT, Floats, callback, helper, kernel, reduction
-from garchdask.estimation.sample import EXCESS, OBJECTIVE, VARIANCE, Form, Objective, Z
+from garchdask.compiled.jit import MATRIX_OUT, VECTOR_OUT, callback, helper, kernel, reduction
+from garchdask.estimation.sample import EXCESS, OBJECTIVE, VARIANCE, Objective, Structure, Z
 from garchdask.models.variances.stochastic import QUANTILE_REACH
 
 # In standard deviations: how far the grid reaches, and how far a day's move does.
@@ -114,7 +115,9 @@ def _run(theta: Floats, sample: Floats, scores: Floats) -> tuple[float, Floats, 
 @cache
 def objective() -> Objective:
     @callback(OBJECTIVE, "sv")
-    def loglik(theta: Floats, form: Form, sample: Floats, scores: Floats, keep_signs: bool) -> float:
+    def loglik(
+        theta: Floats, structure: Structure, sample: Floats, scores: Floats, keep_signs: bool
+    ) -> float:
         if not (abs(theta[1]) < 0.9999 and abs(theta[2]) < 5.0):  # the grid would have no bound
             return math.nan
         return _run(theta, sample, scores)[0]

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from garchdask.compiled.jit import Floats, borrowing, helper, reduction
+from garchdask.arrays import Floats
+from garchdask.compiled.jit import helper, reduction, without_refcounts
 from garchdask.compiled.lanes import WIDTH, load, store
 
 _AHEAD = 12
@@ -65,7 +66,7 @@ def take_smoothing(weights: Floats, row: int, b: float) -> Smoothing:
     return Smoothing(b, weights.shape[1], first, beyond, whole)
 
 
-@borrowing
+@without_refcounts
 def smoothed(smoothing: Smoothing, news: Floats, day: int, share: float, weighted_news: float) -> float:
     """That share, from its value and the sum of row 0 on the day before. Earlier news is that of day 0."""
     b, lags, first, beyond, whole = smoothing
@@ -95,7 +96,7 @@ def _add_old_days(backward: Floats, news: Floats, day: int, ahead: Floats) -> No
         ahead[m] += shares[m]
 
 
-@borrowing
+@without_refcounts
 def _look_ahead(lags: Lags, day: int, steady: bool) -> None:
     backward, tails, _, news, ahead, weighted, live = lags
     last = tails.shape[1] - 1
@@ -112,7 +113,7 @@ def _look_ahead(lags: Lags, day: int, steady: bool) -> None:
                 break
 
 
-@borrowing
+@without_refcounts
 def weigh(lags: Lags, day: int, steady: bool, sums: Floats) -> None:
     """Fill `sums` with each row's weighted news, once the news of `day` is in.
 

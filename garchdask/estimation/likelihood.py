@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
+from garchdask.arrays import Floats
 from garchdask.compiled.elementary import exp, log, total
-from garchdask.compiled.jit import Floats, callback
+from garchdask.compiled.jit import callback
 from garchdask.estimation import grid_filter
 from garchdask.estimation.lags import MARGIN, new_lags, smoothed, take_smoothing, weigh
 from garchdask.estimation.sample import (
@@ -23,8 +24,8 @@ from garchdask.estimation.sample import (
     SIGN,
     TERM,
     VARIANCE,
-    Form,
     Objective,
+    Structure,
     Z,
 )
 from garchdask.models import parts
@@ -59,11 +60,13 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Obje
     smoother = variance_part.coefficients.index(variance_part.smoother) if variance_part.smoother else -1
 
     @callback(OBJECTIVE, f"{variance_part.name}-{shock_part.name}-{new_mean.__name__}")
-    def loglik(theta: Floats, form: Form, sample: Floats, scores: Floats, keep_signs: bool) -> float:
+    def loglik(
+        theta: Floats, structure: Structure, sample: Floats, scores: Floats, keep_signs: bool
+    ) -> float:
         days = scores.shape[1]
         terms, used, mean_scores = np.zeros(n_mean), np.zeros(n_mean), np.empty((n_mean, days))
-        for j in range(1, form.size):
-            terms[form[j]], used[form[j]] = theta[first_mean + j - 1], 1.0
+        for j in range(1, structure.size):
+            terms[structure[j]], used[structure[j]] = theta[first_mean + j - 1], 1.0
         variance = new_variance(*to_fixed_tuple(theta, n_variance))
         shock = parts.density(new_shock(*to_fixed_tuple(theta[n_variance:], n_shock)))
         mean = new_mean(*to_fixed_tuple(terms, n_mean))
@@ -103,7 +106,7 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Obje
         if long_memory:
             level, decay, level_slopes, decay_slopes = parts.anchor(variance)
             d_level, d_decay = level_slopes + no_shock + no_mean, decay_slopes + no_shock + no_mean
-            weights, sums = np.zeros((1 + n_variance, form[0])), np.zeros(size + 2)
+            weights, sums = np.zeros((1 + n_variance, structure[0])), np.zeros(size + 2)
             parts.lag_weights(variance, weights)
             if smoother >= 0:
                 smoothing, by_smoother = take_smoothing(weights, 1 + smoother, theta[smoother]), 0.0
@@ -170,9 +173,9 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Obje
                 state, share = stepped, stepped_share + _NEGLIGIBLE
         sample[VARIANCE, days] = math.exp(state) if logarithmic else state
         sample[AMPLIFICATION] = share
-        for j in range(1, form.size):
+        for j in range(1, structure.size):
             for t in range(days):
-                scores[first_mean + j - 1, t] = mean_scores[form[j], t]
+                scores[first_mean + j - 1, t] = mean_scores[structure[j], t]
 
         # The logarithms are no part of the recursion, so they get a loop that vectorises.
         constant, constant_slopes = parts.log_constant(shock)

@@ -11,10 +11,11 @@ import math
 import numpy as np
 from numba import types
 
+from garchdask.arrays import Floats
 from garchdask.compiled.elementary import dot, total
-from garchdask.compiled.jit import MATRIX_OUT, VECTOR_OUT, Floats, helper, kernel
+from garchdask.compiled.jit import MATRIX_OUT, VECTOR_OUT, helper, kernel
 from garchdask.estimation.quadratic import best_step
-from garchdask.estimation.sample import FORM, OBJECTIVE, Form, Objective
+from garchdask.estimation.sample import OBJECTIVE, STRUCTURE, Objective, Structure
 
 # A search stops when the next step promises less log-likelihood than this.
 _TOLERANCE = 1e-10
@@ -70,13 +71,13 @@ def _update_curvature(curvature: Floats, step: Floats, fall: Floats) -> None:
 
 @kernel(
     types.UniTuple(types.float64, 2)(
-        types.FunctionType(OBJECTIVE), VECTOR_OUT, FORM, MATRIX_OUT, MATRIX_OUT, VECTOR_OUT, VECTOR_OUT
+        types.FunctionType(OBJECTIVE), VECTOR_OUT, STRUCTURE, MATRIX_OUT, MATRIX_OUT, VECTOR_OUT, VECTOR_OUT
     )
 )
 def maximise(
     objective: Objective,
     theta: Floats,
-    form: Form,
+    structure: Structure,
     sample: Floats,
     weights: Floats,
     floors: Floats,
@@ -87,7 +88,7 @@ def maximise(
     Returns the log-likelihood and the score statistic g' (sum of s s')^-1 g within the limits,
     which is zero at a smooth maximum. `sample` is left evaluated at `theta`.
 
-    `known` is empty, or a summit's coefficients and then its height. A search that comes close to that
+    `known` is empty, or a maximum's coefficients and then its height. A search that comes close to that
     from below, and is heading for it, gives up.
     """
     n = theta.size
@@ -99,7 +100,7 @@ def maximise(
     current = False  # whether the last evaluation was at theta
     for restart in range(_RESTARTS + 1):
         if not current:
-            value, current = objective(theta, form, sample, scores, False), True
+            value, current = objective(theta, structure, sample, scores, False), True
         if not math.isfinite(value):
             return -math.inf, math.inf
         _sum_scores(scores, gradient)
@@ -126,7 +127,7 @@ def maximise(
             while length * promise > _TOLERANCE:
                 for j in range(n):
                     trial[j] = theta[j] + length * step[j]
-                reached, current = objective(trial, form, sample, scores, False), False
+                reached, current = objective(trial, structure, sample, scores, False), False
                 gain = reached - value
                 if gain > 0.0 or (gain > -_NEAR and misses < _MISSES):
                     break
@@ -151,9 +152,11 @@ def maximise(
     return value, statistic
 
 
-@kernel(types.float64(types.FunctionType(OBJECTIVE), VECTOR_OUT, FORM, MATRIX_OUT, MATRIX_OUT, MATRIX_OUT))
+@kernel(
+    types.float64(types.FunctionType(OBJECTIVE), VECTOR_OUT, STRUCTURE, MATRIX_OUT, MATRIX_OUT, MATRIX_OUT)
+)
 def curvatures(
-    objective: Objective, theta: Floats, form: Form, sample: Floats, outer: Floats, hessian: Floats
+    objective: Objective, theta: Floats, structure: Structure, sample: Floats, outer: Floats, hessian: Floats
 ) -> float:
     """Fill the scores' outer product, and minus the Hessian by differences of the analytic gradient.
 
@@ -162,14 +165,14 @@ def curvatures(
     n = theta.size
     scores = np.empty((n, sample.shape[1] - 1))
     gradient = np.empty(n)
-    value = objective(theta, form, sample, scores, False)
+    value = objective(theta, structure, sample, scores, False)
     _sum_scores(scores, gradient)
     _outer_product(scores, outer, 0.0)
     spare = sample.copy()
     for i in range(n):
         centre = theta[i]
         theta[i] = centre + 1e-6 / math.sqrt(1.0 + outer[i, i])
-        objective(theta, form, spare, scores, True)
+        objective(theta, structure, spare, scores, True)
         for j in range(n):
             hessian[i, j] = (gradient[j] - total(scores[j])) / (theta[i] - centre)
         theta[i] = centre

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from garchdask.arrays import Floats
 from garchdask.compiled.elementary import dot
-from garchdask.compiled.jit import Floats, helper
+from garchdask.compiled.jit import helper
 
 
 @helper

@@ -6,7 +6,8 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from garchdask.compiled.jit import MATRIX_OUT, VECTOR_OUT, Floats
+from garchdask.arrays import Floats
+from garchdask.compiled.jit import MATRIX_OUT, VECTOR_OUT
 from garchdask.models.means import Linear
 from garchdask.models.registry import Model
 
@@ -18,12 +19,12 @@ EXCESS, LAST_RETURN, VARIANCE, Z, SIGN, NEWS, TERM = range(7)
 AMPLIFICATION = Z, -1
 
 # The truncation, then the place in Linear of each of the mean's coefficients.
-Form = NDArray[np.int64]
-FORM = types.int64[::1]
+Structure = NDArray[np.int64]
+STRUCTURE = types.int64[::1]
 
-# (coefficients, form, sample, scores, keep_signs) -> log-likelihood
-OBJECTIVE = types.float64(VECTOR_OUT, FORM, MATRIX_OUT, MATRIX_OUT, types.boolean)
-Objective = Callable[[Floats, Form, Floats, Floats, bool], float]
+# (coefficients, structure, sample, scores, keep_signs) -> log-likelihood
+OBJECTIVE = types.float64(VECTOR_OUT, STRUCTURE, MATRIX_OUT, MATRIX_OUT, types.boolean)
+Objective = Callable[[Floats, Structure, Floats, Floats, bool], float]
 
 
 def new_sample(returns: Floats, base: Floats | float) -> Floats:
@@ -32,5 +33,5 @@ def new_sample(returns: Floats, base: Floats | float) -> Floats:
     return sample
 
 
-def new_form(model: Model, truncation: int) -> Form:
+def new_structure(model: Model, truncation: int) -> Structure:
     return np.array([truncation, *map(Linear._fields.index, model.mean.terms)], np.int64)

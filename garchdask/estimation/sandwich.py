@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 
 
 def standard_errors(hessian: Floats, outer: Floats, slopes: Floats, binding: Floats) -> Floats:

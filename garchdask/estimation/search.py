@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 from garchdask.estimation.likelihood import objective
 from garchdask.estimation.optimiser import maximise
-from garchdask.estimation.sample import AMPLIFICATION, VARIANCE, Z, new_form, new_sample
+from garchdask.estimation.sample import AMPLIFICATION, VARIANCE, Z, new_sample, new_structure
 from garchdask.estimation.space import Space, space_of
 from garchdask.models.nesting import embedded, restrictions
 from garchdask.models.registry import Model
@@ -27,32 +27,32 @@ _SAME_HEIGHT = 1e-6
 _WORSE = 1e-3
 
 
-class Summit(NamedTuple):
+class Maximum(NamedTuple):
     loglik: float
     theta: Floats
     space: Space
     clustering: float
-    # The special case whose summit this is, if the model has no stable one above it.
+    # The special case whose maximum this is, if the model has no stable one above it.
     held_at: str = ""
 
 
 class Search:
-    """A summit depends on its model alone, not on what else has been searched for, so each is found once."""
+    """A maximum depends on its model alone, not on what else has been searched for, so each is found once."""
 
     def __init__(self, returns: Floats, rates: Floats, truncation: int) -> None:
         self.returns, self.rates, self.truncation = returns, rates, truncation
-        self._summits: dict[Model, Summit | None] = {}
+        self._maxima: dict[Model, Maximum | None] = {}
 
     def sample(self, model: Model) -> Floats:
         return new_sample(self.returns, self.rates if model.mean.over_rate else 0.0)
 
-    def summit(self, model: Model) -> Summit | None:
-        if model not in self._summits:
-            self._summits[model] = self._highest(model)
-        return self._summits[model]
+    def maximum(self, model: Model) -> Maximum | None:
+        if model not in self._maxima:
+            self._maxima[model] = self._highest(model)
+        return self._maxima[model]
 
-    def _highest(self, model: Model) -> Summit | None:
-        """Climb from the first start. In doubt, try the others, and the summits of the special cases.
+    def _highest(self, model: Model) -> Maximum | None:
+        """Climb from the first start. In doubt, try the others, and the maxima of the special cases.
 
         With long memory there is always doubt: a low and a high d are rivals in many real windows.
         """
@@ -77,29 +77,31 @@ class Search:
             return max((case for case, _ in special), key=lambda case: case.loglik)
         return best
 
-    def _special_cases(self, space: Space) -> list[tuple[Summit, bool]]:
-        """Their summits as points of this space, and whether each may lead higher even if it is lower."""
+    def _special_cases(self, space: Space) -> list[tuple[Maximum, bool]]:
+        """Their maxima as points of this space, and whether each may lead higher even if it is lower."""
         model, cases = space.model, []
         for simpler, _ in restrictions(model, constant_rate=self.rates.min() == self.rates.max()):
-            if found := self.summit(simpler):
+            if found := self.maximum(simpler):
                 theta = np.array(embedded(simpler, found.theta.tolist(), model, float(self.rates[0])))
                 case = found._replace(theta=theta, space=space, held_at=found.held_at or simpler.name)
                 cases.append((case, model.variance.long_memory and not simpler.variance.long_memory))
         return cases
 
-    def _climb(self, space: Space, start: Floats, best: Summit | None) -> Summit | None:
-        """The summit above `start` if it is a true one and higher than `best`, else `best`."""
+    def _climb(self, space: Space, start: Floats, best: Maximum | None) -> Maximum | None:
+        """The maximum above `start` if it is a true one and higher than `best`, else `best`."""
         if (space.weights @ start - space.floors).min() < -1e-9:
             return best
         model, theta, sample = space.model, start.copy(), self.sample(space.model)
-        form = new_form(model, self.truncation)
-        # Weak clustering, and the kinks of |z|, make summits that lie too close to be told apart early.
+        structure = new_structure(model, self.truncation)
+        # Weak clustering, and the kinks of |z|, make maxima that lie too close to be told apart early.
         clear = best and best.clustering >= _CLEAR_CLUSTERING and not model.variance.logarithmic
         known = np.append(best.theta, best.loglik) if best and clear else np.empty(0)
-        value, statistic = maximise(objective(model), theta, form, sample, space.weights, space.floors, known)
+        value, statistic = maximise(
+            objective(model), theta, structure, sample, space.weights, space.floors, known
+        )
         stable = abs(sample[AMPLIFICATION]) < _MOST_AMPLIFICATION and 0 < sample[VARIANCE, -1] < math.inf
         if statistic < _STATIONARY and stable and (best is None or value > best.loglik + _SAME_HEIGHT):
-            return Summit(value, theta, space, _clustering(sample))
+            return Maximum(value, theta, space, _clustering(sample))
         return best
 
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 from garchdask.models.registry import Model
 
 _ON_LIMIT = 1e-10

@@ -19,7 +19,7 @@ SPARSE, STALE = "sparse strikes", "stale pair overruled"
 REACH_BELOW, REACH_ABOVE = 3.5, 2.0
 
 
-class Variance(NamedTuple):
+class ImpliedVariance(NamedTuple):
     """An annual decimal variance, with the strikes that it rests on; or NaN, with the reason."""
 
     variance: float = math.nan
@@ -35,7 +35,7 @@ class Term:
 
     years: float
     forward: float = math.nan
-    variances: dict[str, Variance] = field(default_factory=dict)
+    variances: dict[str, ImpliedVariance] = field(default_factory=dict)
     covered: float = math.nan
     flags: tuple[str, ...] = ()
 
@@ -53,7 +53,7 @@ def term_of(listing: Listing, corridor: tuple[float, float] = DEFAULT_CORRIDOR) 
         forward, listing, overruled = forward_of(listing)
         strip = strip_of(listing, forward)
     except NoVariance as fault:
-        return Term(listing.years, forward, dict.fromkeys(METHODS, Variance(reason=str(fault))))
+        return Term(listing.years, forward, dict.fromkeys(METHODS, ImpliedVariance(reason=str(fault))))
     variances = {CBOE: _checked(plain_sum(strip), strip.strikes)}
     flags, inside = (
         [*_coverage(strip), *[IMPOSSIBLE] * bool(strip.impossible), *[STALE] * overruled],
@@ -66,13 +66,13 @@ def term_of(listing: Listing, corridor: tuple[float, float] = DEFAULT_CORRIDOR) 
         variances[CORRIDOR] = _checked(smile.between(*corridor), strikes)
         variances[FUKASAWA] = _checked(smile.fukasawa(), strikes)
     except NoVariance as fault:
-        variances = {**dict.fromkeys(METHODS, Variance(reason=str(fault))), **variances}
+        variances = {**dict.fromkeys(METHODS, ImpliedVariance(reason=str(fault))), **variances}
     return Term(listing.years, forward, variances, inside, tuple(flags))
 
 
-def _checked(variance: float, strikes: np.ndarray) -> Variance:
+def _checked(variance: float, strikes: np.ndarray) -> ImpliedVariance:
     reason = "" if variance > 0 else "the variance is not positive"
-    return Variance(
+    return ImpliedVariance(
         math.nan if reason else variance, float(strikes[0]), float(strikes[-1]), strikes.size, reason
     )
 

@@ -1,4 +1,4 @@
-"""Variance from a smile that is interpolated between the listed strikes, and continued beyond them."""
+"""ImpliedVariance from a smile that is interpolated between the listed strikes, and continued beyond them."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline, CubicSpline
 from scipy.special import ndtr
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 from garchdask.implied.strips import NoVariance, Strip
 from garchdask.pricing.black_scholes import implied_volatility, time_value
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri, stdtr, stdtrit
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 from garchdask.inference.serial import whitened
 
 FEWEST_DATES = 8
@@ -82,8 +82,8 @@ def _independent_rows(losses: Floats) -> tuple[Floats, int]:
     # The bootstrap takes the variance as known, so its draws are widened as a t's tail is to a normal's.
     # The degrees of freedom were set by simulation; the AR(1) coefficient uses up most of them.
     tail = 1 - 0.1 / (models * (models - 1))
-    worth = np.median(white.worth)
-    widening = stdtrit(min(len(losses) - 1, max(_FREEDOM, worth / 3)), tail) / ndtri(tail)
+    effective = np.median(white.effective_dates)
+    widening = stdtrit(min(len(losses) - 1, max(_FREEDOM, effective / 3)), tail) / ndtri(tail)
     mean = values.mean(axis=0)
     return mean + widening * (values - mean), max(1, len(values) // 32)
 
@@ -91,4 +91,4 @@ def _independent_rows(losses: Floats) -> tuple[Floats, int]:
 def effective_dates(losses: Floats, benchmark: int) -> Floats:
     """The independent dates, up to 64, that each model's differences from the benchmark are worth."""
     differences = losses - losses[:, [benchmark]]
-    return np.where(differences.any(axis=0), whitened(differences).worth, np.nan)
+    return np.where(differences.any(axis=0), whitened(differences).effective_dates, np.nan)

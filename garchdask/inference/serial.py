@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import dct
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 
 _MOST_BATCHES, _FEWEST_COSINES = 64, 4
 
@@ -14,12 +14,12 @@ _MOST_BATCHES, _FEWEST_COSINES = 64, 4
 class Whitened:
     """Nearly independent `values`, whose column means are the series' own, and are as uncertain.
 
-    `worth` is how many independent dates would tell as much, as far as the batches show. `freedom` is the
-    degrees of freedom of each column's t ratio.
+    `effective_dates` is how many independent dates would tell as much, as far as the batches show.
+    `freedom` is the degrees of freedom of each column's t ratio.
     """
 
     values: Floats
-    worth: Floats
+    effective_dates: Floats
     freedom: Floats
 
     @property
@@ -43,6 +43,6 @@ def whitened(series: Floats) -> Whitened:
     rho = (batches[1:] * batches[:-1]).sum(axis=0) / size
     rho = np.clip(rho + (1 + 3 * rho) / count, 0.0, 1 - 3 / count)  # with Kendall's correction of its bias
     white = np.vstack([batches[:1] * np.sqrt(1 - rho**2), batches[1:] - rho * batches[:-1]]) / (1 - rho)
-    worth = count * (1 - rho) / (1 + rho)
-    freedom = np.maximum(np.minimum(0.4 * dates ** (2 / 3), worth / 2).round(), _FEWEST_COSINES)
-    return Whitened(mean + white - white.mean(axis=0), worth, freedom)
+    effective = count * (1 - rho) / (1 + rho)
+    freedom = np.maximum(np.minimum(0.4 * dates ** (2 / 3), effective / 2).round(), _FEWEST_COSINES)
+    return Whitened(mean + white - white.mean(axis=0), effective, freedom)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 from garchdask.inference.ranking import REPLICATIONS, bootstrapped_set
 
 

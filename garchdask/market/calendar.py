@@ -8,13 +8,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from garchdask.arrays import DAY, Dates
 from garchdask.exceptions import InputError, suggestion
 
-Dates = NDArray[np.datetime64]
 # A date as a user gives it.
 Day = str | dt.date | None
-
-DAY = np.timedelta64(1, "D")
 
 
 @dataclass(frozen=True)
@@ -126,11 +124,6 @@ def next_open(dates: Dates, calendar: str) -> Dates:
 
 def is_closed(dates: Dates, calendar: str | None) -> NDArray[np.bool_]:
     return last_open(dates, calendar) != dates
-
-
-def weekday(dates: Dates) -> NDArray[np.int64]:
-    """Monday is 0."""
-    return (dates.astype("datetime64[D]").astype(np.int64) + 3) % 7
 
 
 def fridays(months: Dates, week: int) -> Dates:

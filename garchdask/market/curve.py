@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from garchdask.market.tables.cells import bare_number, tidy
+from garchdask.tables.cells import bare_number, tidy
 
 _YEARS = {
     "d|days?|日": 1 / 365,

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from garchdask.arrays import DAY, Dates
 from garchdask.exceptions import InputError
-from garchdask.market.calendar import DAY, Dates
 from garchdask.market.curve import rates_for
 
 # Monthly rates are fine; a series that has stopped is not.

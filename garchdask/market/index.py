@@ -4,14 +4,14 @@ import re
 
 import pandas as pd
 
-from garchdask.market.journal import Journal, logged_journal
 from garchdask.market.mapping import ColumnMap, Names
 from garchdask.market.series import DATE_NAMES, OTHER_FIGURES, Dated, date_column, lone_figure
-from garchdask.market.tables.hints import Hints
-from garchdask.market.tables.numbers import read_numbers
-from garchdask.market.tables.opening import open_tables
-from garchdask.market.tables.sources import Sources
-from garchdask.market.tables.table import Column, Table
+from garchdask.tables.hints import Hints
+from garchdask.tables.journal import Journal, logged_journal
+from garchdask.tables.numbers import read_numbers
+from garchdask.tables.opening import open_tables
+from garchdask.tables.sources import Sources
+from garchdask.tables.table import Column, Table
 
 FIELDS = ("date", "close")
 SURE_CLOSE_NAMES = ("close", "close/last", "closing_price", "close_price", "px_last", "終値")

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping
 
 from garchdask.exceptions import InputError, suggestion
-from garchdask.market.tables.cells import plain
-from garchdask.market.tables.table import Column, Table
+from garchdask.tables.cells import plain
+from garchdask.tables.table import Column, Table
 
 Names = Mapping[str, str | int] | str | None
 

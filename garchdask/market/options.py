@@ -9,21 +9,21 @@ import pandas as pd
 
 from garchdask.exceptions import InputError
 from garchdask.market.calendar import Day, checked_calendar, parsed_day
-from garchdask.market.journal import Journal, logged_journal
 from garchdask.market.layouts import FIELDS, HEADERS, LAYOUTS
 from garchdask.market.mapping import ColumnMap, Names
+from garchdask.market.quotes.collecting import QuoteCollector
 from garchdask.market.quotes.contracts import read_contracts
 from garchdask.market.quotes.expiry_rules import ExpiryRule, parsed_rule
 from garchdask.market.quotes.figures import PRICES, read_figures
-from garchdask.market.quotes.panel import Panel
-from garchdask.market.quotes.parts import FILENAME, Request
-from garchdask.market.tables.date_forms import YEARS
-from garchdask.market.tables.hints import Hints, check_choice
-from garchdask.market.tables.limits import within_memory
-from garchdask.market.tables.opening import open_tables
-from garchdask.market.tables.sources import Sources, name_of
-from garchdask.market.tables.table import Table
+from garchdask.market.quotes.layout import FILENAME, Request
 from garchdask.market.units import RateReader
+from garchdask.tables.date_forms import YEARS
+from garchdask.tables.hints import Hints, check_choice
+from garchdask.tables.journal import Journal, logged_journal
+from garchdask.tables.limits import within_memory
+from garchdask.tables.opening import open_tables
+from garchdask.tables.sources import Sources, name_of
+from garchdask.tables.table import Table
 
 
 def read_options(
@@ -91,16 +91,16 @@ def new_request(
 
 
 def load_options(sources: Sources, request: Request, hints: Hints, journal: Journal) -> pd.DataFrame:
-    panel = Panel(name := name_of(sources), journal)
+    collector = QuoteCollector(name := name_of(sources), journal)
     with within_memory(name):
         for table in open_tables(sources, request.mapping.vocabulary(HEADERS), hints, journal):
-            _add(panel, table, request)
+            _add(collector, table, request)
         del table  # its text takes more memory than the quotes do
-        quotes = panel.frame(request.products)
+        quotes = collector.frame(request.products)
     return quotes.drop(columns=[name for name in quotes.columns[5:] if name in request.ignore])
 
 
-def _add(panel: Panel, table: Table, request: Request) -> None:
+def _add(collector: QuoteCollector, table: Table, request: Request) -> None:
     layout = next(layout for layout in LAYOUTS if layout.recognises(table, request))
     table.journal.fact(table.name, "layout", layout.name)
     spans, count = [], 0
@@ -110,7 +110,7 @@ def _add(panel: Panel, table: Table, request: Request) -> None:
         quotes = read_contracts(part, request)
         figures, source = read_figures(part, request, quotes)
         quotes |= figures
-        panel.add(part.table, quotes)
+        collector.add(part.table, quotes)
         used = (*quotes, source, "symbol")
         found = [
             f"{field} = {column.unique_label}" for field, column in part.columns.items() if field in used

@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from garchdask.arrays import DAY, Floats
 from garchdask.exceptions import InputError
-from garchdask.market.calendar import DAY
 from garchdask.market.curve import maturities_of, rates_for
-from garchdask.market.journal import Journal, logged_journal
 from garchdask.market.mapping import ColumnMap, Names
 from garchdask.market.series import DATE_NAMES, Dated, date_column, lone_figure
-from garchdask.market.tables.cells import is_numeral, tidy
-from garchdask.market.tables.date_forms import readings
-from garchdask.market.tables.dates import read_dates
-from garchdask.market.tables.framing import is_scale
-from garchdask.market.tables.hints import Hints
-from garchdask.market.tables.numbers import Floats, read_percentages
-from garchdask.market.tables.opening import open_tables
-from garchdask.market.tables.sources import Sources
-from garchdask.market.tables.table import Column, Table
 from garchdask.market.units import RateReader
+from garchdask.tables.cells import is_numeral, tidy
+from garchdask.tables.date_forms import readings
+from garchdask.tables.dates import read_dates
+from garchdask.tables.framing import is_scale
+from garchdask.tables.hints import Hints
+from garchdask.tables.journal import Journal, logged_journal
+from garchdask.tables.numbers import read_percentages
+from garchdask.tables.opening import open_tables
+from garchdask.tables.sources import Sources
+from garchdask.tables.table import Column, Table
 
 FIELDS = ("date", "rate", "maturity")
 RATE_NAMES = (

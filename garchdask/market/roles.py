@@ -2,17 +2,17 @@
 
 from garchdask.market import index, rates
 from garchdask.market.curve import maturity
-from garchdask.market.journal import Journal
 from garchdask.market.layouts import HEADERS, LAYOUTS
+from garchdask.market.quotes.layout import Request
 from garchdask.market.quotes.names import NAMES
-from garchdask.market.quotes.parts import Request
 from garchdask.market.quotes.symbols import holds_symbols
-from garchdask.market.tables.date_forms import readings
-from garchdask.market.tables.framing import is_scale
-from garchdask.market.tables.hints import Hints
-from garchdask.market.tables.opening import open_tables
-from garchdask.market.tables.sources import Sources
 from garchdask.market.units import FRED_SERIES
+from garchdask.tables.date_forms import readings
+from garchdask.tables.framing import is_scale
+from garchdask.tables.hints import Hints
+from garchdask.tables.journal import Journal
+from garchdask.tables.opening import open_tables
+from garchdask.tables.sources import Sources
 
 
 def role_of(sources: Sources, request: Request, hints: Hints) -> str:

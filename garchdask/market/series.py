@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from garchdask.arrays import Dates
 from garchdask.exceptions import InputError
-from garchdask.market.calendar import Dates
-from garchdask.market.journal import Journal
-from garchdask.market.tables import limits
-from garchdask.market.tables.cells import is_numeral
-from garchdask.market.tables.date_forms import readings
-from garchdask.market.tables.dates import read_dates
-from garchdask.market.tables.table import Column, Table
+from garchdask.tables import limits
+from garchdask.tables.cells import is_numeral
+from garchdask.tables.date_forms import readings
+from garchdask.tables.dates import read_dates
+from garchdask.tables.journal import Journal
+from garchdask.tables.table import Column, Table
 
 DATE_NAMES = (
     *("date", "observation_date", "trade_date", "date_of_data", "effective_date", "time_period", "caldt"),

@@ -8,10 +8,10 @@ import pandas as pd
 
 from garchdask.exceptions import InputError
 from garchdask.market.index import load_index
-from garchdask.market.journal import Journal
 from garchdask.market.mapping import pairs
-from garchdask.market.tables.hints import Hints
-from garchdask.market.tables.sources import Sources
+from garchdask.tables.hints import Hints
+from garchdask.tables.journal import Journal
+from garchdask.tables.sources import Sources
 
 # JPX's list of special quotations.
 _JPX = {"date": "SpecialQuotationDay", "close": "FinalSettlementPrice"}

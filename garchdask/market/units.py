@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from garchdask.arrays import Floats
 from garchdask.exceptions import InputError
-from garchdask.market.tables.hints import check_choice
-from garchdask.market.tables.numbers import Floats, read_percentages
-from garchdask.market.tables.table import Column
+from garchdask.tables.hints import check_choice
+from garchdask.tables.numbers import read_percentages
+from garchdask.tables.table import Column
 
 UNITS = ("percent", "decimal")
 # An annual rate above this is more likely a percentage than a decimal.

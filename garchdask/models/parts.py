@@ -11,7 +11,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from garchdask.compiled.jit import Floats, method
+from garchdask.arrays import Floats
+from garchdask.compiled.jit import method
 
 # Variance: (state, residual, z, E|z|) -> the next state, which is h or ln h. With long memory it is
 # the day's news instead, and the next state is level + decay * state + the weighted past news.

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
+from garchdask.market.chain import Terms
+from garchdask.pricing.contracts import Barrier
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.latent_paths import LatentWalker
-from garchdask.pricing.local.contracts import Barrier
 from garchdask.pricing.paths import Walker
 from garchdask.pricing.sampling import Stream
 from garchdask.pricing.sobol_sampler import SobolSampler
-from garchdask.pricing.terms import Terms
 
 
 def simulated_barriers(

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from garchdask.compiled.jit import Floats
-from garchdask.pricing.terms import Prices, Terms
+from garchdask.arrays import Floats
+from garchdask.market.chain import Terms
+from garchdask.pricing.prices import Prices
 
 REASONS = ("", "no price", "below the intrinsic value", "no time value", "at or above the upper bound")
 _LEAST_DEVIATION, _MOST_DEVIATION = 1e-8, 20.0

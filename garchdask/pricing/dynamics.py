@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 from garchdask.models.parts import Params, Variance
 from garchdask.models.registry import Model
 

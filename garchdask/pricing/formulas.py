@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 
+from garchdask.market.chain import Terms
 from garchdask.models.parts import Params
 from garchdask.models.registry import BLACK_SCHOLES
 from garchdask.pricing.black_scholes import black_scholes
 from garchdask.pricing.fourier import heston_nandi
-from garchdask.pricing.terms import Prices, Terms
+from garchdask.pricing.prices import Prices
 
 # By model name: (terms, parameters, the first step's variance) -> prices
 FORMULAS: dict[str, Callable[[Terms, Params, float], Prices]] = {

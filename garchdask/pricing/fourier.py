@@ -9,10 +9,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
+from garchdask.market.chain import Terms
 from garchdask.models.parts import Params
 from garchdask.pricing.black_scholes import time_value
-from garchdask.pricing.terms import Prices, Terms
+from garchdask.pricing.prices import Prices
 
 # In standard deviations of ln S: strikes beyond this have no time value. It sets the nodes' spacing.
 _REACH = 60.0

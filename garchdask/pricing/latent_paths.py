@@ -6,14 +6,15 @@ import numpy as np
 from numba import types
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
+from garchdask.arrays import Floats
 from garchdask.compiled.elementary import exp
-from garchdask.compiled.jit import VECTOR, VECTOR_OUT, Floats, kernel
+from garchdask.compiled.jit import VECTOR, VECTOR_OUT, kernel
 from garchdask.compiled.lanes import WIDTH, astype, load, store, where
+from garchdask.market.chain import Terms
 from garchdask.models.variances.stochastic import QUANTILE_REACH
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.paths import BLOCK, EXPLOSION, NORMALS, Normals, close_block, daily_growth
 from garchdask.pricing.shock_map import look_up
-from garchdask.pricing.terms import Terms
 
 _CEILING = math.log(EXPLOSION)
 

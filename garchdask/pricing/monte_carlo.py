@@ -11,17 +11,18 @@ from functools import reduce
 
 import numpy as np
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
+from garchdask.market.chain import Terms
 from garchdask.models.registry import Model
+from garchdask.pricing.buffers import buffer
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.latent_paths import LatentWalker, walk_latent
 from garchdask.pricing.paper_sampler import PaperSampler, add_pair_moments
 from garchdask.pricing.paths import BLOCK, Walker, walk_kernel
+from garchdask.pricing.prices import Prices
 from garchdask.pricing.sampling import Sampler, Stream
-from garchdask.pricing.scratch import scratch
 from garchdask.pricing.sobol_points import fill_normals
 from garchdask.pricing.sobol_sampler import SobolSampler, add_shard_prices
-from garchdask.pricing.terms import Prices, Terms
 
 SAMPLERS: dict[str, Callable[[int], Sampler]] = {"sobol": SobolSampler, "paper": PaperSampler}
 MOST_STEPS, MOST_PATHS = 2520, 10**10
@@ -75,7 +76,7 @@ class Simulation:
             return tally
         walkers = [(LatentWalker if d.model.variance.latent else Walker)(d, self.terms) for d in models]
         for shards in _split(batch, max(1, _HELD_PATHS // self.sampler.shard_size)):
-            with scratch((len(models), self.sampler.paths_in(shards))) as ends:
+            with buffer((len(models), self.sampler.paths_in(shards))) as ends:
                 walks = self._walk(walkers, shards, ends, tally.paths)
                 for dynamics, own_ends, sums in zip(models, ends, tally.payoffs, strict=True):
                     self.sampler.tally(own_ends, walks, self._deviation(dynamics), strikes, sums)

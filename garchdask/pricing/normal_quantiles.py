@@ -14,8 +14,9 @@ from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from garchdask.arrays import Floats
 from garchdask.compiled.elementary import horner, log, polynomial
-from garchdask.compiled.jit import Floats, borrowing
+from garchdask.compiled.jit import without_refcounts
 from garchdask.compiled.lanes import WIDTH, astype, chosen, load, store
 
 Words = NDArray[np.uint32]
@@ -54,7 +55,7 @@ def _tails(degree: int = 16) -> tuple[float, ...]:
 (_ABOVE, _BELOW), _TAILS, _TAILS_MIDDLE = _centre(), _tails(), sum(_TAILS_RANGE) / 2
 
 
-@borrowing
+@without_refcounts
 def fill_quantiles(words: Words, quantiles: NDArray[Any], tails: Floats, places: Words) -> None:
     """For a multiple of 64 words. `tails` and `places` are room to work in."""
     count = np.uint64(0)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numba import types
 
-from garchdask.compiled.jit import MATRIX_OUT, VECTOR, Floats, kernel, reduction
+from garchdask.arrays import Floats
+from garchdask.compiled.jit import MATRIX_OUT, VECTOR, kernel, reduction
 from garchdask.pricing.black_scholes import time_value
 from garchdask.pricing.paths import BLOCK, Normals
 from garchdask.pricing.sampling import Sampler, Stream, generator, slabs

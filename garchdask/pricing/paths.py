@@ -12,15 +12,16 @@ from numba import types
 from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.typing import NDArray
 
+from garchdask.arrays import Floats
 from garchdask.compiled.elementary import dot, exp, root_exp
-from garchdask.compiled.jit import VECTOR, VECTOR_OUT, Floats, Kernel, borrowing, kernel
+from garchdask.compiled.jit import VECTOR, VECTOR_OUT, Kernel, kernel, without_refcounts
 from garchdask.compiled.lanes import WIDTH, astype, load, store, where
+from garchdask.market.chain import Terms
 from garchdask.models import parts
 from garchdask.models.parts import Variance
 from garchdask.models.registry import TRADING_DAYS
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.shock_map import shifted_shocks, shock_tables, unshifted_shocks
-from garchdask.pricing.terms import Terms
 
 BLOCK = 256
 # A path has exploded once its daily volatility passes 100%. It is stopped there, in forward
@@ -65,7 +66,7 @@ class Walker:
         return self._kernel(*self._arguments, draws[0], ends)
 
 
-@borrowing
+@without_refcounts
 def close_block(level: Floats, state: Floats, ceiling: float, ends: Floats) -> tuple[int, int]:
     """Copy a block's levels to `ends`, as far as that reaches. Count the exploded and the absorbed."""
     exploded = absorbed = 0

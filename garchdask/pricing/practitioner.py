@@ -5,10 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
+from garchdask.market.chain import Terms
 from garchdask.pricing.black_scholes import time_value
 from garchdask.pricing.local.calibration import Targets
-from garchdask.pricing.terms import Prices, Terms
+from garchdask.pricing.prices import Prices
 
 
 def fitted_smile(targets: Targets) -> dict[str, float] | None:

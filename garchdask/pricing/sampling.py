@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
+from garchdask.pricing.buffers import buffer
 from garchdask.pricing.paths import BLOCK, Normals
-from garchdask.pricing.scratch import scratch
 
 # (seed, valuation date, expiry), as whole numbers. With a shard's number it fixes that shard's draws.
 Stream = tuple[int, ...]
@@ -67,6 +67,6 @@ def generator(stream: Stream, shard: int, factor: int) -> np.random.Generator:
 def slabs(paths: int, steps: int) -> Iterator[tuple[int, Normals]]:
     """Views of one buffer that cover the paths, each with the number of its first block."""
     blocks = -(-paths // BLOCK)
-    with scratch((min(blocks, max(1, _SLAB // (steps * BLOCK))), steps, BLOCK), np.float32) as buffer:
-        for first in range(0, blocks, len(buffer)):
-            yield first, buffer[: blocks - first]
+    with buffer((min(blocks, max(1, _SLAB // (steps * BLOCK))), steps, BLOCK), np.float32) as slab:
+        for first in range(0, blocks, len(slab)):
+            yield first, slab[: blocks - first]

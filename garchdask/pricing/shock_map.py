@@ -12,8 +12,9 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from garchdask.arrays import Floats
 from garchdask.compiled.elementary import horner
-from garchdask.compiled.jit import Floats, borrowing
+from garchdask.compiled.jit import without_refcounts
 from garchdask.compiled.lanes import WIDTH, astype, chosen, gather, load, store, where
 from garchdask.models.parts import Shock
 
@@ -28,7 +29,7 @@ _NONE = np.empty(0)
 Singles = NDArray[np.float32]
 
 
-@borrowing
+@without_refcounts
 def look_up(table: Floats, reach: float, x: Any) -> Any:
     """Lanes, by linear interpolation in a table that spans +-reach evenly. NaN stays NaN."""
     last_cell, position = table.size - 2.0, (x + reach) * ((table.size - 1) / (2.0 * reach))
@@ -37,7 +38,7 @@ def look_up(table: Floats, reach: float, x: Any) -> Any:
     return below + (position - astype(cell, np.float64)) * (gather(table, cell + 1) - below)
 
 
-@borrowing
+@without_refcounts
 def unshifted_shocks(quantiles: Floats, series: Singles, draws: Singles, shocks: Singles) -> None:
     """Fill `shocks` with Psi of the draws. A polynomial costs far less than a look-up."""
     beyond, reach = True, -1.0
@@ -57,7 +58,7 @@ def unshifted_shocks(quantiles: Floats, series: Singles, draws: Singles, shocks:
             store(shocks, j, where(far, astype(exact, np.float32), load(shocks, j)))
 
 
-@borrowing
+@without_refcounts
 def shifted_shocks(
     quantiles: Floats, shifts: Floats, sharpes: Floats, draws: Singles, shocks: Singles
 ) -> None:

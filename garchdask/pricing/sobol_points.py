@@ -11,7 +11,7 @@ import numpy as np
 from numba import types
 
 from garchdask.compiled.cache import cached_array
-from garchdask.compiled.jit import borrowing, inline, kernel
+from garchdask.compiled.jit import inline, kernel, without_refcounts
 from garchdask.compiled.lanes import WIDTH, astype, load, mirrored, store
 from garchdask.pricing.normal_quantiles import Words, fill_quantiles
 from garchdask.pricing.paths import BLOCK, NORMALS, Normals
@@ -34,7 +34,7 @@ def _scramble(digits: Any, a: int, b: int, c: int, d: int) -> Any:
     return mirrored(x)
 
 
-@borrowing
+@without_refcounts
 def _rotate(rotation: Normals, draws: Normals, paths: Normals) -> None:
     """Seen from the other end of the path, the odd frequencies change their sign."""
     steps = len(paths)

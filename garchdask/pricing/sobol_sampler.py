@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from numba import types
 
+from garchdask.arrays import Floats
 from garchdask.compiled.elementary import total
-from garchdask.compiled.jit import MATRIX_OUT, VECTOR, Floats, borrowing, kernel
+from garchdask.compiled.jit import MATRIX_OUT, VECTOR, kernel, without_refcounts
 from garchdask.compiled.lanes import WIDTH, astype, lane_total, load
 from garchdask.pricing.paths import BLOCK, Normals
 from garchdask.pricing.sampling import Sampler, Stream, generator, slabs
@@ -21,7 +22,7 @@ from garchdask.pricing.sobol_points import (
 FEWEST_SHARDS = 16
 
 
-@borrowing
+@without_refcounts
 def _total_payoff(ends: Floats, call: bool, strike: float) -> float:
     result = astype(0.0, np.float64)
     for i in range(0, ends.size, WIDTH):

@@ -14,7 +14,7 @@ from garchdask.exceptions import InputError
 from garchdask.models.calibrated import fitted_among
 from garchdask.report import figures
 from garchdask.report.outline import Report, Section
-from garchdask.report.price_sections import Showing, add_prices
+from garchdask.report.price_sections import ReportOptions, add_prices
 from garchdask.report.tables import Sheet
 from garchdask.report.vix_sections import vix_finding, vix_section
 from garchdask.wording import counted
@@ -34,7 +34,7 @@ _FAULTS = (
 def report_of(
     results: Results,
     question: Question,
-    showing: Showing,
+    options: ReportOptions,
     filters: dict[str, object],
     index: VixResults | None,
 ) -> Report:
@@ -46,7 +46,7 @@ def report_of(
     if study["options"]:
         panel = results.panel(**filters)
         models = [
-            *add_prices(report, results, panel, question, showing),
+            *add_prices(report, results, panel, question, options),
             *panel.unpriced,
         ]
     report.cautions[:0] = filter(None, (results.partial, study["note"]))

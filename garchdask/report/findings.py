@@ -4,7 +4,7 @@ from typing import TextIO
 
 import pandas as pd
 
-from garchdask.market.journal import ASSUMED, ERROR, READ, SUSPECT
+from garchdask.tables.journal import ASSUMED, ERROR, READ, SUSPECT
 
 _ORDER = (READ, ASSUMED, SUSPECT, ERROR)
 

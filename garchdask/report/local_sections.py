@@ -10,7 +10,7 @@ from garchdask.analysis.calibrations import calibration_rows, curve_in, labelled
 from garchdask.analysis.densities import Densities, density_on, scored_densities
 from garchdask.analysis.quotes import Panel
 from garchdask.analysis.results import Results
-from garchdask.engine.barriers import barrier
+from garchdask.api.barriers import barrier
 from garchdask.exceptions import InputError
 from garchdask.report.outline import Picture, Section
 from garchdask.report.tables import Sheet

@@ -12,7 +12,7 @@ from PIL import Image
 
 from garchdask.analysis.bands import band_labels
 from garchdask.analysis.comparison import Question
-from garchdask.analysis.quotes import Screen
+from garchdask.analysis.quotes import Filters
 from garchdask.analysis.results import Results, open_results
 from garchdask.analysis.vix import VixResults, is_vix, open_vix
 from garchdask.exceptions import InputError
@@ -21,9 +21,9 @@ from garchdask.market.settlements import read_settlements
 from garchdask.report.contents import index_report, report_of
 from garchdask.report.figures import saved
 from garchdask.report.outline import Report
-from garchdask.report.price_sections import Showing
+from garchdask.report.price_sections import ReportOptions
 from garchdask.report.tables import Sheet, write_remark, write_sheet
-from garchdask.store.places import Folder, is_url
+from garchdask.store.locations import Folder, is_url
 
 Where = str | os.PathLike[str]
 
@@ -59,7 +59,7 @@ def write_report(
     """
     page, question = _checked(out, overwrite), Question(metric, average, benchmark, confidence, tests)
     # A store without quotes uses neither filters nor bands, but a mistake in them is still named.
-    Screen.of(filters)
+    Filters.of(filters)
     if bands is not None:
         band_labels(bands)
     if figure_format not in FIGURE_FORMATS:
@@ -73,7 +73,7 @@ def write_report(
     else:
         results = store if isinstance(store, Results) else open_results(store)
         finals = None if settlements is None else read_settlements(settlements)
-        report = report_of(results, question, Showing(bands, expiry, days, finals), filters, index)
+        report = report_of(results, question, ReportOptions(bands, expiry, days, finals), filters, index)
     sections, images = [own for section in report.sections for own in section.walk()], {}
     for picture in (picture for section in sections for picture in section.pictures):
         images[picture.name] = _embedded(png := saved(picture, "png"))

@@ -42,7 +42,7 @@ _AVERAGES = (
 
 
 @dataclass(frozen=True)
-class Showing:
+class ReportOptions:
     """The bands of the tables, the chain whose smile is shown, and the outcomes for the densities."""
 
     bands: int | None = None
@@ -52,10 +52,10 @@ class Showing:
 
 
 def add_prices(
-    report: Report, results: Results, panel: Panel, question: Question, showing: Showing
+    report: Report, results: Results, panel: Panel, question: Question, options: ReportOptions
 ) -> list[str]:
     """Gives the models, the best first."""
-    chain, bands = chosen_chain(panel.chains, showing.expiry, showing.days), results.bands(showing.bands)
+    chain, bands = chosen_chain(panel.chains, options.expiry, options.days), results.bands(options.bands)
     rivals = panel.out_of_sample()
     models = named = rivals.models
     pictures: list[Picture] = []
@@ -75,7 +75,7 @@ def add_prices(
     report.cautions += in_sample_remarks(panel)
     if panel.unpriced:
         report.cautions.append(f"Left out, because their fits failed: {', '.join(panel.unpriced)}.")
-    if limits := [f"{name} = {value}" for name, value in asdict(panel.screen).items() if value]:
+    if limits := [f"{name} = {value}" for name, value in asdict(panel.filters).items() if value]:
         report.cautions.append(f"The quotes are filtered: {'; '.join(limits)}.")
     report.sections.append(_errors(panel, bands, question.metric))
     if models:
@@ -84,7 +84,7 @@ def add_prices(
         report.sections.append(Section("Time and smile", [] if smile else [lack], pictures=pictures + smile))
     if calibrated := calibrated_among(panel.models):
         smile = list(_smile(panel.among(calibrated), chain, calibrated[:4], "local-smile"))
-        report.sections.append(local_section(results, panel, chain, smile, showing.settlements))
+        report.sections.append(local_section(results, panel, chain, smile, options.settlements))
     return models
 
 

@@ -22,8 +22,8 @@ from typing import Any
 import psutil
 
 from garchdask.exceptions import InputError, RunStopped
-from garchdask.store.places import UNFINISHED, Place
-from garchdask.store.schema import WORKSHOP
+from garchdask.store.locations import UNFINISHED, Location
+from garchdask.store.schema import RUN_FOLDER
 
 BEAT_SECONDS, SILENT_SECONDS = 2.0, 20.0
 # A last beat older than this needs no watching, whatever the error of the two clocks.
@@ -41,8 +41,8 @@ class StoreLost(RunStopped):
 class Claim:
     """Whoever can read `file` sees the run's own store, and the run still holds it."""
 
-    store: Place
-    file: Place
+    store: Location
+    file: Location
 
     def stands(self) -> bool:
         return self.file.read() is not None
@@ -53,7 +53,7 @@ class Claim:
 
 
 @contextmanager
-def claimed(store: Place) -> Iterator[Claim]:
+def claimed(store: Location) -> Iterator[Claim]:
     """Hold the store. If the run leaves nothing in a folder that it made, that is removed again."""
     claim, stop = Claim(store, _claims(store) / uuid.uuid4().hex), threading.Event()
     owner = {
@@ -96,11 +96,11 @@ def claimed(store: Place) -> Iterator[Claim]:
         _own_names.remove(claim.file.last_part)
         with suppress(OSError):
             claim.file.remove()
-        for folder in (_claims(store), store / WORKSHOP, *[store] * made):
+        for folder in (_claims(store), store / RUN_FOLDER, *[store] * made):
             folder.prune()
 
 
-def user_of(store: Place) -> str | None:
+def user_of(store: Location) -> str | None:
     """The run that holds the store, as far as can be told without waiting."""
     for file, owner in _owners(store).items():
         alive = _alive(file, owner)
@@ -109,11 +109,11 @@ def user_of(store: Place) -> str | None:
     return None
 
 
-def _claims(store: Place) -> Place:
-    return store / WORKSHOP / "claims"
+def _claims(store: Location) -> Location:
+    return store / RUN_FOLDER / "claims"
 
 
-def _owners(store: Place) -> dict[Place, dict[str, Any]]:
+def _owners(store: Location) -> dict[Location, dict[str, Any]]:
     owners = {}
     for name in _claims(store).names():
         if not name.endswith(UNFINISHED) and (content := (file := _claims(store) / name).read()) is not None:
@@ -126,7 +126,7 @@ def _owners(store: Place) -> dict[Place, dict[str, Any]]:
 
 def _outlast_rivals(claim: Claim) -> None:
     """Return once ours is the only claim. Of two runs that start together, the lower name goes on."""
-    first_seen: dict[Place, tuple[float, float]] = {}
+    first_seen: dict[Location, tuple[float, float]] = {}
     while rivals := {file: owner for file, owner in _owners(claim.store).items() if file != claim.file}:
         for file, owner in rivals.items():
             alive = _alive(file, owner)
@@ -148,7 +148,7 @@ def _outlast_rivals(claim: Claim) -> None:
             (_claims(claim.store) / name).remove()
 
 
-def _alive(file: Place, owner: dict[str, Any]) -> bool | None:
+def _alive(file: Location, owner: dict[str, Any]) -> bool | None:
     """Whether the claim's run goes on, or None if only watching the claim can tell."""
     if owner["system"] == _system():
         if owner["pid"] == os.getpid():

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garchdask.store.claims import Claim
-from garchdask.store.places import Place
+from garchdask.store.locations import Location
 from garchdask.store.schema import PROGRESS, Block, Region, cells_of
 from garchdask.store.writing import write_block
 from garchdask.wording import counted
@@ -24,7 +24,7 @@ class Ledger:
 
     def __init__(
         self,
-        store: Place,
+        store: Location,
         claim: Claim,
         planned: Mapping[str, NDArray[np.bool_]],
         filled: Mapping[str, NDArray[np.int64]],

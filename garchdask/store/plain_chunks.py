@@ -9,7 +9,7 @@ import numpy as np
 from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
 
-from garchdask.store.places import METADATA, Place
+from garchdask.store.locations import METADATA, Location
 from garchdask.store.schema import holds_values
 
 _LITTLE = {"name": "bytes", "configuration": {"endian": "little"}}
@@ -28,7 +28,7 @@ _FORMS: dict[str, tuple[dict[str, Any], Any, NDArray[Any]]] = {
 class PlainArray:
     """Its chunks are addressed by their `cells`: a slice for each leading dimension that is cut."""
 
-    place: Place
+    place: Location
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
     empty: NDArray[Any]
@@ -65,7 +65,7 @@ class PlainArray:
         """A chunk at the array's edge is stored at full size."""
         return tuple(slice(len(own)) for own in self._ranges(cells))
 
-    def _file(self, cells: Sequence[slice]) -> Place:
+    def _file(self, cells: Sequence[slice]) -> Location:
         return self.place / chunk_key(self.chunks, cells)
 
 
@@ -74,7 +74,7 @@ def chunk_key(chunks: Sequence[int], cells: Sequence[slice]) -> str:
     return "/".join(["c", *map(str, numbers)])
 
 
-def plain_array(place: Place) -> PlainArray | None:
+def plain_array(place: Location) -> PlainArray | None:
     """None unless its metadata is as we write it. zarr then does the work, or says what is wrong."""
     try:
         document = json.loads((place / METADATA).read() or b"")

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import xarray as xr
 
 from garchdask.exceptions import InputError
-from garchdask.store.places import METADATA, Place
+from garchdask.store.locations import METADATA, Location
 from garchdask.store.root import Attributes, plan_of, root_attributes
 from garchdask.store.schema import (
     COMPUTING,
     FINISHED,
     IN_BLOCKS,
     MOVING,
+    RUN_FOLDER,
     STUDY,
-    WORKSHOP,
     holds_values,
     variables_of,
 )
@@ -31,7 +31,7 @@ class Damaged(InputError):
         self.cause = cause
 
 
-def damaged(store: Place, cause: str) -> Damaged:
+def damaged(store: Location, cause: str) -> Damaged:
     return Damaged(
         f"The store {store} is damaged: {cause}. "
         "Copy it again, or run its command again, which computes what is lost.",
@@ -39,14 +39,14 @@ def damaged(store: Place, cause: str) -> Damaged:
     )
 
 
-def unfinished(store: Place, what: str) -> InputError:
+def unfinished(store: Location, what: str) -> InputError:
     return InputError(
         f"{store} is from a run that has not finished {what}. Wait for it, or run its command again."
     )
 
 
 @contextmanager
-def decoding(store: Place, what: str) -> Iterator[None]:
+def decoding(store: Location, what: str) -> Iterator[None]:
     """Around the reading of chunks and metadata. A fault of the disk or the network is no damage."""
     try:
         with store.reaching():
@@ -61,7 +61,7 @@ def decoding(store: Place, what: str) -> Iterator[None]:
 class Store:
     """A store whose groups are declared, as it was when its root was read."""
 
-    place: Place
+    place: Location
     attrs: Attributes
 
     @property
@@ -127,16 +127,16 @@ class Store:
                 raise damaged(self.place, f"{name}/{variable} has lost its values")
 
 
-def declared(place: Place) -> Store | None:
+def declared(place: Location) -> Store | None:
     """The store at the place, if a run got as far as computing there."""
     attributes = root_attributes(place)
     return Store(place, attributes) if attributes and attributes["stage"] in (COMPUTING, FINISHED) else None
 
 
-def open_store(place: Place) -> Store:
+def open_store(place: Location) -> Store:
     if store := declared(place):
         return store
-    if (attributes := root_attributes(place)) or WORKSHOP in place.names():
+    if (attributes := root_attributes(place)) or RUN_FOLDER in place.names():
         moving = attributes and attributes["stage"] == MOVING
         raise unfinished(place, "putting its results in place" if moving else "starting")
     if place.names() or os.path.exists(place.address):

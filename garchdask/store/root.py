@@ -8,13 +8,13 @@ from typing import Any
 import zarr
 
 from garchdask.exceptions import InputError
-from garchdask.store.places import METADATA, Place
+from garchdask.store.locations import METADATA, Location
 from garchdask.store.schema import FINISHED, FORMAT, FORMAT_VERSION
 
 Attributes = dict[str, Any]
 
 
-def root_attributes(store: Place) -> Attributes | None:
+def root_attributes(store: Location) -> Attributes | None:
     """The root attributes if this is one of our stores. One of another format version is refused."""
     document = _document(store)
     if document is None:
@@ -33,7 +33,7 @@ def root_attributes(store: Place) -> Attributes | None:
     return {"stage": FINISHED if attributes.get("complete") else None, **attributes}
 
 
-def plan_of(group: Place) -> str | None:
+def plan_of(group: Location) -> str | None:
     """The plan that a group was made for: empty if it doesn't say, and None if it can't be read."""
     try:
         return str(json.loads((group / METADATA).read() or b"")["attributes"].get("plan", ""))
@@ -41,7 +41,7 @@ def plan_of(group: Place) -> str | None:
         return None
 
 
-def write_root(store: Place, attributes: Mapping[str, Any], stage: str, gather: bool = False) -> None:
+def write_root(store: Location, attributes: Mapping[str, Any], stage: str, gather: bool = False) -> None:
     """Replace the root attributes at once.
 
     `gather` consolidates the groups' metadata, without which `xarray.open_zarr` warns. That comes
@@ -49,25 +49,25 @@ def write_root(store: Place, attributes: Mapping[str, Any], stage: str, gather: 
     """
     if gather:
         with store.reaching(), warnings.catch_warnings():
-            # Readers that don't know this extension of zarr 3 ignore it, as they do the workshop.
+            # Readers that don't know this extension of zarr 3 ignore it, as they do the run folder.
             warnings.filterwarnings("ignore", message="Consolidated metadata|Object at .* is not recognized")
             zarr.consolidate_metadata(store.zarr(writable=True), zarr_format=3)
     _replace(store, _document(store) if gather else None, attributes, stage)
 
 
-def amend_root(store: Place, attributes: Mapping[str, Any], stage: str) -> None:
+def amend_root(store: Location, attributes: Mapping[str, Any], stage: str) -> None:
     """Replace the attributes, and keep what was gathered. No group may have been declared since."""
     _replace(store, _document(store), attributes, stage)
 
 
-def _replace(store: Place, base: dict[str, Any] | None, attributes: Mapping[str, Any], stage: str) -> None:
+def _replace(store: Location, base: dict[str, Any] | None, attributes: Mapping[str, Any], stage: str) -> None:
     document = base or {"zarr_format": 3, "node_type": "group"}
     marks = {"format": FORMAT, "format_version": FORMAT_VERSION, "complete": stage == FINISHED}
     document["attributes"] = {**attributes, **marks, "stage": stage}
     (store / METADATA).write(json.dumps(document, indent=2, sort_keys=True).encode())
 
 
-def _document(store: Place) -> dict[str, Any] | None:
+def _document(store: Location) -> dict[str, Any] | None:
     try:
         document = json.loads((store / METADATA).read() or b"")
         return document if document["attributes"]["format"] == FORMAT else None

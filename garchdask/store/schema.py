@@ -13,7 +13,7 @@ from garchdask.models.calibrated import calibrated_among
 FORMAT = "garchdask"
 FORMAT_VERSION = 1
 # The folder in a store that holds the claims of runs, and new results that are not complete yet.
-WORKSHOP = ".run"
+RUN_FOLDER = ".run"
 # The root's `stage`: groups are being declared, blocks computed, or new groups moved into place.
 DECLARING, COMPUTING, MOVING, FINISHED = "declaring", "computing", "moving", "finished"
 
@@ -258,7 +258,7 @@ def cells_of(region: Mapping[str, slice]) -> tuple[slice, ...]:
 
 
 @dataclass(frozen=True)
-class Layout:
+class GroupLayout:
     """One group's labels along each dimension, and the chunk length along those that are cut."""
 
     group: str
@@ -288,5 +288,5 @@ class Layout:
         starts = (range(0, len(self.labels[dim]), size) for dim, size in self.chunks.items())
         return map(self.region_of, product(*starts))
 
-    def progress(self) -> "Layout":
-        return Layout(PROGRESS[self.group], {dim: self.labels[dim] for dim in self.chunks}, {})
+    def progress(self) -> "GroupLayout":
+        return GroupLayout(PROGRESS[self.group], {dim: self.labels[dim] for dim in self.chunks}, {})

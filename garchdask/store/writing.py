@@ -9,17 +9,27 @@ import zarr
 from numpy.typing import NDArray
 from zarr.codecs import ZstdCodec
 
-from garchdask.store.places import METADATA, Place
+from garchdask.store.locations import METADATA, Location
 from garchdask.store.plain_chunks import plain_array
 from garchdask.store.reading import Damaged, decoding
 from garchdask.store.root import plan_of, write_root
-from garchdask.store.schema import DATE, DECLARING, EMPTY, GROUPS, TEXT, Block, Layout, cells_of, holds_values
+from garchdask.store.schema import (
+    DATE,
+    DECLARING,
+    EMPTY,
+    GROUPS,
+    TEXT,
+    Block,
+    GroupLayout,
+    cells_of,
+    holds_values,
+)
 
 _EPOCH = np.datetime64("1970-01-01")
 _DATE_ENCODING = {"units": f"days since {_EPOCH}", "calendar": "proleptic_gregorian"}
 
 
-def write_block(store: Place, block: Block) -> None:
+def write_block(store: Location, block: Block) -> None:
     """Values for one chunk of each variable. An empty region stands for variables that are one chunk."""
     for name, values in block.values.items():
         _write(
@@ -29,14 +39,16 @@ def write_block(store: Place, block: Block) -> None:
         )
 
 
-def begin_store(store: Place, attributes: Mapping[str, Any]) -> None:
+def begin_store(store: Location, attributes: Mapping[str, Any]) -> None:
     """Mark the place as ours, and clear the groups of a run that was killed at this same stage."""
     write_root(store, attributes, DECLARING)
     for group in set(GROUPS) & set(store.names()):
         (store / group).remove()
 
 
-def declare_group(store: Place, plan: str, layout: Layout, values: Mapping[str, NDArray[Any]]) -> None:
+def declare_group(
+    store: Location, plan: str, layout: GroupLayout, values: Mapping[str, NDArray[Any]]
+) -> None:
     """Declare all of a group's variables, and write its labels and `values` as one chunk each.
 
     What is already there and right stays untouched, so this also finishes or repairs a group. `plan`
@@ -54,7 +66,7 @@ def declare_group(store: Place, plan: str, layout: Layout, values: Mapping[str, 
         (group / METADATA).write(document)
 
 
-def _declare_variable(place: Place, layout: Layout, name: str, values: NDArray[Any] | None) -> None:
+def _declare_variable(place: Location, layout: GroupLayout, name: str, values: NDArray[Any] | None) -> None:
     dims, kind, meaning = GROUPS[layout.group][name]
     shape = tuple(len(layout.labels[dim]) for dim in dims)
     cuts = layout.chunks if values is None else {}
@@ -82,7 +94,7 @@ def _declare_variable(place: Place, layout: Layout, name: str, values: NDArray[A
         array[...] = encoded
 
 
-def _write(place: Place, cells: tuple[slice, ...], values: NDArray[Any]) -> None:
+def _write(place: Location, cells: tuple[slice, ...], values: NDArray[Any]) -> None:
     if (array := plain_array(place)) and array.is_chunk(cells):
         array.write(cells, values)
     else:
@@ -91,7 +103,7 @@ def _write(place: Place, cells: tuple[slice, ...], values: NDArray[Any]) -> None
 
 
 def _is_as_wanted(
-    place: Place, shape: tuple[int, ...], chunks: tuple[int, ...], values: NDArray[Any] | None
+    place: Location, shape: tuple[int, ...], chunks: tuple[int, ...], values: NDArray[Any] | None
 ) -> bool:
     try:
         with decoding(place, "it"):
@@ -104,7 +116,7 @@ def _is_as_wanted(
         return False
 
 
-def _opened(place: Place) -> zarr.Array:
+def _opened(place: Location) -> zarr.Array:
     return zarr.open_array(place.zarr(writable=True), mode="r+", zarr_format=3)
 
 

@@ -7,7 +7,7 @@ import xarray as xr
 import zarr
 
 import garchdask as gd
-from garchdask.store.places import place_of
+from garchdask.store.locations import location_of
 from garchdask.store.root import write_root
 from tests import synthetic
 from tests.stores import root
@@ -17,7 +17,7 @@ from tests.stores import root
 def unfinished(undisturbed, tmp_path_factory):
     """The daily store as a run leaves it that has written every chunk, but recorded one expiry only."""
     store = shutil.copytree(undisturbed, tmp_path_factory.mktemp("unfinished") / "s.zarr")
-    write_root(place_of(store), root(store), "computing")
+    write_root(location_of(store), root(store), "computing")
     zarr.open_array(store / "progress/done")[1:] = False
     return store
 

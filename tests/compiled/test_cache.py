@@ -15,7 +15,7 @@ from numba import types
 import garchdask
 from garchdask.compiled import cache
 from garchdask.compiled.jit import kernel
-from garchdask.store.places import Folder
+from garchdask.store.locations import Folder
 
 SCRIPT = """
 import sys

@@ -7,12 +7,12 @@ import garchdask as gd
 
 @pytest.mark.parametrize("terminal", [True, False])
 def test_a_progress_bar_shows_only_on_a_terminal(settings, tmp_path, monkeypatch, terminal):
-    class Screen(io.StringIO):
+    class Filters(io.StringIO):
         def isatty(self):
             return terminal
 
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr("sys.stderr", screen := Screen())
+    monkeypatch.setattr("sys.stderr", screen := Filters())
     gd.run(settings, out=tmp_path / "s.zarr", models="garch-n")
     assert ("Fitting and pricing" in screen.getvalue()) == terminal
     assert ("100%" in screen.getvalue()) == terminal

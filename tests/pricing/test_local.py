@@ -6,13 +6,13 @@ import pytest
 from scipy.stats import ncx2
 
 import garchdask as gd
+from garchdask.market.chain import Terms
 from garchdask.models.registry import model_of
 from garchdask.pricing.barrier_paths import simulated_barriers
+from garchdask.pricing.contracts import Barrier
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.local import grid, targets
-from garchdask.pricing.local.contracts import Barrier
 from garchdask.pricing.local.curves import curve_of
-from garchdask.pricing.terms import Terms
 from tests import synthetic
 
 STRIKES = np.arange(13_500.0, 16_501, 500)

@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 import garchdask as gd
+from garchdask.market.chain import Terms
 from garchdask.models.registry import model_of
 from garchdask.pricing.dynamics import Dynamics, steady_memory
 from garchdask.pricing.paths import BLOCK, Walker
-from garchdask.pricing.terms import Terms
 from tests import reference, synthetic
 
 RATE = 0.0504  # 0.02% a day

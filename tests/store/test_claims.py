@@ -8,13 +8,13 @@ import pytest
 import garchdask as gd
 from garchdask.store import claims
 from garchdask.store.claims import claimed, user_of
-from garchdask.store.places import place_of
+from garchdask.store.locations import location_of
 
 
 @pytest.fixture
 def store(tmp_path, monkeypatch):
     monkeypatch.setattr(claims, "BEAT_SECONDS", 0.05)
-    return place_of(tmp_path / "s.zarr")
+    return location_of(tmp_path / "s.zarr")
 
 
 def claim_from_elsewhere(store, beat):

@@ -3,7 +3,7 @@ import pytest
 import zarr
 from zarr.codecs import ZstdCodec
 
-from garchdask.store.places import place_of
+from garchdask.store.locations import location_of
 from garchdask.store.plain_chunks import plain_array
 from tests.stores import files
 
@@ -15,7 +15,7 @@ OURS = {"shape": (3, 2), "chunks": (2, 2), "compressors": ZstdCodec(level=1, che
 )
 def test_chunks_are_the_very_files_that_zarr_writes(tmp_path, dtype, empty, value):
     _, theirs = (zarr.create_array(tmp_path / name, dtype=dtype, fill_value=empty, **OURS) for name in "ab")
-    ours = plain_array(place_of(tmp_path / "a"))
+    ours = plain_array(location_of(tmp_path / "a"))
     for rows in ([[value, empty], [empty, value], [value, value]], [[empty] * 2] * 2 + [[value, empty]]):
         theirs[...] = values = np.array(rows, object if dtype is str else dtype)
         for cells in ((slice(0, 2),), (slice(2, 4),)):
@@ -31,4 +31,4 @@ def test_chunks_are_the_very_files_that_zarr_writes(tmp_path, dtype, empty, valu
 )
 def test_an_array_that_another_program_has_rewritten_is_left_to_zarr(tmp_path, other):
     zarr.create_array(tmp_path, **{**OURS, "dtype": float, "fill_value": np.nan, **other})
-    assert plain_array(place_of(tmp_path)) is None
+    assert plain_array(location_of(tmp_path)) is None

@@ -11,7 +11,7 @@ import pytest
 
 import garchdask as gd
 from garchdask.store import retrying
-from garchdask.store.places import place_of
+from garchdask.store.locations import location_of
 from tests.stores import assert_identical
 
 
@@ -44,7 +44,7 @@ def busy(monkeypatch, tmp_path):
 def test_a_file_is_replaced_once_its_reader_lets_go(busy, tmp_path):
     (tmp_path / "f").write_bytes(b"old")
     busy(3, "replace")
-    place_of(tmp_path / "f").write(b"new")
+    location_of(tmp_path / "f").write(b"new")
     assert ((tmp_path / "f").read_bytes(), os.listdir(tmp_path)) == (b"new", ["f"])
 
 
@@ -53,7 +53,7 @@ def test_a_file_that_stays_open_is_given_up_within_seconds_and_keeps_its_content
     busy(10**6, "replace")
     monkeypatch.setattr(time, "sleep", (slept := []).append)
     with pytest.raises(PermissionError):
-        place_of(tmp_path / "f").write(b"new")
+        location_of(tmp_path / "f").write(b"new")
     assert 1 < sum(slept) < 5
     assert ((tmp_path / "f").read_bytes(), os.listdir(tmp_path)) == (b"old", ["f"])
 
@@ -73,15 +73,15 @@ def test_a_group_is_moved_into_place_once_its_readers_let_go(busy, tmp_path):
         (tmp_path / name).mkdir()
         (tmp_path / name / "f").write_text(name)
     busy(2, "rename")
-    place_of(tmp_path / "old").take(place_of(tmp_path / "new"))
+    location_of(tmp_path / "old").take(location_of(tmp_path / "new"))
     assert (tmp_path / "old/f").read_text() == "new"
 
 
 def test_a_busy_file_is_read_and_removed_after_a_wait(busy, tmp_path):
     (tmp_path / "f").write_bytes(b"old")
     busy(2, "read_bytes", "unlink")
-    assert place_of(tmp_path / "f").read() == b"old"
-    place_of(tmp_path / "f").remove()
+    assert location_of(tmp_path / "f").read() == b"old"
+    location_of(tmp_path / "f").remove()
     assert os.listdir(tmp_path) == []
 
 

@@ -2,13 +2,13 @@ import shutil
 
 import xarray as xr
 
-from garchdask.store.places import place_of
+from garchdask.store.locations import location_of
 from garchdask.store.root import amend_root, root_attributes
 
 
 def test_an_amended_root_keeps_its_consolidated_metadata(results, tmp_path):
     path = shutil.copytree(results.path, tmp_path / "s.zarr")
-    store = place_of(path)
+    store = location_of(path)
     before = root_attributes(store)
     amend_root(store, {**before, "processors": ["another"]}, "computing")
     changes = {"processors": ["another"], "stage": "computing", "complete": False}

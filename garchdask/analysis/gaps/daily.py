@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from garchdask.analysis.errors import TOTAL
-from garchdask.analysis.gaps.rows import Estimate
+from garchdask.analysis.gaps.rows import Coefficient
 from garchdask.analysis.quotes import Panel, Quotes
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 from garchdask.inference.ranking import FEWEST_DATES
 
 AR1 = "ar1"
@@ -26,7 +26,7 @@ _VOLUME_LABELS = ("volume 0", "volume 1-9", "volume 10-99", "volume 100-999", "v
 _LEFT, _RIGHT = np.transpose(list(combinations_with_replacement(range(4), 2)))
 
 
-def autoregressions(panel: Panel, bands: int) -> Iterator[Estimate]:
+def autoregressions(panel: Panel, bands: int) -> Iterator[Coefficient]:
     """For each model: both kinds together, then each kind, by band and by today's volume."""
     trading_days = panel.store.group("index")["date"].to_numpy()
     totals: dict[str, pd.DataFrame] = {}
@@ -40,7 +40,7 @@ def autoregressions(panel: Panel, bands: int) -> Iterator[Estimate]:
             moments = np.empty((len(sums), 4, 4))
             moments[:, _LEFT, _RIGHT] = moments[:, _RIGHT, _LEFT] = products[:, m :: len(panel.models)]
             for quantity, value, error, count in _regression(moments, counts):
-                yield Estimate(AR1, model, kind, group, quantity, value, error, count)
+                yield Coefficient(AR1, model, kind, group, quantity, value, error, count)
 
 
 def _products(quotes: Quotes, trading_days: Any, bands: int) -> Iterator[tuple[str, pd.DataFrame]]:

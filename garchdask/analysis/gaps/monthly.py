@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from garchdask.analysis.errors import TOTAL
-from garchdask.analysis.gaps.rows import Estimate
+from garchdask.analysis.gaps.rows import Coefficient
 from garchdask.analysis.quotes import Panel, Quotes, joined
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 from garchdask.inference import panels
 from garchdask.inference.panels import NoEstimate, Sample
 from garchdask.inference.truncation import Limits, truncated
@@ -39,7 +39,7 @@ class MonthlyPanel:
         faults = self._faults.items()
         return self._remarks + [f"{what} for {listed(models)}: {why}." for (what, why), models in faults]
 
-    def estimates(self) -> Iterator[Estimate]:
+    def estimates(self) -> Iterator[Coefficient]:
         if not len(quotes := self._observations()):
             self._remarks.append(f"No panel: no quote is 1 to {counted(self._months, 'month')} from expiry.")
         elif (furthest := quotes.rows["tau"].max()) < self._months:
@@ -55,7 +55,7 @@ class MonthlyPanel:
                 sample = Sample(own.rows["market"].to_numpy() - price, x, (date, strike))
                 for regression in (OLS, FGLS, TRUNCATED):
                     for figure in self._fitted(regression, sample, price, names, model, kind):
-                        yield Estimate(regression, model, kind, TOTAL, *figure, len(own))
+                        yield Coefficient(regression, model, kind, TOTAL, *figure, len(own))
 
     def _fitted(
         self, regression: str, sample: Sample, price: Floats, names: list[str], model: str, kind: str

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Estimate(NamedTuple):
+class Coefficient(NamedTuple):
     regression: str
     model: str
     kind: str

@@ -6,7 +6,7 @@ import pandas as pd
 
 from garchdask.analysis.gaps.daily import AR1, autoregressions
 from garchdask.analysis.gaps.monthly import MonthlyPanel
-from garchdask.analysis.gaps.rows import Estimate
+from garchdask.analysis.gaps.rows import Coefficient
 from garchdask.analysis.quotes import Panel
 from garchdask.exceptions import InputError
 
@@ -26,7 +26,7 @@ def gap_table(
         raise InputError(
             "The limits are two numbers of index points, b below zero and a above, such as -300,400."
         )
-    estimates: list[Estimate] = []
+    estimates: list[Coefficient] = []
     notes = []
     if only != PANEL:
         estimates += autoregressions(panel, bands)

@@ -17,8 +17,8 @@ import dask.config
 import psutil
 from distributed import Security, SpecCluster, Status
 
-from garchdask.engine.settings import QUEUES
 from garchdask.exceptions import InputError, RunStopped
+from garchdask.settings.effects import QUEUES
 from garchdask.wording import counted
 
 # A job is over when it has had no worker for this long, which is time enough to restart one.

@@ -15,11 +15,11 @@ from distributed import Client, LocalCluster, Security
 from distributed.utils import silence_logging_cmgr
 from distributed.versions import VersionMismatchWarning
 
-from garchdask.engine.cluster.asking import ask, kind_at, threads
 from garchdask.engine.cluster.batch import batch_cluster
+from garchdask.engine.cluster.timeouts import ask, kind_at, threads
 from garchdask.engine.cluster.versions import check_versions, own_versions, probe
-from garchdask.engine.common import Settings
 from garchdask.exceptions import InputError
+from garchdask.settings.base import Settings
 
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10.0

@@ -10,8 +10,8 @@ import os
 from distributed import Client
 from distributed.utils import get_mp_context
 
-from garchdask.engine.common import Settings
 from garchdask.exceptions import InputError
+from garchdask.settings.base import Settings
 
 _TRIAL = "garchdask trial process"
 # Not 0, with which the script itself might exit.

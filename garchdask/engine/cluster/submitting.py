@@ -11,7 +11,7 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
-from garchdask.engine.cluster.asking import ask, lost_scheduler, threads
+from garchdask.engine.cluster.timeouts import ask, lost_scheduler, threads
 from garchdask.engine.cluster.versions import cannot_load
 from garchdask.engine.cluster.waves import WAVE_TASKS, Item, Key, Wave, packs
 from garchdask.engine.progress import progress_bar

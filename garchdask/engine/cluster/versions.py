@@ -27,7 +27,7 @@ def probe() -> Callable[[], Versions]:
 
         found = {"python": "{}.{}".format(*sys.version_info)}
         with suppress(Exception):
-            found["garchdask's code"] = import_module("garchdask.sources").DIGEST
+            found["garchdask's code"] = import_module("garchdask.code_digest").DIGEST
         for name in packages:
             with suppress(Exception):
                 found[name] = loaded = import_module(name).__version__

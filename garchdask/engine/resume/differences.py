@@ -17,13 +17,14 @@ from typing import Any, NoReturn
 import numpy as np
 import xarray as xr
 
-from garchdask.engine.chains import Chain
+from garchdask.arrays import DAY
 from garchdask.engine.plan import Plan
 from garchdask.engine.selection import SLACK
-from garchdask.engine.settings import CALIBRATING, METHOD, READING, comparable
 from garchdask.exceptions import InputError
-from garchdask.market.calendar import DAY, trading_days
+from garchdask.market.calendar import trading_days
+from garchdask.market.chain import Chain
 from garchdask.models.calibrated import calibrated_among
+from garchdask.settings.effects import CALIBRATING, METHOD, READING, comparable
 from garchdask.store.reading import Store
 
 ChainKey = tuple[np.datetime64, np.datetime64]
@@ -157,7 +158,7 @@ class _Comparison:
 
     def _holds(self, chain: Chain, then: dict[str, Any]) -> bool:
         which = f"{chain.date} for the expiry {chain.expiry}"
-        if then["fingerprint"] != chain.fingerprint:
+        if then["fingerprint"] != chain.quotes_hash:
             self._other("options", f"the quotes of {which} have other strikes, prices or volumes")
         late_rate = chain.date > self._rates_end and then["rate"] != chain.terms.rate
         excused = {"rate": late_rate, "forward": late_rate, "steps": chain.expiry > self._history_end}

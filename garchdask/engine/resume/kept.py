@@ -7,14 +7,14 @@ from functools import lru_cache
 import numpy as np
 
 from garchdask.engine import cubes
-from garchdask.engine.calibrating import source_mark
-from garchdask.engine.chains import Chain
+from garchdask.engine.calibrating import source_hash
 from garchdask.engine.plan import Plan
 from garchdask.engine.resume.differences import Agreement
 from garchdask.estimation.diagnostics import Diagnostics
 from garchdask.estimation.fitting import Estimate
+from garchdask.market.chain import Chain
 from garchdask.models.registry import BLACK_SCHOLES, model_of
-from garchdask.pricing.terms import Prices
+from garchdask.pricing.prices import Prices
 from garchdask.store.blocks import Cube
 from garchdask.store.reading import Damaged
 from garchdask.store.schema import Block
@@ -71,7 +71,7 @@ class Kept:
         return {
             model: own
             for model, own in prices.items()
-            if own.calibration is None or own.calibration.source == source_mark(chain, model)
+            if own.calibration is None or own.calibration.source == source_hash(chain, model)
         }
 
     def lacking(self, group: str, key: object) -> list[str]:

@@ -10,9 +10,9 @@ from garchdask.engine.plan import Plan
 from garchdask.engine.provenance import made_here
 from garchdask.engine.resume.differences import Agreement, Different, agreement
 from garchdask.exceptions import InputError
-from garchdask.store.places import Place
-from garchdask.store.placing import check_replaceable, drafts, new_draft
+from garchdask.store.locations import Location
 from garchdask.store.reading import Damaged, Store, declared
+from garchdask.store.replacing import check_replaceable, drafts, new_draft
 from garchdask.store.schema import STUDY
 
 log = logging.getLogger(__name__)
@@ -22,12 +22,12 @@ log = logging.getLogger(__name__)
 class Site:
     """`place` is the store or a draft in it. `begun` is what stands there of this very plan."""
 
-    place: Place
+    place: Location
     begun: Store | None = None
     sources: Sequence[tuple[Store, Agreement]] = ()
 
 
-def choose_site(declaration: Declaration, store: Place) -> Site:
+def choose_site(declaration: Declaration, store: Location) -> Site:
     """This only reads."""
     plan, live = declaration.plan, declared(store)
 

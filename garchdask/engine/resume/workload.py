@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garchdask.engine import costs, cubes
-from garchdask.engine.chains import Chain
 from garchdask.engine.declaration import Declaration
 from garchdask.engine.resume.differences import Agreement
 from garchdask.engine.resume.kept import Kept, Shelf
 from garchdask.engine.resume.sites import Site
+from garchdask.market.chain import Chain
 from garchdask.pricing.monte_carlo import SAMPLERS
 from garchdask.store.blocks import Cube
 from garchdask.store.reading import Damaged, Store

@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from garchdask.engine.vix.study import VixStudy
-from garchdask.market.calendar import DAY, Dates, fridays
+from garchdask.arrays import DAY, Dates
+from garchdask.market.calendar import fridays
+from garchdask.settings.vix import VixStudy
 
 _OSAKA = r"^\W?(?:N|NK|NIKKEI ?)225|^TOPIX|^JPX400"
 # Options on the VIX and on Osaka's indices settle at the opening, whichever week they expire in.

@@ -7,9 +7,9 @@ import numpy as np
 from garchdask.engine.vix.models import ModelDay
 from garchdask.engine.vix.plan import Day, VixPlan
 from garchdask.implied.index import Term, bias_of, flags_of, level_of, term_of
-from garchdask.store.schema import GROUPS, Arrays, Layout
+from garchdask.store.schema import GROUPS, Arrays, GroupLayout
 
-Group = tuple[Layout, Arrays]
+Group = tuple[GroupLayout, Arrays]
 CLOSED = "exchange closed"
 
 
@@ -53,9 +53,9 @@ def terms_group(plan: VixPlan, terms: Sequence[Sequence[Term]]) -> Group:
 
 def models_group(days: Sequence[ModelDay], indices: Sequence[Sequence[float]]) -> Group:
     labels = {"date": np.array([day.date for day in days]), "model": np.array(list(days[0].fits), object)}
-    return Layout("model_vix", labels, {}), {"index": np.array(indices)}
+    return GroupLayout("model_vix", labels, {}), {"index": np.array(indices)}
 
 
 def _blank(group: str, labels: Arrays) -> Group:
-    layout = Layout(group, labels, {})
+    layout = GroupLayout(group, labels, {})
     return layout, {name: layout.blank(name) for name in GROUPS[group] if name not in labels}

@@ -6,20 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.integrate import simpson
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import DAY, Dates, Floats
 from garchdask.engine import costs, cubes
 from garchdask.engine.resume.kept import remembers
 from garchdask.engine.tasks import dynamics_of
-from garchdask.engine.vix.study import VixStudy
 from garchdask.estimation.fitting import FAILED, Estimate, Window
 from garchdask.exceptions import InputError
-from garchdask.market.calendar import DAY, Dates, trading_days
+from garchdask.market.calendar import trading_days
+from garchdask.market.chain import Terms
 from garchdask.market.history import History
 from garchdask.pricing.formulas import FORMULAS
 from garchdask.pricing.monte_carlo import SAMPLERS, Simulation
-from garchdask.pricing.terms import Terms
+from garchdask.settings.vix import VixStudy
 from garchdask.store.blocks import Cube
-from garchdask.store.places import place_of
+from garchdask.store.locations import location_of
 from garchdask.store.reading import Store, open_store, unfinished
 from garchdask.store.schema import STUDY
 
@@ -82,7 +82,7 @@ class ModelDay:
 
 
 def study_store(study: VixStudy) -> Store:
-    store = open_store(place_of(study.fits or ""))
+    store = open_store(location_of(study.fits or ""))
     if store.kind != STUDY:
         raise InputError(f"--fits takes the store of garchdask run or fit, and {store.place} holds an index.")
     if not store.complete:

@@ -5,7 +5,8 @@ import logging
 import numpy as np
 import pandas as pd
 
-from garchdask.market.calendar import DAY, Dates, last_open, weekday
+from garchdask.arrays import DAY, Dates, weekday
+from garchdask.market.calendar import last_open
 
 log = logging.getLogger(__name__)
 

@@ -9,16 +9,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from garchdask.arrays import DAY, Dates, weekday
 from garchdask.engine.inputs import Inputs
 from garchdask.engine.vix import notes
 from garchdask.engine.vix.exchanges import calendar_of, settles_at_close
-from garchdask.engine.vix.study import Rules, VixStudy
 from garchdask.exceptions import InputError
 from garchdask.implied.strips import Listing
-from garchdask.market.calendar import DAY, Dates, fridays, is_closed, last_open, weekday
+from garchdask.market.calendar import fridays, is_closed, last_open
 from garchdask.market.curve import rates_for
 from garchdask.market.history import STALE_RATE_DAYS
 from garchdask.market.index import load_index
+from garchdask.settings.vix import Rules, VixStudy
 
 _WEEKS = {"second-friday": 2, "third-friday": 3}
 # From this date, Cboe treats a zero ask as it does a zero bid.

@@ -11,24 +11,24 @@ import xarray as xr
 from distributed import Client
 
 from garchdask.analysis.vix import VixResults
-from garchdask.engine import outcome
+from garchdask.engine import run_summary
 from garchdask.engine.cluster.connecting import connected, patience
 from garchdask.engine.cluster.guard import check_guard
 from garchdask.engine.cluster.submitting import mapped
 from garchdask.engine.declaration import checks_group
 from garchdask.engine.provenance import provenance
-from garchdask.engine.units import check_units
 from garchdask.engine.vix import groups
 from garchdask.engine.vix.groups import Group
 from garchdask.engine.vix.models import ModelDay, model_days, study_store
 from garchdask.engine.vix.plan import VixPlan, plan_vix
 from garchdask.engine.vix.saving import save
-from garchdask.engine.vix.study import VixStudy
-from garchdask.engine.workflows import Source, load_settings
 from garchdask.implied.index import EXTRAPOLATED, IMPOSSIBLE, NARROW, REACH_ABOVE, REACH_BELOW, SPARSE, STALE
-from garchdask.store import placing
-from garchdask.store.places import place_of
-from garchdask.store.schema import GROUPS, VIX, Layout
+from garchdask.settings.units import check_units
+from garchdask.settings.vix import VixStudy
+from garchdask.settings.workflows import Source, load_settings
+from garchdask.store import replacing
+from garchdask.store.locations import location_of
+from garchdask.store.schema import GROUPS, VIX, GroupLayout
 
 _SECONDS_A_TERM = 2e-3
 _MEANINGS = {
@@ -52,9 +52,9 @@ def vix(study: Source = None, client: Client | None = None, **settings: Any) -> 
     resolved = load_settings(VixStudy, study, settings)
     check_guard(resolved, client)
     check_units(resolved)
-    if store := resolved.out and place_of(resolved.out):
-        placing.check_destination(store)
-    with outcome.recorded_warnings() as notes:
+    if store := resolved.out and location_of(resolved.out):
+        replacing.check_destination(store)
+    with run_summary.recorded_warnings() as notes:
         fits = study_store(resolved) if resolved.fits else None
         plan = plan_vix(resolved, fits.group("index")["close"].to_series() if fits else None)
         found = _computed(plan, model_days(resolved, fits, plan.dates) if fits else [], client)
@@ -87,7 +87,7 @@ def _computed(plan: VixPlan, fitted: Sequence[ModelDay], client: Client | None) 
             if lacking := int(np.isnan(indices).sum()):
                 log.warning("Indices of models that are missing, because their fit failed: %s.", lacking)
     if closes is not None:
-        layout = Layout("index", {"date": closes.index.to_numpy().astype("datetime64[D]")}, {})
+        layout = GroupLayout("index", {"date": closes.index.to_numpy().astype("datetime64[D]")}, {})
         found.append((layout, {"close": closes.to_numpy(), "rate": layout.blank("rate")}))
     return found
 
@@ -102,7 +102,7 @@ def _report(values: dict[str, np.ndarray]) -> None:
         log.warning("An index is missing on %s of %s dates: %s.", f"{count:,}", f"{dates:,}", reason)
 
 
-def _dataset(layout: Layout, values: dict[str, np.ndarray]) -> xr.Dataset:
+def _dataset(layout: GroupLayout, values: dict[str, np.ndarray]) -> xr.Dataset:
     def as_read(own: np.ndarray) -> np.ndarray:
         return own.astype("datetime64[ns]") if own.dtype.kind == "M" else own
 

@@ -7,19 +7,19 @@ from typing import NoReturn
 import numpy as np
 
 from garchdask.analysis.vix import VixResults, open_vix
-from garchdask.engine.stopping import explained
+from garchdask.engine.interruptions import explained
 from garchdask.engine.vix.groups import Group
 from garchdask.exceptions import InputError
-from garchdask.store import placing
+from garchdask.store import replacing
 from garchdask.store.claims import claimed
-from garchdask.store.places import Place
+from garchdask.store.locations import Location
 from garchdask.store.reading import Damaged, declared
 from garchdask.store.root import write_root
 from garchdask.store.schema import FINISHED, VIX
 from garchdask.store.writing import begin_store, declare_group
 
 
-def save(store: Place, groups: Sequence[Group], results: VixResults, overwrite: bool) -> None:
+def save(store: Location, groups: Sequence[Group], results: VixResults, overwrite: bool) -> None:
     """Without `overwrite`, an earlier index is replaced only by one that holds all of it."""
     content = repr(
         [
@@ -29,25 +29,25 @@ def save(store: Place, groups: Sequence[Group], results: VixResults, overwrite: 
     )
     plan = hashlib.sha256(content.encode()).hexdigest()[:32]
     with explained(store), claimed(store) as claim:
-        placing.check_destination(store)
-        placing.finish_move(store, overwrite)
+        replacing.check_destination(store)
+        replacing.finish_move(store, overwrite)
         if (live := declared(store)) and not overwrite:
             if live.kind != VIX:
                 _refuse(store, "holds a pricing study")
             _check_successor(store, results)
-        placing.check_replaceable(store)
-        place = placing.new_draft(store) if live else store
+        replacing.check_replaceable(store)
+        place = replacing.new_draft(store) if live else store
         begin_store(place, {**results.attrs, "plan": plan})
         for layout, values in groups:
             declare_group(place, plan, layout, values)
         claim.confirm()
         write_root(place, {**results.attrs, "plan": plan}, FINISHED, gather=True)
         if live:
-            placing.promote(store, place, placing.drafts(store))
-        placing.sweep(store)
+            replacing.promote(store, place, replacing.drafts(store))
+        replacing.sweep(store)
 
 
-def _check_successor(store: Place, new: VixResults) -> None:
+def _check_successor(store: Location, new: VixResults) -> None:
     try:
         old = open_vix(store.address)
     except Damaged as error:
@@ -67,5 +67,5 @@ def _check_successor(store: Place, new: VixResults) -> None:
         )
 
 
-def _refuse(store: Place, why: str) -> NoReturn:
+def _refuse(store: Location, why: str) -> NoReturn:
     raise InputError(f"The store {store} {why}. Choose another --out, or add --overwrite to replace it.")

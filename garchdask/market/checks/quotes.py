@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from garchdask.market.calendar import is_closed
 from garchdask.market.checks.bounds import outside_bounds
 from garchdask.market.checks.series import count_dates
-from garchdask.market.journal import Journal
+from garchdask.tables.journal import Journal
 
 _SPOT_TOLERANCE = 0.001
 _FEWEST_TO_REPEAT = 5

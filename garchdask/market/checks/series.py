@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from garchdask.market.calendar import DAY, Dates, exchange_days, is_closed
+from garchdask.arrays import DAY, Dates
+from garchdask.market.calendar import exchange_days, is_closed
 from garchdask.market.history import STALE_RATE_DAYS
-from garchdask.market.journal import Journal
+from garchdask.tables.journal import Journal
 
 # No major index has moved this much in a day, in percent.
 IMPLAUSIBLE_RETURN = 25.0

@@ -7,14 +7,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from garchdask.arrays import DAY
 from garchdask.exceptions import InputError
-from garchdask.market.calendar import DAY, last_open
+from garchdask.market.calendar import last_open
 from garchdask.market.layouts import paired
+from garchdask.market.quotes.layout import Layout, QuoteColumns, Request
 from garchdask.market.quotes.names import usual_columns
-from garchdask.market.quotes.parts import Layout, Part, Request
-from garchdask.market.tables.cells import tidy
-from garchdask.market.tables.date_forms import readings
-from garchdask.market.tables.table import Column, Table
+from garchdask.tables.cells import tidy
+from garchdask.tables.date_forms import readings
+from garchdask.tables.table import Column, Table
 
 _STAMP = re.compile(
     r"(?P<day>[a-z]{3,9}\.? \d\d?,? +\d{4}|\d\d?\.? [a-zä]{3,9}\.?,? \d{4}|\d{4}[-/年]\d\d?[-/月]\d\d?日?)"
@@ -38,7 +39,7 @@ _ZONES |= {
 _OPEN, _CLOSE = (9, 30), (16, 0)
 
 
-def _parts(table: Table, request: Request) -> list[Part]:
+def _parts(table: Table, request: Request) -> list[QuoteColumns]:
     # Here "Vol" is the volume, where elsewhere it may be a volatility.
     table = replace(
         table, headers=[re.sub(r"(?i)^vol\b", "Volume", tidy(header)) for header in table.headers]
@@ -56,14 +57,14 @@ def _parts(table: Table, request: Request) -> list[Part]:
     ]
 
 
-def _json_parts(table: Table, request: Request) -> list[Part]:
+def _json_parts(table: Table, request: Request) -> list[QuoteColumns]:
     columns = usual_columns(table, request.mapping.columns(table))
     given: dict[str, object] = {}
     if "date" not in columns:
         given["date"] = _date(table, request, _json_time)
     if "spot" not in columns and re.fullmatch(r"[1-9]\d*(\.\d*)?", spot := _title(table, "current_price")):
         given["spot"] = float(spot)
-    return [Part(table, columns, given)]
+    return [QuoteColumns(table, columns, given)]
 
 
 def _title(table: Table, name: str) -> str:

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 
 from garchdask.market.quotes.instruments import options_only
+from garchdask.market.quotes.layout import Layout, QuoteColumns, Request
 from garchdask.market.quotes.names import usual_columns
-from garchdask.market.quotes.parts import Layout, Part, Request
-from garchdask.market.tables.numbers import read_numbers
-from garchdask.market.tables.table import Table
+from garchdask.tables.numbers import read_numbers
+from garchdask.tables.table import Table
 
 _TIME = "1545"
 
 
-def _parts(table: Table, request: Request) -> list[Part]:
+def _parts(table: Table, request: Request) -> list[QuoteColumns]:
     own = request.mapping.columns(table)
     columns, given = usual_columns(table, own), dict[str, Any]()
     early = {field: table.named(f"{field}_{_TIME}", "Cboe") for field in ("bid", "ask")}
@@ -31,7 +31,7 @@ def _parts(table: Table, request: Request) -> list[Part]:
             elif table.has(*(names := [f"underlying_{side}_{_TIME}" for side in early])):
                 bid, ask = (read_numbers(table.named(name, "Cboe")) for name in names)
                 given["spot"] = np.where((bid > 0) & (ask > 0), (bid + ask) / 2, np.nan)
-    return [Part(table, columns, given)]
+    return [QuoteColumns(table, columns, given)]
 
 
 LAYOUT = Layout("Cboe's DataShop", lambda table, request: table.has(f"bid_{_TIME}", f"ask_{_TIME}"), _parts)

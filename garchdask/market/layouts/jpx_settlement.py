@@ -5,14 +5,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from garchdask.arrays import DAY, Dates
 from garchdask.exceptions import InputError
-from garchdask.market.calendar import DAY, Dates
 from garchdask.market.layouts import osaka
+from garchdask.market.quotes.layout import Layout, QuoteColumns, Request, date_in_name
 from garchdask.market.quotes.names import usual_columns
-from garchdask.market.quotes.parts import Layout, Part, Request, date_in_name
 from garchdask.market.quotes.products import chosen_rows
-from garchdask.market.tables.numbers import read_numbers
-from garchdask.market.tables.table import Column, Table
+from garchdask.tables.numbers import read_numbers
+from garchdask.tables.table import Column, Table
 
 _NAME, _MONTH = ("issue_name", "銘柄名称"), ("contract_month", "限月")
 _DAYS = ("days_until_maturity", "days_to_maturity", "remaining_days", "残日数")
@@ -22,7 +22,7 @@ _ISSUE = r"^\s*(?P<kind>FUT|CAL|PUT)_(?P<product>[^_]+)_(?P<last>\d{6})(?P<flexi
 _MONTHLIES = ("225", "TPX", "400")
 
 
-def _parts(table: Table, request: Request) -> list[Part]:
+def _parts(table: Table, request: Request) -> list[QuoteColumns]:
     name, days = table.find(_NAME), table.find(_DAYS)
     if name is None or days is None:
         raise table.lacks("days to maturity", "Download the file again")
@@ -55,7 +55,7 @@ def _parts(table: Table, request: Request) -> list[Part]:
         "product": products[chosen],
     }
     columns = usual_columns(options, request.mapping.columns(options))
-    return [Part(options, columns, given, price="settlement", percent=True)]
+    return [QuoteColumns(options, columns, given, price="settlement", percent=True)]
 
 
 def _trade_date(table: Table, issues: pd.DataFrame, chosen: np.ndarray) -> np.datetime64:

@@ -7,10 +7,10 @@ import numpy as np
 from garchdask.exceptions import InputError
 from garchdask.market.calendar import last_open
 from garchdask.market.layouts import osaka
-from garchdask.market.quotes.parts import Layout, Part, Request, date_in_name
+from garchdask.market.quotes.layout import Layout, QuoteColumns, Request, date_in_name
 from garchdask.market.quotes.products import chosen_rows
-from garchdask.market.tables.numbers import read_numbers
-from garchdask.market.tables.table import Table
+from garchdask.tables.numbers import read_numbers
+from garchdask.tables.table import Table
 
 _OWN = ("code", "close", "reserved", "theoretical price", "volatility")
 _HEADERS = [
@@ -20,7 +20,7 @@ _HEADERS = [
 ]
 
 
-def _parts(table: Table, request: Request) -> list[Part]:
+def _parts(table: Table, request: Request) -> list[QuoteColumns]:
     table = replace(table, headers=_HEADERS + table.headers[len(_HEADERS) :])
     products = osaka.products_of(table.columns[0])
     chosen = chosen_rows(table, request.products, products, osaka.MONTHLY)
@@ -37,7 +37,7 @@ def _parts(table: Table, request: Request) -> list[Part]:
         columns |= {"close": column[f"{side} close"], "theoretical": column[f"{side} theoretical price"]}
         traded = read_numbers(columns["close"]) > 0
         given = {"kind": side == "put", "traded": traded, "volume": np.where(traded, np.nan, 0.0)}
-        parts.append(Part(options, columns, shared | given, price="theoretical"))
+        parts.append(QuoteColumns(options, columns, shared | given, price="theoretical"))
     return parts
 
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from garchdask.market.layouts import osaka
+from garchdask.market.quotes.layout import Layout, QuoteColumns, Request
 from garchdask.market.quotes.names import usual_columns
-from garchdask.market.quotes.parts import Layout, Part, Request
 from garchdask.market.quotes.products import chosen_rows
-from garchdask.market.tables.dates import read_sparse_dates
-from garchdask.market.tables.numbers import read_numbers
-from garchdask.market.tables.table import Column, Table
+from garchdask.tables.dates import read_sparse_dates
+from garchdask.tables.numbers import read_numbers
+from garchdask.tables.table import Column, Table
 
 _NAMES = {
     "kind": ("PutCallDivision", "PCDiv"),
@@ -26,7 +26,7 @@ _EMERGENCY = ("EmergencyMarginTriggerDivision", "EmMrgnTrgDiv")
 _IS_PUT = {"1": True, "2": False, "put": True, "call": False}
 
 
-def _parts(table: Table, request: Request) -> list[Part]:
+def _parts(table: Table, request: Request) -> list[QuoteColumns]:
     given: dict[str, Any] = {}
     if emergency := table.find(_EMERGENCY):
         # 001 is the extra calculation during the day, and 002 the settlement.
@@ -52,7 +52,7 @@ def _parts(table: Table, request: Request) -> list[Part]:
         given["expiry"] = expiries
     if "volume" not in columns and "close" in columns:
         given["traded"] = read_numbers(columns["close"]) > 0
-    return [Part(table, columns, given, percent=True)]
+    return [QuoteColumns(table, columns, given, percent=True)]
 
 
 def _filled_expiries(stated: Column | None, month: Column) -> np.ndarray | None:

@@ -10,11 +10,11 @@ import numpy as np
 from garchdask.market.layouts import paired
 from garchdask.market.quotes.instruments import options_only
 from garchdask.market.quotes.labels import read_labels
+from garchdask.market.quotes.layout import Layout, QuoteColumns, Request
 from garchdask.market.quotes.names import usual_columns
-from garchdask.market.quotes.parts import Layout, Part, Request
 from garchdask.market.quotes.products import chosen_rows
-from garchdask.market.tables.numbers import read_numbers
-from garchdask.market.tables.table import Column, Table
+from garchdask.tables.numbers import read_numbers
+from garchdask.tables.table import Column, Table
 
 # The bhavcopy's since July 2024, then its older ones, then the history's.
 _NAMES = {
@@ -33,7 +33,7 @@ _SIGNS = (("StrkPric", "OptnTp"), ("STRIKE_PR", "OPTION_TYP"), ("No. of contract
 _USUAL = "NIFTY"
 
 
-def _parts(table: Table, request: Request) -> list[Part]:
+def _parts(table: Table, request: Request) -> list[QuoteColumns]:
     own = {field: column for field, names in _NAMES.items() if (column := _filled(table, names))}
     table, columns = options_only(table, usual_columns(table, own | request.mapping.columns(table)))
     if len(table) and "product" in columns:
@@ -42,7 +42,7 @@ def _parts(table: Table, request: Request) -> list[Part]:
         chosen = chosen_rows(table, request.products, symbols, _USUAL)
         table = table.without(~chosen, "other product")
     columns = {field: Column(table, column.position) for field, column in columns.items()}
-    return [_with_volumes(Part(table, columns))]
+    return [_with_volumes(QuoteColumns(table, columns))]
 
 
 def _filled(table: Table, names: tuple[str, ...]) -> Column | None:
@@ -50,11 +50,11 @@ def _filled(table: Table, names: tuple[str, ...]) -> Column | None:
     return next((column for column in found if column.sample()), found[0] if found else None)
 
 
-def _chain_parts(table: Table, request: Request) -> list[Part]:
+def _chain_parts(table: Table, request: Request) -> list[QuoteColumns]:
     return [_with_volumes(part) for part in paired.LAYOUT.parts(table, request)]
 
 
-def _with_volumes(part: Part) -> Part:
+def _with_volumes(part: QuoteColumns) -> QuoteColumns:
     if "volume" not in part.columns:
         return part
     return replace(part, given=part.given | {"volume": np.nan_to_num(read_numbers(part.columns["volume"]))})

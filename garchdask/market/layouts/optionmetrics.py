@@ -2,13 +2,13 @@
 
 from typing import Any
 
+from garchdask.market.quotes.layout import Layout, QuoteColumns, Request
 from garchdask.market.quotes.names import usual_columns
-from garchdask.market.quotes.parts import Layout, Part, Request
-from garchdask.market.tables.numbers import read_numbers
-from garchdask.market.tables.table import Table
+from garchdask.tables.numbers import read_numbers
+from garchdask.tables.table import Table
 
 
-def _parts(table: Table, request: Request) -> list[Part]:
+def _parts(table: Table, request: Request) -> list[QuoteColumns]:
     own = request.mapping.columns(table)
     columns, given = usual_columns(table, own), dict[str, Any]()
     if "strike" not in own:
@@ -20,7 +20,7 @@ def _parts(table: Table, request: Request) -> list[Part]:
             "unit of the strike", f"is {how}. --columns strike=HEADER takes it as written."
         )
         given["strike"] = strikes / 1000 if scaled else strikes
-    return [Part(table, columns, given)]
+    return [QuoteColumns(table, columns, given)]
 
 
 LAYOUT = Layout(

@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from garchdask.market.calendar import Dates, fridays, last_open
-from garchdask.market.tables.table import Column
+from garchdask.arrays import Dates
+from garchdask.market.calendar import fridays, last_open
+from garchdask.tables.table import Column
 
 CALENDAR = "XTKS"
 MONTHLY = "NK225"

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from garchdask.market.quotes.layout import Layout, QuoteColumns, Request
 from garchdask.market.quotes.names import KIND, OWN, SHARED, usual_columns
-from garchdask.market.quotes.parts import Layout, Part, Request
 from garchdask.market.quotes.symbols import holds_symbols
-from garchdask.market.tables.cells import plain, tidy
-from garchdask.market.tables.numbers import read_numbers
-from garchdask.market.tables.table import Column, Table
+from garchdask.tables.cells import plain, tidy
+from garchdask.tables.numbers import read_numbers
+from garchdask.tables.table import Column, Table
 
 Side = dict[str, Column]
 
@@ -43,7 +43,7 @@ def sides(table: Table, request: Request) -> tuple[Side, Side] | None:
     return call, put
 
 
-def parts_of(table: Table, request: Request, both: tuple[Side, Side]) -> list[Part]:
+def parts_of(table: Table, request: Request, both: tuple[Side, Side]) -> list[QuoteColumns]:
     mapped = {field: column for field, column in request.mapping.columns(table).items() if field in SHARED}
     taken = {column.position for side in both for column in side.values()}
     rest = replace(table, headers=["" if i in taken else header for i, header in enumerate(table.headers)])
@@ -53,7 +53,8 @@ def parts_of(table: Table, request: Request, both: tuple[Side, Side]) -> list[Pa
         if field in SHARED
     }
     return [
-        Part(table, shared | side, {"kind": is_put}) for side, is_put in zip(both, (False, True), strict=True)
+        QuoteColumns(table, shared | side, {"kind": is_put})
+        for side, is_put in zip(both, (False, True), strict=True)
     ]
 
 
@@ -119,7 +120,7 @@ def _recognises(table: Table, request: Request) -> bool:
     return _is_priced(_repeated(table)[0]) or all(map(_is_priced, _named(table)))
 
 
-def _parts(table: Table, request: Request) -> list[Part]:
+def _parts(table: Table, request: Request) -> list[QuoteColumns]:
     if _is_bare(table, request):
         # As in the worked example of Cboe's volatility index.
         table = replace(table, headers=["strike", "call bid", "call ask", "put bid", "put ask"])

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from garchdask.market.quotes.layout import Layout, QuoteColumns, Request
 from garchdask.market.quotes.names import usual_columns
-from garchdask.market.quotes.parts import Layout, Part, Request
-from garchdask.market.tables.dates import read_dates, read_sparse_dates
-from garchdask.market.tables.numbers import read_numbers
-from garchdask.market.tables.table import Table
+from garchdask.tables.dates import read_dates, read_sparse_dates
+from garchdask.tables.numbers import read_numbers
+from garchdask.tables.table import Table
 
 
-def _parts(table: Table, request: Request) -> list[Part]:
+def _parts(table: Table, request: Request) -> list[QuoteColumns]:
     columns = usual_columns(table, request.mapping.columns(table))
     last_trade = table.named("lastTradeDate", "yfinance")
     # The stamps are in UTC, whose date is the trade date of every US session, the overnight one too.
@@ -26,7 +26,7 @@ def _parts(table: Table, request: Request) -> list[Part]:
     given = {"date": dates, "traded": traded}
     if "volume" in columns:
         given["volume"] = np.where(traded, read_numbers(columns["volume"]), 0.0)
-    return [Part(table, columns, given)]
+    return [QuoteColumns(table, columns, given)]
 
 
 LAYOUT = Layout("yfinance", lambda table, request: table.has("contractSymbol", "lastTradeDate"), _parts)

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garchdask.market.calendar import Dates
+from garchdask.arrays import Dates
 from garchdask.market.quotes.expiry_rules import expiries_of_months
 from garchdask.market.quotes.instruments import read_kinds
 from garchdask.market.quotes.labels import product_labels, read_labels, with_marks
-from garchdask.market.quotes.parts import Part, Request
+from garchdask.market.quotes.layout import QuoteColumns, Request
 from garchdask.market.quotes.symbols import holds_symbols, terms_of
-from garchdask.market.tables.dates import read_dates
-from garchdask.market.tables.numbers import read_numbers
-from garchdask.market.tables.table import Column
+from garchdask.tables.dates import read_dates
+from garchdask.tables.numbers import read_numbers
+from garchdask.tables.table import Column
 
 _MONTH = ("contract_month", "expiry_month", "month", "限月", "到期月份(週別)")
 _REMEDIES = {
@@ -23,7 +23,7 @@ _REMEDIES = {
 }
 
 
-def read_contracts(part: Part, request: Request) -> dict[str, Any]:
+def read_contracts(part: QuoteColumns, request: Request) -> dict[str, Any]:
     """Each row's date, expiry, kind (whether it is a put), strike and, where known, product."""
     columns, table = part.columns, part.table
     found: dict[str, Any] = {
@@ -63,7 +63,7 @@ def read_contracts(part: Part, request: Request) -> dict[str, Any]:
     return found
 
 
-def _dates(part: Part, request: Request, expiries: Dates | None) -> dict[str, Dates]:
+def _dates(part: QuoteColumns, request: Request, expiries: Dates | None) -> dict[str, Dates]:
     """The dates and expiries that the part's columns hold. `expiries` are those known without them."""
     columns = {f: part.columns[f] for f in ("date", "expiry") if f in part.columns and f not in part.given}
     if request.expiry_rule and "expiry" not in (*columns, *part.given) and (month := part.table.find(_MONTH)):
@@ -83,14 +83,14 @@ def _dates(part: Part, request: Request, expiries: Dates | None) -> dict[str, Da
     return found | dict(zip(columns, dates, strict=True))
 
 
-def _symbol_column(part: Part) -> Column | None:
+def _symbol_column(part: QuoteColumns) -> Column | None:
     """Under whatever header. Where calls and puts share a row, the layout finds each one's own."""
     others = [] if "kind" in part.given else [column for column in part.table.columns if column.is_text]
     return next((c for c in (part.columns.get("symbol"), *others) if c and holds_symbols(c)), None)
 
 
 def _products(
-    part: Part, request: Request, symbol: Column | None, roots: pd.Categorical | None
+    part: QuoteColumns, request: Request, symbol: Column | None, roots: pd.Categorical | None
 ) -> pd.Categorical | None:
     named = None if part.columns.get("product") == symbol else part.columns.get("product")
     if named and "product" in request.mapping.names:

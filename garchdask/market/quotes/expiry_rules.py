@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from garchdask.arrays import Dates
 from garchdask.exceptions import InputError
-from garchdask.market.calendar import Dates, next_open
-from garchdask.market.tables.date_forms import MONTHS
-from garchdask.market.tables.dates import read_dates
-from garchdask.market.tables.table import Column
+from garchdask.market.calendar import next_open
+from garchdask.tables.date_forms import MONTHS
+from garchdask.tables.dates import read_dates
+from garchdask.tables.table import Column
 
 _WEEKS = {"first": 1, "second": 2, "third": 3, "fourth": 4, "last": 0}
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday")

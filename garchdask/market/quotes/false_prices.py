@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from garchdask.market.tables.numbers import Floats
-from garchdask.market.tables.table import Table
+from garchdask.arrays import Floats
+from garchdask.tables.table import Table
 
 _AT_THE_INDEX = 0.005
 

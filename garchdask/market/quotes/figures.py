@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from garchdask.arrays import Floats
 from garchdask.exceptions import InputError
 from garchdask.market.quotes.false_prices import without_index_values, without_stale_trades
-from garchdask.market.quotes.parts import Part, Request
-from garchdask.market.tables.numbers import Floats, read_numbers
+from garchdask.market.quotes.layout import QuoteColumns, Request
+from garchdask.tables.numbers import read_numbers
 
 PRICES = ("mid", "close", "settlement", "theoretical", "trade")
 # Without a choice, the first of these that a file has is taken.
@@ -35,7 +36,9 @@ _NO_PRICE = re.compile(r"size|qty|quantity|vol|iv|time|date|exch|underl")
 _TRUTH = {"": np.nan, **dict.fromkeys(("true", "yes", "1"), 1.0), **dict.fromkeys(("false", "no", "0"), 0.0)}
 
 
-def read_figures(part: Part, request: Request, terms: dict[str, Any]) -> tuple[dict[str, Floats], str]:
+def read_figures(
+    part: QuoteColumns, request: Request, terms: dict[str, Any]
+) -> tuple[dict[str, Floats], str]:
     """The figures that have any value, and the field that gave the price. `traded` is 1, 0 or NaN."""
     # The others may be needed for the price.
     skipped = {"spot", "rate", "dividend"}.intersection(request.ignore)
@@ -72,7 +75,7 @@ def read_figures(part: Part, request: Request, terms: dict[str, Any]) -> tuple[d
     return {"price": prices, **found}, source
 
 
-def _note_unread_quotes(part: Part) -> None:
+def _note_unread_quotes(part: QuoteColumns) -> None:
     """A midpoint would come first, if the names of its columns were known."""
     bid, ask = (
         next((c for c in part.table.columns if re.search(side, c.key) and not _NO_PRICE.search(c.key)), None)
@@ -86,7 +89,7 @@ def _note_unread_quotes(part: Part) -> None:
         part.table.journal.assume(part.table.name, "unread quotes", sentence)
 
 
-def _figure(part: Part, request: Request, field: str) -> Floats | None:
+def _figure(part: QuoteColumns, request: Request, field: str) -> Floats | None:
     if field in part.given:
         values = np.broadcast_to(np.asarray(part.given[field], float), len(part.table))
     elif (column := part.columns.get(field)) is None:
@@ -102,7 +105,7 @@ def _figure(part: Part, request: Request, field: str) -> Floats | None:
     return None if np.isnan(values).all() else values
 
 
-def _prices(part: Part, request: Request, found: dict[str, Floats]) -> tuple[str, Floats]:
+def _prices(part: QuoteColumns, request: Request, found: dict[str, Floats]) -> tuple[str, Floats]:
     has = {*part.columns, *part.given}
     has |= {"bid and ask"} if {"bid", "ask"} <= has else set()
     chosen = request.price or part.price

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from garchdask.market.quotes.symbols import holds_symbols
-from garchdask.market.tables.table import Column, Table
+from garchdask.tables.table import Column, Table
 
 _IS_PUT = {
     **dict.fromkeys(("call", "calls", "c", "cal", "ce", "コール", "買權"), False),

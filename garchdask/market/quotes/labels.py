@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from garchdask.market.tables.table import Column, Table
+from garchdask.tables.table import Column, Table
 
 _UNDERLYING = ("underlying", "underlying_symbol", "act_symbol", "ticker", "symbol")
 # Such as SPX, ^N225 and SPX.X, but neither a price nor the code of a contract.

@@ -1,8 +1,8 @@
 """The fields of a quote, and the headers under which each is found. The earliest name wins."""
 
 from garchdask.market.rates import RATE_NAMES
-from garchdask.market.tables.cells import is_numeral
-from garchdask.market.tables.table import Column, Table
+from garchdask.tables.cells import is_numeral
+from garchdask.tables.table import Column, Table
 
 # Fields that a call and a put share.
 SHARED = {

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from garchdask.arrays import Dates, weekday
 from garchdask.exceptions import InputError, suggestion
-from garchdask.market.calendar import Dates, weekday
-from garchdask.market.tables.table import Table
+from garchdask.tables.table import Table
 
 # Weekly, quarterly and afternoon-settled series of one index, such as SPXW, SPXQ, SPXPM and NDXP.
 _SERIES = re.compile(r"(?<=^[A-Z]{3})(W|Q|P|PM)$")

@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from garchdask.market.calendar import DAY
-from garchdask.market.tables.table import Column
+from garchdask.arrays import DAY
+from garchdask.tables.table import Column
 
 # The Options Clearing Corporation's, as in SPXW220610C03900000. OptionMetrics drops the strike's zeros.
 _OCC = (

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, roots_sh_legendre
 
-from garchdask.compiled.jit import Floats, helper
+from garchdask.arrays import Floats
+from garchdask.compiled.jit import helper
 from garchdask.models import parts
 from garchdask.models.parts import Limit, Nested, Shock, Slopes
 from garchdask.models.shocks import student

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from garchdask.arrays import Floats
 from garchdask.compiled.elementary import log
-from garchdask.compiled.jit import Floats, helper, inline
+from garchdask.compiled.jit import helper, inline
 from garchdask.models.parts import Limit, Nested, Shock, Slopes
 from garchdask.models.shocks.normal import NORMAL
 

@@ -5,7 +5,8 @@ h = omega / (1 - beta) + [1 - (1 - phi L) (1 - L)^d / (1 - beta L)] e^2, cut off
 
 from typing import NamedTuple
 
-from garchdask.compiled.jit import Floats, helper
+from garchdask.arrays import Floats
+from garchdask.compiled.jit import helper
 from garchdask.models.parts import Anchor, Limit, Nested, StepSlopes, Variance
 
 # A fit on a boundary meets it only to rounding.

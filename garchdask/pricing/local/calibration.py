@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # loads its optimisers, which are slow to import, on first use
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
 from garchdask.estimation.fitting import BOUNDARY, CONVERGED
+from garchdask.market.chain import Terms
 from garchdask.pricing.black_scholes import implied_volatility
-from garchdask.pricing.local.contracts import SOLVERS, mean_payoffs
 from garchdask.pricing.local.curves import Curve, raw
-from garchdask.pricing.terms import Terms
+from garchdask.pricing.local.solving import SOLVERS, mean_payoffs
 
 STOPPED = "stopped"
 MOST_STEPS, TOLERANCE = 200, 1e-7
@@ -68,7 +68,7 @@ SHAPES = {
 }
 
 
-class Fit(NamedTuple):
+class CurveFit(NamedTuple):
     """`errors` are model less market."""
 
     curve: Curve
@@ -83,10 +83,10 @@ class Calibrator:
 
     def __init__(self, targets: Targets, solver: str) -> None:
         self._targets, self._solve = targets, SOLVERS[solver]
-        self._fits: dict[str, Fit] = {}
+        self._fits: dict[str, CurveFit] = {}
         self._scale = float(targets.prices.max())
 
-    def fit(self, name: str) -> Fit:
+    def fit(self, name: str) -> CurveFit:
         if name not in self._fits:
             shape = SHAPES[name]
             nested = self.fit(shape.nested).point if shape.nested else [self._typical_volatility()]
@@ -110,7 +110,7 @@ class Calibrator:
             own[:, 1:] = (own[:, 1:] - own[:, :1]) / bump
         return errors, volatilities
 
-    def _descend(self, shape: Shape, point: Floats) -> Fit:
+    def _descend(self, shape: Shape, point: Floats) -> CurveFit:
         """Levenberg and Marquardt's method, with each step inside the limits as they look from its start."""
         errors, volatilities = self._evaluate(shape, point)
         damping, weights, status = 1e-3, np.full(point.size, 1e-4), STOPPED
@@ -137,7 +137,7 @@ class Calibrator:
         }
         message = "; ".join(text for text, holds in limits.items() if holds)
         curve = shape.curve(self._targets.terms.spot, *point.tolist())
-        return Fit(
+        return CurveFit(
             curve,
             self._scale * errors[:, 0],
             BOUNDARY if message and status == CONVERGED else status,

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from garchdask.compiled.jit import Floats, helper
+from garchdask.arrays import Floats
+from garchdask.compiled.jit import helper
 
 # Calibration keeps a curve between 0 and 1 near the spot. These hold it everywhere else.
 _LEAST, _MOST = 1e-4, 5.0

@@ -10,9 +10,10 @@ from functools import lru_cache
 import numpy as np
 from numba import types
 
-from garchdask.compiled.jit import MATRIX, MATRIX_OUT, VECTOR, VECTOR_OUT, Floats, kernel
+from garchdask.arrays import Floats
+from garchdask.compiled.jit import MATRIX, MATRIX_OUT, VECTOR, VECTOR_OUT, kernel
+from garchdask.market.chain import Terms
 from garchdask.pricing.local.curves import Curve, Outcome, held, raw
-from garchdask.pricing.terms import Terms
 
 NODES_A_SIDE, STEPS = 200, 64
 # Curves are solved side by side, because one alone would wait for each division's result.

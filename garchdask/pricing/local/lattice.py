@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from numba import types
 
-from garchdask.compiled.jit import VECTOR, VECTOR_OUT, Floats, kernel
+from garchdask.arrays import Floats
+from garchdask.compiled.jit import VECTOR, VECTOR_OUT, kernel
+from garchdask.market.chain import Terms
 from garchdask.pricing.local.curves import Curve, Outcome, held, raw
-from garchdask.pricing.terms import Terms
 
 STEPS = 200
 

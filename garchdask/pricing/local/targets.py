@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from garchdask.compiled.jit import Floats
+from garchdask.arrays import Floats
+from garchdask.market.chain import Terms
 from garchdask.pricing.local.calibration import Targets
-from garchdask.pricing.terms import Terms
 
 # As a share of the forward. A cheaper option is mostly tick.
 _LIQUID = 1e-4

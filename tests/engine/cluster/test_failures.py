@@ -10,7 +10,7 @@ import xarray as xr
 from distributed import Client
 
 import garchdask as gd
-from garchdask.engine.cluster import asking
+from garchdask.engine.cluster import timeouts
 from tests.processes import until
 from tests.stores import assert_identical, chains_done, chunks, files, root
 
@@ -120,7 +120,7 @@ def test_a_frozen_scheduler_stops_the_run(slow, processes, out, monkeypatch):
 
     def freeze(*arguments):
         cluster.send_signal(signal.SIGSTOP)
-        monkeypatch.setattr(asking, "ANSWER_SECONDS", 1)
+        monkeypatch.setattr(timeouts, "ANSWER_SECONDS", 1)
         save(*arguments)
 
     monkeypatch.setattr("garchdask.engine.cluster.connecting.CONNECT_SECONDS", 2)

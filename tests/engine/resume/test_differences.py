@@ -55,7 +55,7 @@ def test_another_setting_is_named(refusal, changes, named):
 
 def test_every_setting_is_of_a_known_kind():
     """A new setting that changes numbers must not be left out of the comparison."""
-    from garchdask.engine.settings import CALIBRATING, CLUSTERS, METHOD, READING, TLS
+    from garchdask.settings.effects import CALIBRATING, CLUSTERS, METHOD, READING, TLS
 
     compared_by_content = {"index", "options", "models", "days", "max_days", "since", "until", "bands"}
     harmless = {"name", "note", "out", "overwrite", "wait", *TLS, *(name for way in CLUSTERS for name in way)}

@@ -1,0 +1,21 @@
+"""For commands that print their result: a store is kept only if --out asks for one."""
+
+import argparse
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from garchdask.cli import flags
+
+if TYPE_CHECKING:
+    from garchdask.settings.study import Study
+
+
+@contextmanager
+def temporary_study(arguments: argparse.Namespace, **fixed: Any) -> Iterator["Study"]:
+    from garchdask.settings.study import Study
+
+    with tempfile.TemporaryDirectory(prefix="garchdask-") as folder:
+        yield Study(**{"out": Path(folder) / "store.zarr", **flags.given_settings(arguments), **fixed})

@@ -1,0 +1,58 @@
+"""Say why a run stopped early, what is saved, and how to go on."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from garchdask.exceptions import InputError, RunStopped
+from garchdask.store.claims import StoreLost
+from garchdask.store.ledger import Ledger
+from garchdask.store.locations import Location
+
+_WRONG_PLACE = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST, errno.ENAMETOOLONG)
+
+
+@dataclass
+class Stop:
+    """How far the run has come. `drafting` is whether the store still shows older results."""
+
+    store: Location
+    ledger: Ledger | None = None
+    drafting: bool = False
+
+    @property
+    def outlook(self) -> str:
+        if self.ledger is None:
+            return "No results were lost."
+        older = ", and its earlier results stand until the new ones are complete" if self.drafting else ""
+        return f"{self.store} has saved {self.ledger}{older}. Run the same command again to finish."
+
+
+@contextmanager
+def explained(store: Location) -> Iterator[Stop]:
+    stop = Stop(store)
+    try:
+        yield stop
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note(stop.outlook)
+        raise
+    except InputError as error:
+        if stop.ledger is None:
+            raise
+        raise InputError(f"{error} {stop.outlook}") from error.__cause__
+    except StoreLost:
+        raise
+    except RunStopped as error:
+        raise RunStopped(f"{error} {stop.outlook}") from None
+    except OSError as error:
+        fault = f"Can't write to the store {store}: {_cause(error)}."
+        if stop.ledger is None and error.errno in _WRONG_PLACE:
+            raise InputError(
+                f"{fault} No results were lost. Choose another --out, or allow writing there."
+            ) from None
+        raise RunStopped(f"{fault} {stop.outlook}") from error
+
+
+def _cause(error: OSError) -> str:
+    return error.strerror or str(error).rstrip(".") or type(error).__name__

@@ -1,0 +1,74 @@
+"""A chain is the options of one expiry on one date: their terms, and their quotes."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from garchdask.arrays import Floats
+
+KINDS = ("call", "put")
+
+
+@dataclass(frozen=True)
+class Terms:
+    """European options of one expiry. `rate` is an annual decimal, compounded continuously."""
+
+    spot: float
+    forward: float
+    rate: float
+    years: float
+    steps: int
+    strikes: Floats
+
+    @property
+    def discount(self) -> float:
+        return math.exp(-self.rate * self.years)
+
+    @property
+    def relative_strikes(self) -> Floats:
+        return self.strikes / self.forward
+
+    def both_kinds(self, time_values: Floats) -> Floats:
+        """Prices by (kind, strike), from the out-of-the-money payoffs' means in units of the forward.
+
+        The other kind follows by put-call parity, which therefore holds exactly.
+        """
+        gap = self.forward - self.strikes
+        return self.discount * (self.forward * time_values + np.maximum([gap, -gap], 0.0))
+
+
+@dataclass(frozen=True)
+class Chain:
+    """`wanted`, `market`, `volume` and `traded` are by (kind, strike)."""
+
+    date: np.datetime64
+    expiry: np.datetime64
+    days: int
+    terms: Terms
+    forward_source: str
+    wanted: np.ndarray
+    market: Floats
+    volume: Floats
+    traded: Floats
+    previous: "Chain | None" = None
+
+    @property
+    def calibration_hash(self) -> int:
+        """A hash of all that a calibration to this chain rests on."""
+        facts = (
+            self.quotes_hash,
+            str(self.date),
+            *(float(getattr(self.terms, n)) for n in ("spot", "forward", "rate", "years")),
+        )
+        return int.from_bytes(hashlib.sha256(repr(facts).encode()).digest()[:6])
+
+    @property
+    def quotes_hash(self) -> int:
+        """A hash of the quotes, the same on every machine."""
+        figures = np.concatenate(
+            [self.terms.strikes[None], self.wanted, self.market, self.volume, self.traded]
+        )
+        content = (np.nan_to_num(figures, nan=-np.inf) + 0.0).astype("<f8").tobytes()
+        return int.from_bytes(hashlib.sha256(content).digest()[:6])

@@ -1,0 +1,165 @@
+"""Gather the quotes of many tables into one, with one row for each date and contract."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from garchdask.exceptions import InputError
+from garchdask.market.quotes.ordering import CONTRACT, is_in_order, sorted_contracts
+from garchdask.market.quotes.products import outranked, preference
+from garchdask.tables import limits
+from garchdask.tables.journal import Journal
+from garchdask.tables.table import Table
+
+_FIGURES = ("price", "bid", "ask", "volume", "spot", "rate", "dividend", "traded")
+_DAY_NS = 86_400 * 10**9
+
+
+class QuoteCollector:
+    """Works on one column at a time, so that it never holds two copies of all of them."""
+
+    def __init__(self, name: str, journal: Journal) -> None:
+        self._name, self._journal = name, journal
+        self._pieces: list[dict[str, np.ndarray]] = []
+        self._files: dict[str, int] = {}
+        self._rows = 0
+        self._products = {"": 0}
+        self._columns: dict[str, np.ndarray] = {}
+
+    def add(self, table: Table, quotes: dict[str, Any]) -> None:
+        """Each field is one value, or an array with one for each row, which the panel may overwrite."""
+        self._rows += len(table)
+        limits.check(self._name, self._rows, limits.MOST_ROWS, "quotes")
+        product = quotes.get("product", "")
+        labels, codes = ([product], 0) if isinstance(product, str) else (product.categories, product.codes)
+        own = np.array([self._products.setdefault(label, len(self._products)) for label in labels], np.int32)
+        file = np.int32(self._files.setdefault(table.name, len(self._files)))
+        fields = {
+            **quotes,
+            "product": own[codes],
+            "file": file,
+            "row": table.rows.astype(np.int32, copy=False),
+        }
+        self._pieces.append(
+            {
+                field: values if np.ndim(values) else np.broadcast_to(values, len(table))
+                for field, values in fields.items()
+            }
+        )
+
+    def frame(self, wanted: Sequence[str]) -> pd.DataFrame:
+        """The quotes of the `wanted` products, sorted by contract."""
+        if not self._pieces:
+            raise InputError(f"{self._name} holds no options: no row has a strike and a call or put.")
+        self._join()
+        self._drop_expired()
+        self._choose_products(wanted)
+        self._sort_without_repeats()
+        columns, result = self._columns, {}
+        for field in (*CONTRACT, *_FIGURES):
+            if field in columns:
+                result[field] = _finished(field, columns.pop(field))
+        if columns["product"].any():
+            result["product"] = pd.Index(list(self._products)).array.take(columns["product"])
+        return pd.DataFrame(result, copy=False)
+
+    def _join(self) -> None:
+        sizes = [len(piece["row"]) for piece in self._pieces]
+        for field in dict.fromkeys(field for piece in self._pieces for field in piece):
+            absent = np.broadcast_to(np.nan, max(sizes))
+            arrays = [
+                piece.pop(field, absent[:size]) for piece, size in zip(self._pieces, sizes, strict=True)
+            ]
+            self._columns[field] = np.concatenate(arrays) if len(arrays) > 1 else arrays[0]
+
+    def _drop_expired(self) -> None:
+        """A snapshot of a quote page may still list what has just expired."""
+        expired = self._columns["expiry"] < self._columns["date"]
+        if expired.all():
+            raise InputError(
+                f"Every option in {self._name} expires before its date. "
+                "Check --quote-date, and which columns hold the two dates."
+            )
+        self._drop(expired, "expired")
+
+    def _choose_products(self, wanted: Sequence[str]) -> None:
+        labels = np.array(list(self._products), object)
+        codes = self._columns["product"]
+        present = labels[np.bincount(codes, minlength=len(labels)) > 0].tolist() if codes.any() else [""]
+        order = preference(self._name, present, wanted)
+        if len(present) == 1:
+            return
+        rank_of = np.array([order.index(label) if label in order else -1 for label in labels])
+        self._drop(rank_of[self._columns["product"]] < 0, "other product")
+        columns, named = self._columns, [product for product in order if product]
+        if len(named) > 1:
+            sentence = f"Each chain takes one product, in the order {', '.join(named)}. --product chooses."
+            self._journal.assume(self._name, "products", sentence)
+        # A row that names no product stays. If it is of another, it clashes with its twin.
+        losers = outranked(columns["date"], columns["expiry"], rank_of[columns["product"]])
+        losers &= columns["product"] > 0
+        self._drop(losers, "second product of a chain")
+
+    def _sort_without_repeats(self) -> None:
+        if is_in_order(self._columns):
+            return
+        contracts, order, again = sorted_contracts(self._columns)
+        self._columns = {field: values for field, values in self._columns.items() if field not in contracts}
+        self._take(order)
+        self._columns |= contracts
+        for field in _FIGURES:
+            values = self._columns.get(field)
+            if values is not None:
+                first, second = values[again], values[again + 1]
+                if (differs := (first != second) & ~(np.isnan(first) & np.isnan(second))).any():
+                    raise self._clash(again[differs.argmax()], field)
+        repeats = np.zeros(len(order), bool)
+        repeats[again + 1] = True
+        self._drop(repeats, "repeat")
+
+    def _take(self, chosen: np.ndarray) -> None:
+        places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        # Fresh memory costs more than the copying does, so each column moves into the last one's.
+        spare: dict[np.dtype, np.ndarray] = {}
+        for field, values in self._columns.items():
+            if values.strides == (0,):
+                self._columns[field] = values[: len(places)]
+                continue
+            self._columns[field] = values.take(places, out=spare.pop(values.dtype, None), mode="clip")
+            if values.flags.owndata and len(values) == len(places):
+                spare[values.dtype] = values
+
+    def _drop(self, unwanted: NDArray[np.bool_], reason: str) -> None:
+        (places,) = unwanted.nonzero()
+        if not places.size:
+            return
+        files, labels = list(self._files), list(self._products)
+        own, first, counts = np.unique(self._columns["file"][places], return_index=True, return_counts=True)
+        for file, place, count in zip(own, places[first], counts, strict=True):
+            product = labels[self._columns["product"][place]]
+            example = f"row {self._columns['row'][place]}" + f" ({product})" * bool(product)
+            self._journal.leave_out(files[file], reason, count, example)
+        self._take(~unwanted)
+
+    def _clash(self, first: int, field: str) -> InputError:
+        columns, files = self._columns, list(self._files)
+        one, other = (f"{files[columns['file'][i]]}, row {columns['row'][i]}" for i in (first, first + 1))
+        contract = f"{columns['strike'][first]:.10g} {'put' if columns['kind'][first] else 'call'}"
+        return InputError(
+            f"{one}, and {other}, are different quotes of one contract: the {contract} for "
+            f"{columns['expiry'][first]} on {columns['date'][first]}, with another {field}. "
+            "Keep one row for each contract and date, or tell products apart with --columns product=HEADER."
+        )
+
+
+def _finished(field: str, values: np.ndarray) -> Any:
+    if field == "kind":
+        return pd.Index(["call", "put"]).array.take(values.view(np.int8))
+    if field == "traded":
+        return pd.arrays.BooleanArray(values > 0, np.isnan(values))
+    if field in ("date", "expiry"):
+        return (values.view(np.int64) * _DAY_NS).view("datetime64[ns]")
+    return np.require(values, requirements=["C", "W"])

@@ -1,0 +1,79 @@
+"""What the user asks of quote files, and what a layout finds in one."""
+
+import datetime as dt
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from pathlib import PurePath
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from garchdask.exceptions import InputError
+from garchdask.market.mapping import ColumnMap
+from garchdask.market.quotes.expiry_rules import ExpiryRule
+from garchdask.market.units import RateReader
+from garchdask.tables.table import Column, Table
+
+FILENAME: Literal["filename"] = "filename"
+
+
+@dataclass(frozen=True)
+class Request:
+    """`quote_date` and `quote_expiry` serve files that lack them. `ignore` names fields not to read."""
+
+    mapping: ColumnMap
+    rates: RateReader
+    dividends: RateReader
+    price: str | None = None
+    products: tuple[str, ...] = ()
+    quote_date: dt.date | Literal["filename"] | None = None
+    quote_expiry: dt.date | None = None
+    ignore: Collection[str] = ()
+    expiry_rule: ExpiryRule | None = None
+
+    def stated_date(self, table: Table) -> np.datetime64 | None:
+        if self.quote_date != FILENAME:
+            return None if self.quote_date is None else np.datetime64(self.quote_date, "D")
+        if (date := date_in_name(table.name)) is None:
+            raise InputError(
+                f"The name of {table.name} doesn't hold one date such as 20210131 or 2021-01-31. "
+                "Rename it, or give the date itself to --quote-date."
+            )
+        return date
+
+
+@dataclass(frozen=True)
+class QuoteColumns:
+    """One quote for each row of `table`. A field is read from its column, unless the layout has `given` it.
+
+    A given value is one for all rows or one for each; `kind` is whether it is a put. `price` is the
+    layout's usual price, and `percent` says that its rates are in percent.
+    """
+
+    table: Table
+    columns: dict[str, Column]
+    given: dict[str, Any] = field(default_factory=dict)
+    price: str | None = None
+    percent: bool = False
+
+
+class Layout(NamedTuple):
+    """`headers` are those that the usual names don't include."""
+
+    name: str
+    recognises: Callable[[Table, Request], bool]
+    parts: Callable[[Table, Request], list[QuoteColumns]]
+    headers: Collection[str] = ()
+
+
+def date_in_name(name: str) -> np.datetime64 | None:
+    dates = set()
+    for year, _, month, day in re.findall(
+        r"(?<!\d)((?:19|20)\d\d)([-_.]?)(\d\d)\2(\d\d)(?!\d)", PurePath(name).name
+    ):
+        try:
+            dates.add(np.datetime64(f"{year}-{month}-{day}"))
+        except ValueError:
+            continue
+    return dates.pop() if len(dates) == 1 else None

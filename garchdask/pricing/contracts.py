@@ -1,0 +1,32 @@
+"""Barrier options, whichever model prices them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+BARRIER_TYPES = ("up-out", "up-in", "down-out", "down-in")
+
+
+@dataclass(frozen=True)
+class Barrier:
+    """A knock-out pays its rebate on touching the barrier, and a knock-in at expiry if it never does."""
+
+    type: str
+    kind: str
+    strike: float
+    rebate: float = 0.0
+
+    @property
+    def is_up(self) -> bool:
+        return self.type.startswith("up")
+
+    @property
+    def side(self) -> float:
+        return 1.0 if self.kind == "call" else -1.0
+
+    def value(self, plain: Any, untouched: Any, survival: Any, touched: Any, discount: float) -> Any:
+        """From the mean payoff of all paths and of untouched ones, their share, and a touch's value."""
+        if self.type.endswith("out"):
+            return discount * untouched + self.rebate * touched
+        return discount * (np.maximum(plain - untouched, 0.0) + self.rebate * survival)

@@ -1,0 +1,38 @@
+"""One model's prices of a chain."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from garchdask.arrays import Floats
+
+
+class Calibration(NamedTuple):
+    """How a model was calibrated to quotes. `anchor` is their date's spot, and `source` a hash of them."""
+
+    status: str = ""
+    message: str = ""
+    source: int = 0
+    quotes: int = 0
+    anchor: float = math.nan
+    rmse: float = math.nan
+    mae: float = math.nan
+    a: float = math.nan
+    b: float = math.nan
+    c: float = math.nan
+    d: float = math.nan
+    e: float = math.nan
+
+
+@dataclass(frozen=True)
+class Prices:
+    """One model's prices by (kind, strike), with what went wrong on the way."""
+
+    price: Floats
+    std_error: Floats
+    # Paths stopped because their variance blew up, and paths whose index reached zero.
+    exploded: int = 0
+    absorbed: int = 0
+    # The simulated mean of the index over the forward, less one, before any correction.
+    forward_error: float = 0.0
+    calibration: Calibration | None = None

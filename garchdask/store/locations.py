@@ -1,0 +1,247 @@
+"""Where a store lives: in a folder, or under a prefix of an S3 bucket. Every fault is an OSError."""
+
+import os
+import shutil
+import uuid
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from zarr.abc.store import Store
+from zarr.storage import FsspecStore
+
+from garchdask.exceptions import InputError
+from garchdask.store.retrying import RetryingStore, retried
+
+METADATA = "zarr.json"
+# How the name of a file ends while it is being written, by us or by zarr.
+UNFINISHED = ".partial"
+
+# Another process changes the bucket, so no listing may be remembered. To fetch a file in concurrent
+# parts, s3fs would first ask for its size, which doubles the requests for our small ones.
+_S3_OPTIONS = {"use_listings_cache": False, "max_concurrency": 1}
+
+
+@dataclass(frozen=True)
+class Location(ABC):
+    """A file or a folder. `address` is the same for every process; `name` is as the user wrote it."""
+
+    address: str
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __truediv__(self, part: str) -> Self:
+        return type(self)(f"{self.address}/{part}", f"{self.name}/{part}")
+
+    @property
+    def last_part(self) -> str:
+        return self.address.rpartition("/")[2]
+
+    @contextmanager
+    def reaching(self) -> Iterator[None]:
+        """Around every use of `zarr`."""
+        yield
+
+    def check_can_exist(self) -> None:
+        """Raise if writing here would need something that is never made for it, such as a bucket."""
+        return
+
+    @abstractmethod
+    def zarr(self, writable: bool = False) -> Store: ...
+
+    @abstractmethod
+    def read(self) -> bytes | None:
+        """The file's content, or None if there is no such file."""
+
+    @abstractmethod
+    def write(self, content: bytes) -> None:
+        """Replace the file at once: a reader sees the old content or the new."""
+
+    @abstractmethod
+    def names(self) -> list[str]:
+        """The folder's entries. A folder that doesn't exist has none."""
+
+    @abstractmethod
+    def remove(self) -> None:
+        """Delete the file or the whole folder, if it exists."""
+
+    @abstractmethod
+    def take(self, group: Self) -> None:
+        """Become that zarr group, which may be used up. Repeating this finishes an interrupted call."""
+
+    @abstractmethod
+    def sweep(self) -> None:
+        """Delete the unfinished files of killed writers."""
+
+    @abstractmethod
+    def prune(self) -> None:
+        """Delete the folder if it is empty."""
+
+
+class Folder(Location):
+    @property
+    def path(self) -> Path:
+        return Path(self.address)
+
+    def zarr(self, writable: bool = False) -> Store:
+        return RetryingStore(self.path, read_only=not writable)
+
+    def read(self) -> bytes | None:
+        return retried(self._content)
+
+    def _content(self) -> bytes | None:
+        try:
+            return self.path.read_bytes()
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return None
+        except PermissionError:  # on Windows, for a folder, and for a file while it is being replaced
+            if self.path.is_dir():
+                return None
+            raise
+
+    def write(self, content: bytes) -> None:
+        draft = self.path.with_name(f"{self.path.stem}.{uuid.uuid4().hex}{UNFINISHED}")
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            retried(lambda: draft.replace(self.path))
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def names(self) -> list[str]:
+        try:
+            return sorted(os.listdir(self.path))
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+
+    def remove(self) -> None:
+        if self.path.is_dir() and not self.path.is_symlink():
+            retried(lambda: shutil.rmtree(self.path))
+        else:
+            retried(lambda: self.path.unlink(missing_ok=True))
+
+    def take(self, group: Self) -> None:
+        if group.path.exists():
+            if self.path.exists():
+                aside = group.path.with_name(f"replaced-{uuid.uuid4().hex}")
+                retried(lambda: self.path.rename(aside))
+            retried(lambda: group.path.rename(self.path))
+
+    def sweep(self) -> None:
+        for path in list(self.path.rglob(f"*{UNFINISHED}")):
+            path.unlink(missing_ok=True)
+
+    def prune(self) -> None:
+        with suppress(OSError):
+            self.path.rmdir()
+
+
+class Bucket(Location):
+    """Credentials and the endpoint come from each process's own AWS settings."""
+
+    @property
+    def _key(self) -> str:
+        """The address as s3fs lists it, from the bucket's name on."""
+        return self.address.removeprefix("s3://")
+
+    @contextmanager
+    def reaching(self) -> Iterator[None]:
+        from aiohttp import ClientError as ConnectionFault
+        from botocore.exceptions import BotoCoreError, ClientError
+
+        try:
+            yield
+        except (BotoCoreError, ClientError, ConnectionFault) as error:
+            raise OSError(f"S3 doesn't serve {self}: {error}") from None
+
+    @contextmanager
+    def _files(self) -> Iterator[Any]:
+        from s3fs import S3FileSystem
+
+        with self.reaching():
+            yield S3FileSystem(**_S3_OPTIONS)
+
+    def check_can_exist(self) -> None:
+        bucket, _, prefix = self._key.partition("/")
+        # To `names` and `read`, a missing bucket looks like a free prefix.
+        with self._files() as files:
+            files.call_s3("list_objects_v2", Bucket=bucket, Prefix=f"{prefix}/", MaxKeys=1)
+
+    def zarr(self, writable: bool = False) -> Store:
+        return FsspecStore.from_url(self.address, dict(_S3_OPTIONS), read_only=not writable)
+
+    def read(self) -> bytes | None:
+        with self._files() as files, suppress(FileNotFoundError):
+            return files.cat_file(self.address)
+        return None
+
+    def write(self, content: bytes) -> None:
+        with self._files() as files:
+            files.pipe_file(self.address, content)
+
+    def names(self) -> list[str]:
+        with self._files() as files, suppress(FileNotFoundError):
+            return sorted({key.removeprefix(self._key).strip("/") for key in files.ls(self.address)} - {""})
+        return []
+
+    def remove(self) -> None:
+        with self._files() as files:
+            for key in (keys := files.find(self.address)):
+                if key.endswith(f"/{METADATA}"):  # first, so that no reader takes a lost chunk for NaN
+                    files.rm_file(key)
+            if keys:
+                files.rm(keys)
+
+    def take(self, group: Self) -> None:
+        self.remove()
+        own, other = self._key, group._key
+        with self._files() as files:
+            keys = files.find(group.address)
+            chunks = [key for key in keys if not key.endswith(f"/{METADATA}")]
+            arrays = sorted(set(keys) - {*chunks, f"{other}/{METADATA}"})
+            # Likewise, metadata comes after what it describes.
+            for batch in filter(None, (chunks, arrays, [f"{other}/{METADATA}"])):
+                files.copy(batch, [own + key.removeprefix(other) for key in batch])
+
+    def sweep(self) -> None:
+        """An object appears whole or not at all."""
+
+    def prune(self) -> None:
+        """A bucket has no empty folders."""
+
+
+def location_of(store: str | os.PathLike[str]) -> Location:
+    name = os.fspath(store)
+    if not is_url(name):
+        return Folder(str(Path(name).expanduser().absolute()), name)
+    try:
+        name = bucket_url(name)
+    except ValueError as error:
+        raise InputError(f"The store's address can't be used: {error}.") from None
+    try:
+        import s3fs  # noqa: F401
+    except ImportError:
+        raise InputError(f"{name} needs the package s3fs. Install garchdask with its extra s3.") from None
+    return Bucket(name, name)
+
+
+def is_url(text: str) -> bool:
+    """`Path` turns s3://bucket into s3:/bucket, which must not become a local folder."""
+    return "://" in text or text.startswith("s3:/")
+
+
+def bucket_url(text: str) -> str:
+    bucket, _, prefix = text.removeprefix("s3://").strip("/").partition("/")
+    if not text.startswith("s3://") or not prefix or "//" in prefix:
+        raise ValueError("it must be a path, or a URL such as s3://bucket/study.zarr")
+    if set(bucket) & set(":@") or set(prefix) & set("*?[]#@"):
+        raise ValueError("an s3:// URL takes no credentials, port or pattern; AWS's own settings give those")
+    return f"s3://{bucket}/{prefix}"

@@ -1,0 +1,125 @@
+"""Open whatever the user gives as tables, one at a time."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from garchdask.exceptions import InputError
+from garchdask.tables import records
+from garchdask.tables.cells import shown
+from garchdask.tables.decoding import as_utf8
+from garchdask.tables.delimited import read_delimited
+from garchdask.tables.framing import Vocabulary, is_numbering, is_scale, value_cells
+from garchdask.tables.hints import Hints
+from garchdask.tables.journal import Journal
+from garchdask.tables.limits import within_memory
+from garchdask.tables.sources import Frame, Sources, expanded, name_of
+from garchdask.tables.table import NoData, Table
+from garchdask.tables.trimming import blank_rows
+from garchdask.tables.unpacking import JSON, ZIP, Blob, Unpacker, load
+from garchdask.tables.workbook import read_workbook
+
+
+def open_tables(sources: Sources, vocabulary: Vocabulary, hints: Hints, journal: Journal) -> Iterator[Table]:
+    """`vocabulary` holds the plain headers that the caller knows, which tell a header from a title.
+
+    Services answer with an empty table for a holiday, so those are left out if any other has data.
+    """
+    empty, filled = [], 0
+    with within_memory(name_of(sources)):
+        for opener in _openers(sources, vocabulary, hints, journal):
+            try:
+                tables = [_with_data(opener())]
+            except NoData as fault:
+                empty.append(fault)
+                continue
+            filled += 1
+            yield tables.pop()  # so that the caller alone holds it
+    if not filled:
+        raise empty[0]
+    for absent in empty:
+        journal.suspect(absent.name, "Files left out because they hold no data", 1, absent.name)
+
+
+def _openers(
+    sources: Sources, vocabulary: Vocabulary, hints: Hints, journal: Journal
+) -> Iterator[Callable[[], Table]]:
+    found = expanded(sources, journal)
+    for i, source in enumerate(found, 1):
+        if isinstance(source, Path):
+            blob = load(source)
+            if journal.hashing:
+                journal.digests[blob.name] = hashlib.sha256(blob.content).hexdigest()
+            for inner in Unpacker(blob, journal).blobs(blob):
+                yield partial(_table, inner, vocabulary, hints, journal)
+        else:
+            name = name_of(source) + (f" {i}" if len(found) > 1 else "")
+            if journal.hashing:
+                journal.digests[name] = _digest(source)
+            yield partial(_typed, name, records.frame_columns(name, source, vocabulary), hints, journal)
+
+
+def _table(blob: Blob, vocabulary: Vocabulary, hints: Hints, journal: Journal) -> Table:
+    name, content = blob.name, blob.take()
+
+    def note(form: str) -> None:
+        journal.fact(name, "form", " in ".join((form, *reversed(blob.packing))))
+
+    if content.startswith(b"PAR1"):
+        note("Parquet")
+        return _typed(name, records.parquet_columns(name, content), hints, journal)
+    if content.startswith(ZIP):
+        note("xlsx")
+        return read_workbook(name, content, vocabulary, hints, journal)
+    content = as_utf8(name, content, hints.encoding, journal)
+    if JSON.match(content):
+        note("JSON")
+        columns, titles = records.json_columns(name, content, journal)
+        return replace(_typed(name, columns, hints, journal), titles=titles)
+    note("text")
+    return read_delimited(name, content, vocabulary, hints, journal)
+
+
+def _typed(name: str, columns: records.Columns, hints: Hints, journal: Journal) -> Table:
+    arrays = [
+        _plain(pa.chunked_array([array]) if isinstance(array, pa.Array) else array) for _, array in columns
+    ]
+    rows = np.arange(1, len(arrays[0]) + 1 if arrays else 1)
+    headers = [header.strip() for header, _ in columns]
+    if is_numbering(headers):
+        headers = [""] * len(headers)
+    elif 2 * sum(value_cells(headers)) > len(headers) > 1 and not is_scale(headers):
+        raise InputError(
+            f"The headers of {name} look like a row of data: {shown(', '.join(headers))}. "
+            "Give the file itself, or read it with header=None."
+        )
+    table = Table(name, headers, arrays, rows, hints, journal)
+    return table.where(~blank_rows(table))
+
+
+def _plain(array: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pa.types.is_dictionary(array.type):
+        array = array.cast(array.type.value_type)
+    if array.type == pa.float32():  # 0.1 must not become 0.10000000149
+        return array.cast(pa.string()).cast(pa.float64())
+    return array.cast(pa.large_string()) if array.type in (pa.string_view(), pa.null()) else array
+
+
+def _with_data(table: Table) -> Table:
+    if not len(table):
+        raise NoData(table.name)
+    return table
+
+
+def _digest(frame: Frame) -> str:
+    try:
+        rows = pd.util.hash_pandas_object(frame)
+    except TypeError:  # cells such as lists
+        rows = pd.util.hash_pandas_object(frame.astype(str))
+    return hashlib.sha256(rows.to_numpy().tobytes()).hexdigest()
