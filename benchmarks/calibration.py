@@ -11,7 +11,7 @@ from garchdask.arrays import Floats
 from garchdask.market.chain import Terms
 from garchdask.pricing.local import grid
 from garchdask.pricing.local.calibration import SHAPES, Calibrator, Targets
-from garchdask.pricing.local.curves import Curve
+from garchdask.models.curves import Curve
 
 SPOT, YEARS = 15_000.0, 0.08
 STRIKES, SIDES = np.arange(13_500.0, 16_501, 500), np.array([-1.0, -1, -1, 1, 1, 1, 1])

@@ -14,7 +14,7 @@ from benchmarks import plain
 from benchmarks.measuring import SIX, Verdict, best_seconds, windows
 from garchdask.arrays import Floats
 from garchdask.market.chain import Terms
-from garchdask.models.registry import model_of
+from garchdask.models.names import model_of
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.monte_carlo import SAMPLERS, Simulation
 from garchdask.pricing.paths import Walker

@@ -14,7 +14,7 @@ import numpy as np
 import garchdask as gd
 from benchmarks.measuring import Verdict, windows
 from garchdask.compiled.jit import OPTIONS, Kernel
-from garchdask.models.registry import model_of
+from garchdask.models.names import model_of
 from garchdask.pricing.paths import walk_kernel
 from garchdask.pricing.sobol_points import fill_normals
 from garchdask.pricing.sobol_sampler import add_shard_prices

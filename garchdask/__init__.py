@@ -60,6 +60,9 @@ __all__ = [
 _HOMES = {
     "Fit": "api",
     "InputError": "exceptions",
+    "Model": "models.model",
+    "Variance": "models.parts",
+    "check_model": "api.model_checks",
     "Results": "analysis.results",
     "RunStopped": "exceptions",
     "Study": "settings.study",

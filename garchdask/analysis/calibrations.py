@@ -1,5 +1,6 @@
 """A store's calibrations, and the curves and terms that they stand for."""
 
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,8 @@ from garchdask.arguments import whole
 from garchdask.exceptions import InputError
 from garchdask.market.calendar import Day, parsed_day
 from garchdask.market.chain import Terms
-from garchdask.models.calibrated import LOCAL, calibrated_among, is_in_sample, shape_of
-from garchdask.pricing.local.curves import Curve, curve_of
+from garchdask.models.curves import Curve
+from garchdask.models.names import model_of
 from garchdask.store.blocks import Cube
 from garchdask.store.reading import Store
 from garchdask.store.schema import CALIBRATION
@@ -21,7 +22,7 @@ _PER_CHAIN = ("date", "spot", "forward", "rate", "steps")
 
 def calibration_rows(store: Store, among: pd.DataFrame | None = None) -> pd.DataFrame:
     """One row for each calibrated model and each chain that is done, or each of those `among` some."""
-    if not (models := calibrated_among(store.attrs["study"]["models"])):
+    if not (models := [name for name, model in store.models.items() if model.calibrated]):
         raise InputError(
             f"{store.place} has no calibrated model. Run a study with --models lv3,lv5, or localvol."
         )
@@ -32,7 +33,7 @@ def calibration_rows(store: Store, among: pd.DataFrame | None = None) -> pd.Data
     rows = chains.loc[chains.index.repeat(len(models))].reset_index(drop=True)
     rows = rows.assign(model=np.tile(np.array(models, object), len(chains)))
     figures = {name.removeprefix("calibration_"): values[name].to_numpy()[i, j, m] for name in CALIBRATION}
-    rows = with_in_sample(rows).assign(**figures).drop(columns="source")
+    rows = with_in_sample(rows, store.in_sample).assign(**figures).drop(columns="source")
     return rows if among is None else rows.merge(among[["date", "expiry"]])
 
 
@@ -44,25 +45,33 @@ def chain_rows(cube: Cube) -> pd.DataFrame:
     return pd.DataFrame({"date": facts["date"], **labels, **facts}).astype({"steps": int})
 
 
-def with_in_sample(table: pd.DataFrame) -> pd.DataFrame:
-    """With a last column `in_sample`, if any of the table's models is."""
+def with_in_sample(table: pd.DataFrame, in_sample: Collection[str]) -> pd.DataFrame:
+    """With a last column `in_sample`, if any of the table's models is among those."""
     models = table["model"].cat.categories if table["model"].dtype == "category" else table["model"].unique()
-    if not any(map(is_in_sample, models)):
-        return table
-    return table.assign(in_sample=table["model"].isin(list(LOCAL)))
+    return table.assign(in_sample=table["model"].isin(in_sample)) if set(models) & set(in_sample) else table
 
 
-def labelled(model: str) -> str:
-    return f"{model} (in sample)" if is_in_sample(model) else model
+def in_sample_of(table: pd.DataFrame) -> list[str]:
+    """The inverse: the models that a table marks."""
+    return list(table["model"][table["in_sample"]].unique()) if "in_sample" in table else []
+
+
+def labels_for(table: pd.DataFrame) -> Callable[[str], str]:
+    """How to print the name of each of the table's models."""
+    marked = in_sample_of(table)
+    return lambda model: f"{model} (in sample)" if model in marked else model
 
 
 def local_rows(rows: pd.DataFrame) -> pd.DataFrame:
-    """Those that have a local volatility curve."""
-    return rows[rows["model"].map(shape_of).isin(list(LOCAL)) & rows["anchor"].notna()]
+    """Those calibrations that have a local volatility curve."""
+    with_curve = [name for name in rows["model"].unique() if model_of(name).curve]
+    return rows[rows["model"].isin(with_curve) & rows["anchor"].notna()]
 
 
 def curve_in(row: Any) -> Curve:
-    return curve_of(shape_of(row.model), {name: getattr(row, name) for name in "abcde"}, row.anchor)
+    """Of one of those rows."""
+    shape: Any = model_of(row.model).curve
+    return shape.curve({name: getattr(row, name) for name in shape.parameters}, row.anchor)
 
 
 def terms_in(row: Any) -> Terms:

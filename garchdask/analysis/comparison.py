@@ -21,8 +21,7 @@ from garchdask.inference.ranking import (
     outranked,
     signed_rank,
 )
-from garchdask.models.calibrated import is_in_sample
-from garchdask.models.registry import BLACK_SCHOLES
+from garchdask.models.names import BENCHMARK
 from garchdask.wording import listed
 
 GEOMETRIC, ARITHMETIC = "geometric", "arithmetic"
@@ -113,7 +112,7 @@ def check_rivals(panel: Panel) -> None:
 
 
 def in_sample_remarks(panel: Panel) -> list[str]:
-    seen = list(filter(is_in_sample, panel.models))
+    seen = [model for model in panel.models if model in panel.store.in_sample]
     return [
         f"Not compared, because they are in sample: {listed(seen)}. Their -prev forms are fair rivals."
     ] * bool(seen)
@@ -140,10 +139,10 @@ def comparison_table(losses: Losses, question: Question, overall_only: bool = Fa
 
 def _benchmark(asked: str | None, models: list[str]) -> str:
     if asked is None:
-        return BLACK_SCHOLES if BLACK_SCHOLES in models else models[0]
-    if asked.lower() not in models:
-        raise InputError(f'The benchmark "{asked}" is none of {listed(models)}.{suggestion(asked, models)}')
-    return asked.lower()
+        return BENCHMARK.name if BENCHMARK.name in models else models[0]
+    if (name := str(asked).lower()) not in models:
+        raise InputError(f'The benchmark "{asked}" is none of {listed(models)}.{suggestion(name, models)}')
+    return name
 
 
 def _scaled(daily: pd.DataFrame, question: Question) -> Floats:

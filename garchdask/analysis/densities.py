@@ -13,6 +13,7 @@ from garchdask.analysis.calibrations import (
     MOST_DAYS,
     calibration_rows,
     curve_in,
+    in_sample_of,
     local_rows,
     terms_in,
     with_in_sample,
@@ -22,8 +23,8 @@ from garchdask.arguments import whole
 from garchdask.exceptions import InputError
 from garchdask.inference.densities import Density, berkowitz
 from garchdask.market.chain import Terms
+from garchdask.models.curves import Curve
 from garchdask.pricing.local import grid, lattice
-from garchdask.pricing.local.curves import Curve
 from garchdask.store.reading import Store
 from garchdask.wording import counted, listed
 
@@ -46,19 +47,19 @@ class Densities:
     def likelihood(self) -> pd.DataFrame:
         """The log-likelihood of each chain's realised path."""
         paths = self.daily.groupby(_CHAIN, sort=False)["log_density"]
-        return with_in_sample(paths.agg(loglik="sum", path_days="count").reset_index())
+        return self._marked(paths.agg(loglik="sum", path_days="count").reset_index())
 
     @property
     def berkowitz(self) -> pd.DataFrame:
         """Across expiries, for each day after the valuation date."""
-        return with_in_sample(_tests(self.daily, ["model", "days", "day"]))
+        return self._marked(_tests(self.daily, ["model", "days", "day"]))
 
     @property
     def divergence(self) -> pd.DataFrame:
         known = self.daily.dropna(subset="divergence").groupby(["model", "days", "day"], sort=False)[
             "divergence"
         ]
-        return with_in_sample(known.agg(expiries="count", mean="mean", median="median").reset_index())
+        return self._marked(known.agg(expiries="count", mean="mean", median="median").reset_index())
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -72,7 +73,10 @@ class Densities:
         tests = _tests(self.daily.drop_duplicates(_CHAIN, keep="last"), keys).set_index(keys)
         table = table.join(tests[["tested", "lr3", "lr3_p_value", "lr1", "lr1_p_value"]])
         table["divergence"] = self.daily.groupby(keys)["divergence"].mean()
-        return with_in_sample(table.reset_index().sort_values("days", kind="stable", ignore_index=True))
+        return self._marked(table.reset_index().sort_values("days", kind="stable", ignore_index=True))
+
+    def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
+        return with_in_sample(table, in_sample_of(self.daily))
 
 
 def _tests(daily: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -145,7 +149,7 @@ def scored_densities(
         path = closes[row.date : row.expiry].iloc[1:].copy()
         path[row.expiry] = (finals[row.expiry] or (math.nan,))[0]
         scores += _scores(row, path, store.attrs["study"]["solver"])
-    return Densities(with_in_sample(pd.DataFrame(scores)), notes)
+    return Densities(with_in_sample(pd.DataFrame(scores), store.in_sample), notes)
 
 
 def _final(

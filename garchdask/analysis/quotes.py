@@ -16,7 +16,6 @@ from garchdask.arrays import Floats
 from garchdask.exceptions import InputError, suggestion
 from garchdask.market.calendar import Day, parsed_day
 from garchdask.market.chain import KINDS
-from garchdask.models.calibrated import is_in_sample
 from garchdask.store.blocks import Cube
 from garchdask.store.reading import Store, damaged, unfinished
 from garchdask.store.schema import Block, cells_of
@@ -170,7 +169,7 @@ class Panel:
 
     def out_of_sample(self) -> "Panel":
         """Without the models that have seen the quotes."""
-        return self.among([model for model in self.models if not is_in_sample(model)])
+        return self.among([model for model in self.models if not self.store.models[model].in_sample])
 
     def among(self, models: list[str]) -> "Panel":
         other = copy(self)

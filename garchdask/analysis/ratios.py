@@ -7,8 +7,6 @@ from scipy.special import chdtrc
 
 from garchdask.analysis.rows import done_fits
 from garchdask.arrays import Floats
-from garchdask.models.nesting import restrictions
-from garchdask.models.registry import BLACK_SCHOLES, model_of
 from garchdask.store.reading import Store
 
 COLUMNS = ["date", "model", "restricted", "df", "on_boundary", "statistic", "p_value"]
@@ -19,15 +17,16 @@ def ratio_rows(store: Store) -> pd.DataFrame:
     loglik, window = done_fits(store, "loglik")["loglik"].to_pandas(), store.attrs["study"]["window"]
     rates = store.group("index")["rate"].to_series()
     changes = (rates.rolling(window).max() != rates.rolling(window).min())[loglik.index]
-    names = {model_of(name): name for name in loglik if name != BLACK_SCHOLES}
+    # Of two names for one model, the later counts.
+    models = {store.models[name].digest: store.models[name] for name in loglik}
     frames = []
-    for model, name in names.items():
-        for simpler, on_boundary in restrictions(model, constant_rate=not changes.any()):
-            if simpler in names:
+    for model in models.values():
+        for case in model.nests:
+            if (simpler := models.get(case.digest)) and not (case.needs_constant_rate and changes.any()):
                 df = len(model.parameters) - len(simpler.parameters)
-                statistic = 2 * (loglik[name] - loglik[names[simpler]]).to_numpy()
-                values = loglik.index, name, names[simpler], df, on_boundary, statistic
-                p_value = _p_value(statistic, df, on_boundary)
+                statistic = 2 * (loglik[model.name] - loglik[simpler.name]).to_numpy()
+                values = loglik.index, model.name, simpler.name, df, case.on_boundary, statistic
+                p_value = _p_value(statistic, df, case.on_boundary)
                 frames.append(pd.DataFrame(dict(zip(COLUMNS, (*values, p_value), strict=True))))
     rows = pd.concat(frames) if frames else pd.DataFrame(columns=COLUMNS)
     return rows.sort_values("date", kind="stable", ignore_index=True)

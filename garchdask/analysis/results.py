@@ -24,7 +24,7 @@ from garchdask.analysis.errors import check_grouping, error_table
 from garchdask.analysis.gaps.table import gap_table
 from garchdask.analysis.quotes import Filters, Panel
 from garchdask.analysis.ratios import ratio_rows
-from garchdask.analysis.rows import fit_rows, price_rows
+from garchdask.analysis.rows import fit_rows, model_rows, price_rows
 from garchdask.analysis.status import partial_remark
 from garchdask.analysis.summary import fit_summary
 from garchdask.analysis.volumes import volume_table
@@ -80,9 +80,16 @@ class Results:
         entries = self._open().group("checks").to_dataframe()[list(GROUPS["checks"])]
         return self._marked(entries.astype({"count": "Int64"}).reset_index(drop=True))
 
+    @property
+    def models(self) -> pd.DataFrame:
+        """The store's own account of each model: its parameters, its equation, and what it may see."""
+        described = self._open(warn=False).models
+        return model_rows(described[name] for name in self.attrs["study"]["models"])
+
     def price_rows(self) -> Iterator[pd.DataFrame]:
         """One row for each quote and model, a chunk of the cube at a time."""
-        return map(self._marked, map(with_in_sample, price_rows(self._open())))
+        store = self._open()
+        return (self._marked(with_in_sample(rows, store.in_sample)) for rows in price_rows(store))
 
     def fit_rows(self) -> pd.DataFrame:
         """One row for each fit and parameter."""
@@ -106,7 +113,8 @@ class Results:
         `bands` is 5 or 7, by default the study's. `full` adds the dropped quotes, errors in implied
         volatility, and each metric's Monte Carlo error. `filters` are those of `panel`.
         """
-        return self._marked(with_in_sample(error_table(self.panel(**filters), self.bands(bands), by, full)))
+        table = error_table(panel := self.panel(**filters), self.bands(bands), by, full)
+        return self._marked(with_in_sample(table, panel.store.in_sample))
 
     def volumes(self, bands: int | None = None, by: str = "moneyness", **filters: Any) -> pd.DataFrame:
         """Statistics of the quotes' trading volume, grouped as in `errors`."""
@@ -155,8 +163,8 @@ class Results:
         The panel reaches `months` to expiry. `limits` are the deviations (b, a) beyond which an option
         doesn't trade, by default estimated.
         """
-        table = gap_table(self.panel(**filters), self.bands(bands), only, months, limits)
-        return self._marked(with_in_sample(table), table.attrs["notes"])
+        table = gap_table(panel := self.panel(**filters), self.bands(bands), only, months, limits)
+        return self._marked(with_in_sample(table, panel.store.in_sample), table.attrs["notes"])
 
     def calibrations(self) -> pd.DataFrame:
         """One row for each chain and calibrated model: its parameters, status and fit."""

@@ -1,16 +1,16 @@
 """A store's cubes as tidy rows, read a chunk at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from garchdask.analysis.quotes import quoted_cells
-from garchdask.models.registry import parameter_names
+from garchdask.models.description import Description
 from garchdask.store.blocks import Cube
 from garchdask.store.reading import Store, unfinished
-from garchdask.store.schema import DIAGNOSTICS, Block, cells_of
+from garchdask.store.schema import DIAGNOSTICS, IN_BLOCKS, MEMORY, Block, cells_of
 
 _PER_CHAIN = ("date", "spot", "forward", "rate", "steps", "forward_source")
 
@@ -60,10 +60,10 @@ def done_fits(store: Store, *names: str) -> xr.Dataset:
 
 def fit_rows(store: Store) -> pd.DataFrame:
     """One row for each fit and parameter of its model. The estimate is NaN if the fit failed."""
-    cube = done_fits(store)
+    cube = done_fits(store, *(name for name in IN_BLOCKS["fits"] if name != MEMORY))
     models, parameters = (cube[name].to_numpy().astype(object) for name in ("model", "parameter"))
     place = {name: i for i, name in enumerate(parameters)}
-    pairs = [(m, place[name]) for m, model in enumerate(models) for name in parameter_names(model)]
+    pairs = [(m, place[name]) for m, model in enumerate(models) for name in store.models[model].parameters]
     model, parameter = np.tile(np.transpose(pairs), cube.sizes["date"])
     date = np.repeat(np.arange(cube.sizes["date"]), len(pairs))
     return pd.DataFrame(
@@ -77,3 +77,8 @@ def fit_rows(store: Store) -> pd.DataFrame:
             **{name: cube[name].to_numpy()[date, model] for name in DIAGNOSTICS},
         }
     )
+
+
+def model_rows(models: Iterable[Description]) -> pd.DataFrame:
+    rows = [(m.name, ", ".join(m.parameters), m.equation, str(m.sees), m.built_in, m.digest) for m in models]
+    return pd.DataFrame(rows, columns=["model", "parameters", "equation", "sees", "built_in", "digest"])

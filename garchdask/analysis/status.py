@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 
 from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED
-from garchdask.models.calibrated import calibrated_among
 from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD
 from garchdask.pricing.paths import EXPLOSION
 from garchdask.store.blocks import Cube
@@ -80,6 +79,8 @@ def _entries(place: Location) -> Iterator[StatusRow]:
     else:
         yield StatusRow("state", "partial", text=going_on)
     yield from _study(store.attrs)
+    for model in (model for model in store.models.values() if not model.built_in):
+        yield StatusRow("your models", model.name, text=f"{model.equation} (digest {model.digest})")
     yield from _contents(store) if store.kind == STUDY else _index_contents(store)
     for draft in filter(None, map(declared, drafts(place))):
         kind = "extension" if draft.attrs.get("extends") else "replacement"
@@ -167,7 +168,7 @@ def _fits(fits: xr.Dataset) -> Iterator[StatusRow]:
 
 
 def _calibrations(cube: Cube) -> Iterator[StatusRow]:
-    if calibrated_among(cube.layout.labels["model"]):
+    if any(model.calibrated for model in cube.store.models.values()):
         names = ["calibration_status", "calibration_message"]
         rows = cube.loaded(*names).astype(object).to_dataframe().reset_index()
         for (model, status, message), own in rows[rows[names[0]] != ""].groupby(["model", *names]):

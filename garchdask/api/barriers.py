@@ -1,4 +1,4 @@
-"""Barrier options on one chain of a store, under each of its models. That needs no cluster."""
+"""Barrier options on one chain of a store, under each of its models, in this process."""
 
 import logging
 from collections.abc import Sequence
@@ -22,22 +22,22 @@ from garchdask.analysis.quotes import matching
 from garchdask.analysis.results import Results, open_results
 from garchdask.arguments import checked_barrier, positive, vector, whole
 from garchdask.arrays import Floats
-from garchdask.engine import cubes
-from garchdask.engine.resume.kept import remembers
-from garchdask.estimation.fitting import FAILED, Estimate, Window
 from garchdask.exceptions import InputError
 from garchdask.market.calendar import Day
 from garchdask.market.chain import Terms
-from garchdask.market.history import History
-from garchdask.models.calibrated import PRACTITIONERS, calibrated_among, fitted_among
-from garchdask.models.registry import BLACK_SCHOLES, model_of
-from garchdask.pricing.barrier_paths import simulated_barriers
+from garchdask.models.describing import to_simulate
+from garchdask.models.model import Model
+from garchdask.models.names import items_in, models_of
+from garchdask.models.user_files import is_reference
 from garchdask.pricing.contracts import Barrier
 from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.local.solving import MONITORING, barrier_prices
+from garchdask.pricing.local.solving import MONITORING
 from garchdask.pricing.local.targets import round_step
 from garchdask.pricing.monte_carlo import MOST_PATHS
+from garchdask.pricing.price import Barriers, Method, price, prices_barriers
+from garchdask.pricing.sobol_sampler import SobolSampler
 from garchdask.store.blocks import Cube
+from garchdask.store.fits import StoredFits
 from garchdask.store.reading import Store, unfinished
 from garchdask.wording import counted, listed
 
@@ -54,7 +54,7 @@ def barrier(
     rebate: float = 0.0,
     expiry: Day = None,
     days: int = 15,
-    models: str | Sequence[str] | None = None,
+    models: Model | str | Sequence[Model | str] | None = None,
     benchmark: str | None = None,
     paths: int = 32768,
 ) -> pd.DataFrame:
@@ -62,7 +62,7 @@ def barrier(
 
     `results` may be a path. The chain is that of `expiry`, about `days` before it. By default the strike
     is the round one nearest to the spot, and the barriers reach about three deviations. `attrs["contract"]`
-    describes it all.
+    describes it all. A model of your own must be among `models` itself, since a store holds no code.
     """
     store = (results if isinstance(results, Results) else open_results(results)).store()
     if (chains := chain_rows(Cube(store, "prices"))).empty:
@@ -76,56 +76,41 @@ def barrier(
         vector("barriers", _usual_barriers(terms, option, step) if barriers is None else barriers)
     )
     positive("barriers", levels.min(initial=np.inf))
-    asked = matching(models, settings["models"])
-    names = [name for name in asked if name != PRACTITIONERS]
-    if not names:
-        raise InputError(f"{PRACTITIONERS} is a smile without paths, so it prices no barrier option.")
-    if models is not None and names != asked:
-        log.warning("Left out, because it is a smile without paths: %s.", PRACTITIONERS)
+    chosen = _chosen_models(store, models)
     if abs(chain.days - days) > NEAR_DAYS:
         log.warning("No chain is about %d days from its expiry, so this one is %d.", days, chain.days)
     if touched := int((levels <= chain.spot if option.is_up else levels >= chain.spot).sum()):
         log.warning("The spot is already at or beyond %s.", counted(touched, "barrier"))
 
-    found: dict[str, tuple[Any, Any, str]] = {}
-    if calibrated_among(names):
-        rows = local_rows(calibration_rows(store))
-        for row in rows[(rows["date"] == chain.date) & (rows["expiry"] == chain.expiry)].itertuples():
-            if row.model in names:
-                prices = barrier_prices(curve_in(row), terms, settings["solver"], option, levels)
-                found[row.model] = prices, 0.0, MONITORING[settings["solver"]]
+    fitted = _dynamics(store, chain, chosen)
     stream = settings["seed"], chain.date.toordinal(), chain.expiry.toordinal()
-    for name, fit in _fits(store, chain.date, fitted_among(names)).items():
-        model = (
-            fit.next_variance
-            if name == BLACK_SCHOLES
-            else Dynamics(model_of(name), fit.params, fit.next_variance, fit.last_return, fit.memory)
-        )
-        found[name] = (
-            *simulated_barriers(model, terms, option, levels, whole("paths", paths, 1, MOST_PATHS), stream),
-            "daily" if settings["step"] == "trading" else "each calendar day",
-        )
+    method = Method(SobolSampler(whole("paths", paths, 1, MOST_PATHS)), stream, settings["solver"])
+    priced = price(fitted, terms, method, Barriers(option, levels))
+    found = {dynamics.model.name: prices for dynamics, prices in zip(fitted, priced, strict=True)}
+    daily = "daily" if settings["step"] == "trading" else "each calendar day"
+    monitoring = {model.name: MONITORING[method.solver] if model.curve else daily for model in chosen}
+    names = list(monitoring)
     if not found:
         raise InputError(f"No model that can price a barrier option has a fit on {chain.date:%Y-%m-%d}.")
     if failed := [name for name in names if name not in found]:
         log.warning("Left out, because they have no fit on that date: %s.", listed(failed))
     names = [name for name in names if name in found]
-    if (benchmark := (benchmark or names[0]).lower()) not in names:
+    if (benchmark := str(benchmark or names[0]).lower()) not in names:
         raise InputError(f'The benchmark "{benchmark}" is none of {listed(names)}.')
     table = pd.concat(
         pd.DataFrame(
             {
                 "model": name,
                 "barrier": levels,
-                "price": found[name][0],
-                "std_error": found[name][1],
-                "difference": found[name][0] - found[benchmark][0],
-                "monitoring": found[name][2],
+                "price": found[name].price,
+                "std_error": found[name].std_error,
+                "difference": found[name].price - found[benchmark].price,
+                "monitoring": monitoring[name],
             }
         )
         for name in names
     )
-    table = with_in_sample(table.reset_index(drop=True))
+    table = with_in_sample(table.reset_index(drop=True), store.in_sample)
     table.attrs = {
         "benchmark": benchmark,
         "contract": f"{type.replace('-', '-and-').capitalize()} {kind}, "
@@ -142,22 +127,29 @@ def _usual_barriers(terms: Terms, option: Barrier, step: float) -> Floats:
     return np.asarray(levels[levels > 0])
 
 
-def _fits(store: Store, date: pd.Timestamp, names: Sequence[str]) -> dict[str, Estimate]:
-    """Those that did not fail. A model whose past the store doesn't keep is fitted again."""
-    if not names:
-        return {}
-    cube, index, settings = Cube(store, "fits"), store.group("index"), store.attrs["study"]
-    history, cell = History("", index["close"].to_series()), cube.dataset.indexes["date"].get_loc(date)
-    if not cube.done[cell]:
-        raise unfinished(store.place, f"the fits of {date:%Y-%m-%d}")
-    stop = history.closes.index.get_loc(date) + 1
-    fits = cubes.fits_in(
-        cube.layout, cube.read(cube.layout.region_of((cell,))), (cell,), float(history.returns[stop - 1])
-    )
-    used = slice(max(0, stop - settings["window"]), stop)
-    window = Window(history.returns[used], index["rate"].to_numpy()[used], settings["truncation"])
-    return {
-        name: window.estimate(name) if remembers(name) else fits[name][0]
-        for name in names
-        if fits[name][0].status != FAILED
-    }
+def _chosen_models(store: Store, asked: Any) -> list[Model]:
+    """Names and patterns choose among the store's models. A user's own also brings its code."""
+    items = items_in(asked) if asked is not None else []
+    names = [item for item in items if isinstance(item, str) and not is_reference(item)]
+    given = models_of([item for item in items if item not in names])
+    chosen = matching(None if asked is None else [*names, *map(str, given)], store.attrs["study"]["models"])
+    models = to_simulate([store.models[name] for name in chosen], given, required=names)
+    if not (usable := list(filter(prices_barriers, models))):
+        raise InputError(f"{models[0]} is a smile without paths, so it prices no barrier option.")
+    if asked is not None and (smiles := [model.name for model in models if model not in usable]):
+        log.warning("Left out, because it is a smile without paths: %s.", listed(smiles))
+    return usable
+
+
+def _dynamics(store: Store, chain: pd.Series, models: Sequence[Model]) -> list[Dynamics]:
+    """Of those models whose fit or calibration did not fail."""
+    found = []
+    if calibrated := {model.name: model for model in models if model.calibrated}:
+        rows = local_rows(calibration_rows(store))
+        for row in rows[(rows["date"] == chain.date) & (rows["expiry"] == chain.expiry)].itertuples():
+            if row.model in calibrated:
+                found.append(Dynamics(calibrated[row.model], {}, memory=np.array(curve_in(row))))
+    if fitted := [model for model in models if not model.calibrated]:
+        ((_, fits),) = StoredFits(store).on(np.array([chain.date], "datetime64[D]"), fitted)
+        found += map(Dynamics.of, fits.usable())
+    return found

@@ -3,8 +3,8 @@
 import logging
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from garchdask.api.labels import labels_of, same_labels
-from garchdask.api.local import local_curve
+from garchdask.api.local import local_dynamics
 from garchdask.api.series import labelled
 from garchdask.api.units import FittedVariance, check_returns, check_scale
 from garchdask.arguments import (
@@ -28,41 +28,50 @@ from garchdask.arguments import (
 )
 from garchdask.arrays import Floats
 from garchdask.estimation.diagnostics import diagnose
-from garchdask.estimation.fitting import FAILED, FEWEST_RETURNS, HISTORICAL_DAYS, Estimate, Window
+from garchdask.estimation.fitting import FAILED, Estimate, Window
 from garchdask.exceptions import InputError
 from garchdask.market.chain import KINDS, Terms
 from garchdask.market.forwards import carry_forward
-from garchdask.models.calibrated import CALIBRATED
-from garchdask.models.registry import (
-    BLACK_SCHOLES,
-    DEFAULT_TRUNCATION,
-    MOST_TRUNCATION,
-    TRADING_DAYS,
-    checked_name,
-    checked_parameters,
-    model_of,
-)
-from garchdask.pricing.dynamics import Dynamics, steady_memory
-from garchdask.pricing.formulas import FORMULAS
-from garchdask.pricing.local.solving import european
-from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD, MOST_PATHS, MOST_STEPS, SAMPLERS, Simulation
+from garchdask.models.memories import DEFAULT_TRUNCATION, MOST_TRUNCATION
+from garchdask.models.model import TRADING_DAYS, Model
+from garchdask.models.names import model_of
+from garchdask.pricing import price as pricing
+from garchdask.pricing.dynamics import Dynamics
+from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD, MOST_PATHS, MOST_STEPS, SAMPLERS
 from garchdask.pricing.paths import EXPLOSION
+from garchdask.pricing.price import Method
 from garchdask.pricing.prices import Prices
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Fit(Estimate):
+class Fit:
     """A fitted model, in percent units. `status` is "converged", "boundary" or "failed".
 
-    `residuals` are a Series with the index of the returns, or an array if those had none.
+    `model` is its name, and `definition` the `Model`. After a failure the numbers are NaN, and `message` says
+    why. `residuals` are standardised: a Series with the index of the returns, or an array if those had none.
+    `memory` is the rest of the model's `state`, after the next variance.
     """
+
+    model: str
+    params: dict[str, float]
+    std_errors: dict[str, float]
+    loglik: float
+    next_variance: float
+    last_return: float
+    status: str
+    message: str = ""
+    residuals: Floats = field(default_factory=lambda: np.empty(0), compare=False, repr=False)
+    memory: Floats = field(default_factory=lambda: np.empty(0), compare=False, repr=False)
+    definition: Model | None = field(default=None, compare=False, repr=False)
 
     @cached_property
     def diagnostics(self) -> dict[str, float]:
         """Persistence, AIC, BIC, and the Kolmogorov-Smirnov and chi-square tests of the residuals."""
-        return diagnose(replace(self, residuals=np.asarray(self.residuals)))._asdict()
+        figures = {entry.name: getattr(self, entry.name) for entry in fields(Estimate)}
+        figures |= {"model": self.definition or model_of(self.model), "residuals": np.asarray(self.residuals)}
+        return diagnose(Estimate(**figures))._asdict()
 
     def price(self, spot: float, strikes: ArrayLike, steps: int, **settings: Any) -> xr.Dataset:
         """Price from the end of the fitted returns. `settings` are those of `garchdask.price`."""
@@ -71,27 +80,31 @@ class Fit(Estimate):
         variance = FittedVariance(self.next_variance)
         state = {"variance": variance, "last_return": self.last_return, "memory": self.memory}
         return price(
-            self.model, self.params, spot=spot, strikes=strikes, steps=steps, **{**state, **settings}
+            self.definition or self.model,
+            self.params,
+            spot=spot,
+            strikes=strikes,
+            steps=steps,
+            **{**state, **settings},
         )
 
 
 def fit(
-    returns: ArrayLike, model: str, rate: ArrayLike = 0.0, *, truncation: int = DEFAULT_TRUNCATION
+    returns: ArrayLike, model: Model | str, rate: ArrayLike = 0.0, *, truncation: int = DEFAULT_TRUNCATION
 ) -> Fit:
     """Fit a model by maximum likelihood to percent returns, oldest first. Every one given is used.
 
     `rate` is the annual decimal risk-free rate: one number, or one for each return, which is paired by
     label if both have labels. `truncation` is the number of lags of a long-memory model.
     """
-    name = checked_name(model)
+    model = model_of(model)
     values, rates = vector("returns", returns), vector("rate", rate)
-    if name in CALIBRATED:
+    if model.calibrated:
         raise InputError(
-            f"{name} is calibrated to option quotes, not fitted to returns. Use calibrate or run."
+            f"{model} is calibrated to option quotes, not fitted to returns. Use calibrate or run."
         )
-    fewest = HISTORICAL_DAYS if name == BLACK_SCHOLES else FEWEST_RETURNS
-    if values.size < fewest:
-        raise InputError(f"{name} needs at least {fewest} returns, but got {values.size}.")
+    if values.size < (fewest := model.variance.fewest_returns):
+        raise InputError(f"{model} needs at least {fewest} returns, but got {values.size}.")
     labels = labels_of(returns)
     if isinstance(labels, pd.DatetimeIndex) and not labels.is_monotonic_increasing:
         raise InputError(
@@ -110,9 +123,10 @@ def fit(
         )
     window = Window(values, rates, whole("truncation", truncation, 1, MOST_TRUNCATION))
     check_returns(values)
-    found = window.estimate(name)
+    found = window.estimate(model)
     dates = None if labels is None else labels[: found.residuals.size]  # bs and a failed fit have none
-    return Fit(**{**vars(found), "residuals": labelled(found.residuals, dates, "residual")})
+    residuals = labelled(found.residuals, dates, "residual")
+    return Fit(**{**vars(found), "model": model.name, "residuals": residuals}, definition=model)
 
 
 def _paired(rates: Floats, own: pd.Index | None, labels: pd.Index | None) -> tuple[Floats, pd.Index | None]:
@@ -130,7 +144,7 @@ def _paired(rates: Floats, own: pd.Index | None, labels: pd.Index | None) -> tup
 
 
 def price(
-    model: str,
+    model: Model | str,
     params: Mapping[str, float],
     variance: float | None = None,
     *,
@@ -154,14 +168,14 @@ def price(
     `dividend` are annual decimals, which accrue over `years`, by default steps / 252.
 
     `memory` is a fit's. Without it, `sv` starts from a known variance, and a long-memory model from a
-    steady past of `truncation` lags (1,000 by default).
+    steady past of `truncation` lags (1,000 by default). Further states take their first values.
 
     The local volatility models take annual decimal `params`, no `variance`, and a `solver`.
 
     The attributes give the paths simulated, and how many exploded or were absorbed at zero. If
     `strikes` is a Series, its index is the coordinate `label` along `strike`.
     """
-    name = checked_name(model)
+    model = model_of(model)
     asked = vector("strikes", strikes)
     if not asked.size or asked.min() <= 0:
         raise InputError("strikes must be one or more positive numbers.")
@@ -175,51 +189,48 @@ def price(
         spot, carry_forward(spot, rate, annual("dividend", dividend), years), rate, years, steps, distinct
     )
     draws = SAMPLERS[sampler](whole("paths", paths, 1, MOST_PATHS))
-    stream = (whole("seed", seed, 0, 2**63 - 1),)
-    dataset = partial(_dataset, name, terms, order, labels_of(strikes))
-
-    if name in CALIBRATED:
+    method = Method(draws, (whole("seed", seed, 0, 2**63 - 1),), solver)
+    if model.calibrated:
         warn_of_long(years)
-        return dataset(european(local_curve(name, params, spot, solver), terms, solver), 0)
-    if name == BLACK_SCHOLES:
-        first_variance = _constant_variance(params, variance)
+        dynamics = local_dynamics(model, params, spot, solver)
     else:
-        first_variance, params = positive("variance", variance, EXPLOSION), checked_parameters(name, params)
-    check_scale(name, params, first_variance, terms, isinstance(variance, FittedVariance))
-    if name in FORMULAS:
-        return dataset(FORMULAS[name](terms, params, first_variance), 0)
-    past = _past(name, params, first_variance, vector("memory", memory), truncation)
-    dynamics = Dynamics(model_of(name), params, first_variance, number("last_return", last_return), past)
-    (prices,) = Simulation(terms, draws, stream).prices([dynamics])
-    _warn_of_paths(name, prices, draws.paths)
-    return dataset(prices, draws.paths)
-
-
-def _past(
-    name: str, params: Mapping[str, float], variance: float, memory: Floats, truncation: int | None
-) -> Floats:
-    part = model_of(name).variance
-    lags = DEFAULT_TRUNCATION if truncation is None else whole("truncation", truncation, 1, MOST_TRUNCATION)
-    if part.long_memory and not memory.size:
-        log.warning(
-            "%s has long memory, and is priced from a steady past. Fit.price uses the real one.", name
+        dynamics = _dynamics(model, params, variance)
+        check_scale(dynamics, terms, isinstance(variance, FittedVariance))
+    if model.simulated:
+        lags = None if truncation is None else whole("truncation", truncation, 1, MOST_TRUNCATION)
+        past = model.variance.checked_memory(
+            dynamics.params, dynamics.variance, vector("memory", memory), lags
         )
-        return steady_memory(part, params, variance, lags)
-    if part.long_memory and truncation is not None and lags != memory.size:
+        dynamics = replace(
+            dynamics, last_return=number("last_return", last_return), memory=np.ascontiguousarray(past)
+        )
+    (prices,) = pricing.price([dynamics], terms, method)
+    if model.simulated:
+        _warn_of_paths(dynamics, prices, draws.paths)
+    return _dataset(model.name, terms, order, labels_of(strikes), prices, draws.paths * model.simulated)
+
+
+def _dynamics(model: Model, params: Mapping[str, float] | None, variance: float | None) -> Dynamics:
+    """Parameters that fix the variance, as sigma does, may stand for it. Given both, they must agree."""
+    if (fixed := model.variance.fixed_variance) is None:
+        variance = positive("variance", variance, EXPLOSION)
+        return Dynamics(model, model.checked_parameters(params), variance)
+    if params is None or not len(params):
+        return Dynamics(model, {}, positive("variance", variance))
+    params = {name: positive(name, value) for name, value in model.checked_parameters(params).items()}
+    if variance is not None and not math.isclose(fixed(params), positive("variance", variance), rel_tol=1e-6):
         raise InputError(
-            f"truncation is {lags}, but the memory has {memory.size} lags. Give it to fit instead."
+            f"{model} got sigma^2 = {fixed(params):g} and variance = {variance:g}. Give one of the two."
         )
-    if part.latent and (memory.size == 1 or (np.diff(memory) < 0).any()):
-        raise InputError("memory must be that of an sv fit: ascending quantiles of the log variance.")
-    if part.long_memory and not part.logarithmic and memory.min() < 0:
-        raise InputError(f"memory must be that of a {part.name} fit: squared residuals, latest first.")
-    return np.ascontiguousarray(memory)
+    return Dynamics(model, params, fixed(params))
 
 
-def _warn_of_paths(name: str, prices: Prices, paths: int) -> None:
+def _warn_of_paths(dynamics: Dynamics, prices: Prices, paths: int) -> None:
+    name = dynamics.model.name
     if prices.exploded or prices.absorbed:
-        counts = paths, prices.exploded, prices.absorbed
-        log.warning("%s: of %d paths, %d exploded and %d reached zero.", name, *counts)
+        fault = dynamics.model.variance.fault(dynamics.params, dynamics.variance)
+        counts = paths, prices.exploded, prices.absorbed, f" Here {fault}" * bool(fault)
+        log.warning("%s: of %d paths, %d exploded and %d reached zero.%s", name, *counts)
     if not abs(prices.forward_error) <= DOUBTFUL_FORWARD:
         miss = 100 * prices.forward_error
         log.warning(
@@ -239,13 +250,3 @@ def _dataset(
         coords=coords,
         attrs={"model": model, "forward": terms.forward, "years": terms.years, "paths": paths, **counts},
     )
-
-
-def _constant_variance(params: Mapping[str, float] | None, variance: float | None) -> float:
-    """Black-Scholes takes its variance from `sigma` or from `variance`. Given both, they must agree."""
-    if params is None or not len(params):
-        return positive("variance", variance)
-    square = positive("sigma", checked_parameters(BLACK_SCHOLES, params)["sigma"]) ** 2
-    if variance is not None and not math.isclose(square, positive("variance", variance), rel_tol=1e-6):
-        raise InputError(f"bs got sigma^2 = {square:g} and variance = {variance:g}. Give one of the two.")
-    return square

@@ -14,11 +14,14 @@ from garchdask.exceptions import InputError
 from garchdask.market.chain import KINDS, Terms
 from garchdask.market.checks.quotes import STRIKE_MISMATCH
 from garchdask.market.forwards import carry_forward
-from garchdask.models.calibrated import LOCAL
-from garchdask.models.registry import checked_parameters
+from garchdask.models.curves import raw
+from garchdask.models.model import Model
+from garchdask.models.names import BUILT_IN
+from garchdask.models.variances.local import LocalVolatility
+from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.local.calibration import Calibrator, Targets
-from garchdask.pricing.local.curves import Curve, curve_of, parameters_of, raw
-from garchdask.pricing.local.solving import MONITORING, SOLVERS, barrier_prices
+from garchdask.pricing.local.solving import MONITORING, SOLVERS
+from garchdask.pricing.price import Barriers, Method, price
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class LocalFit:
 
 
 def calibrate(
-    model: str,
+    model: Model | str,
     quotes: pd.DataFrame,
     *,
     spot: float,
@@ -43,7 +46,7 @@ def calibrate(
     solver: str = "fd",
 ) -> LocalFit:
     """Fit `lv1`, `lv2`, `lv3` or `lv5` to all `quotes`, which have a `kind`, `strike` and `price`."""
-    _check(model, solver)
+    model, shape = _local(model, solver)
     if not {"kind", "strike", "price"} <= set(getattr(quotes, "columns", ())) or not len(quotes):
         raise InputError("The quotes must be a table with rows, and the columns kind, strike and price.")
     if unknown := set(quotes["kind"]) - set(KINDS):
@@ -55,13 +58,13 @@ def calibrate(
         raise InputError(f"No volatility gives the price {prices[wrong[0]]:g}. Check the spot, {spot:g}.")
     if np.abs(np.log(strikes / spot)).min() > np.log(STRIKE_MISMATCH):
         raise InputError(f"No strike is near the spot, {spot:g}. Check that both are in the same unit.")
-    fit = Calibrator(Targets(terms, strikes, sides, prices), solver).fit(model)
+    fit = Calibrator(Targets(terms, strikes, sides, prices), solver).fit(shape)
     errors = labelled(fit.errors, labels_of(quotes["price"]), "error")
-    return LocalFit(model, parameters_of(model, fit.curve), errors, fit.status, fit.message)
+    return LocalFit(model.name, shape.parameters_of(fit.curve), errors, fit.status, fit.message)
 
 
 def barrier_price(
-    model: str,
+    model: Model | str,
     params: Mapping[str, float],
     *,
     spot: float,
@@ -80,33 +83,34 @@ def barrier_price(
     The index is that of `barriers` if they have one, and else their levels.
     """
     terms, levels = _terms(spot, years, rate, dividend), _positives("barriers", barriers)
-    curve, option = (
-        local_curve(model, params, terms.spot, solver),
-        checked_barrier(type, kind, strike, rebate),
-    )
+    dynamics = local_dynamics(model, params, terms.spot, solver)
+    contract = Barriers(checked_barrier(type, kind, strike, rebate), levels)
+    (found,) = price([dynamics], terms, Method(solver=solver), contract)
     index = pd.Index(levels, name="barrier") if (labels := labels_of(barriers)) is None else labels
-    prices = pd.Series(barrier_prices(curve, terms, solver, option, levels), index, name="price")
+    prices = pd.Series(found.price, index, name="price")
     prices.attrs["monitoring"] = MONITORING[solver]
     return prices
 
 
-def local_curve(model: str, params: Mapping[str, float], spot: float, solver: str) -> Curve:
-    _check(model, solver)
-    curve = curve_of(model, checked_parameters(model, params), spot)
+def local_dynamics(model: Model | str, params: Mapping[str, float], spot: float, solver: str) -> Dynamics:
+    model, shape = _local(model, solver)
+    curve = shape.curve(params := model.checked_parameters(params), spot)
     near = raw(spot * np.linspace(0.8, 1.2, 81), *curve)
     if not 0 < near.min() <= near.max() < 3:
         raise InputError(
             f"{model} has a volatility of {near.min():.3g} to {near.max():.3g} within 20% of the spot. "
             "It must be positive, and an annual decimal such as 0.2."
         )
-    return curve
+    return Dynamics(model, params, memory=np.array(curve))
 
 
-def _check(model: str, solver: str) -> None:
-    if model not in LOCAL:
-        raise InputError(f"This takes one of {', '.join(LOCAL)}, not {model!r}.")
+def _local(given: Model | str, solver: str) -> tuple[Model, LocalVolatility]:
+    offered = {name: model for name, model in BUILT_IN.items() if model.in_sample}
+    if (model := offered.get(str(given))) is None or model.curve is None:
+        raise InputError(f"This takes one of {', '.join(offered)}, not {str(given)!r}.")
     if solver not in SOLVERS:
         raise InputError(f'solver must be "fd" or "li", not {solver!r}.')
+    return model, model.curve
 
 
 def _positives(name: str, given: ArrayLike) -> np.ndarray:

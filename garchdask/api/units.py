@@ -1,12 +1,11 @@
 """Warn of returns, variances and steps whose size suggests another unit than the one that is read."""
 
 import math
-from collections.abc import Mapping
 
 from garchdask.arguments import LONGEST_YEARS, warn_of_days, warn_of_unit
 from garchdask.arrays import Floats
 from garchdask.market.chain import Terms
-from garchdask.models.registry import BLACK_SCHOLES, model_of
+from garchdask.pricing.dynamics import Dynamics
 
 # A standard deviation of returns, in percent a day. Decimal returns of the wildest assets stay below it.
 _LEAST_DEVIATION = 0.1
@@ -32,10 +31,11 @@ def check_returns(returns: Floats) -> None:
         )
 
 
-def check_scale(name: str, params: Mapping[str, float], variance: float, terms: Terms, fitted: bool) -> None:
+def check_scale(dynamics: Dynamics, terms: Terms, fitted: bool) -> None:
     """One warning at most: `years` in days would also make a sound variance look too small."""
+    part, variance = dynamics.model.variance, dynamics.variance
     volatility = math.sqrt(variance * terms.steps / terms.years)
-    if _counts_days(name, terms, volatility):
+    if _counts_days(bool(part.fixed_variance), terms, volatility):
         warn_of_days(terms.years)
     elif fitted:
         if variance < _LEAST_DEVIATION**2:
@@ -47,22 +47,15 @@ def check_scale(name: str, params: Mapping[str, float], variance: float, terms: 
         warn_of_unit(
             f"A variance of {variance:.3g} is a volatility of {volatility:.3g}% a year. {_VARIANCE_REMEDY}"
         )
-    elif variance < (least := _least_variance(name, params)) / 2:
+    elif part.least_variance and variance < (least := part.least_variance(dynamics.params)) / 2:
         warn_of_unit(
             f"A variance of {variance:.3g} is far below {least:.3g}, the least that these parameters "
             f"lead to, so it may be a volatility. {_VARIANCE_REMEDY}"
         )
 
 
-def _counts_days(name: str, terms: Terms, volatility: float) -> bool:
-    """With `years` in days, a step lasts about a year. Only `bs` has a use for so long a step."""
+def _counts_days(is_constant: bool, terms: Terms, volatility: float) -> bool:
+    """With `years` in days, a step lasts about a year. Only a constant variance has a use for that."""
     if terms.years < 1 or terms.years < terms.steps / 2:
         return False
-    return name != BLACK_SCHOLES or terms.years > LONGEST_YEARS or volatility < _CALMEST
-
-
-def _least_variance(name: str, params: Mapping[str, float]) -> float:
-    """If h' >= omega + beta h, the variance settles above omega / (1 - beta). Otherwise this gives 0."""
-    if name == BLACK_SCHOLES or (part := model_of(name).variance).logarithmic or part.long_memory:
-        return 0.0
-    return params["omega"] / (1 - params["beta"]) if params["beta"] < 1 else 0.0
+    return not is_constant or terms.years > LONGEST_YEARS or volatility < _CALMEST

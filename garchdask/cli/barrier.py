@@ -31,7 +31,9 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--days", type=int, default=15, metavar="N", help="about how long before it (default: 15)"
     )
-    parser.add_argument("--models", metavar="a,b,...", help="only these models, by name or pattern")
+    parser.add_argument(
+        "--models", metavar="a,b,...", help="only these models, by name or pattern; your own as FILE.py:NAME"
+    )
     parser.add_argument("--benchmark", metavar="MODEL", help="for the differences (default: the first)")
     parser.add_argument(
         "--paths", type=int, default=32768, metavar="N", help="for models of daily returns (default: 32768)"

@@ -20,6 +20,7 @@ _OWN = {
     "pm_settlement": ("HH:MM", "when those settle that do so at the close, such as SPXW"),
     "official": ("FILE", "an official index to compare with"),
     "fits": ("STORE", "a study, to show each of its models' own index too"),
+    "models": ("FILE.py:NAME,...", "your own models among that study's"),
 }
 
 

@@ -26,16 +26,19 @@ from garchdask.exceptions import RunStopped
 Result = TypeVar("Result")
 
 KERNEL_PACKAGES = ("compiled", "models", "estimation", "pricing")
+# A kernel has its variance equation's digest in its name, so editing or adding one leaves the others cached.
+EQUATIONS = ("models/variances/", "models/registry.py")
 
 log = logging.getLogger(__name__)
 
 
-def source_digest(package: Path = Path(__file__).parents[1]) -> str:
-    """A fingerprint of all code that a kernel can call."""
+def source_digest(package: Path = Path(__file__).parents[1], but: tuple[str, ...] = ()) -> str:
+    """A fingerprint of all code that a kernel can call, except that under the paths `but`."""
     digest = hashlib.sha256(numba.__version__.encode())
     for name in KERNEL_PACKAGES:
         for source in sorted((package / name).rglob("*.py")):
-            digest.update(source.read_bytes())
+            if not source.relative_to(package).as_posix().startswith(but):
+                digest.update(source.read_bytes())
     return digest.hexdigest()[:16]
 
 
@@ -98,7 +101,7 @@ class Caches:
         while self._untried:
             folder = None
             try:
-                folder = self._untried.pop(0)() / source_digest()
+                folder = self._untried.pop(0)() / source_digest(but=EQUATIONS)
                 return Cache(usable(folder))
             except OSError as error:
                 faults.append(_fault(folder or error.filename or "a temporary folder", error))

@@ -1,20 +1,22 @@
-"""exp, log and sums as plain arithmetic. A call to the C library would stop a loop from vectorising.
+"""exp, log, powers and sums as plain arithmetic. A call to the C library would stop a loop from vectorising.
 
-All but `log` and the sums also take lanes.
+All but the sums also take lanes, and then serve `math`'s and NumPy's functions of their names, and `**`.
 """
 
 import math
+import operator
 from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 from numpy.polynomial.chebyshev import cheb2poly, poly2cheb
 
 from garchdask.arrays import Floats
-from garchdask.compiled.jit import instead_of, reduction
-from garchdask.compiled.lanes import like, where, widened
+from garchdask.compiled.jit import OPTIONS, inline, instead_of, reduction
+from garchdask.compiled.lanes import Lanes, like, where, widened
 
+_SMALLEST = 2.3e-308  # that is not subnormal
 _LN2 = math.log(2.0)
 # ln 2 in two parts. The first has few enough bits that multiples of it are exact.
 _LN2_HIGH = 0.693145751953125
@@ -41,6 +43,17 @@ def _reinterpreted(dtype: Any) -> Any:
 
 
 _bits, _from_bits = _reinterpreted(types.int64), _reinterpreted(types.float64)
+
+
+@intrinsic
+def _as_float(context: Any, small: Any) -> Any:
+    """Through 32 bits, since few processors can convert a vector of 64."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        narrow = builder.trunc(arguments[0], context.get_value_type(like(small, types.int32)))
+        return builder.sitofp(narrow, context.get_value_type(signature.return_type))
+
+    return like(small, types.float64)(small), emit
 
 
 @intrinsic
@@ -107,8 +120,43 @@ def log(x: float) -> float:
     twos = (_bits(x) - _SQRT_HALF_BITS) >> 52
     mantissa = _from_bits(_bits(x) - (twos << 52))
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    value = float(np.int32(twos)) * _LN2 + ratio * polynomial(ratio * ratio, _ATANH)
-    return value if (x > 2.3e-308) & (x < math.inf) else math.nan
+    value = _as_float(twos) * _LN2 + ratio * polynomial(ratio * ratio, _ATANH)
+    return where((x > _SMALLEST) & (x < math.inf), value, math.nan)
+
+
+@inline
+def power(base: float, exponent: float) -> float:
+    """For kernels only. NaN for a negative base, even if the exponent is whole."""
+    of_zero = where(exponent > 0.0, 0.0, where(exponent < 0.0, math.inf, 1.0))
+    small = where(base < 0.0, math.nan, base + of_zero)
+    return where(base > _SMALLEST, exp(exponent * log(base)), small)
+
+
+@inline
+def _whole_power(base: float, exponent: int) -> float:
+    value = 1.0 + 0.0 * base
+    for _ in range(abs(exponent)):
+        value = value * base
+    return 1.0 / value if exponent < 0 else value
+
+
+def _on_lanes(ours: Any, *theirs: Any) -> None:
+    for function in theirs:
+        overload(function, jit_options={"forceinline": True, **OPTIONS})(
+            lambda x: (lambda x: ours(x)) if isinstance(x, Lanes) else None
+        )
+
+
+_on_lanes(exp, math.exp, np.exp)
+_on_lanes(log, math.log, np.log)
+
+
+@overload(operator.pow, strict=False, jit_options={"forceinline": True, **OPTIONS})
+def _power_of_lanes(base: Any, exponent: Any) -> Any:
+    if not (isinstance(base, Lanes) or isinstance(exponent, Lanes)):
+        return None
+    chosen = _whole_power if isinstance(exponent, types.Integer) else power
+    return lambda base, exponent: chosen(base, exponent)
 
 
 @reduction

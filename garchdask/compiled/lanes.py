@@ -4,7 +4,8 @@ Arithmetic on it is vector code whatever the compiler makes of the loop around i
 the registers that the processor has, and their instructions overlap. A plain number that meets lanes
 takes their type, so single precision and 32-bit words are never widened.
 
-Lanes have + - * /, < and >, & ^ and <<, `abs`, `min`, `max` and `math.sqrt`. In place of `if`, use `where`.
+Lanes have + - * /, < and >, & ^ << and >>, `abs`, `min`, `max` and `math.sqrt`. `elementary.py` adds
+`math.exp`, `math.log` and powers. In place of `if`, use `where`.
 """
 
 import math
@@ -107,6 +108,7 @@ _binary(operator.truediv, operator.itruediv, real=_Builder.fdiv)
 _binary(operator.and_, whole=_Builder.and_)
 _binary(operator.xor, operator.ixor, whole=_Builder.xor)
 _binary(operator.lshift, whole=_Builder.shl)
+_binary(operator.rshift, whole=_Builder.ashr)
 _binary(operator.lt, real=lambda builder, a, b: builder.fcmp_ordered("<", a, b), compares=True)
 _binary(operator.gt, real=lambda builder, a, b: builder.fcmp_ordered(">", a, b), compares=True)
 _binary(min, real=_extreme("<"))
@@ -148,6 +150,40 @@ def load(context: Any, array: Any, index: Any) -> Any:
         return builder.load(address, align=1, typ=context.get_value_type(lanes))
 
     return (Lanes(array.dtype)(array, index), emit) if array.layout == "C" else None
+
+
+def _row_address(context: Any, builder: Any, signature: Any, arguments: Any, row: int) -> Any:
+    matrix, column = signature.args[:2]
+    place = types.Tuple((types.intp, column))
+    index = context.make_tuple(builder, place, [context.get_constant(types.intp, row), arguments[1]])
+    return _address(context, builder, types.void(matrix, place), [arguments[0], index])
+
+
+@intrinsic
+def load_rows(context: Any, matrix: Any, column: Any, pattern: Any) -> Any:
+    """A tuple of lanes, from one column on in the first rows: as many as the tuple `pattern` has items."""
+    result = types.UniTuple(Lanes(matrix.dtype), len(pattern))
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        addresses = (_row_address(context, builder, signature, arguments, row) for row in range(len(pattern)))
+        rows = [builder.load(at, align=1, typ=context.get_value_type(result.dtype)) for at in addresses]
+        return context.make_tuple(builder, result, rows)
+
+    return (result(matrix, column, pattern), emit) if matrix.layout == "C" else None
+
+
+@intrinsic
+def store_rows(context: Any, matrix: Any, column: Any, rows: Any) -> Any:
+    """The reverse of `load_rows`. A plain number among the rows fills every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        for row, kind in enumerate(rows):
+            value = widened(
+                context, builder, builder.extract_value(arguments[2], row), kind, Lanes(matrix.dtype)
+            )
+            builder.store(value, _row_address(context, builder, signature, arguments, row), align=1)
+
+    return (types.void(matrix, column, rows), emit) if matrix.layout == "C" else None
 
 
 @intrinsic

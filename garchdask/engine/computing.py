@@ -14,9 +14,6 @@ from garchdask.engine.progress import progress_bar
 from garchdask.engine.resume.workload import Piece, Workload
 from garchdask.engine.tasks import Destination, Receipt
 from garchdask.estimation.fitting import compile_estimation
-from garchdask.models.calibrated import fitted_among
-from garchdask.models.registry import BLACK_SCHOLES, model_of
-from garchdask.pricing.formulas import FORMULAS
 from garchdask.pricing.monte_carlo import compile_simulation
 from garchdask.store.ledger import Ledger
 from garchdask.store.writing import write_block
@@ -30,12 +27,12 @@ log = logging.getLogger(__name__)
 
 def compile_models(workload: Workload) -> None:
     """Fill the cache before local workers start, so that the wait is shown and they don't queue for it."""
-    models = [name for name in fitted_among(workload.models) if name != BLACK_SCHOLES]
+    models = [model for model in workload.models if not model.calibrated and model.variance.effort]
     with progress_bar("Compiling (slow only once)", len(models)) as advance:
-        for name in models:
-            compile_estimation(model_of(name))
-            if workload.plan.chains and name not in FORMULAS:
-                compile_simulation(model_of(name), workload.plan.study.sampler)
+        for model in models:
+            compile_estimation(model)
+            if workload.plan.chains and model.simulated:
+                compile_simulation(model, workload.plan.study.sampler)
             advance(1)
 
 

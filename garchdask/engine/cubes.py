@@ -11,20 +11,20 @@ from numpy.typing import NDArray
 from garchdask.analysis.bands import band_labels
 from garchdask.engine import costs
 from garchdask.engine.plan import Plan
-from garchdask.estimation.diagnostics import Diagnostics
-from garchdask.estimation.fitting import Estimate
 from garchdask.market.chain import KINDS, Chain
-from garchdask.models.calibrated import CALIBRATED
-from garchdask.models.registry import parameter_names
+from garchdask.models.describing import describe
 from garchdask.pricing.prices import Calibration, Prices
-from garchdask.store.schema import CALIBRATION, IN_BLOCKS, Arrays, Block, GroupLayout, Region
-
-# By date and model.
-Fits = Mapping[tuple[np.datetime64, str], tuple[Estimate, Diagnostics]]
+from garchdask.store.schema import (
+    CALIBRATION,
+    Arrays,
+    Block,
+    GroupLayout,
+    Region,
+    optional_variables,
+)
 
 _PER_QUOTE = ("market", "volume", "traded", "moneyness")
 _PER_MODEL = ("exploded", "absorbed", "forward_error")
-_PER_FIT = ("loglik", "next_variance", "status", "message")
 _FEWEST_DATES, _MOST_DATES, _MOST_CHAINS, _MOST_CELLS = 4, 256, 16, 2**19
 # Chunks are sized as if every chain had this many steps, so that new chains don't change their shape.
 _TYPICAL_STEPS = 32
@@ -32,10 +32,14 @@ _TYPICAL_STEPS = 32
 
 def fits_layout(plan: Plan) -> GroupLayout:
     models = plan.study.fitted
-    parameters = dict.fromkeys(name for model in models for name in parameter_names(model))
-    labels = {"date": plan.dates, "model": _text(models), "parameter": _text(list(parameters))}
+    parameters = dict.fromkeys(name for model in models for name in model.parameters)
+    labels = {
+        "date": plan.dates,
+        "model": _text([model.name for model in models]),
+        "parameter": _text(list(parameters)),
+    }
     dates = _per_block(costs.fitting(models, plan.study.window), _MOST_DATES)
-    return GroupLayout("fits", labels, {"date": max(_FEWEST_DATES, dates)})
+    return GroupLayout("fits", labels, {"date": max(_FEWEST_DATES, dates)}, _optional(plan))
 
 
 def prices_layout(plan: Plan) -> GroupLayout:
@@ -44,16 +48,22 @@ def prices_layout(plan: Plan) -> GroupLayout:
     labels = {
         "expiry": np.unique([chain.expiry for chain in plan.chains]),
         "days": np.unique([chain.days for chain in plan.chains]),
-        "model": _text(study.models),
+        "model": _text(study.names),
         "kind": _text(KINDS),
         "strike": np.unique(np.concatenate([chain.terms.strikes for chain in plan.chains])),
     }
     cells = len(study.models) * len(KINDS) * len(labels["strike"])
     most = min(_MOST_CHAINS, _MOST_CELLS // cells)
-    seconds = costs.simulating(study.models, study.paths * _TYPICAL_STEPS) + costs.calibrating(study.models)
+    seconds = costs.simulating(study.definitions, study.paths * _TYPICAL_STEPS) + costs.calibrating(
+        study.definitions
+    )
     chains = _per_block(seconds, most)
     days = min(chains, len(labels["days"]))
-    return GroupLayout("prices", labels, {"expiry": chains // days, "days": days})
+    return GroupLayout("prices", labels, {"expiry": chains // days, "days": days}, _optional(plan))
+
+
+def _optional(plan: Plan) -> frozenset[str]:
+    return optional_variables(list(map(describe, plan.study.definitions)))
 
 
 def _per_block(seconds_each: float, most: int) -> int:
@@ -136,42 +146,10 @@ def prices_in(layout: GroupLayout, block: Block, cell: tuple[int, ...], chain: C
     found = {}
     for m, model in enumerate(layout.labels["model"]):
         found[model] = Prices(price[m], std_error[m], *(own[name][m].item() for name in _PER_MODEL))
-        if model in CALIBRATED:
+        if "calibration_status" in own and own["calibration_status"][m]:
             calibration = Calibration(*(own[name].tolist()[m] for name in CALIBRATION))
             found[model] = replace(found[model], calibration=calibration)
     return found
-
-
-def fits_block(layout: GroupLayout, region: Region, fits: Fits) -> Block:
-    values = {name: layout.blank(name, region) for name in IN_BLOCKS["fits"]}
-    place = {name: p for p, name in enumerate(layout.labels["parameter"])}
-    for d, date in enumerate(layout.labels["date"][region["date"]]):
-        for m, model in enumerate(layout.labels["model"]):
-            fit, diagnostics = fits[date, model]
-            for name, value in fit.params.items():
-                values["estimate"][d, m, place[name]] = value
-                values["std_error"][d, m, place[name]] = fit.std_errors[name]
-            for name in _PER_FIT:
-                values[name][d, m] = getattr(fit, name)
-            for name, value in diagnostics._asdict().items():
-                values[name][d, m] = value
-    return Block("fits", region, values)
-
-
-def fits_in(
-    layout: GroupLayout, block: Block, cell: tuple[int, ...], last_return: float
-) -> dict[str, tuple[Estimate, Diagnostics]]:
-    """The inverse of `fits_block`, for one date. The store keeps no residuals and no memory."""
-    own = {name: values[_within(block, cell)].tolist() for name, values in block.values.items()}
-    place, fits = {name: p for p, name in enumerate(layout.labels["parameter"])}, {}
-    for m, model in enumerate(layout.labels["model"]):
-        params, errors = (
-            {name: own[figure][m][place[name]] for name in parameter_names(model)}
-            for figure in ("estimate", "std_error")
-        )
-        fit = Estimate(model, params, errors, last_return=last_return, **{n: own[n][m] for n in _PER_FIT})
-        fits[model] = fit, Diagnostics(*(own[name][m] for name in Diagnostics._fields))
-    return fits
 
 
 def _within(block: Block, cell: tuple[int, ...]) -> tuple[int, ...]:

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from garchdask.engine import cubes
 from garchdask.engine.inputs import Inputs
 from garchdask.engine.plan import Plan, Skipped
-from garchdask.models.calibrated import calibrated_among
+from garchdask.models.describing import describe
+from garchdask.models.names import is_built_in
 from garchdask.pricing.monte_carlo import SAMPLERS
 from garchdask.settings.effects import CALIBRATING, METHOD, comparable
 from garchdask.store.locations import Location
@@ -34,9 +35,10 @@ class Declaration:
     def fingerprint(self) -> str:
         record = self.plan.study.record()
         method = [comparable(record, name) for name in (*METHOD, "bands")]
-        if calibrated_among(self.plan.study.models):
+        if self.plan.study.calibrated:
             method += [record[name] for name in CALIBRATING]
             method += [chain.previous and chain.previous.calibration_hash for chain in self.plan.chains]
+        method += [model.digest for model in self.plan.study.definitions if not is_built_in(model)]
         digest = hashlib.sha256(json.dumps(method).encode())
         for layout, values in self._defining_groups():
             digest.update(json.dumps(layout.chunks).encode())
@@ -49,6 +51,9 @@ class Declaration:
         return {
             "plan": self.fingerprint,
             "study": study.record(),
+            "models": [
+                describe(model).record() for model in dict.fromkeys([*study.definitions, *study.fitted])
+            ],
             "simulated_paths": SAMPLERS[study.sampler](study.paths).paths if self.plan.chains else 0,
             "inputs": self.plan.inputs.hashes(),
             "quotes": self.plan.quote_counts,

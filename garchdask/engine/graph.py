@@ -26,10 +26,9 @@ from garchdask.engine.tasks import (
     add_batches,
 )
 from garchdask.market.chain import Chain
-from garchdask.models.calibrated import calibrated_among, fitted_among
-from garchdask.models.registry import BLACK_SCHOLES, model_of
-from garchdask.pricing.formulas import FORMULAS
-from garchdask.pricing.monte_carlo import SAMPLERS, Simulation
+from garchdask.models.model import Model
+from garchdask.pricing.monte_carlo import SAMPLERS
+from garchdask.pricing.price import Method
 
 # A wave also ends with the block that takes it past this many prices and estimates.
 _WAVE_CELLS = 100_000
@@ -75,14 +74,23 @@ class Graph:
         chains, calibrating = [], []
         for chain in piece.chains:
             kept = self._workload.kept.prices(chain)
-            lacking = [model for model in self._study.models if model not in kept]
-            simulation = Simulation(chain.terms, self._sampler, self._stream(chain))
-            chains.append((chain, Job(chain.date, fitted_among(lacking), simulation), kept))
-            calibrating += [(chain, own)] if (own := calibrated_among(lacking)) else []
+            lacking = [model for model in self._study.definitions if model.name not in kept]
+            fitted = [model for model in lacking if not model.calibrated]
+            chains.append(
+                (
+                    chain,
+                    Job(chain.date, fitted, chain.terms, Method(self._sampler, self._stream(chain))),
+                    kept,
+                )
+            )
+            if calibrated := [model for model in lacking if model.calibrated]:
+                calibrating.append((chain, calibrated))
             self._wave.cells += chain.wanted.size * (1 + len(kept))
         jobs = [job for _, job, _ in chains]
         sources = self._fits([(job.date, job.models) for job in jobs], for_prices=True)
-        tallies = self._add_simulations([job for job in jobs if set(job.models) - set(FORMULAS)], sources)
+        tallies = self._add_simulations(
+            [job for job in jobs if any(m.simulated for m in job.models)], sources
+        )
         write = WritePrices(self._destination, self._workload.layouts["prices"], piece.region, chains)
         inputs = (
             List(*_references(sources.values())),
@@ -91,7 +99,7 @@ class Graph:
         )
         return self._add("write-prices", costs.WRITE, write, *inputs)
 
-    def _add_calibrations(self, wanted: Sequence[tuple[Chain, list[str]]]) -> list[Key]:
+    def _add_calibrations(self, wanted: Sequence[tuple[Chain, list[Model]]]) -> list[Key]:
         study = self._study
         return [
             self._add("calibrate", seconds, Calibrate(study.solver, study.calibration, study.spacing, pack))
@@ -99,16 +107,16 @@ class Graph:
         ]
 
     def _fits(
-        self, wanted: Iterable[tuple[np.datetime64, Sequence[str]]], for_prices: bool
+        self, wanted: Iterable[tuple[np.datetime64, Sequence[Model]]], for_prices: bool
     ) -> dict[np.datetime64, set[Key]]:
         """The tasks that give these fits, by date. A fit is made once, and not at all if it is stored."""
-        needed = {(date, model): None for date, models in wanted for model in models}
+        needed = {(date, model.name): model for date, models in wanted for model in models}
         stored = {date: self._workload.kept.fits(date, for_prices) for date in {date for date, _ in needed}}
         kept = {(date, model): stored[date][model] for date, model in needed if model in stored[date]}
         self._add_windows(
             (date, model)
-            for date, model in needed
-            if (date, model) not in kept and model not in self._fitted.get(date, ())
+            for (date, name), model in needed.items()
+            if (date, name) not in kept and name not in self._fitted.get(date, ())
         )
         self._wave.cells += 10 * len(kept)
         recall = self._add("recall", 0.0, partial(dict, kept)) if kept else None
@@ -117,11 +125,11 @@ class Graph:
             sources[date].add(recall if recall and (date, model) in kept else self._fitted[date][model])
         return sources
 
-    def _add_windows(self, wanted: Iterable[tuple[np.datetime64, str]]) -> None:
+    def _add_windows(self, wanted: Iterable[tuple[np.datetime64, Model]]) -> None:
         study, history = self._study, self._history
-        families: dict[tuple[np.datetime64, str], list[str]] = {}
+        families: dict[tuple[np.datetime64, str], list[Model]] = {}
         for date, model in wanted:
-            families.setdefault((date, _family(model)), []).append(model)
+            families.setdefault((date, model.variance.family or model.name), []).append(model)
         if not families:
             return
         if not self._wave.series:
@@ -138,7 +146,7 @@ class Graph:
             work = FitWindows(study.returns, study.truncation, own)
             key = self._add("fit", seconds, work, TaskRef(self._wave.series))
             for date, model, _ in own:
-                self._fitted.setdefault(date, {})[model] = key
+                self._fitted.setdefault(date, {})[model.name] = key
 
     def _stream(self, chain: Chain) -> tuple[int, ...]:
         return self._study.seed, *(int((day - _DAY_ONE).astype(int)) for day in (chain.date, chain.expiry))
@@ -167,14 +175,8 @@ class Graph:
 
     def _cost(self, batch: tuple[Job, range]) -> float:
         job, shards = batch
-        return costs.simulating(job.models, self._sampler.paths_in(shards) * job.simulation.terms.steps)
+        return costs.simulating(job.models, self._sampler.paths_in(shards) * job.terms.steps)
 
 
 def _references(groups: Iterable[set[Key]]) -> list[TaskRef]:
     return [TaskRef(key) for key in sorted({key for keys in groups for key in keys})]
-
-
-def _family(name: str) -> str:
-    """Models that are best fitted in one task. Those with long memory start from each other's maxima."""
-    variance = None if name == BLACK_SCHOLES else model_of(name).variance
-    return f"long memory, {variance.logarithmic}" if variance and variance.long_memory else name

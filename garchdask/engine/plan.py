@@ -20,7 +20,6 @@ from garchdask.exceptions import InputError
 from garchdask.market.calendar import monthly_expiries, trading_days
 from garchdask.market.chain import KINDS, Chain
 from garchdask.market.history import History
-from garchdask.models.calibrated import calibrated_among
 from garchdask.settings.study import Study
 
 _FRIDAYS = {"second-friday": 2, "third-friday": 3}
@@ -134,8 +133,8 @@ def plan_fits(study: Study, every: str) -> Plan:
 
 
 def _refuse_calibrated(study: Study) -> None:
-    if names := calibrated_among(study.models):
-        raise InputError(f"{names[0]} is calibrated to option quotes, so it needs garchdask run.")
+    if study.calibrated:
+        raise InputError(f"{study.calibrated[0]} is calibrated to option quotes, so it needs garchdask run.")
 
 
 def _with_chains(

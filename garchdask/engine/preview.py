@@ -13,7 +13,6 @@ from garchdask.engine.plan import plan_study
 from garchdask.engine.resume.sites import Site, choose_site
 from garchdask.engine.resume.workload import Workload
 from garchdask.engine.tasks import Destination
-from garchdask.models.registry import parameter_names
 from garchdask.settings.units import check_units
 from garchdask.settings.workflows import Source, load_study
 from garchdask.store.claims import Claim
@@ -75,7 +74,7 @@ def _counts(workload: Workload, nowhere: Destination) -> dict[str, int]:
     return {
         "chains": len(quotes),
         "quotes": sum(count for count, _ in quotes),
-        "models": len(set(workload.models) & set(workload.plan.study.models)),
+        "models": len(set(workload.models) & set(workload.plan.study.definitions)),
         "prices": sum(count * models for count, models in quotes),
         "fits": sum(len(models) for _, models in workload.fits),
         "tasks": sum(len(wave.tasks) for wave in Graph(workload, workload.pieces, nowhere).waves()),
@@ -92,6 +91,6 @@ def _bytes(whole: Workload, counts: dict[str, int]) -> float:
         + _PER_QUOTE * counts["quotes"]
         + _PER_EMPTY_CELL * counts["chains"] * len(models) * 2 * len(labels["strike"])
         + _PER_FIT * counts["fits"]
-        + _PER_ESTIMATE * len(plan.dates) * sum(len(parameter_names(model)) for model in plan.study.fitted)
+        + _PER_ESTIMATE * len(plan.dates) * sum(len(model.parameters) for model in plan.study.fitted)
         + _PER_BAND * len(labels["expiry"]) * len(models) * 2 * plan.study.bands
     )

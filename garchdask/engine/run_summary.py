@@ -13,7 +13,6 @@ from garchdask.engine.quote_counts import left_out_sentence
 from garchdask.engine.resume.sites import Site
 from garchdask.engine.resume.workload import Workload
 from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED
-from garchdask.models.calibrated import calibrated_among
 from garchdask.pricing.local.calibration import STOPPED
 from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD
 from garchdask.store.blocks import Cube
@@ -93,7 +92,7 @@ def report_prices(plan: Plan, store: Store) -> None:
     )
     if plan.quote_counts:
         log.info("%s", left_out_sentence(plan.quote_counts))
-    if calibrated_among(plan.study.models):
+    if plan.study.calibrated:
         statuses = Cube(store, "prices").loaded("calibration_status")["calibration_status"].astype(object)
         _count_by_model(statuses == FAILED, "Failed calibrations, which leave their model without prices")
         _count_by_model(statuses == STOPPED, "Calibrations that were stopped while still improving")

@@ -11,7 +11,6 @@ from garchdask.arrays import DAY, Dates
 from garchdask.exceptions import InputError
 from garchdask.market.calendar import TradingDays, trading_days
 from garchdask.market.history import History
-from garchdask.models.calibrated import calibrated_among, is_in_sample
 from garchdask.settings.study import Study
 
 # A quote date may be this many days further from expiry than asked for.
@@ -90,7 +89,7 @@ def choose_chains(study: Study, quotes: pd.DataFrame, days: TradingDays) -> Iter
         own = {name: values[places[expiry, distance, date]] for name, values in columns.items()}
         return Choice(np.datetime64(date, "D"), np.datetime64(expiry, "D"), int(days), own)
 
-    looks_back = not all(map(is_in_sample, calibrated_among(study.models)))
+    looks_back = any(model.looks_back for model in study.definitions)
     by_expiry = dict(iter(chains.sort_values("distance").groupby("expiry"))) if looks_back else {}
     for chain in covered.itertuples():
         earlier = []

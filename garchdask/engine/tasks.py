@@ -10,17 +10,18 @@ import numpy as np
 from garchdask.arrays import Floats
 from garchdask.engine.calibrating import Calibrated
 from garchdask.engine.cluster.versions import own_versions
-from garchdask.engine.cubes import Fits, fits_block, prices_block
+from garchdask.engine.cubes import prices_block
 from garchdask.estimation.diagnostics import diagnose
-from garchdask.estimation.fitting import FAILED, Estimate, Window
-from garchdask.market.chain import Chain
-from garchdask.models.registry import model_of
+from garchdask.estimation.fitting import FAILED, Window
+from garchdask.market.chain import Chain, Terms
+from garchdask.models.model import Model
 from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.formulas import FORMULAS
 from garchdask.pricing.monte_carlo import Simulation, Tally, add_up
+from garchdask.pricing.price import Method, price, simulated_among
 from garchdask.pricing.prices import Prices
 from garchdask.pricing.sampling import Stream
 from garchdask.store.claims import Claim
+from garchdask.store.fits import Fits, fits_block
 from garchdask.store.locations import Location
 from garchdask.store.schema import Block, GroupLayout, Region
 from garchdask.store.writing import write_block
@@ -43,8 +44,13 @@ class Job(NamedTuple):
     """The models to price a chain under."""
 
     date: np.datetime64
-    models: Sequence[str]
-    simulation: Simulation
+    models: Sequence[Model]
+    terms: Terms
+    method: Method
+
+    @property
+    def simulation(self) -> Simulation:
+        return self.method.simulation(self.terms)
 
 
 @dataclass(frozen=True)
@@ -75,7 +81,7 @@ class FitWindows:
 
     window: int
     truncation: int
-    wanted: Sequence[tuple[np.datetime64, str, int]]
+    wanted: Sequence[tuple[np.datetime64, Model, int]]
 
     def __call__(self, series: Floats) -> Fits:
         fits = {}
@@ -84,7 +90,7 @@ class FitWindows:
             window = Window(returns, rates, self.truncation)
             for date, model, _ in own:
                 fit = window.estimate(model)
-                fits[date, model] = replace(fit, residuals=np.empty(0)), diagnose(fit)
+                fits[date, model.name] = replace(fit, residuals=np.empty(0)), diagnose(fit)
         return fits
 
 
@@ -97,7 +103,7 @@ class SimulateBatches:
     def __call__(self, *parts: Fits) -> Tallies:
         fits = _merged(parts)
         return {
-            job.simulation.stream: job.simulation.run(list(dynamics_of(_usable(fits, job)).values()), batch)
+            job.method.stream: job.simulation.run(simulated_among(_usable(fits, job)), batch)
             for job, batch in self.wanted
         }
 
@@ -126,14 +132,8 @@ class WritePrices:
         priced = []
         for chain, job, kept in self.chains:
             usable = _usable(fits, job)
-            prices = {
-                fit.model: FORMULAS[fit.model](chain.terms, fit.params, fit.next_variance)
-                for fit in usable
-                if fit.model in FORMULAS
-            }
-            if dynamics := dynamics_of(usable):
-                finished = job.simulation.finish(list(dynamics.values()), tallies[job.simulation.stream])
-                prices.update(zip(dynamics, finished, strict=True))
+            found = price(usable, job.terms, job.method, tally=tallies.get(job.method.stream))
+            prices = {dynamics.model.name: prices for dynamics, prices in zip(usable, found, strict=True)}
             priced.append((chain, {**kept, **prices, **calibrated.get((chain.date, chain.expiry), {})}))
         return self.destination.deliver(prices_block(self.layout, self.region, priced))
 
@@ -152,14 +152,6 @@ def _merged(parts: Iterable[Fits]) -> Fits:
     return {key: fit for part in parts for key, fit in part.items()}
 
 
-def _usable(fits: Fits, job: Job) -> list[Estimate]:
-    return [fit for name in job.models if (fit := fits[job.date, name][0]).status != FAILED]
-
-
-def dynamics_of(fits: Iterable[Estimate]) -> dict[str, Dynamics]:
-    """The models that are simulated."""
-    return {
-        fit.model: Dynamics(model_of(fit.model), fit.params, fit.next_variance, fit.last_return, fit.memory)
-        for fit in fits
-        if fit.model not in FORMULAS
-    }
+def _usable(fits: Fits, job: Job) -> list[Dynamics]:
+    found = (fits[job.date, model.name][0] for model in job.models)
+    return [Dynamics.of(fit) for fit in found if fit.status != FAILED]

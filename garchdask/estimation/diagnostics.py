@@ -9,7 +9,6 @@ from scipy.special import chdtrc, kolmogorov
 
 from garchdask.arrays import Floats
 from garchdask.estimation.fitting import Estimate
-from garchdask.models.registry import model_of
 
 # Equally likely cells of the chi-square test, as Takeuchi's (2007) critical values imply.
 CELLS = 10
@@ -31,11 +30,11 @@ class Diagnostics(NamedTuple):
 def diagnose(fit: Estimate) -> Diagnostics:
     if not fit.residuals.size:
         return Diagnostics()
-    model, count = model_of(fit.model), len(fit.params)
-    shape = model.shock.own(fit.params)
+    model, count = fit.model, len(fit.params)
+    shape = model.shock.values(fit.params)
     uniforms = np.sort(model.shock.cdf(fit.residuals, *shape))
     return Diagnostics(
-        model.variance.persistence(fit.params, model.shock.fall_share(*shape)),
+        model.variance.persistence_at(fit.params, model.distribution(fit.params), fit.next_variance),
         2 * count - 2 * fit.loglik,
         math.log(uniforms.size) * count - 2 * fit.loglik,
         *_kolmogorov_smirnov(uniforms),

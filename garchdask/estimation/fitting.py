@@ -1,7 +1,9 @@
 """Fit models to one window of returns. A fit that goes wrong is a result, not an exception."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -9,29 +11,29 @@ from garchdask.arrays import Floats
 from garchdask.estimation import grid_filter
 from garchdask.estimation.likelihood import objective
 from garchdask.estimation.optimiser import curvatures, maximise
-from garchdask.estimation.sample import NEWS, VARIANCE, Z, new_structure
+from garchdask.estimation.sample import MEMORY, SCALE, VARIANCE, Z, new_structure
 from garchdask.estimation.sandwich import standard_errors
 from garchdask.estimation.search import Maximum, Search
+from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.nesting import restrictions
-from garchdask.models.parts import Variance
-from garchdask.models.registry import BLACK_SCHOLES, TRADING_DAYS, Model, model_of, parameter_names
+from garchdask.models.parts import Estimator
 
 CONVERGED, BOUNDARY, FAILED = "converged", "boundary", "failed"
-HISTORICAL_DAYS = 20
-FEWEST_RETURNS = 50
 
 _NONE = np.empty(0)
+
+# (model, coefficients, evaluated sample, truncation) -> the residuals and the memory
+Outlook = Callable[[Model, Floats, Floats, int], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
 class Estimate:
     """A fitted model, in percent units. After a failure its numbers are NaN and `message` says why.
 
-    `residuals` are standardised. `memory` is what prices need of the past besides the next variance:
-    the news at each lag of a long-memory model, latest first, or the quantiles of a hidden variance.
+    `residuals` are standardised. `memory` is the rest of the model's `state`, after the next variance.
     """
 
-    model: str
+    model: Model
     params: dict[str, float]
     std_errors: dict[str, float]
     loglik: float
@@ -51,32 +53,35 @@ class Window:
         self._rates = np.broadcast_to(annual_rates, returns.shape) * (100 / TRADING_DAYS)
         self._searches: dict[bool, Search] = {}
 
-    def estimate(self, name: str) -> Estimate:
-        if name == BLACK_SCHOLES:
-            return self._historical()
-        model, returns = model_of(name), self._returns
+    def estimate(self, model: Model) -> Estimate:
+        return _ESTIMATORS[model.variance.estimator](self, model)
+
+    def _by_likelihood(self, model: Model, outlook: Outlook) -> Estimate:
+        returns = self._returns
         if returns.min() == returns.max():
-            return self._failure(name, "the returns don't vary")
+            return self._failure(model, "the returns don't vary")
         if logs := model.variance.log_returns:
             if returns.min() <= -100:
-                return self._failure(name, "a return of -100% or less has no logarithm")
+                return self._failure(model, "a return of -100% or less has no logarithm")
             returns = 100 * np.log1p(returns / 100)
         with np.errstate(over="ignore"):
             scale = float(returns.std())
         if not 1e-100 < scale < 1e100:
-            return self._failure(name, f"the returns have a standard deviation of {scale:g}")
+            return self._failure(model, f"the returns have a standard deviation of {scale:g}")
         if logs not in self._searches:
-            self._searches[logs] = Search(returns / scale, self._rates / scale, self._truncation)
+            self._searches[logs] = Search(returns / scale, self._rates / scale, scale, self._truncation)
         if (maximum := self._searches[logs].maximum(model)) is None:
-            return self._failure(name, "no stable maximum was found from any start")
+            start = dict(zip(model.variance.parameters, model.variance.starts[0], strict=True))
+            fault = not model.variance.built_in and model.variance.fault(start, scale**2)
+            return self._failure(model, fault or "no stable maximum was found from any start")
         # The likelihood is always that of the simple returns, so that all models can be compared.
         jacobian = returns.size * math.log(scale) + (returns.sum() / 100 if logs else 0.0)
-        return self._success(name, self._searches[logs], maximum, scale, float(jacobian))
+        return self._success(model, self._searches[logs], maximum, float(jacobian), outlook)
 
     def _success(
-        self, name: str, search: Search, maximum: Maximum, scale: float, jacobian: float
+        self, model: Model, search: Search, maximum: Maximum, jacobian: float, outlook: Outlook
     ) -> Estimate:
-        space, model, theta = maximum.space, maximum.space.model, maximum.theta.copy()
+        space, theta, scale = maximum.space, maximum.theta.copy(), search.scale
         space.snap(theta)
         reached, sample = space.reached(theta), search.sample(model)
         outer, hessian = np.empty((2, theta.size, theta.size))
@@ -84,7 +89,7 @@ class Window:
             objective(model), theta, new_structure(model, self._truncation), sample, outer, hessian
         )
         slopes = space.report_slopes(theta.tolist(), scale)
-        errors = standard_errors(hessian, outer, slopes, space.weights[reached])
+        errors = standard_errors(hessian, outer, slopes, space.weights[reached], reached[space.cusps].any())
         remarks = [label for label, binds in zip(space.labels, reached, strict=True) if binds]
         if maximum.held_at:
             errors[:] = np.nan
@@ -93,16 +98,17 @@ class Window:
             )
         elif np.isnan(errors).all():
             remarks.append("no standard errors, because the likelihood is flat in some direction")
-        if model.variance.latent:
-            residuals, memory = grid_filter.residuals_and_outlook(theta, sample)
-        else:
-            residuals, memory = sample[Z, :-1].copy(), self._past_news(model.variance, sample[NEWS], scale)
+        residuals, memory = outlook(model, theta, sample, self._truncation)
+        params = dict(zip(model.parameters, space.report(theta.tolist(), scale), strict=True))
+        next_variance = float(sample[VARIANCE, -1]) * scale**2
+        if not model.variance.built_in and (fault := model.variance.fault(params, next_variance)):
+            remarks.append(f"paths may be stopped, because {fault}")
         return Estimate(
-            model=name,
-            params=dict(zip(model.parameters, space.report(theta.tolist(), scale), strict=True)),
+            model=model,
+            params=params,
             std_errors=dict(zip(model.parameters, errors.tolist(), strict=True)),
             loglik=loglik - jacobian,
-            next_variance=float(sample[VARIANCE, -1]) * scale**2,
+            next_variance=next_variance,
             last_return=float(self._returns[-1]),
             status=BOUNDARY if reached.any() or maximum.held_at else CONVERGED,
             message="; ".join(remarks),
@@ -110,30 +116,42 @@ class Window:
             memory=memory,
         )
 
-    def _past_news(self, variance: Variance, news: Floats, scale: float) -> Floats:
-        if not variance.long_memory:
-            return _NONE
-        older, unit = (0.0, 1.0) if variance.logarithmic else (news[0], scale**2)
-        return unit * np.append(news[::-1], np.full(self._truncation, older))[: self._truncation]
-
-    def _historical(self) -> Estimate:
-        """Black-Scholes has one parameter: the standard deviation of the last 20 returns."""
-        recent = self._returns[-HISTORICAL_DAYS:]
+    def _historical(self, model: Model) -> Estimate:
+        """The one parameter is the standard deviation of the last few returns."""
+        recent = self._returns[-model.variance.fewest_returns :]
         if recent.min() == recent.max():
-            return self._failure(BLACK_SCHOLES, f"the last {HISTORICAL_DAYS} returns don't vary")
+            return self._failure(model, f"the last {recent.size} returns don't vary")
         sigma = float(recent.std(ddof=1))
         params, errors = {"sigma": sigma}, {"sigma": sigma / math.sqrt(2 * (recent.size - 1))}
-        return Estimate(BLACK_SCHOLES, params, errors, math.nan, sigma**2, float(recent[-1]), CONVERGED)
+        return Estimate(model, params, errors, math.nan, sigma**2, float(recent[-1]), CONVERGED)
 
-    def _failure(self, name: str, reason: str) -> Estimate:
-        unknown, last = dict.fromkeys(parameter_names(name), math.nan), float(self._returns[-1])
-        return Estimate(name, unknown, dict(unknown), math.nan, math.nan, last, FAILED, reason)
+    def _failure(self, model: Model, reason: str) -> Estimate:
+        unknown, last = dict.fromkeys(model.parameters, math.nan), float(self._returns[-1])
+        return Estimate(model, unknown, dict(unknown), math.nan, math.nan, last, FAILED, reason)
+
+
+def _after_recursion(model: Model, theta: Floats, sample: Floats, truncation: int) -> tuple[Floats, Floats]:
+    return sample[Z, :-1].copy(), model.variance.memory_from(sample[MEMORY], float(sample[SCALE]), truncation)
+
+
+def _after_grid(model: Model, theta: Floats, sample: Floats, truncation: int) -> tuple[Floats, Floats]:
+    return grid_filter.residuals_and_outlook(theta, sample)
+
+
+_ESTIMATORS: dict[Estimator, Callable[[Window, Model], Estimate]] = {
+    Estimator.RECURSION: partial(Window._by_likelihood, outlook=_after_recursion),
+    Estimator.GRID: partial(Window._by_likelihood, outlook=_after_grid),
+    Estimator.HISTORICAL: Window._historical,
+}
+_KERNELS = {
+    Estimator.RECURSION: (maximise, curvatures),
+    Estimator.GRID: (maximise, curvatures, grid_filter.filtered),
+}
 
 
 def compile_estimation(model: Model) -> None:
     """Compile now what every fit of this model needs."""
-    _ = objective(model), maximise.compiled, curvatures.compiled
-    if model.variance.latent:
-        _ = grid_filter.filtered.compiled
-    for simpler, _ in restrictions(model, constant_rate=False) if model.variance.long_memory else ():
-        compile_estimation(simpler)
+    for kernel in _KERNELS.get(model.variance.estimator, ()):
+        _ = objective(model), kernel.compiled
+    for case in restrictions(model, constant_rate=False) if model.variance.rival_maxima else ():
+        compile_estimation(case.model)

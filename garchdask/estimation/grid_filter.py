@@ -18,7 +18,7 @@ from garchdask.arrays import Floats
 from garchdask.compiled.elementary import exp
 from garchdask.compiled.jit import MATRIX_OUT, VECTOR_OUT, callback, helper, kernel, reduction
 from garchdask.estimation.sample import EXCESS, OBJECTIVE, VARIANCE, Objective, Structure, Z
-from garchdask.models.variances.stochastic import QUANTILE_REACH
+from garchdask.models.memories import QUANTILE_REACH
 
 # In standard deviations: how far the grid reaches, and how far a day's move does.
 _REACH, _MOVE = 6.5, 7.0

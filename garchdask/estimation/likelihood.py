@@ -4,6 +4,7 @@ Each part supplies its own partial derivatives; the chain rule through the recur
 """
 
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -13,14 +14,15 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 from garchdask.arrays import Floats
 from garchdask.compiled.elementary import exp, log, total
 from garchdask.compiled.jit import callback
-from garchdask.estimation import grid_filter
+from garchdask.estimation import grid_filter, states
 from garchdask.estimation.lags import MARGIN, new_lags, smoothed, take_smoothing, weigh
 from garchdask.estimation.sample import (
     AMPLIFICATION,
     EXCESS,
     LAST_RETURN,
-    NEWS,
+    MEMORY,
     OBJECTIVE,
+    SCALE,
     SIGN,
     TERM,
     VARIANCE,
@@ -29,11 +31,8 @@ from garchdask.estimation.sample import (
     Z,
 )
 from garchdask.models import parts
-from garchdask.models.parts import Shock, Variance
-from garchdask.models.registry import Model
-
-# Keeps a share that decays from ever reaching the subnormal numbers, which are slow.
-_NEGLIGIBLE = 1e-30
+from garchdask.models.model import Model
+from garchdask.models.parts import Estimator, Shock, Variance
 
 
 def objective(model: Model) -> Objective:
@@ -43,23 +42,27 @@ def objective(model: Model) -> Objective:
     With `keep_signs`, derivatives use the residuals' signs from the previous evaluation, so that
     a difference of scores never straddles the kink of |z|.
     """
-    if model.variance.latent:
-        return grid_filter.objective()
-    return _compiled(model.variance, model.shock, model.mean.formulas)
+    return _OBJECTIVES[model.variance.estimator](model)
 
 
 @cache
 def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Objective:
     new_variance, new_shock = variance_part.formulas, shock_part.formulas
-    n_variance, n_shock, n_mean = (len(new._fields) for new in (new_variance, new_shock, new_mean))
+    n_variance, n_shock, n_mean = (
+        len(variance_part.coefficients),
+        len(new_shock._fields),
+        len(new_mean._fields),
+    )
+    n_others, n_unit = variance_part.other_states, int(variance_part.in_percent)
     no_variance, no_shock, no_mean = (0.0,) * n_variance, (0.0,) * n_shock, (0.0,) * n_mean
     # Derivatives are by the variance's and the shock's coefficients, then by every term of the mean.
     first_mean = n_variance + n_shock
     size = first_mean + n_mean
     logarithmic, long_memory = variance_part.logarithmic, variance_part.long_memory
-    smoother = variance_part.coefficients.index(variance_part.smoother) if variance_part.smoother else -1
+    smoothing_name = getattr(variance_part, "smoother", "")
+    smoother = variance_part.coefficients.index(smoothing_name) if smoothing_name else -1
 
-    @callback(OBJECTIVE, f"{variance_part.name}-{shock_part.name}-{new_mean.__name__}")
+    @callback(OBJECTIVE, f"{variance_part.code}-{shock_part.name}-{new_mean.__name__}")
     def loglik(
         theta: Floats, structure: Structure, sample: Floats, scores: Floats, keep_signs: bool
     ) -> float:
@@ -67,7 +70,9 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Obje
         terms, used, mean_scores = np.zeros(n_mean), np.zeros(n_mean), np.empty((n_mean, days))
         for j in range(1, structure.size):
             terms[structure[j]], used[structure[j]] = theta[first_mean + j - 1], 1.0
-        variance = new_variance(*to_fixed_tuple(theta, n_variance))
+        coefficients, others = to_fixed_tuple(theta, n_variance), np.zeros(n_others)
+        unit = to_fixed_tuple(sample[SCALE[0], days:], n_unit)
+        variance = new_variance(*(coefficients + to_fixed_tuple(others, n_others) + unit))
         shock = parts.density(new_shock(*to_fixed_tuple(theta[n_variance:], n_shock)))
         mean = new_mean(*to_fixed_tuple(terms, n_mean))
         mean_abs, abs_slopes = parts.absolute_moment(shock)
@@ -87,6 +92,19 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Obje
             d_log_h[j] *= used[j - first_mean] / h
         h /= days
 
+        if n_others:
+            joint, spare, direct = (
+                np.zeros((1 + n_others, size + 1)),
+                np.zeros((1 + n_others, size + 1)),
+                np.zeros(size + 1),
+            )
+            first = np.zeros_like(joint)
+            for j in range(size):
+                spare[0, j] = h * d_log_h[j]
+            spare[0, size] = 1.0
+            states.step_slopes(parts.first_slopes(variance, h), spare, 0.0, direct, first)
+            variance = new_variance(*(coefficients + parts.first_states(variance, h) + unit))
+
         # That residual has no sign, so the first step is the average over a rise and a fall.
         before, before_by_log_h = (math.log(h), 1.0) if logarithmic else (h, h)
         stepped = 0.0
@@ -101,6 +119,14 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Obje
             by_log_h = by_state * before_by_log_h + 0.5 * by_residual * residual
             for j in range(size):
                 d_stepped[j] += 0.5 * (by_log_h * d_log_h[j] + by_abs * d_abs[j] + d_own[j])
+            if n_others:
+                partials = parts.state_slopes(variance, h, residual, z)
+                states.step_slopes(partials, first, 0.5 * residual / h, direct, spare)
+                states.add_half(parts.other_states(variance, h, residual), spare, others, joint)
+        if n_others:
+            variance = new_variance(*(coefficients + to_fixed_tuple(others, n_others) + unit))
+            for j in range(size):
+                d_stepped[j] = joint[0, j]
         state, d_state, share, stepped_share = stepped, d_stepped, 1.0, 0.0
 
         if long_memory:
@@ -118,7 +144,7 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Obje
         for t in range(days + 1):
             if long_memory:
                 today = np.uint64(MARGIN + t)
-                news[0, today], news[size + 1, today], sample[NEWS, t] = stepped, stepped_share, stepped
+                news[0, today], news[size + 1, today], sample[MEMORY, t] = stepped, stepped_share, stepped
                 for j in range(size):
                     news[1 + j, today] = d_stepped[j]
                 yesterday = sums[0]
@@ -169,10 +195,22 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Obje
                 mean_scores[j - first_mean, t] = term_by_state * d_state[j] + term_by_mean * regressor
                 d_stepped[j] = carry * d_state[j] + step_by_mean * regressor
             stepped, stepped_share = parts.step(variance, state, residual, z, mean_abs), carry * share
+            if n_others:
+                for j in range(first_mean, size):
+                    direct[j] = -d_mean[j] * used[j - first_mean]
+                partials = parts.state_slopes(variance, state, residual, sign)
+                states.step_slopes(partials, joint, residual_by_state, direct, spare)
+                stepped_share = states.advance(spare, joint, d_stepped)
+                variance = new_variance(
+                    *(coefficients + parts.other_states(variance, state, residual) + unit)
+                )
             if not long_memory:
-                state, share = stepped, stepped_share + _NEGLIGIBLE
+                state, share = stepped, stepped_share + states.NEGLIGIBLE
         sample[VARIANCE, days] = math.exp(state) if logarithmic else state
         sample[AMPLIFICATION] = share
+        if n_others:
+            for k in range(n_others):
+                sample[MEMORY, k] = variance[n_variance + k]
         for j in range(1, structure.size):
             for t in range(days):
                 scores[first_mean + j - 1, t] = mean_scores[structure[j], t]
@@ -190,3 +228,9 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Obje
         return total(values)
 
     return loglik
+
+
+_OBJECTIVES: dict[Estimator, Callable[[Model], Objective]] = {
+    Estimator.RECURSION: lambda model: _compiled(model.variance, model.shock, model.mean.formulas),
+    Estimator.GRID: lambda model: grid_filter.objective(),
+}

@@ -9,14 +9,17 @@ from numpy.typing import NDArray
 from garchdask.arrays import Floats
 from garchdask.compiled.jit import MATRIX_OUT, VECTOR_OUT
 from garchdask.models.means import Linear
-from garchdask.models.registry import Model
+from garchdask.models.model import Model
 
 # The rows of a sample. The first two are inputs: the return less the mean's base, and the return
-# before it. The rest are filled by each evaluation. NEWS is the step's value, for long memory.
-EXCESS, LAST_RETURN, VARIANCE, Z, SIGN, NEWS, TERM = range(7)
+# before it. The rest are filled by each evaluation. MEMORY gets the step's value on each day,
+# for long memory, or begins with the last values of any other states.
+EXCESS, LAST_RETURN, VARIANCE, Z, SIGN, MEMORY, TERM = range(7)
 # The sample has a last column for the next day's VARIANCE. Its Z is the share of a change in the first
 # state that reaches the last.
 AMPLIFICATION = Z, -1
+# What the returns were divided by.
+SCALE = SIGN, -1
 
 # The truncation, then the place in Linear of each of the mean's coefficients.
 Structure = NDArray[np.int64]
@@ -27,9 +30,10 @@ OBJECTIVE = types.float64(VECTOR_OUT, STRUCTURE, MATRIX_OUT, MATRIX_OUT, types.b
 Objective = Callable[[Floats, Structure, Floats, Floats, bool], float]
 
 
-def new_sample(returns: Floats, base: Floats | float) -> Floats:
+def new_sample(returns: Floats, base: Floats | float, scale: float = 1.0) -> Floats:
     sample = np.zeros((TERM + 1, returns.size + 1))
     sample[EXCESS, :-1], sample[LAST_RETURN, 1:] = returns - base, returns
+    sample[SCALE] = scale
     return sample
 
 

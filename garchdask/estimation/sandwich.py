@@ -5,13 +5,15 @@ import numpy as np
 from garchdask.arrays import Floats
 
 
-def standard_errors(hessian: Floats, outer: Floats, slopes: Floats, binding: Floats) -> Floats:
+def standard_errors(
+    hessian: Floats, outer: Floats, slopes: Floats, binding: Floats, at_cusp: bool = False
+) -> Floats:
     """The root diagonal of J H^-1 S H^-1 J', for minus the Hessian H and the scores' outer product S.
 
-    On a boundary H need not be positive definite. Then the `binding` limits are taken as known,
-    and a parameter that they fix gets NaN. If H is still singular, so does every parameter.
+    On a boundary H need not be positive definite. Then, as `at_cusp`, the `binding` limits are taken as
+    known, and a parameter that they fix gets NaN. If H is still singular, so does every parameter.
     """
-    inverse = _inverse(0.5 * (hessian + hessian.T))
+    inverse = None if at_cusp else _inverse(0.5 * (hessian + hessian.T))
     if inverse is None and len(binding):
         free = np.linalg.svd(binding)[2][np.linalg.matrix_rank(binding) :].T
         within = _inverse(0.5 * free.T @ (hessian + hessian.T) @ free)

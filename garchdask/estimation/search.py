@@ -8,10 +8,11 @@ import numpy as np
 from garchdask.arrays import Floats
 from garchdask.estimation.likelihood import objective
 from garchdask.estimation.optimiser import maximise
-from garchdask.estimation.sample import AMPLIFICATION, VARIANCE, Z, new_sample, new_structure
+from garchdask.estimation.sample import AMPLIFICATION, VARIANCE, Structure, Z, new_sample, new_structure
 from garchdask.estimation.space import Space, space_of
+from garchdask.models.model import Model
 from garchdask.models.nesting import embedded, restrictions
-from garchdask.models.registry import Model
+from garchdask.models.parts import Part
 
 # The largest score statistic at a maximum. It can't be zero, since a maximum may lie on a kink of
 # |z|; on real windows that leaves up to about 0.1.
@@ -25,6 +26,7 @@ _MOST_AMPLIFICATION = 20.0
 _SAME_HEIGHT = 1e-6
 # A t shock at its limit, for one, falls short of the normal by less than this.
 _WORSE = 1e-3
+_MOST_TANGENTS = 50
 
 
 class Maximum(NamedTuple):
@@ -39,27 +41,36 @@ class Maximum(NamedTuple):
 class Search:
     """A maximum depends on its model alone, not on what else has been searched for, so each is found once."""
 
-    def __init__(self, returns: Floats, rates: Floats, truncation: int) -> None:
-        self.returns, self.rates, self.truncation = returns, rates, truncation
-        self._maxima: dict[Model, Maximum | None] = {}
+    def __init__(self, returns: Floats, rates: Floats, scale: float, truncation: int) -> None:
+        self.returns, self.rates, self.scale, self.truncation = returns, rates, scale, truncation
+        self._maxima: dict[tuple[Part, ...], Maximum | None] = {}
 
     def sample(self, model: Model) -> Floats:
-        return new_sample(self.returns, self.rates if model.mean.over_rate else 0.0)
+        return new_sample(self.returns, self.rates if model.mean.over_rate else 0.0, self.scale)
 
     def maximum(self, model: Model) -> Maximum | None:
-        if model not in self._maxima:
-            self._maxima[model] = self._highest(model)
-        return self._maxima[model]
+        if model.parts not in self._maxima:
+            self._maxima[model.parts] = self._highest(model)
+        return self._maxima[model.parts]
 
     def _highest(self, model: Model) -> Maximum | None:
-        """Climb from the first start. In doubt, try the others, and the maxima of the special cases.
+        """FIGARCH and a mean both have a `level`, and stores hold fits found under a limit on the sum.
 
-        With long memory there is always doubt: a low and a high d are rivals in many real windows.
+        Where neither that limit nor the true one matters, the same climb keeps those fits to the last digit.
         """
-        space = space_of(model)
+        space, pooled = space_of(model), space_of(model, pooled=True)
+        if model.variance.built_in and (differs := (space.weights != pooled.weights).any(axis=1)).any():
+            best = self._highest_in(pooled)
+            if best and not (space.reached(best.theta) | pooled.reached(best.theta))[differs].any():
+                return best
+        return self._highest_in(space)
+
+    def _highest_in(self, space: Space) -> Maximum | None:
+        """Climb from the first start. In doubt, try the others, and the maxima of the special cases."""
+        model = space.model
         best = self._climb(space, space.starts[0], None)
         weak = best is None or best.clustering < _CLEAR_CLUSTERING
-        if not (weak or model.variance.long_memory):
+        if not (weak or model.variance.rival_maxima):
             return best
         for start in space.starts[1 : None if weak else 2]:
             best = self._climb(space, start, best)
@@ -80,16 +91,18 @@ class Search:
     def _special_cases(self, space: Space) -> list[tuple[Maximum, bool]]:
         """Their maxima as points of this space, and whether each may lead higher even if it is lower."""
         model, cases = space.model, []
-        for simpler, _ in restrictions(model, constant_rate=self.rates.min() == self.rates.max()):
+        for simpler, _, rival in restrictions(model, constant_rate=self.rates.min() == self.rates.max()):
             if found := self.maximum(simpler):
                 theta = np.array(embedded(simpler, found.theta.tolist(), model, float(self.rates[0])))
+                if not (space.excess(theta) >= -1e-9).all():
+                    continue
                 case = found._replace(theta=theta, space=space, held_at=found.held_at or simpler.name)
-                cases.append((case, model.variance.long_memory and not simpler.variance.long_memory))
+                cases.append((case, rival))
         return cases
 
     def _climb(self, space: Space, start: Floats, best: Maximum | None) -> Maximum | None:
         """The maximum above `start` if it is a true one and higher than `best`, else `best`."""
-        if (space.weights @ start - space.floors).min() < -1e-9:
+        if (space.weights @ start - space.floors).min(initial=0.0) < -1e-9:
             return best
         model, theta, sample = space.model, start.copy(), self.sample(space.model)
         structure = new_structure(model, self.truncation)
@@ -99,10 +112,36 @@ class Search:
         value, statistic = maximise(
             objective(model), theta, structure, sample, space.weights, space.floors, known
         )
+        if any(part.curved_limits for part in model.parts) and not (
+            statistic < _STATIONARY and (space.excess(theta) >= 0).all()
+        ):
+            if known.size and value == -math.inf:
+                return best
+            theta = theta if statistic < _STATIONARY else start.copy()
+            space, value, statistic = _along_curved_limits(space, theta, structure, sample)
         stable = abs(sample[AMPLIFICATION]) < _MOST_AMPLIFICATION and 0 < sample[VARIANCE, -1] < math.inf
         if statistic < _STATIONARY and stable and (best is None or value > best.loglik + _SAME_HEIGHT):
             return Maximum(value, theta, space, _clustering(sample))
         return best
+
+
+def _along_curved_limits(
+    space: Space, theta: Floats, structure: Structure, sample: Floats
+) -> tuple[Space, float, float]:
+    """Climb under the limits' tangents, and again under those at the result, until it stays put.
+
+    Returns the last linear space, the log-likelihood and the score statistic. `theta` is moved.
+    """
+    value = -math.inf
+    for _ in range(_MOST_TANGENTS):
+        theta[:] = space.pulled_inside(theta)
+        linear, earlier = space.linearised(theta), value
+        value, statistic = maximise(
+            objective(space.model), theta, structure, sample, linear.weights, linear.floors, np.empty(0)
+        )
+        if not math.isfinite(value) or (abs(value - earlier) < 1e-6 and (space.excess(theta) > -1e-9).all()):
+            return linear, value, statistic
+    return linear, value, math.inf
 
 
 def _clustering(sample: Floats) -> float:

@@ -1,28 +1,73 @@
-"""A model's coefficients as the optimiser sees them: one vector, with linear limits and starts."""
+"""A model's coefficients as the optimiser sees them: one vector, with limits and starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from garchdask.arrays import Floats
-from garchdask.models.registry import Model
+from garchdask.models.model import Model
 
 _ON_LIMIT = 1e-10
 
 
 @dataclass(frozen=True)
 class Space:
+    """The linear limits are weights theta >= floors."""
+
     model: Model
     weights: Floats
     floors: Floats
     labels: tuple[str, ...]
     starts: Floats
+    cusps: list[int]  # among the limits
 
     def reached(self, theta: Floats) -> NDArray[np.bool_]:
         """Which limits `theta` lies on."""
         return self.weights @ theta - self.floors < _ON_LIMIT
+
+    def excess(self, theta: Floats) -> Floats:
+        """Over each curved limit."""
+        found, start = [], 0
+        for part in self.model.parts:
+            named = dict(zip(part.coefficients, theta[start:].tolist(), strict=False))
+            found += [limit.excess(named) for limit in part.curved_limits]
+            start += len(named)
+        return np.array(found)
+
+    def pulled_inside(self, theta: Floats) -> Floats:
+        """The nearest point within the curved limits on the way to the first start, by bisection."""
+        inside, outside = self.starts[0], theta
+        if (self.excess(theta) >= 0).all():
+            return theta
+        for _ in range(60):
+            middle = 0.5 * (inside + outside)
+            inside, outside = (middle, outside) if (self.excess(middle) >= 0).all() else (inside, middle)
+        return inside
+
+    def linearised(self, theta: Floats) -> "Space":
+        """With the curved limits as linear ones, as they look from `theta`."""
+        excess, nudges = self.excess(theta), 1e-6 * np.maximum(np.abs(theta), 1e-2)
+        ups, downs = (
+            np.array([self.excess(theta + move) for move in np.diag(side * nudges)]) for side in (1, -1)
+        )
+        # At a bound, a limit may have no value on one side.
+        slopes = (
+            np.nan_to_num(
+                np.where(
+                    np.isnan(downs), ups - excess, np.where(np.isnan(ups), excess - downs, (ups - downs) / 2)
+                )
+            ).T
+            / nudges
+        )
+        labels = tuple(limit.when_reached for part in self.model.parts for limit in part.curved_limits)
+        return replace(
+            self,
+            weights=np.vstack([self.weights, slopes]),
+            floors=np.append(self.floors, slopes @ theta - excess),
+            labels=self.labels + labels,
+        )
 
     def snap(self, theta: Floats) -> None:
         """Put a coefficient that is on its own limit exactly there, so that 0 isn't -1e-18."""
@@ -48,17 +93,24 @@ class Space:
 
 
 @cache
-def space_of(model: Model, last_resort: bool = False) -> Space:
-    names = [name for part in model.parts for name in part.coefficients]
-    limits = [limit for part in model.parts for limit in part.limits + part.last_resort * last_resort]
+def space_of(model: Model, last_resort: bool = False, pooled: bool = False) -> Space:
+    """A limit is on its own part's coefficients or, if `pooled`, on all that have their names."""
+    names = [(part, name) for part in model.parts for name in part.coefficients]
+    owned = [(part, limit) for part in model.parts for limit in part.limits + part.last_resort * last_resort]
+    weights = [
+        [limit.weights.get(name, 0) * (pooled or part is owner) for part, name in names]
+        for owner, limit in owned
+    ]
+    limits = [limit for _, limit in owned]
     starts = [
         [value for part in model.parts for value in part.starts[i % len(part.starts)]]
         for i in range(max(len(part.starts) for part in model.parts))
     ]
     return Space(
         model,
-        weights=np.array([[limit.weights.get(name, 0) for name in names] for limit in limits], dtype=float),
+        weights=np.array(weights, float).reshape(len(limits), len(names)),
         floors=np.array([limit.floor for limit in limits], dtype=float),
         labels=tuple(limit.when_reached for limit in limits),
         starts=np.array(starts),
+        cusps=[k for k, limit in enumerate(limits) if limit.cusp],
     )

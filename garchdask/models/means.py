@@ -35,7 +35,7 @@ class Linear(NamedTuple):
 _POWERS = {"level": 1, "on_return": 0, "on_volatility": 0, "on_variance": -1}
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Mean(Part):
     terms: tuple[str, ...]  # each parameter's field of Linear
     over_rate: bool  # whether the base is the risk-free rate, or zero
@@ -49,7 +49,7 @@ class Mean(Part):
 
     def over(self, daily_rate: float, params: Params) -> Linear:
         """The expected return above the daily rate, in percent."""
-        given = Linear(**dict(zip(self.terms, self.own(params), strict=True)))
+        given = Linear(**dict(zip(self.terms, self.values(params), strict=True)))
         return given if self.over_rate else given._replace(level=given.level - daily_rate)
 
 
@@ -61,6 +61,7 @@ def _mean(name: str, equation: str, over_rate: bool, **terms: str) -> Mean:
         parameters=tuple(terms),
         terms=tuple(terms.values()),
         over_rate=over_rate,
+        series=("rate",) * over_rate,
         starts=((0.0,) * len(terms),),
     )
 

@@ -1,12 +1,11 @@
 """Which models are special cases of which."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from garchdask.models.means import MEANS, Mean
+from garchdask.models.model import Model
 from garchdask.models.parts import Part
-from garchdask.models.registry import COMPOSED, Model
 
 
 class Restriction(NamedTuple):
@@ -14,6 +13,7 @@ class Restriction(NamedTuple):
 
     model: Model
     on_boundary: bool
+    rival: bool = False
 
 
 def restrictions(model: Model, constant_rate: bool) -> Iterator[Restriction]:
@@ -21,17 +21,16 @@ def restrictions(model: Model, constant_rate: bool) -> Iterator[Restriction]:
 
     A mean above the rate and a mean with a free constant are nested only if the rate is constant.
     """
-    if model.name not in COMPOSED:
-        return
+    parts: dict[str, Any] = {"variance": model.variance, "shock": model.shock, "mean": model.mean}
     for role in ("variance", "shock"):
-        part, on_boundary = getattr(model, role), False
-        while part.nests:
-            part, on_boundary = part.nests.part, on_boundary or part.nests.on_boundary
-            yield Restriction(replace(model, **{role: part}), on_boundary)
-    for mean in MEANS:
+        part, on_boundary = parts[role], False
+        while nested := part.nests:
+            part, on_boundary = nested.part, on_boundary or nested.on_boundary
+            yield Restriction(Model(**{**parts, role: part}), on_boundary, nested.rival)
+    for mean in MEANS if model.mean in MEANS else ():
         same_base = mean.over_rate == model.mean.over_rate or (constant_rate and "level" in model.mean.terms)
         if same_base and set(mean.terms) < set(model.mean.terms):
-            yield Restriction(replace(model, mean=mean), False)
+            yield Restriction(Model(**{**parts, "mean": mean}), False)
 
 
 def embedded(small: Model, theta: Sequence[float], large: Model, daily_rate: float) -> list[float]:

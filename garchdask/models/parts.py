@@ -3,13 +3,21 @@
 A part's formulas are methods of a named tuple of its coefficients. The likelihood and the
 simulation call the same methods, through the functions below, so each formula is written once.
 
-Coefficients are what the optimiser moves: they are chosen so that every limit is linear, and apply
-to returns with a standard deviation of one. Parameters are what the user sees.
+Coefficients are what the optimiser moves: they apply to returns with a standard deviation of one, and
+are best chosen so that every limit is linear. Parameters are what the user sees.
 """
 
+import hashlib
+import inspect
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from enum import StrEnum
+from functools import cache
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
 
 from garchdask.arrays import Floats
 from garchdask.compiled.jit import method
@@ -20,6 +28,12 @@ step = method("step")
 # Variance: (state, residual, z, sign of z, E|z|) -> the step's derivatives by state, residual, z
 # and E|z|, and a tuple of those by the coefficients.
 step_slopes = method("step_slopes")
+# Variance with other states, which are fields of the tuple after the coefficients: (h, residual) -> the
+# next ones, and (h) -> the first ones.
+other_states, first_states = method("other_states"), method("first_states")
+# Likewise (h, residual, sign) and (h) -> a row for the variance and for each other state, of its
+# derivatives by h, by the residual, by each coefficient and by each other state.
+state_slopes, first_slopes = method("state_slopes"), method("first_slopes")
 # Long memory: () -> level, decay, and a tuple of derivatives for each.
 anchor = method("anchor")
 # Long memory: (zeros) -> None. Fills row 0 with the weights of lags 1, 2, ..., and the other rows
@@ -47,67 +61,118 @@ StepSlopes = tuple[float, float, float, float, Slopes]
 Anchor = tuple[float, float, Slopes, Slopes]
 Params = Mapping[str, float]
 
+FEWEST_RETURNS = 50
+
 
 class Limit(NamedTuple):
-    """A linear constraint on the fit: the weighted sum of coefficients is at least `floor`."""
+    """A linear constraint on the fit: the weighted sum of coefficients is at least `floor`.
+
+    At a `cusp` the likelihood's curvature means nothing, so the standard errors take that limit as known.
+    """
 
     weights: Mapping[str, float]
     floor: float
     when_reached: str
+    cusp: bool = False
+
+
+class CurvedLimit(NamedTuple):
+    """A constraint of any form: the `excess` of the coefficients, by name, is at least zero."""
+
+    excess: Callable[[Params], float]
+    when_reached: str
 
 
 class Nested(NamedTuple):
-    """A simpler part that is a special case. `embed` maps its coefficients to the larger part's."""
+    """A simpler part that is a special case. `embed` maps its coefficients to the larger part's.
+
+    A `rival` maximum may lie above the special case's, even if that is lower than the best so far.
+    """
 
     part: "Part"
     embed: Callable[..., Sequence[float]]
     on_boundary: bool = False
+    rival: bool = False
+
+
+class Estimator(StrEnum):
+    """How parameters are found. `estimation/` and `pricing/calibrating.py` have the code for each."""
+
+    RECURSION = "likelihood by recursion"
+    GRID = "likelihood on a grid"
+    HISTORICAL = "historical volatility"
+    CURVE = "least squares on prices"
+    SMILE = "least squares on implied volatilities"
+
+
+class Pricer(StrEnum):
+    """How prices are found. `pricing/price.py` has the code for each."""
+
+    PATHS = "simulation"
+    HIDDEN_PATHS = "simulation of a hidden variance"
+    FOURIER = "Fourier inversion"
+    BLACK_SCHOLES = "Black-Scholes"
+    LOCAL = "local volatility"
+    SMILE = "Black-Scholes on a smile"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Part:
     name: str
     equation: str
-    formulas: Any  # the named tuple's class
+    formulas: Any = None  # the named tuple's class
     parameters: tuple[str, ...] = ()
+    # The daily series that it needs.
+    series: tuple[str, ...] = ()
     limits: tuple[Limit, ...] = ()
+    curved_limits: tuple[CurvedLimit, ...] = ()
     # Added only if no maximum is found without them.
     last_resort: tuple[Limit, ...] = ()
-    # In the order in which they are tried.
+    # In the order in which they are tried. The first lies strictly inside the curved limits.
     starts: tuple[tuple[float, ...], ...] = ((),)
     nests: Nested | None = None
     # (coefficients, scale) -> the parameters for returns that are `scale` times as large.
-    report: Callable[[Any, float], Sequence[float]] = lambda coefficients, scale: ()
+    report: Callable[[Any, float], Any] | None = None
     # What parameters must satisfy before they can be simulated, by the rule's own wording.
     requirements: Mapping[str, Callable[[Params], bool]] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<{self.name}: {self.equation}>"
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """A built-in part travels to a worker as its place in the registry."""
+        if not self.built_in:
+            return super().__reduce_ex__(protocol)
+        return _registered, (next(i for i, part in enumerate(_registered(slice(None))) if part is self),)
+
+    @property
+    def built_in(self) -> bool:
+        return any(part is self for part in _registered(slice(None)))
+
+    @property
+    def digest(self) -> str:
+        """Tells it from any other part of its role. A built-in one keeps its meaning, so its name does."""
+        return self.name
 
     @property
     def coefficients(self) -> tuple[str, ...]:
         return self.formulas._fields
 
     def reported(self, coefficients: Sequence[float], scale: float) -> Sequence[float]:
-        return self.report(self.formulas(*coefficients), scale)
+        return self.report(self.formulas(*coefficients), scale) if self.report else coefficients
 
-    def own(self, params: Params) -> tuple[float, ...]:
+    def values(self, params: Params) -> tuple[float, ...]:
+        """Its own among a model's parameters."""
         return tuple(params[name] for name in self.parameters)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Variance(Part):
-    # (parameters, E[z^2; z < 0]) -> the share of a shock's effect that survives each day, in the long run.
-    persistence: Callable[[Params, float], float]
-    # (*parameters) -> the coefficients: the inverse of `report` at a scale of one.
-    from_parameters: Callable[..., Sequence[float]] = lambda *parameters: parameters
-    logarithmic: bool = False  # whether the state is ln h
-    long_memory: bool = False
-    # Long memory in h: a coefficient b that enters the weights only as a factor 1 / (1 - b L). Naming it
-    # spares one sum over the lags.
-    smoother: str = ""
-    log_returns: bool = False  # whether it describes 100 ln(S'/S)
-    latent: bool = False  # whether the variance has a shock of its own
+def _registered(place: Any) -> Any:
+    from garchdask.models.registry import PARTS  # which imports every part
+
+    return PARTS[place]
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Shock(Part):
     # (*parameters) -> E|z|
     mean_abs: Callable[..., float]
@@ -117,3 +182,136 @@ class Shock(Part):
     from_normal: Callable[..., Floats] | None = None
     # (*parameters) -> E[z^2; z < 0]
     fall_share: Callable[..., float] = lambda *parameters: 0.5
+
+
+class Distribution(NamedTuple):
+    """A shock with values for its parameters."""
+
+    shock: Shock
+    parameters: tuple[float, ...]
+
+    @property
+    def fall_share(self) -> float:
+        return self.shock.fall_share(*self.parameters)
+
+    def quadrature(self) -> tuple[Floats, Floats]:
+        """Values of z and their chances, for an expectation to about five digits."""
+        normal = np.linspace(-10, 10, 501)
+        density = np.exp(-0.5 * normal**2)
+        z = self.shock.from_normal(normal, *self.parameters) if self.shock.from_normal else normal
+        return z, density / density.sum()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Variance(Part):
+    """A variance equation. `Variance.from_step` makes one from a plain function."""
+
+    series: tuple[str, ...] = ("returns",)
+    estimator: Estimator = Estimator.RECURSION
+    pricer: Pricer = Pricer.PATHS
+    # What its state holds beside the next variance. A fit's `memory` has the values.
+    memory: tuple[str, ...] = ()
+    # (parameters, shock) -> the share of a shock's effect that survives each day, in the long run.
+    persistence: Callable[[Params, Distribution], float] | None = None
+    # (*parameters) -> the coefficients: the inverse of `report` at a scale of one.
+    from_parameters: Callable[..., Sequence[float]] | None = None
+    # (parameters) -> a level that the variance settles above.
+    least_variance: Callable[[Params], float] | None = None
+    # (parameters) -> the variance, if they fix it.
+    fixed_variance: Callable[[Params], float] | None = None
+    # Whether real windows often have a second maximum, so that a second start is always tried.
+    rival_maxima: bool = False
+    # The time of a fit, in fits of GARCH. Those of one `family` share their work.
+    effort: float = 1.0
+    family: str = ""
+    fewest_returns: int = FEWEST_RETURNS
+    # The form of the recursion, for which the kernels are specialised.
+    logarithmic: bool = False  # whether the state is ln h
+    log_returns: bool = False  # whether it describes 100 ln(S'/S)
+    long_memory: ClassVar[bool] = False
+
+    @staticmethod
+    def from_step(
+        step: Callable[..., Any],
+        *,
+        name: str,
+        start: Mapping[str, float],
+        bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+        limits: Sequence[str] = (),
+        state: Mapping[str, float | Callable[..., float]] | None = None,
+    ) -> "Variance":
+        """A variance equation from a function that gives tomorrow's variance.
+
+        Parameters
+        ----------
+        step
+            `step(variance, residual, ...)`, with today's variance in squared percent, today's residual in
+            percent, and then the parameters. It is plain Python, with `math` or NumPy.
+        name
+            The first word of the names of its models.
+        start
+            A first value for each parameter, from which the fit climbs.
+        bounds
+            The least and the most of some parameters, with None for no bound.
+        limits
+            Inequalities in several parameters, linear or not, such as "alpha + beta <= 1".
+        state
+            The first value of each further state: a number, or a function of `variance` and the parameters.
+            The step then takes the states by name too, and returns the variance and then their next values.
+
+        Returns
+        -------
+        Variance
+            For `garchdask.Model`, which adds a shock and a mean.
+
+        Examples
+        --------
+        >>> def step(variance, residual, omega, alpha, beta):
+        ...     return omega + alpha * residual**2 + beta * variance
+        >>> start = {"omega": 0.02, "alpha": 0.1, "beta": 0.88}
+        >>> Variance.from_step(step, name="mine", start=start).parameters
+        ('omega', 'alpha', 'beta')
+        """
+        from garchdask.models.steps.defining import step_variance  # which builds on this module
+
+        return step_variance(step, name, start, bounds, limits, state)
+
+    @property
+    def code(self) -> str:
+        """Names its compiled kernels, and changes with its source. No other equation's edit changes it."""
+        return f"{self.name}_{_source_digest(self.formulas.__module__)}"
+
+    @property
+    def in_percent(self) -> bool:
+        """Whether its formulas take the returns' scale as a last field."""
+        return False
+
+    @property
+    def other_states(self) -> int:
+        """How many fields of its formulas are states."""
+        return 0
+
+    def coefficients_for(self, params: Params) -> Sequence[float]:
+        return self.from_parameters(*self.values(params)) if self.from_parameters else self.values(params)
+
+    def persistence_at(self, params: Params, shock: Distribution, variance: float) -> float:
+        return self.persistence(params, shock) if self.persistence else np.nan
+
+    def memory_from(self, row: Floats, scale: float, truncation: int) -> Floats:
+        """A fit's memory, from the row that the likelihood fills for it."""
+        return np.empty(0)
+
+    def checked_memory(
+        self, params: Params, variance: float, given: Floats, truncation: int | None
+    ) -> Floats:
+        """The memory to price from, given a user's, which may be empty."""
+        return given
+
+    def fault(self, params: Params, variance: float) -> str:
+        """In words, where the step gives a variance that is not positive; nothing if it doesn't."""
+        return ""
+
+
+@cache
+def _source_digest(module: str) -> str:
+    return hashlib.sha256(Path(inspect.getfile(sys.modules[module])).read_bytes()).hexdigest()[:8]

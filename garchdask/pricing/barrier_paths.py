@@ -1,32 +1,43 @@
 """Barrier options under a model of daily returns, with the barrier watched at each day's close."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from garchdask.arrays import Floats
-from garchdask.market.chain import Terms
 from garchdask.pricing.contracts import Barrier
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.latent_paths import LatentWalker
+from garchdask.pricing.monte_carlo import Simulation, walker_of
 from garchdask.pricing.paths import Walker
-from garchdask.pricing.sampling import Stream
-from garchdask.pricing.sobol_sampler import SobolSampler
+from garchdask.pricing.prices import Prices
 
 
-def simulated_barriers(
-    model: Dynamics | float, terms: Terms, option: Barrier, barriers: Floats, paths: int, stream: Stream
-) -> tuple[Floats, Floats]:
-    """Prices and standard errors by barrier. A number for `model` is Black-Scholes's daily variance."""
-    sampler, sign = SobolSampler(paths), 1.0 if option.is_up else -1.0
+def walked_barriers(dynamics: Dynamics, simulation: Simulation, option: Barrier, barriers: Floats) -> Prices:
+    walker = walker_of(dynamics.model)(dynamics, simulation.terms)
+    return _barriers(partial(_walked, walker), walker.factors, simulation, option, barriers)
+
+
+def lognormal_barriers(
+    dynamics: Dynamics, simulation: Simulation, option: Barrier, barriers: Floats
+) -> Prices:
+    return _barriers(partial(_lognormal, dynamics.variance), 1, simulation, option, barriers)
+
+
+def _barriers(
+    levels: Callable[[tuple[np.ndarray, ...]], Floats],
+    count: int,
+    simulation: Simulation,
+    option: Barrier,
+    barriers: Floats,
+) -> Prices:
+    """`levels` makes paths of `count` factors of draws. The shards must be alike and independent."""
+    terms, sampler, stream = simulation.terms, simulation.sampler, simulation.stream
+    sign = 1.0 if option.is_up else -1.0
     days = np.arange(terms.steps + 1) / terms.steps
     growth, discounts = terms.spot * (terms.forward / terms.spot) ** days, terms.discount**days
-    if isinstance(model, Dynamics):
-        walker = (LatentWalker if model.model.variance.latent else Walker)(model, terms)
-        levels, count = partial(_walked, walker), walker.factors
-    else:
-        levels, count = partial(_lognormal, model), 1
     sums = np.zeros((sampler.shards, barriers.size))
     for shard, own in enumerate(sums):
         factors = (sampler.normals(stream, range(shard, shard + 1), terms.steps, f) for f in range(count))
@@ -40,7 +51,7 @@ def simulated_barriers(
                 touch = np.append(discounts, 0.0)[before]
                 own[b] += option.value(payoff, payoff * untouched, untouched, touch, terms.discount).sum()
     means = sums / sampler.shard_size
-    return means.mean(axis=0), means.std(axis=0, ddof=1) / math.sqrt(sampler.shards)
+    return Prices(means.mean(axis=0), means.std(axis=0, ddof=1) / math.sqrt(sampler.shards))
 
 
 def _walked(walker: Walker | LatentWalker, draws: tuple[np.ndarray, ...]) -> Floats:

@@ -8,10 +8,11 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from garchdask.arrays import Floats
 from garchdask.compiled.elementary import exp
-from garchdask.compiled.jit import VECTOR, VECTOR_OUT, kernel
+from garchdask.compiled.jit import VECTOR, VECTOR_OUT, Kernel, kernel
 from garchdask.compiled.lanes import WIDTH, astype, load, store, where
 from garchdask.market.chain import Terms
-from garchdask.models.variances.stochastic import QUANTILE_REACH
+from garchdask.models.memories import QUANTILE_REACH
+from garchdask.models.model import Model
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.paths import BLOCK, EXPLOSION, NORMALS, Normals, close_block, daily_growth
 from garchdask.pricing.shock_map import look_up
@@ -27,7 +28,11 @@ class LatentWalker:
     def __init__(self, dynamics: Dynamics, terms: Terms) -> None:
         spread = dynamics.memory if dynamics.memory.size else np.zeros(2)
         self._first_states = math.log(dynamics.variance) + spread
-        self._setting = np.array([*dynamics.model.variance.own(dynamics.params), daily_growth(terms)])
+        self._setting = np.array([*dynamics.model.variance.values(dynamics.params), daily_growth(terms)])
+
+    @staticmethod
+    def kernel(model: Model) -> Kernel:
+        return walk_latent
 
     def __call__(self, draws: tuple[Normals, ...], ends: Floats) -> tuple[int, int]:
         return walk_latent(self._setting, self._first_states, draws[0], draws[1], ends)

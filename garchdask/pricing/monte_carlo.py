@@ -13,12 +13,13 @@ import numpy as np
 
 from garchdask.arrays import Floats
 from garchdask.market.chain import Terms
-from garchdask.models.registry import Model
+from garchdask.models.model import Model
+from garchdask.models.parts import Pricer
 from garchdask.pricing.buffers import buffer
 from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.latent_paths import LatentWalker, walk_latent
+from garchdask.pricing.latent_paths import LatentWalker
 from garchdask.pricing.paper_sampler import PaperSampler, add_pair_moments
-from garchdask.pricing.paths import BLOCK, Walker, walk_kernel
+from garchdask.pricing.paths import BLOCK, Walker
 from garchdask.pricing.prices import Prices
 from garchdask.pricing.sampling import Sampler, Stream
 from garchdask.pricing.sobol_points import fill_normals
@@ -29,6 +30,10 @@ MOST_STEPS, MOST_PATHS = 2520, 10**10
 # A simulated mean this far from the forward shows that rare paths, which the sample lacks, matter.
 DOUBTFUL_FORWARD = 0.01
 
+_WALKERS: dict[Pricer, type[Walker | LatentWalker]] = {
+    Pricer.PATHS: Walker,
+    Pricer.HIDDEN_PATHS: LatentWalker,
+}
 _BATCH_PATH_STEPS = 2**23
 # The ends of at most this many paths (or one shard) are in memory at once, for each model.
 _HELD_PATHS = 2**15
@@ -65,16 +70,16 @@ class Simulation:
         size = max(1, _BATCH_PATH_STEPS // (self.sampler.shard_size * self.terms.steps))
         return _split(range(self.sampler.shards), size)
 
-    def prices(self, models: Sequence[Dynamics]) -> list[Prices]:
+    def tally(self, models: Sequence[Dynamics]) -> Tally:
         """Run every batch here and now."""
-        return self.finish(models, add_up(self.run(models, batch) for batch in self.batches))
+        return add_up(self.run(models, batch) for batch in self.batches)
 
     def run(self, models: Sequence[Dynamics], batch: range) -> Tally:
         strikes = self.terms.relative_strikes
         tally = Tally(np.zeros((len(models), strikes.size, self.sampler.moments)), np.zeros((len(models), 3)))
         if not models:
             return tally
-        walkers = [(LatentWalker if d.model.variance.latent else Walker)(d, self.terms) for d in models]
+        walkers = [walker_of(dynamics.model)(dynamics, self.terms) for dynamics in models]
         for shards in _split(batch, max(1, _HELD_PATHS // self.sampler.shard_size)):
             with buffer((len(models), self.sampler.paths_in(shards))) as ends:
                 walks = self._walk(walkers, shards, ends, tally.paths)
@@ -119,11 +124,14 @@ class Simulation:
         return math.sqrt(dynamics.variance * self.terms.steps) / 100
 
 
+def walker_of(model: Model) -> type[Walker | LatentWalker]:
+    return _WALKERS[model.variance.pricer]
+
+
 def compile_simulation(model: Model, sampler: str) -> None:
     """Compile now what simulating this model needs."""
     shared = (fill_normals, add_shard_prices) if sampler == "sobol" else (add_pair_moments,)
-    walk = walk_latent if model.variance.latent else walk_kernel(model.variance, model.mean.formulas)
-    for needed in (walk, *shared):
+    for needed in (walker_of(model).kernel(model), *shared):
         _ = needed.compiled
 
 

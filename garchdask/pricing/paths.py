@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 from garchdask.arrays import Floats
 from garchdask.compiled.elementary import dot, exp, root_exp
 from garchdask.compiled.jit import VECTOR, VECTOR_OUT, Kernel, kernel, without_refcounts
-from garchdask.compiled.lanes import WIDTH, astype, load, store, where
+from garchdask.compiled.lanes import WIDTH, astype, load, load_rows, store, store_rows, where
 from garchdask.market.chain import Terms
 from garchdask.models import parts
+from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.parts import Variance
-from garchdask.models.registry import TRADING_DAYS
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.shock_map import shifted_shocks, shock_tables, unshifted_shocks
 
@@ -46,20 +46,26 @@ class Walker:
 
     def __init__(self, dynamics: Dynamics, terms: Terms) -> None:
         model, params = dynamics.model, dynamics.params
-        shape = model.shock.own(params)
+        shape = model.shock.values(params)
         premium = model.mean.over(terms.rate * 100 / TRADING_DAYS, params)
         if model.variance.log_returns:
             # A log return that earns no premium has a mean of -h / 200, in percent.
             premium = premium._replace(on_variance=premium.on_variance + 1 / 200)
-        self._kernel = walk_kernel(model.variance, model.mean.formulas)
+        if dynamics.memory.size < model.variance.other_states:  # the kernel checks no index
+            raise ValueError(f"{model} needs its {', '.join(model.variance.memory)}.")
+        self._kernel = self.kernel(model)
         self._arguments = (
-            np.array([*model.variance.from_parameters(*model.variance.own(params)), *premium]),
+            np.array([*model.variance.coefficients_for(params), *premium]),
             np.array(
                 [model.shock.mean_abs(*shape), daily_growth(terms), dynamics.variance, dynamics.last_return]
             ),
             dynamics.memory,
             *shock_tables(model.shock, shape, bool(model.mean.terms)),
         )
+
+    @staticmethod
+    def kernel(model: Model) -> Kernel:
+        return walk_kernel(model.variance, model.mean.formulas)
 
     def __call__(self, draws: tuple[Normals, ...], ends: Floats) -> tuple[int, int]:
         """Fill `ends`, and return how many paths exploded and how many were absorbed at zero."""
@@ -81,12 +87,13 @@ def close_block(level: Floats, state: Floats, ceiling: float, ends: Floats) -> t
 def walk_kernel(variance_part: Variance, new_mean: Any) -> Kernel:
     """The kernel for one variance equation and kind of mean. The shock comes as tables, so it serves all."""
     new_variance, n_variance = variance_part.formulas, len(variance_part.parameters)
-    n_mean = len(new_mean._fields)
+    n_mean, n_others = len(new_mean._fields), variance_part.other_states
+    no_others, unit = (0.0,) * n_others, (1.0,) * variance_part.in_percent
     logarithmic, has_premium = variance_part.logarithmic, n_mean > 0
     long_memory, log_returns = variance_part.long_memory, variance_part.log_returns
     ceiling = math.log(EXPLOSION) if logarithmic else EXPLOSION
 
-    @kernel(_WALK, f"{variance_part.name}-{new_mean.__name__}")
+    @kernel(_WALK, f"{variance_part.code}-{new_mean.__name__}")
     def walk(
         theta: Floats,
         setting: Floats,
@@ -97,7 +104,8 @@ def walk_kernel(variance_part: Variance, new_mean: Any) -> Kernel:
         normals: Normals,
         ends: Floats,
     ) -> tuple[int, int]:
-        variance = new_variance(*to_fixed_tuple(theta, n_variance))
+        coefficients = to_fixed_tuple(theta, n_variance)
+        variance, others = new_variance(*(coefficients + no_others + unit)), np.empty((n_others, BLOCK))
         mean = new_mean(*to_fixed_tuple(theta[n_variance:], n_mean))
         mean_abs, growth, first_variance, last_return = to_fixed_tuple(setting, 4)
         first_state = math.log(first_variance) if logarithmic else first_variance
@@ -121,6 +129,8 @@ def walk_kernel(variance_part: Variance, new_mean: Any) -> Kernel:
         for block in range(normals.shape[0]):
             for j in range(BLOCK):
                 state[j], level[j], last[j] = first_state, 1.0, last_return
+                for k in range(n_others):
+                    others[k, j] = memory[k]
             for step in range(steps):
                 if step == steps - 1:  # an explosion after the last step doesn't count
                     for j in range(BLOCK):
@@ -148,7 +158,12 @@ def walk_kernel(variance_part: Variance, new_mean: Any) -> Kernel:
                         premium = parts.premium(mean, h, sigma, load(last, j))
                         residual, z = move - premium, z - premium / sigma
                         store(last, j, growth + move)
-                    following = parts.step(variance, now, residual, z, mean_abs)
+                    if n_others:
+                        today = new_variance(*(coefficients + load_rows(others, j, no_others) + unit))
+                        following = parts.step(today, now, residual, z, mean_abs)
+                        store_rows(others, j, parts.other_states(today, now, residual))
+                    else:
+                        following = parts.step(variance, now, residual, z, mean_abs)
                     if long_memory:
                         store(news, (j // WIDTH, step, 0), following)
                         following = inherited[step] + decay * now

@@ -26,7 +26,7 @@ class Calibration(NamedTuple):
 
 @dataclass(frozen=True)
 class Prices:
-    """One model's prices by (kind, strike), with what went wrong on the way."""
+    """One model's prices by (kind, strike) or by barrier, with what went wrong on the way."""
 
     price: Floats
     std_error: Floats

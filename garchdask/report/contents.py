@@ -11,7 +11,7 @@ from garchdask.analysis.status import status
 from garchdask.analysis.summary import fit_summary
 from garchdask.analysis.vix import VixResults
 from garchdask.exceptions import InputError
-from garchdask.models.calibrated import fitted_among
+from garchdask.models.description import Description
 from garchdask.report import figures
 from garchdask.report.outline import Report, Section
 from garchdask.report.price_sections import ReportOptions, add_prices
@@ -51,7 +51,9 @@ def report_of(
         ]
     report.cautions[:0] = filter(None, (results.partial, study["note"]))
     report.sections += [vix_section(index)] if index else []
-    report.sections += [_estimates(results, fitted)] if (fitted := fitted_among(models)) else []
+    described = results.store().models
+    if fitted := [described[model] for model in models if not described[model].calibrated]:
+        report.sections.append(_estimates(results, fitted))
     report.sections += [_faults(results), _settings(results)]
     return report
 
@@ -64,7 +66,7 @@ def index_report(index: VixResults) -> Report:
     )
 
 
-def _estimates(results: Results, models: Sequence[str]) -> Section:
+def _estimates(results: Results, models: Sequence[Description]) -> Section:
     try:
         fits, ratios = results.fit_rows(), results.likelihood_ratios()
     except InputError as error:
@@ -73,7 +75,8 @@ def _estimates(results: Results, models: Sequence[str]) -> Section:
         return Section("Estimates", [str(error)])
     summary = fit_summary(fits, ratios[ratios["date"].isin(fits["date"])])
     folds: list[Section] = []
-    for model in models:
+    for described in models:
+        model = described.name
         columns = ["quantity", "mean", "min", "max", "mean_t", "significant_5"]
         own = summary.loc[summary["model"] == model, columns].rename(
             columns={"mean_t": "mean t", "significant_5": "signif."}
@@ -86,7 +89,15 @@ def _estimates(results: Results, models: Sequence[str]) -> Section:
             f"estimates-{model}",
         )
         pictures = figures.fit_pictures(fits[fits["model"] == model], ratios[ratios["model"] == model])
-        folds.append(Section(model, sheets=[sheet], pictures=list(pictures), starts_open=not folds))
+        folds.append(
+            Section(
+                model,
+                [f"Its equations: {described.equation}."],
+                sheets=[sheet],
+                pictures=list(pictures),
+                starts_open=not folds,
+            )
+        )
     return Section(
         "Estimates",
         ["Each model's parameters, t-values and likelihood ratios over all windows, whatever the filters."],

@@ -6,10 +6,9 @@ from typing import TextIO
 import pandas as pd
 
 from garchdask.analysis.bands import band_labels
-from garchdask.analysis.calibrations import labelled
+from garchdask.analysis.calibrations import in_sample_of, labels_for
 from garchdask.analysis.errors import TOTAL, dropped_remark
 from garchdask.analysis.metrics import METRICS, VOLATILITY
-from garchdask.models.calibrated import LOCAL
 from garchdask.report.tables import Sheet, write_remark, write_sheet
 
 MONTE_CARLO = "MC error"
@@ -31,14 +30,14 @@ def error_sheets(errors: pd.DataFrame, metrics: Sequence[str]) -> Iterator[Sheet
             counts = across_bands(rows, "iv_count" if metric.unit == VOLATILITY else "count").max()
             frame = pd.concat([values, across_bands(rows, f"{name}_mc").max().to_frame(MONTE_CARLO).T])
             yield Sheet(
-                frame.rename(index=labelled).rename_axis("model").reset_index(),
+                frame.rename(index=labels_for(errors)).rename_axis("model").reset_index(),
                 f"{str(kind).capitalize()}s: {name.upper()}, the {metric.title} (model less market)",
                 f"{str(kind).capitalize()} quotes: "
                 + ", ".join(f"{band} {n:,}" for band, n in counts.items()),
                 f"errors-{kind}-{name}",
-                bold=((rivals := values.abs().drop(list(LOCAL), errors="ignore")) == rivals.min()).reindex(
-                    frame.index, fill_value=False
-                ),
+                bold=(
+                    (rivals := values.abs().drop(in_sample_of(errors), errors="ignore")) == rivals.min()
+                ).reindex(frame.index, fill_value=False),
             )
 
 

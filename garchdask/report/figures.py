@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 
 from garchdask.analysis.ratios import critical_ratio
 from garchdask.analysis.summary import t_values
-from garchdask.models.registry import BLACK_SCHOLES
 from garchdask.report.outline import Picture
 
 WIDTH, DPI = 4.4, 200
@@ -152,10 +151,8 @@ def fit_pictures(fits: pd.DataFrame, ratios: pd.DataFrame) -> Iterator[Picture]:
             "Estimates by the last day of the window.",
             lambda: _stack(estimates, f"{model}: {{}}", {}),
         )
-    if (
-        model != BLACK_SCHOLES
-        and not (t := wide["t"][order].replace([np.inf, -np.inf], np.nan).dropna(axis=1, how="all")).empty
-    ):
+    t = wide["t"][order].replace([np.inf, -np.inf], np.nan).dropna(axis=1, how="all")
+    if fits["loglik"].notna().any() and not t.empty:  # without a likelihood, they test nothing
         bands = dict.fromkeys(t, (-1.96, 1.96))
         yield Picture(
             f"t-values-{model}",

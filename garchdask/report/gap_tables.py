@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from garchdask.analysis.calibrations import labelled
+from garchdask.analysis.calibrations import labels_for
 from garchdask.analysis.errors import TOTAL
 from garchdask.analysis.gaps.daily import AR1, COEFFICIENTS
 from garchdask.report.tables import Sheet
@@ -21,7 +21,8 @@ _FORECASTS = {
 
 def gap_sheets(table: pd.DataFrame) -> Iterator[Sheet]:
     table = table.assign(
-        model=table["model"].map(labelled), text=list(map(_with_error, table["estimate"], table["std_error"]))
+        model=table["model"].map(labels_for(table)),
+        text=list(map(_with_error, table["estimate"], table["std_error"])),
     )
     if len(daily := table[table["regression"] == AR1]):
         yield from _daily(daily)

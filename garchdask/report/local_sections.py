@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from garchdask.analysis.calibrations import calibration_rows, curve_in, labelled, local_rows, terms_in
+from garchdask.analysis.calibrations import calibration_rows, curve_in, labels_for, local_rows, terms_in
 from garchdask.analysis.densities import Densities, density_on, scored_densities
 from garchdask.analysis.quotes import Panel
 from garchdask.analysis.results import Results
@@ -50,7 +50,7 @@ def density_sheet(densities: Densities) -> Sheet:
     )
     summary = densities.summary.drop(columns="in_sample", errors="ignore")
     return Sheet(
-        summary.assign(model=summary["model"].map(labelled)),
+        summary.assign(model=summary["model"].map(labels_for(densities.daily))),
         "The densities against the realised index",
         " ".join([note, *densities.notes]),
         "densities",
@@ -63,7 +63,7 @@ def local_section(
     store = results.store()
     rows = (every := calibration_rows(store, panel.chains))[every["model"].isin(panel.models)]
     groups = rows.assign(
-        model=rows["model"].map(labelled),
+        model=rows["model"].map(labels_for(rows)),
         boundary=rows["status"] == "boundary",
         failed=rows["status"] == "failed",
     )
@@ -139,5 +139,5 @@ def _pictures(rows: pd.DataFrame, prices: pd.DataFrame, solver: str) -> Iterator
 
 def _by_barrier(table: pd.DataFrame, column: str) -> pd.DataFrame:
     return table.pivot(index="barrier", columns="model", values=column)[table["model"].unique()].rename(
-        columns=labelled
+        columns=labels_for(table)
     )

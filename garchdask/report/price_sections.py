@@ -24,7 +24,6 @@ from garchdask.analysis.results import Results
 from garchdask.analysis.smiles import volatilities
 from garchdask.analysis.volumes import volume_table
 from garchdask.market.calendar import Day
-from garchdask.models.calibrated import calibrated_among
 from garchdask.report import figures
 from garchdask.report.comparison_tables import band_sheets, overall_sheet
 from garchdask.report.error_tables import MONTE_CARLO_NOTE, dropped_remarks, error_sheets
@@ -82,7 +81,7 @@ def add_prices(
         smile = list(_smile(rivals, chain, named, "smile"))
         lack = f"No quote for the expiry {chain['expiry']:%Y-%m-%d} passes the filters, so there is no smile."
         report.sections.append(Section("Time and smile", [] if smile else [lack], pictures=pictures + smile))
-    if calibrated := calibrated_among(panel.models):
+    if calibrated := [model for model in panel.models if panel.store.models[model].calibrated]:
         smile = list(_smile(panel.among(calibrated), chain, calibrated[:4], "local-smile"))
         report.sections.append(local_section(results, panel, chain, smile, options.settlements))
     return models

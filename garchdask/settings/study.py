@@ -1,21 +1,18 @@
 """The settings of a pricing study."""
 
+from functools import cached_property
 from typing import Any, Literal
 
 from pydantic import (
     Field,
+    field_serializer,
     field_validator,
 )
 
-from garchdask.estimation.fitting import FEWEST_RETURNS, HISTORICAL_DAYS
-from garchdask.models.calibrated import fitted_among
-from garchdask.models.registry import (
-    BLACK_SCHOLES,
-    DEFAULT_MODELS,
-    DEFAULT_TRUNCATION,
-    MOST_TRUNCATION,
-    matching_names,
-)
+from garchdask.models.memories import DEFAULT_TRUNCATION, MOST_TRUNCATION
+from garchdask.models.model import Model
+from garchdask.models.names import BENCHMARK, BUILT_IN, DEFAULT_MODELS, is_built_in, models_of
+from garchdask.models.parts import FEWEST_RETURNS
 from garchdask.pricing.monte_carlo import MOST_PATHS, MOST_STEPS
 from garchdask.settings.base import Number, Settings, Whole, items_of
 
@@ -29,7 +26,7 @@ class Study(Settings):
     max_days: Whole = Field(120, ge=1, le=MOST_STEPS)
     day_count: Literal["calendar", "trading"] = "calendar"
 
-    models: tuple[str, ...] = DEFAULT_MODELS
+    models: tuple[Any, ...] = DEFAULT_MODELS
     window: Whole = Field(1500, ge=FEWEST_RETURNS)
     truncation: Whole = Field(DEFAULT_TRUNCATION, ge=1, le=MOST_TRUNCATION)
     step: Literal["trading", "calendar"] = "trading"
@@ -42,15 +39,28 @@ class Study(Settings):
     calibration: Literal["seven", "all"] = "seven"
     spacing: Number | None = Field(None, gt=0)
 
-    @property
-    def fitted(self) -> list[str]:
-        """The models of the `fits` cube, which is never empty: with calibrated models alone, `bs`."""
-        return fitted_among(self.models) or [BLACK_SCHOLES]
+    @cached_property
+    def definitions(self) -> list[Model]:
+        """The models as objects. `models` has the name of each built-in one."""
+        return [model if isinstance(model, Model) else BUILT_IN[model] for model in self.models]
 
     @property
+    def names(self) -> list[str]:
+        return list(map(str, self.models))
+
+    @cached_property
+    def fitted(self) -> list[Model]:
+        """The models of the `fits` cube, which is never empty: with calibrated models alone, `bs`."""
+        return [model for model in self.definitions if not model.calibrated] or [BENCHMARK]
+
+    @property
+    def calibrated(self) -> list[Model]:
+        return [model for model in self.definitions if model.calibrated]
+
+    @cached_property
     def returns(self) -> int:
         """How many a valuation date needs."""
-        return self.window if fitted_among(self.models) else HISTORICAL_DAYS
+        return self.window if len(self.calibrated) < len(self.models) else BENCHMARK.variance.fewest_returns
 
     @field_validator("days", mode="before")
     @classmethod
@@ -65,6 +75,10 @@ class Study(Settings):
     @field_validator("models", mode="before")
     @classmethod
     def _model_names(cls, value: Any) -> Any:
-        if not (names := matching_names(items_of(value))):
+        if not (models := models_of(value)):
             raise ValueError("it must name a model")
-        return names
+        return [model.name if is_built_in(model) else model for model in models]
+
+    @field_serializer("models", when_used="json")
+    def _names(self, models: tuple[Any, ...]) -> list[str]:
+        return self.names

@@ -4,10 +4,11 @@ import datetime as dt
 from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_serializer, field_validator
 
 from garchdask.exceptions import InputError, suggestion
 from garchdask.implied.index import DEFAULT_CORRIDOR, METHODS
+from garchdask.models.names import models_of
 from garchdask.pricing.monte_carlo import MOST_PATHS
 from garchdask.settings.base import Settings, Whole, items_of
 from garchdask.tables.sources import Frame
@@ -48,6 +49,7 @@ class VixStudy(Settings):
 
     official: Frame | Path | None = None
     fits: Path | str | None = None
+    models: tuple[Any, ...] = ()
     paths: Whole = Field(8192, ge=1, le=MOST_PATHS)
 
     @property
@@ -57,6 +59,15 @@ class VixStudy(Settings):
         if "settlement" in given and preset.settlement == preset.pm_settlement:
             given.setdefault("pm_settlement", self.settlement)
         return preset._replace(**given)
+
+    @field_validator("models", mode="before")
+    @classmethod
+    def _users_models(cls, value: Any) -> Any:
+        return models_of(value)
+
+    @field_serializer("models", when_used="json")
+    def _names(self, models: tuple[Any, ...]) -> list[str]:
+        return list(map(str, models))
 
     @field_validator("method", mode="before")
     @classmethod

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from garchdask.exceptions import InputError, suggestion
+from garchdask.models.names import items_in
+from garchdask.models.user_files import beside
 from garchdask.settings.base import Settings
 from garchdask.settings.effects import CLUSTERS, TLS
 from garchdask.settings.study import Study
@@ -46,7 +48,7 @@ def load_study(source: Source, **overrides: Any) -> Study:
 
 def load_settings(kind: type[Kind], source: Source, overrides: Mapping[str, Any]) -> Kind:
     if isinstance(source, Settings):
-        settings = source.model_dump(exclude_unset=True)
+        settings = _given(source)
     elif source is None or isinstance(source, Mapping):
         settings = dict(source or {})
     else:
@@ -106,11 +108,17 @@ def _checked_workflow(kind: type[Settings], source: str | os.PathLike[str]) -> d
     path, written = _read_workflow(source)
     if (command := written.pop("command", kind.COMMAND)) != kind.COMMAND:
         raise InputError(f"{path} is a workflow for garchdask {command}, not for garchdask {kind.COMMAND}.")
+    if "models" in written:
+        written["models"] = [beside(path.parent, item) for item in items_in(written["models"])]
     try:
         study = kind(**{"name": path.stem, **written})
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return {key: _beside(path, value) for key, value in study.model_dump(exclude_unset=True).items()}
+    return {key: _beside(path, value) for key, value in _given(study).items()}
+
+
+def _given(settings: Settings) -> dict[str, Any]:
+    return {name: value for name, value in settings if name in settings.model_fields_set}
 
 
 def _beside(workflow: Path, value: Any) -> Any:

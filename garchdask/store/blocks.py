@@ -33,7 +33,9 @@ class Cube:
         dims = GROUPS[PROGRESS[group]]["done"].dims
         labels = {str(dim): _as_planned(self.dataset[dim].to_numpy()) for dim in self.dataset.dims}
         chunks = self.dataset["std_error"].encoding["chunks"]
-        self.layout = GroupLayout(group, labels, dict(zip(dims, chunks, strict=False)))
+        self.layout = GroupLayout(
+            group, labels, dict(zip(dims, chunks, strict=False)), store.optional_variables
+        )
         self._plain: dict[str, PlainArray | None] = {}
         self.planned = ~np.isnat(self.dataset["date"].to_numpy())
         self.done, self.filled = self.planned, np.zeros(self.planned.shape, np.int64)

@@ -4,20 +4,25 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 
 import xarray as xr
 
 from garchdask.exceptions import InputError
+from garchdask.models.describing import described_by_name
+from garchdask.models.description import Description
 from garchdask.store.locations import METADATA, Location
 from garchdask.store.root import Attributes, plan_of, root_attributes
 from garchdask.store.schema import (
     COMPUTING,
     FINISHED,
     IN_BLOCKS,
+    MEMORY,
     MOVING,
     RUN_FOLDER,
     STUDY,
     holds_values,
+    optional_variables,
     variables_of,
 )
 
@@ -80,6 +85,24 @@ class Store:
     def has_listings(self) -> bool:
         return bool(self.attrs.get("quotes_since"))
 
+    @cached_property
+    def models(self) -> dict[str, Description]:
+        """By name. A store that doesn't describe its models has only built-in ones."""
+        if "models" in self.attrs or self.kind != STUDY:
+            return {record["name"]: Description.of(record) for record in self.attrs.get("models", ())}
+        return described_by_name(self.attrs["study"]["models"])
+
+    @property
+    def in_sample(self) -> list[str]:
+        """The models that have seen the quotes that they are scored on."""
+        return [name for name, model in self.models.items() if model.in_sample]
+
+    @property
+    def optional_variables(self) -> frozenset[str]:
+        """Nor does that store keep a fit's memory."""
+        found = optional_variables(self.models.values())
+        return found if "models" in self.attrs else found - {MEMORY}
+
     @property
     def cubes(self) -> tuple[str, ...]:
         return ("prices", "fits") if self.has_prices else ("fits",)
@@ -92,7 +115,7 @@ class Store:
             if (self.place / name / METADATA).read() is None:
                 raise damaged(self.place, f"the group {name} is missing")
             group = xr.open_zarr((self.place / name).zarr(), chunks=None, consolidated=False, zarr_format=3)
-            for variable in variables_of(name, self.attrs["study"].get("models", ())):
+            for variable in variables_of(name, self.optional_variables):
                 self._load(group, name, variable)
         return group
 

@@ -1,6 +1,6 @@
 """Every group and variable of a store. A change here that old readers would misread needs a new version."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from garchdask.models.calibrated import calibrated_among
+from garchdask.models.description import Description
 
 FORMAT = "garchdask"
 FORMAT_VERSION = 1
@@ -58,6 +58,8 @@ CALIBRATION = {
         *((name, NUMBER, "calibrated parameter") for name in "abcde"),
     )
 }
+# And this in `fits` only if a model has more state than a variance. Its length differs from model to model.
+MEMORY = "memory"
 
 
 def _axis(name: str, kind: str, meaning: str) -> dict[str, Variable]:
@@ -118,6 +120,7 @@ GROUPS: dict[str, dict[str, Variable]] = {
         "status": Variable(_FIT, TEXT, "converged, boundary or failed"),
         "message": Variable(_FIT, TEXT, "which boundary, or why the fit failed"),
         **{name: Variable(_FIT, NUMBER, meaning) for name, meaning in DIAGNOSTICS.items()},
+        MEMORY: Variable(_FIT, TEXT, "the state after next_variance, as numbers between spaces"),
     },
     "errors": {
         **_EXPIRY,
@@ -209,7 +212,7 @@ IN_BLOCKS = {
         *("exploded", "absorbed", "forward_error"),
         *CALIBRATION,
     ),
-    "fits": ("estimate", "std_error", "loglik", "next_variance", "status", "message", *DIAGNOSTICS),
+    "fits": ("estimate", "std_error", "loglik", "next_variance", "status", "message", *DIAGNOSTICS, MEMORY),
 }
 # The group that says which of a cube's blocks are done.
 PROGRESS = {"prices": "progress", "fits": "fit_progress"}
@@ -224,8 +227,14 @@ EMPTY: dict[str, NDArray[Any]] = {
 }
 
 
-def variables_of(group: str, models: Iterable[str]) -> list[str]:
-    return [name for name in GROUPS[group] if name not in CALIBRATION or calibrated_among(models)]
+def variables_of(group: str, optional: Collection[str] = ()) -> list[str]:
+    """Those that every store has, and some of the `optional` ones."""
+    return [name for name in GROUPS[group] if name in optional or name not in (*CALIBRATION, MEMORY)]
+
+
+def optional_variables(models: Collection[Description]) -> frozenset[str]:
+    calibration = CALIBRATION if any(model.calibrated for model in models) else ()
+    return frozenset([*calibration, *[MEMORY] * any(model.has_memory for model in models)])
 
 
 def holds_values(values: NDArray[Any]) -> bool:
@@ -264,10 +273,11 @@ class GroupLayout:
     group: str
     labels: Arrays
     chunks: dict[str, int]
+    optional: frozenset[str] = frozenset()
 
     @property
     def variables(self) -> list[str]:
-        return variables_of(self.group, self.labels.get("model", ()))
+        return variables_of(self.group, self.optional)
 
     @property
     def in_blocks(self) -> list[str]:

@@ -5,7 +5,7 @@ import pytest
 from garchdask.estimation.likelihood import objective
 from garchdask.estimation.sample import VARIANCE, new_sample, new_structure
 from garchdask.estimation.space import space_of
-from garchdask.models.registry import model_of
+from garchdask.models.names import model_of
 from tests import reference, synthetic
 
 RATE = 0.03

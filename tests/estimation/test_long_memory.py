@@ -8,7 +8,7 @@ from arch.univariate import FIGARCH
 import garchdask as gd
 from garchdask.estimation.likelihood import objective
 from garchdask.estimation.sample import VARIANCE, new_sample, new_structure
-from garchdask.models.registry import model_of
+from garchdask.models.names import model_of
 from tests import peers, reference
 from tests.estimation.test_likelihood import RETURNS, call
 

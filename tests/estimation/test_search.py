@@ -3,7 +3,8 @@ import pytest
 
 from garchdask.estimation.fitting import Window
 from garchdask.models.nesting import restrictions
-from garchdask.models.registry import checked_parameters, model_of
+from garchdask.models.registry import checked_parameters
+from garchdask.models.names import model_of
 from tests import peers, reference
 
 SAMPLES = {

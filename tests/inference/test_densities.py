@@ -9,7 +9,7 @@ from statsmodels.tsa.arima.model import ARIMA
 from garchdask.analysis.densities import density_on
 from garchdask.inference.densities import berkowitz
 from garchdask.market.chain import Terms
-from garchdask.pricing.local.curves import Curve
+from garchdask.models.curves import Curve
 
 TERMS = Terms(100, 101, 0.0, 0.06, 15, np.empty(0))
 

@@ -3,7 +3,7 @@ import pytest
 
 from garchdask.estimation.space import space_of
 from garchdask.models.nesting import embedded, restrictions
-from garchdask.models.registry import model_of
+from garchdask.models.names import model_of
 from tests import reference, synthetic
 
 

@@ -1,14 +1,8 @@
 import pytest
 
 from garchdask import InputError
-from garchdask.models.registry import (
-    COMPOSED,
-    DEFAULT_MODELS,
-    checked_name,
-    checked_parameters,
-    matching_names,
-    model_of,
-)
+from garchdask.models.registry import checked_name, checked_parameters, matching_names
+from garchdask.models.names import COMPOSED, DEFAULT_MODELS, model_of
 from tests import reference
 
 

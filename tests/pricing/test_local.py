@@ -7,12 +7,12 @@ from scipy.stats import ncx2
 
 import garchdask as gd
 from garchdask.market.chain import Terms
-from garchdask.models.registry import model_of
+from garchdask.models.names import model_of
 from garchdask.pricing.barrier_paths import simulated_barriers
 from garchdask.pricing.contracts import Barrier
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.local import grid, targets
-from garchdask.pricing.local.curves import curve_of
+from garchdask.pricing.local.outcome import curve_of
 from tests import synthetic
 
 STRIKES = np.arange(13_500.0, 16_501, 500)

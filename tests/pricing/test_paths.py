@@ -4,7 +4,7 @@ from scipy import stats
 
 import garchdask as gd
 from garchdask.market.chain import Terms
-from garchdask.models.registry import model_of
+from garchdask.models.names import model_of
 from garchdask.pricing.dynamics import Dynamics, steady_memory
 from garchdask.pricing.paths import BLOCK, Walker
 from tests import reference, synthetic

@@ -23,7 +23,7 @@ from garchdask.engine.selection import SLACK
 from garchdask.exceptions import InputError
 from garchdask.market.calendar import trading_days
 from garchdask.market.chain import Chain
-from garchdask.models.calibrated import calibrated_among
+from garchdask.models.names import is_built_in
 from garchdask.settings.effects import CALIBRATING, METHOD, READING, comparable
 from garchdask.store.reading import Store
 
@@ -76,10 +76,22 @@ class _Comparison:
         )
 
     def _compare_settings(self) -> None:
-        if changes := self._changed(METHOD + CALIBRATING * bool(calibrated_among(self._then["models"]))):
+        stored = self._store.models
+        if changes := self._changed(
+            METHOD + CALIBRATING * any(model.calibrated for model in stored.values())
+        ):
             self._refuse(f"was made with other settings: {changes}")
-        if lacking := [name for name in self._then["models"] if name not in self._study.models]:
-            both = ",".join(dict.fromkeys([*self._then["models"], *self._study.models]))
+        for model in (model for model in self._study.definitions if model.name in self._then["models"]):
+            if stored[model.name].digest != model.digest:
+                self._refuse(
+                    f"has another model named {model.name}: its step, its start or its limits differ",
+                    "To keep both, give the edited one a new name, and name the old one too. ",
+                )
+        if lacking := [name for name in self._then["models"] if name not in self._study.names]:
+            names = dict.fromkeys([*self._then["models"], *self._study.names])
+            ours = {name for name, model in stored.items() if not model.built_in}
+            ours |= {model.name for model in self._study.definitions if not is_built_in(model)}
+            both = ",".join(f"FILE.py:NAME (for {name})" if name in ours else name for name in names)
             self._refuse(
                 f"has models that this study lacks: {', '.join(lacking)}",
                 f"To add models, name the old ones too: --models {both}. ",

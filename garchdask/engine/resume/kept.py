@@ -13,9 +13,10 @@ from garchdask.engine.resume.differences import Agreement
 from garchdask.estimation.diagnostics import Diagnostics
 from garchdask.estimation.fitting import Estimate
 from garchdask.market.chain import Chain
-from garchdask.models.registry import BLACK_SCHOLES, model_of
+from garchdask.models.model import Model
 from garchdask.pricing.prices import Prices
 from garchdask.store.blocks import Cube
+from garchdask.store.fits import fits_in, lacks_state
 from garchdask.store.reading import Damaged
 from garchdask.store.schema import Block
 
@@ -54,13 +55,15 @@ class Kept:
         self._plan, self.shelves = plan, shelves
 
     def fits(self, date: np.datetime64, for_prices: bool) -> dict[str, tuple[Estimate, Diagnostics]]:
-        """By model. Prices need more than the store keeps of a long memory or a hidden variance."""
+        """By name. Prices need the whole state."""
         history = self._plan.history
         fits: dict[str, tuple[Estimate, Diagnostics]] = {}
         last_return = float(history.returns[history.dates.searchsorted(date)])
         for shelf, block in self._blocks("fits", date):
-            fits |= cubes.fits_in(shelf.cube.layout, block, shelf.cells[date], last_return)
-        return {model: fit for model, fit in fits.items() if not (for_prices and remembers(model))}
+            fits |= fits_in(
+                shelf.cube.layout, block, shelf.cells[date][0], self._plan.study.fitted, last_return
+            )
+        return {name: found for name, found in fits.items() if not (for_prices and lacks_state(found[0]))}
 
     def prices(self, chain: Chain) -> dict[str, Prices]:
         """By model."""
@@ -69,23 +72,24 @@ class Kept:
         for shelf, block in self._blocks("prices", key):
             prices |= cubes.prices_in(shelf.cube.layout, block, shelf.cells[key], chain)
         return {
-            model: own
-            for model, own in prices.items()
-            if own.calibration is None or own.calibration.source == source_hash(chain, model)
+            model.name: found
+            for model in self._plan.study.definitions
+            if (found := prices.get(model.name))
+            and (found.calibration is None or found.calibration.source == source_hash(chain, model))
         }
 
-    def lacking(self, group: str, key: object) -> list[str]:
+    def lacking(self, group: str, key: object) -> list[Model]:
         """The models without a stored result for a date or a chain, as far as is known without reading."""
         study = self._plan.study
-        own = (shelf for shelf in self.shelves if shelf.cube.layout.group == group and key in shelf.cells)
-        stored = {model for shelf in own for model in shelf.models}
-        return [model for model in (study.fitted if group == "fits" else study.models) if model not in stored]
+        shelves = (shelf for shelf in self.shelves if shelf.cube.layout.group == group and key in shelf.cells)
+        stored = {name for shelf in shelves for name in shelf.models}
+        return [
+            model
+            for model in (study.fitted if group == "fits" else study.definitions)
+            if model.name not in stored
+        ]
 
     def _blocks(self, group: str, key: object) -> Iterator[tuple[Shelf, Block]]:
         for shelf in self.shelves:
             if shelf.cube.layout.group == group and (block := shelf.block(key)):
                 yield shelf, block
-
-
-def remembers(name: str) -> bool:
-    return name != BLACK_SCHOLES and (model_of(name).variance.long_memory or model_of(name).variance.latent)

@@ -15,6 +15,7 @@ from garchdask.engine.resume.differences import Agreement
 from garchdask.engine.resume.kept import Kept, Shelf
 from garchdask.engine.resume.sites import Site
 from garchdask.market.chain import Chain
+from garchdask.models.model import Model
 from garchdask.pricing.monte_carlo import SAMPLERS
 from garchdask.store.blocks import Cube
 from garchdask.store.reading import Damaged, Store
@@ -59,12 +60,12 @@ class Workload:
         self.drawn_on = used + [cube.store for group, cube in begun.items() if self.filled[group].any()]
 
     @cached_property
-    def models(self) -> list[str]:
+    def models(self) -> list[Model]:
         """Those with anything to compute."""
         lacking = {model for _, models in (*self.fits, *self.prices) for model in models}
         return [
             model
-            for model in dict.fromkeys([*self.plan.study.models, *self.plan.study.fitted])
+            for model in dict.fromkeys([*self.plan.study.definitions, *self.plan.study.fitted])
             if model in lacking
         ]
 

@@ -52,7 +52,7 @@ def terms_group(plan: VixPlan, terms: Sequence[Sequence[Term]]) -> Group:
 
 
 def models_group(days: Sequence[ModelDay], indices: Sequence[Sequence[float]]) -> Group:
-    labels = {"date": np.array([day.date for day in days]), "model": np.array(list(days[0].fits), object)}
+    labels = {"date": np.array([day.date for day in days]), "model": np.array(days[0].names, object)}
     return GroupLayout("model_vix", labels, {}), {"index": np.array(indices)}
 
 

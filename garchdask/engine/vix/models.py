@@ -7,18 +7,16 @@ import numpy as np
 from scipy.integrate import simpson
 
 from garchdask.arrays import DAY, Dates, Floats
-from garchdask.engine import costs, cubes
-from garchdask.engine.resume.kept import remembers
-from garchdask.engine.tasks import dynamics_of
-from garchdask.estimation.fitting import FAILED, Estimate, Window
+from garchdask.engine import costs
 from garchdask.exceptions import InputError
 from garchdask.market.calendar import trading_days
 from garchdask.market.chain import Terms
-from garchdask.market.history import History
-from garchdask.pricing.formulas import FORMULAS
-from garchdask.pricing.monte_carlo import SAMPLERS, Simulation
+from garchdask.models.describing import to_simulate
+from garchdask.pricing.dynamics import Dynamics
+from garchdask.pricing.monte_carlo import SAMPLERS
+from garchdask.pricing.price import Method, price
 from garchdask.settings.vix import VixStudy
-from garchdask.store.blocks import Cube
+from garchdask.store.fits import DayFits, StoredFits
 from garchdask.store.locations import location_of
 from garchdask.store.reading import Store, open_store, unfinished
 from garchdask.store.schema import STUDY
@@ -30,55 +28,44 @@ _STRIKES_A_SIDE = 41
 
 @dataclass(frozen=True)
 class ModelDay:
-    """`window` is the returns and rates, for the models whose past the store doesn't keep."""
-
     date: np.datetime64
-    fits: dict[str, Estimate]
-    window: tuple[Floats, Floats, int] | None
+    fits: DayFits
     steps: int
     years: float
     paths: int
     seed: int
 
     @property
+    def names(self) -> list[str]:
+        return [fit.model.name for fit in self.fits.stored]
+
+    @property
     def seconds(self) -> float:
-        refits = costs.fitting(filter(remembers, self.fits), len(self.window[0])) if self.window else 0.0
-        return refits + 2e-3 * len(self.fits) + costs.simulating(self.fits, self.paths * self.steps)
+        models = [fit.model for fit in self.fits.stored]
+        refits = costs.fitting(models, 1500) if self.fits.window else 0.0
+        return refits + 2e-3 * len(models) + costs.simulating(models, self.paths * self.steps)
 
     def indices(self) -> list[float]:
-        fits = dict(self.fits)
-        if self.window:
-            window = Window(*self.window)
-            fits |= {name: window.estimate(name) for name in fits if remembers(name)}
-        if not (usable := [fit for fit in fits.values() if fit.status != FAILED]):
-            return [math.nan] * len(fits)
+        if not (usable := self.fits.usable()):
+            return [math.nan] * len(self.names)
         scale = math.sqrt(min(fit.next_variance for fit in usable) * self.steps) / 200
         left, right = (
             scale * np.sinh(np.linspace(0, np.arcsinh(np.log(end) / scale), _STRIKES_A_SIDE))
             for end in (_LOWEST, _HIGHEST)
         )
         terms = Terms(1.0, 1.0, 0.0, self.years, self.steps, np.exp(logs := np.append(left[:0:-1], right)))
-        prices = {
-            fit.model: FORMULAS[fit.model](terms, fit.params, fit.next_variance)
-            for fit in usable
-            if fit.model in FORMULAS
-        }
-        if dynamics := dynamics_of(usable):
-            simulation = Simulation(
-                terms,
-                SAMPLERS["sobol"](self.paths),
-                (self.seed, int((self.date - np.datetime64("0001-01-01")) / DAY), 0),
-            )
-            prices |= zip(dynamics, simulation.prices(list(dynamics.values())), strict=True)
+        stream = self.seed, int((self.date - np.datetime64("0001-01-01")) / DAY), 0
+        found = price(list(map(Dynamics.of, usable)), terms, Method(SAMPLERS["sobol"](self.paths), stream))
+        prices = {fit.model.name: prices for fit, prices in zip(usable, found, strict=True)}
 
-        def index(price: Floats) -> float:
-            values, middle = price.min(axis=0) / terms.strikes, _STRIKES_A_SIDE - 1
+        def index(both: Floats) -> float:
+            values, middle = both.min(axis=0) / terms.strikes, _STRIKES_A_SIDE - 1
             total = sum(
                 simpson(values[side], x=logs[side]) for side in (slice(middle + 1), slice(middle, None))
             )
             return 100 * math.sqrt(2 * total / self.years)
 
-        return [index(prices[name].price) if name in prices else math.nan for name in fits]
+        return [index(prices[name].price) if name in prices else math.nan for name in self.names]
 
 
 def study_store(study: VixStudy) -> Store:
@@ -92,30 +79,20 @@ def study_store(study: VixStudy) -> Store:
 
 def model_days(study: VixStudy, store: Store, dates: Dates) -> list[ModelDay]:
     """For those of the dates that the store has fits on."""
-    cube, index, settings = Cube(store, "fits"), store.group("index"), store.attrs["study"]
-    history, rates = History("", index["close"].to_series()), index["rate"].to_numpy()
-    if not np.isin(fitted := cube.layout.labels["date"], dates).any():
+    stored, settings = StoredFits(store), store.attrs["study"]
+    if not np.isin(fitted := stored.cube.layout.labels["date"], dates).any():
         raise InputError(
             f"{store.place} has no fits on a quote date: they run from {fitted[0]} to {fitted[-1]}."
         )
     ahead = study.days * DAY
-    open_days = trading_days(history.dates, fitted[-1] + ahead, settings["calendar"])
+    open_days = trading_days(stored.history.dates, fitted[-1] + ahead, settings["calendar"])
+    models = to_simulate([store.models[name] for name in stored.cube.layout.labels["model"]], study.models)
     days = []
-    for region in cube.regions():
-        block = cube.read(region)
-        for cell, date in enumerate(fitted[region["date"]], region["date"].start):
-            steps = study.days if settings["step"] == "calendar" else int(open_days.count(date, date + ahead))
-            if date in dates and steps:
-                stop = int(history.dates.searchsorted(date)) + 1
-                fits = cubes.fits_in(cube.layout, block, (cell,), float(history.returns[stop - 1]))
-                used = slice(max(0, stop - settings["window"]), stop)
-                window = (
-                    (history.returns[used], rates[used], settings["truncation"])
-                    if any(map(remembers, fits))
-                    else None
-                )
-                estimates = {name: fit for name, (fit, _) in fits.items()}
-                days.append(
-                    ModelDay(date, estimates, window, steps, study.days / 365, study.paths, settings["seed"])
-                )
+    for date, fits in stored.on(dates, models):
+        if (
+            steps := study.days
+            if settings["step"] == "calendar"
+            else int(open_days.count(date, date + ahead))
+        ):
+            days.append(ModelDay(date, fits, steps, study.days / 365, study.paths, settings["seed"]))
     return days

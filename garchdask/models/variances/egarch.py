@@ -41,5 +41,5 @@ EGARCH = Variance(
         Egarch(0.0, 0.2, 0.1, 0.0),
     ),
     report=lambda p, scale: p._replace(omega=p.omega + (1 - p.beta) * 2 * math.log(scale)),
-    persistence=lambda p, fall_share: p["beta"],
+    persistence=lambda p, shock: p["beta"],
 )

@@ -8,7 +8,8 @@ import math
 from typing import NamedTuple
 
 from garchdask.arrays import Floats
-from garchdask.models.parts import Anchor, Limit, Nested, StepSlopes, Variance
+from garchdask.models.memories import LongMemory
+from garchdask.models.parts import Anchor, Limit, Nested, StepSlopes
 from garchdask.models.variances.egarch import EGARCH
 
 # At beta = 1, omega would be infinite.
@@ -44,13 +45,13 @@ class Fiegarch(NamedTuple):
             weight, by_d = weight * (k + self.d) / (k + 1), (by_d * (k + self.d) + weight) / (k + 1)
 
 
-FIEGARCH = Variance(
+FIEGARCH = LongMemory(
     name="fiegarch",
     equation="ln h' = omega + (1 - beta L)^-1 (1 - L)^-d [theta z + gamma (|z| - E|z|)]",
     formulas=Fiegarch,
     parameters=("omega", "beta", "d", "theta", "gamma"),
     logarithmic=True,
-    long_memory=True,
+    family="fiegarch",
     limits=(
         Limit({"beta": -1}, -_MOST_BETA, "beta = 1"),
         Limit({"beta": 1}, -0.99, "beta = -0.99"),
@@ -63,9 +64,10 @@ FIEGARCH = Variance(
         EGARCH,
         lambda omega, beta, alpha, gamma: Fiegarch(omega, min(beta, _MOST_BETA), 0.0, gamma, alpha),
         on_boundary=True,
+        rival=True,
     ),
     report=lambda p, scale: p._replace(level=p.level / (1 - p.beta) + 2 * math.log(scale)),
     from_parameters=lambda omega, beta, *rest: (omega * (1 - beta), beta, *rest),
-    persistence=lambda p, fall_share: 1.0 if p["d"] > 0 else p["beta"],
+    persistence=lambda p, shock: 1.0 if p["d"] > 0 else p["beta"],
     requirements={"-1 < beta < 1": lambda p: -1 < p["beta"] < 1, "0 <= d <= 1": lambda p: 0 <= p["d"] <= 1},
 )

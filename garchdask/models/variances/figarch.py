@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from garchdask.arrays import Floats
 from garchdask.compiled.jit import helper
-from garchdask.models.parts import Anchor, Limit, Nested, StepSlopes, Variance
+from garchdask.models.memories import LongMemory
+from garchdask.models.parts import Anchor, Limit, Nested, StepSlopes
 
 # A fit on a boundary meets it only to rounding.
 _ROUNDING = 1e-12
@@ -80,18 +81,18 @@ _LIMITS = (
     Limit({"beta": -1}, -0.9999, "beta = 1"),
 )
 
-FIGARCH = Variance(
+FIGARCH = LongMemory(
     name="figarch",
     equation="h = omega / (1 - beta) + [1 - (1 - L)^d / (1 - beta L)] e^2",
     formulas=Figarch,
     parameters=("omega", "beta", "d"),
-    long_memory=True,
+    family="figarch",
     smoother="beta",
     limits=(*_LIMITS, Limit({"d": 1, "beta": -1}, 0, "beta = d"), Limit({"d": -1}, -1, "d = 1")),
     starts=(Figarch(0.08, 0.35, 0.42), Figarch(0.1, 0.88, 0.95), Figarch(0.5, 0.02, 0.1)),
     report=lambda p, scale: p._replace(level=p.level * (1 - p.beta) * scale**2),
     from_parameters=lambda omega, beta, *rest: (omega / (1 - beta), beta, *rest),
-    persistence=lambda p, fall_share: 1.0 if p["d"] > _ROUNDING else p.get("phi", 0.0),
+    persistence=lambda p, shock: 1.0 if p["d"] > _ROUNDING else p.get("phi", 0.0),
     requirements={
         "omega > 0": lambda p: p["omega"] > 0,
         "0 <= beta < 1": lambda p: 0 <= p["beta"] < 1,
@@ -100,12 +101,12 @@ FIGARCH = Variance(
 )
 
 # These limits keep every weight positive. They are sufficient, not necessary, and are arch's too.
-FIGARCH_1D1 = Variance(
+FIGARCH_1D1 = LongMemory(
     name="figarch1d1",
     equation="h = omega / (1 - beta) + [1 - (1 - phi L) (1 - L)^d / (1 - beta L)] e^2",
     formulas=Figarch1d1,
     parameters=(*FIGARCH.parameters, "phi"),
-    long_memory=True,
+    family="figarch",
     smoother="beta",
     limits=(
         *_LIMITS,

@@ -33,7 +33,8 @@ GARCH = Variance(
     ),
     starts=(Garch(0.02, 0.89, 0.09), Garch(0.3, 0.5, 0.2), Garch(0.003, 0.977, 0.02), Garch(0.85, 0.05, 0.1)),
     report=lambda p, scale: p._replace(omega=p.omega * scale**2),
-    persistence=lambda p, fall_share: p["alpha"] + p["beta"],
+    persistence=lambda p, shock: p["alpha"] + p["beta"],
+    least_variance=lambda p: p["omega"] / (1 - p["beta"]) if p["beta"] < 1 else 0.0,
     requirements={
         "omega > 0": lambda p: p["omega"] > 0,
         "beta >= 0": lambda p: p["beta"] >= 0,

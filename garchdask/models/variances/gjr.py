@@ -45,7 +45,8 @@ GJR = Variance(
     ),
     nests=Nested(GARCH, lambda *garch: (*garch, 0.0)),
     report=GARCH.report,
-    persistence=lambda p, fall_share: p["alpha"] + p["beta"] + p["gamma"] * fall_share,
+    least_variance=GARCH.least_variance,
+    persistence=lambda p, shock: p["alpha"] + p["beta"] + p["gamma"] * shock.fall_share,
     # A fit on this boundary meets it only to rounding.
     requirements={**GARCH.requirements, "alpha + gamma >= 0": lambda p: p["alpha"] + p["gamma"] >= -1e-12},
 )

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from garchdask.models.parts import Limit, StepSlopes, Variance
+from garchdask.models.variances.garch import GARCH
 
 
 class HestonNandi(NamedTuple):
@@ -71,7 +72,8 @@ HESTON_NANDI = Variance(
     ),
     report=_report,
     from_parameters=_from_parameters,
-    persistence=lambda p, fall_share: p["beta"] + p["alpha"] * p["gamma"] ** 2,
+    least_variance=GARCH.least_variance,
+    persistence=lambda p, shock: p["beta"] + p["alpha"] * p["gamma"] ** 2,
     requirements={
         "omega >= 0": lambda p: p["omega"] >= 0,
         "beta >= 0": lambda p: p["beta"] >= 0,

@@ -51,6 +51,7 @@ NGARCH = Variance(
     nests=Nested(GARCH, lambda *garch: (*garch, 0.0)),
     report=lambda p, scale: (p.omega * scale**2, p.beta, p.reaction / (1 + p.gamma**2), p.gamma),
     from_parameters=lambda omega, beta, alpha, gamma: (omega, beta, alpha * (1 + gamma**2), gamma),
-    persistence=lambda p, fall_share: p["beta"] + p["alpha"] * (1 + p["gamma"] ** 2),
+    least_variance=GARCH.least_variance,
+    persistence=lambda p, shock: p["beta"] + p["alpha"] * (1 + p["gamma"] ** 2),
     requirements=GARCH.requirements,
 )

@@ -45,6 +45,7 @@ QGARCH = Variance(
     ),
     nests=Nested(GARCH, lambda *garch: (*garch, 0.0)),
     report=lambda p, scale: p._replace(omega=p.omega * scale**2, gamma=p.gamma * scale),
+    least_variance=GARCH.least_variance,
     persistence=GARCH.persistence,
     requirements=GARCH.requirements,
 )

@@ -3,10 +3,8 @@
 import math
 from typing import NamedTuple
 
-from garchdask.models.parts import Limit, Variance
-
-# The next day's ln h is handed to pricing as its quantiles at evenly spaced normal ones, within +- this.
-QUANTILE_REACH = 5.0
+from garchdask.models.memories import Hidden
+from garchdask.models.parts import Limit
 
 
 class Stochastic(NamedTuple):
@@ -21,13 +19,12 @@ def _report(p: Stochastic, scale: float) -> tuple[float, ...]:
     return (p.centre + 2 * math.log(scale)) * (1 - p.phi), p.phi, p.spread * math.sqrt(1 - p.phi**2)
 
 
-STOCHASTIC = Variance(
+STOCHASTIC = Hidden(
     name="sv",
     equation="ln h' = omega + phi ln h + sigma_eta eta, with eta normal",
     formulas=Stochastic,
     parameters=("omega", "phi", "sigma_eta"),
     logarithmic=True,
-    latent=True,
     limits=(
         Limit({"phi": 1}, 0, "phi = 0"),
         Limit({"phi": -1}, -0.9995, "phi = 0.9995"),
@@ -36,7 +33,7 @@ STOCHASTIC = Variance(
     ),
     starts=(Stochastic(-0.3, 0.97, 0.75), Stochastic(-0.2, 0.5, 0.6)),
     report=_report,
-    persistence=lambda p, fall_share: p["phi"],
+    persistence=lambda p, shock: p["phi"],
     requirements={
         "-1 <= phi <= 1": lambda p: abs(p["phi"]) <= 1,
         "sigma_eta >= 0": lambda p: p["sigma_eta"] >= 0,

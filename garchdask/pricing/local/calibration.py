@@ -1,7 +1,5 @@
 """Fit the curves to prices by least squares. Each starts from the one nested in it, so fits no worse."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,8 +9,9 @@ import scipy  # loads its optimisers, which are slow to import, on first use
 from garchdask.arrays import Floats
 from garchdask.estimation.fitting import BOUNDARY, CONVERGED
 from garchdask.market.chain import Terms
+from garchdask.models.curves import Curve, raw
+from garchdask.models.variances.local import LocalVolatility
 from garchdask.pricing.black_scholes import implied_volatility
-from garchdask.pricing.local.curves import Curve, raw
 from garchdask.pricing.local.solving import SOLVERS, mean_payoffs
 
 STOPPED = "stopped"
@@ -21,7 +20,6 @@ MOST_STEPS, TOLERANCE = 200, 1e-7
 MARGIN = 0.005
 # Of b and e. Below, only a product with a or d is determined; above, the curve is a step.
 _LOG_LIMITS = np.log([0.5, 100.0])
-_SPREAD = np.sinh(np.linspace(-4, 4, 61)) / math.sinh(4)
 
 
 @dataclass(frozen=True)
@@ -44,30 +42,6 @@ class Targets:
         )
 
 
-class Shape(NamedTuple):
-    """A curve from a point, whose coordinates act apart: the level, the slope, ln b, d and ln e."""
-
-    curve: Callable[..., Curve]
-    nested: str | None
-    starts: tuple[tuple[float, ...], ...]
-    checked: Floats = 1 + _SPREAD / 2
-
-
-def _skewed(
-    spot: float, level: float, slope: float, log_b: float, d: float = 0.0, log_e: float = -math.inf
-) -> Curve:
-    a = slope / math.exp(log_b)
-    return Curve(spot, level - a, 0.0, a, math.exp(log_b), d, math.exp(log_e))
-
-
-SHAPES = {
-    "lv1": Shape(Curve, None, ((),)),
-    "lv2": Shape(Curve, "lv1", ((0.0,),), np.array([0.25, 1.0, 1.5])),
-    "lv3": Shape(_skewed, "lv1", ((0.0, math.log(5)), (0.0, math.log(25)))),
-    "lv5": Shape(_skewed, "lv3", ((0.0, math.log(8)), (0.0, math.log(40)))),
-}
-
-
 class CurveFit(NamedTuple):
     """`errors` are model less market."""
 
@@ -83,26 +57,25 @@ class Calibrator:
 
     def __init__(self, targets: Targets, solver: str) -> None:
         self._targets, self._solve = targets, SOLVERS[solver]
-        self._fits: dict[str, CurveFit] = {}
+        self._fits: dict[LocalVolatility, CurveFit] = {}
         self._scale = float(targets.prices.max())
 
-    def fit(self, name: str) -> CurveFit:
-        if name not in self._fits:
-            shape = SHAPES[name]
-            nested = self.fit(shape.nested).point if shape.nested else [self._typical_volatility()]
+    def fit(self, shape: LocalVolatility) -> CurveFit:
+        if shape not in self._fits:
+            nested = self.fit(shape.simpler).point if shape.simpler else [self._typical_volatility()]
             fits = [self._descend(shape, np.append(nested, start)) for start in shape.starts]
-            self._fits[name] = min(fits, key=lambda fit: fit.errors @ fit.errors)
-        return self._fits[name]
+            self._fits[shape] = min(fits, key=lambda fit: fit.errors @ fit.errors)
+        return self._fits[shape]
 
     def _typical_volatility(self) -> float:
         known = (own := self._targets.volatilities)[np.isfinite(own)]
         return float(np.clip(np.median(known), 0.02, 0.98)) if known.size else 0.2
 
-    def _evaluate(self, shape: Shape, point: Floats) -> tuple[Floats, Floats]:
+    def _evaluate(self, shape: LocalVolatility, point: Floats) -> tuple[Floats, Floats]:
         """The errors, and the volatilities that are checked. Each row has a value and then its slopes."""
         targets, spot, bump = self._targets, self._targets.terms.spot, 1e-6
         points = np.vstack([point, point + bump * np.eye(point.size)])
-        curves = [shape.curve(spot, *own) for own in points.tolist()]
+        curves = [shape.curve_at(spot, *own) for own in points.tolist()]
         prices = mean_payoffs(self._solve(curves, targets.terms), targets.strikes, targets.sides)
         errors = (targets.terms.discount * prices - targets.prices[:, None]) / self._scale
         volatilities = raw(spot * shape.checked[:, None], spot, *np.array(curves).T[1:])
@@ -110,7 +83,7 @@ class Calibrator:
             own[:, 1:] = (own[:, 1:] - own[:, :1]) / bump
         return errors, volatilities
 
-    def _descend(self, shape: Shape, point: Floats) -> CurveFit:
+    def _descend(self, shape: LocalVolatility, point: Floats) -> CurveFit:
         """Levenberg and Marquardt's method, with each step inside the limits as they look from its start."""
         errors, volatilities = self._evaluate(shape, point)
         damping, weights, status = 1e-3, np.full(point.size, 1e-4), STOPPED
@@ -136,7 +109,7 @@ class Calibrator:
             "there are fewer quotes than parameters": len(errors) < point.size,
         }
         message = "; ".join(text for text, holds in limits.items() if holds)
-        curve = shape.curve(self._targets.terms.spot, *point.tolist())
+        curve = shape.curve_at(self._targets.terms.spot, *point.tolist())
         return CurveFit(
             curve,
             self._scale * errors[:, 0],
@@ -167,11 +140,11 @@ def _step(curvature: Floats, gradient: Floats, point: Floats, volatilities: Floa
     return free - root @ miss[:-1] / miss[-1]
 
 
-def _within_limits(shape: Shape, point: Floats) -> Floats:
+def _within_limits(shape: LocalVolatility, point: Floats) -> Floats:
     """Flatten the curve towards its volatility at the spot, until it is inside the limits."""
     logs, level = _is_logarithm(point), min(max(point[0], MARGIN), 1 - MARGIN)
     point = np.where(logs, point.clip(*_LOG_LIMITS), np.append(level, point[1:]))
-    moves = raw(shape.checked, *shape.curve(1.0, *point.tolist())) - level
+    moves = raw(shape.checked, *shape.curve_at(1.0, *point.tolist())) - level
     share = min(
         1.0, (1 - MARGIN - level) / max(moves.max(), 1e-300), (level - MARGIN) / max(-moves.min(), 1e-300)
     )

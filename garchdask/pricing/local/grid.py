@@ -13,7 +13,8 @@ from numba import types
 from garchdask.arrays import Floats
 from garchdask.compiled.jit import MATRIX, MATRIX_OUT, VECTOR, VECTOR_OUT, kernel
 from garchdask.market.chain import Terms
-from garchdask.pricing.local.curves import Curve, Outcome, held, raw
+from garchdask.models.curves import Curve, held, raw
+from garchdask.pricing.local.outcome import Outcome
 
 NODES_A_SIDE, STEPS = 200, 64
 # Curves are solved side by side, because one alone would wait for each division's result.

@@ -9,7 +9,8 @@ from numba import types
 from garchdask.arrays import Floats
 from garchdask.compiled.jit import VECTOR, VECTOR_OUT, kernel
 from garchdask.market.chain import Terms
-from garchdask.pricing.local.curves import Curve, Outcome, held, raw
+from garchdask.models.curves import Curve, held, raw
+from garchdask.pricing.local.outcome import Outcome
 
 STEPS = 200
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from garchdask.arrays import Floats
 from garchdask.market.chain import Terms
+from garchdask.models.curves import Curve
 from garchdask.pricing.contracts import Barrier
 from garchdask.pricing.local import grid, lattice
-from garchdask.pricing.local.curves import Curve, Outcome
+from garchdask.pricing.local.outcome import Outcome
 from garchdask.pricing.prices import Prices
 
 SOLVERS = {"fd": grid.solve, "li": lattice.solve}

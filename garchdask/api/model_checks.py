@@ -1,0 +1,83 @@
+"""Try a model on real returns before a study depends on it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from garchdask.api.garch import Fit, fit
+from garchdask.estimation.fitting import FAILED
+from garchdask.exceptions import InputError
+from garchdask.models.model import Model
+from garchdask.models.names import model_of
+from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD
+
+OK, DOUBT = "ok", "doubt"
+_STEPS, _MOST_STOPPED = 63, 1e-3
+
+Finding = tuple[str, bool, str]
+
+
+def check_model(model: Model | str, returns: ArrayLike | None = None) -> pd.DataFrame:
+    """Fit a model, price with it, and say what looks doubtful.
+
+    Parameters
+    ----------
+    model
+        A `Model`, a `Variance`, or a name.
+    returns
+        Percent returns. By default they are the S&P 500's last 1,500 up to 2018, which `arch` ships.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each `check`, with a `result` of "ok" or "doubt", and the `finding` in words.
+
+    Raises
+    ------
+    InputError
+        If the step gives no positive variance at its start, or if no maximum is found.
+
+    Examples
+    --------
+    >>> check_model("gjr-t").set_index("check")["result"]["forward"]
+    'ok'
+    """
+    model = model_of(model)
+    fitted = fit(_sp500_returns() if returns is None else returns, model)
+    if fitted.status == FAILED:
+        raise InputError(
+            f"{model} can't be fitted: {fitted.message}\n"
+            "Try another start, and give bounds or limits that keep the variance positive and stable."
+        )
+    rows = [*_of_the_fit(model, fitted), *_of_the_paths(fitted)]
+    return pd.DataFrame(
+        [(check, OK if passes else DOUBT, finding) for check, passes, finding in rows],
+        columns=["check", "result", "finding"],
+    )
+
+
+def _sp500_returns() -> pd.Series:
+    from arch.data import sp500  # slow to import
+
+    return 100 * sp500.load()["Close"].pct_change().iloc[-1500:]
+
+
+def _of_the_fit(model: Model, fitted: Fit) -> Iterator[Finding]:
+    estimates = ", ".join(f"{name} {value:.4g}" for name, value in fitted.params.items())
+    yield "fit", True, f"{fitted.status}, with {estimates}"
+    unknown = [name for name, error in fitted.std_errors.items() if np.isnan(error)]
+    yield "standard errors", not unknown, f"none for {', '.join(unknown)}" if unknown else "all are known"
+    fault = model.variance.fault(fitted.params, fitted.next_variance)
+    yield "positive variance", not fault, fault or "after residuals of up to four deviations"
+    if np.isfinite(persistence := fitted.diagnostics["persistence"]):
+        yield "persistence", persistence <= 1 + 1e-6, f"{persistence:.4f}, which should be 1 at most"
+
+
+def _of_the_paths(fitted: Fit) -> Iterator[Finding]:
+    found = fitted.price(100.0, [100.0], _STEPS).attrs
+    if paths := found["paths"]:
+        stopped, miss = found["exploded"] + found["absorbed"], found["forward_error"]
+        yield "paths", stopped <= _MOST_STOPPED * paths, f"{stopped:,} of {paths:,} stop within {_STEPS} days"
+        yield "forward", abs(miss) <= DOUBTFUL_FORWARD, f"the simulated mean misses it by {abs(miss):.4%}"

@@ -1,0 +1,80 @@
+"""From a model to what a store keeps of it, and back."""
+
+import logging
+from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
+
+from garchdask.exceptions import InputError
+from garchdask.models.description import Description, SpecialCase
+from garchdask.models.model import Model
+from garchdask.models.names import BENCHMARK, BUILT_IN, is_built_in
+from garchdask.models.nesting import restrictions
+from garchdask.models.parts import Estimator
+from garchdask.wording import listed
+
+log = logging.getLogger(__name__)
+
+
+@lru_cache(maxsize=1024)
+def describe(model: Model) -> Description:
+    always = {case.model for case in restrictions(model, constant_rate=False)}
+    return Description(
+        name=model.name,
+        digest=model.digest,
+        built_in=is_built_in(model),
+        equation=_equation(model),
+        parameters=model.parameters,
+        state=model.state,
+        series=model.series,
+        sees=model.sees,
+        estimator=model.variance.estimator,
+        pricer=model.pricer,
+        nests=tuple(
+            SpecialCase(case.model.name, case.model.digest, case.on_boundary, case.model not in always)
+            for case in restrictions(model, constant_rate=True)
+        ),
+    )
+
+
+def described_by_name(names: Iterable[str]) -> dict[str, Description]:
+    """Built-in models, and the benchmark, whose fits a study of calibrated models has too."""
+    return {name: describe(BUILT_IN[name]) for name in (*names, BENCHMARK.name)}
+
+
+def _equation(model: Model) -> str:
+    variance = model.variance
+    if variance.estimator == Estimator.CURVE:
+        in_sample = f"Local volatility, in sample: {variance.equation}"
+        return in_sample if model.in_sample else f"The previous quote date's {variance.name}"
+    if variance.estimator not in (Estimator.RECURSION, Estimator.GRID):
+        return variance.equation
+    has_twin = variance.log_returns  # Heston and Nandi's model is priced in two ways
+    return "; ".join([part.equation for part in model.parts] + [f"priced by {model.pricer}"] * has_twin)
+
+
+def to_simulate(
+    stored: Sequence[Description], given: Iterable[Model], required: Collection[str] = ()
+) -> list[Model]:
+    """The models that a store describes: the built-in ones, and those that the user has `given` again.
+
+    Any other is left out with a warning, unless it is `required` by name.
+    """
+    by_name = {
+        model.name: BUILT_IN[model.name] for model in stored if model.built_in and model.name in BUILT_IN
+    }
+    by_name |= {model.name: model for model in given}
+    for model in stored:
+        if by_name.get(model.name, model).digest != model.digest:
+            raise InputError(
+                f"{model.name} is not the model of that name that the store was made with: its step, its "
+                "start or its limits differ. Give the original, or run the study again."
+            )
+    if lacking := [model.name for model in stored if model.name not in by_name]:
+        message = (
+            f"Simulating {listed(lacking)} needs your code, which a store never holds. "
+            "Give it with --models FILE.py:NAME, or in Python with models=[model]."
+        )
+        if set(lacking) & {name.lower() for name in required} or len(lacking) == len(stored):
+            raise InputError(message)
+        log.warning("%s Until then it is left out.", message)
+    return [by_name[model.name] for model in stored if model.name in by_name]

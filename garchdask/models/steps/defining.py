@@ -1,0 +1,147 @@
+"""Check what a user gives to `Variance.from_step`, and make the variance equation of it."""
+
+import ast
+import inspect
+import math
+import re
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from garchdask.exceptions import InputError, suggestion
+from garchdask.models.steps.formulas import RESIDUAL, VARIANCE, Step
+from garchdask.models.steps.limits import Bounds, bound_limits, rule_limits
+from garchdask.models.steps.program import Program
+from garchdask.models.steps.symbols import ON_SYMBOLS, Recorder
+from garchdask.models.steps.tracing import first_line, traced
+from garchdask.models.steps.variance import StepVariance
+
+States = Mapping[str, float | Callable[..., float]]
+
+MOST_STATES = 16
+# Tables have rows of these names beside the parameters.
+_TAKEN = (VARIANCE, RESIDUAL, "persistence", "loglik", "aic", "bic", "ks", "chi_square")
+
+
+def step_variance(
+    step: Callable[..., Any],
+    name: str,
+    start: Mapping[str, float],
+    bounds: Bounds | None = None,
+    rules: Sequence[str] = (),
+    state: States | None = None,
+    **declared: Any,
+) -> StepVariance:
+    """As `Variance.from_step`. `declared` are fields of `Variance`, which replace what is derived here."""
+    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w{0,39}([-.]\w{1,20}){0,3}", name, re.ASCII)):
+        raise InputError(f"A model's name has letters, digits and underscores, such as my_gjr, not {name!r}.")
+    state = dict(state or {})
+    start = _checked_start(step, start, state)
+    names = (VARIANCE, RESIDUAL, *start, *state)
+    following = traced(step, _call_step, names, 1 + len(state))
+    first = _first_states(state, (VARIANCE, *start))
+    for unused in (name for name in start if name not in following.names | first.names):
+        raise InputError(f"{first_line(step)}\nThe step doesn't use {unused}, so no fit can find it.")
+    bounded, curved = list(bound_limits(bounds or {}, start)), tuple(rule_limits(rules, start))
+    derived: dict[str, Any] = {
+        "equation": _source(step) or f"a step in {', '.join(names)}",
+        "starts": (tuple(start.values()),),
+        "limits": tuple(limit for limit, _ in bounded),
+        "curved_limits": curved,
+        "requirements": {f"{rule.smaller} <= {rule.larger}": rule.holds for _, rule in bounded},
+    }
+    variance = StepVariance(
+        name=name.lower(),
+        parameters=tuple(start),
+        memory=tuple(state),
+        step=Step(tuple(start), tuple(state), following, first),
+        **derived | declared,
+    )
+    _check_recording(step, variance, start)
+    return variance
+
+
+def _call_step(step: Callable[..., Any], inputs: dict[str, Any]) -> Any:
+    rest = {name: value for name, value in inputs.items() if name not in (VARIANCE, RESIDUAL)}
+    return step(inputs[VARIANCE], inputs[RESIDUAL], **rest)
+
+
+def _call_by_name(function: Callable[..., Any], inputs: dict[str, Any]) -> Any:
+    return function(
+        **{name: inputs[name] for name in inspect.signature(function).parameters if name in inputs}
+    )
+
+
+def _checked_start(step: Callable[..., Any], start: Mapping[str, float], state: States) -> dict[str, float]:
+    """In the order of the step's arguments."""
+    if not callable(step):
+        raise InputError("The step must be a function, such as step(variance, residual, omega, alpha, beta).")
+    if not (isinstance(start, Mapping) and start):
+        raise InputError(
+            'start must give each parameter a first value, such as {"omega": 0.02, "beta": 0.9}.'
+        )
+    if len(state) > MOST_STATES:
+        raise InputError(f"A step may have {MOST_STATES} states beside the variance, not {len(state)}.")
+    arguments = list(inspect.signature(step).parameters.values())[2:]
+    known = [argument.name for argument in arguments]
+    for name in (*start, *state):
+        if name not in known:
+            fault = f'It has no argument "{name}" after the variance and the residual.'
+            raise InputError(f"{first_line(step)}\n{fault}{suggestion(str(name), known)}")
+        if name in _TAKEN or (name in start and name in state):
+            raise InputError(
+                f'{first_line(step)}\nThe name "{name}" has another use already. Choose another.'
+            )
+    for argument in arguments:
+        if argument.name not in (*start, *state) and argument.default is argument.empty:
+            raise InputError(f"{first_line(step)}\nstart has no value for {argument.name}.")
+    for name, value in (*start.items(), *(item for item in state.items() if not callable(item[1]))):
+        if not (isinstance(value, Real) and math.isfinite(value)):
+            raise InputError(f"{name} must start at a finite number, not at {value!r}.")
+    return {name: float(start[name]) for name in known if name in start}
+
+
+def _first_states(state: States, names: Sequence[str]) -> Program:
+    recorder = Recorder()
+    inputs = {name: recorder.name(name) for name in names}
+    return recorder.program(
+        [
+            traced(first, _call_by_name, names, 1).run(inputs, ON_SYMBOLS)[0] if callable(first) else first
+            for first in state.values()
+        ]
+    )
+
+
+def _check_recording(step: Callable[..., Any], variance: StepVariance, start: dict[str, float]) -> None:
+    """A function that draws random numbers, or keeps a count, does not do what was recorded."""
+    inputs = next(variance.trial_inputs(start, 1.37))
+    for residual in inputs[RESIDUAL]:
+        point = {name: float(value) for name, value in {**inputs, RESIDUAL: residual}.items()}
+        recorded = np.array(variance.step.following(point), float)
+        if not np.isfinite(recorded).all():
+            continue  # this is reported, with its line, when the model is used
+        with np.errstate(all="ignore"):
+            try:
+                agrees = np.allclose(np.ravel(_call_step(step, point)), recorded, rtol=1e-9, atol=1e-12)
+            except (ArithmeticError, ValueError):
+                agrees = False
+        if not agrees:
+            raise InputError(
+                f"{first_line(step)}\nThe step gives another result each time, so it can't be compiled. "
+                "It must depend on its arguments alone, without random numbers or a memory of its own."
+            )
+
+
+def _source(step: Callable[..., Any]) -> str:
+    """The body on one line, if Python still has it."""
+    with suppress(OSError, TypeError, SyntaxError):
+        (function, *_) = ast.parse(textwrap.dedent(inspect.getsource(step))).body
+        if isinstance(function, ast.FunctionDef):
+            body = function.body[ast.get_docstring(function) is not None :]
+            lines = [line.strip() for statement in body for line in ast.unparse(statement).splitlines()]
+            return "; ".join(lines).replace(":;", ":")[:1000]
+    return ""

@@ -1,0 +1,119 @@
+"""Write a recorded step as the named tuple that the kernels call, with the methods of `models/parts.py`."""
+
+import hashlib
+import math
+import sys
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from garchdask.compiled.elementary import exp, log, power
+from garchdask.compiled.lanes import where
+from garchdask.models.steps.program import NAME, NUMBER, Program
+from garchdask.models.steps.slopes import Slopes
+from garchdask.models.steps.symbols import ON_SYMBOLS, Recorder, Symbol, below
+
+VARIANCE, RESIDUAL = "variance", "residual"
+
+_SOURCE = {
+    "add": "{} + {}",
+    "subtract": "{} - {}",
+    "multiply": "{} * {}",
+    "divide": "{} / {}",
+    "power": "power({}, {})",
+    "abs": "abs({})",
+    "sqrt": "math.sqrt({})",
+    "exp": "exp({})",
+    "log": "log({})",
+    "below": "where({} < {}, {}, {})",
+}
+_SCOPE = {"NamedTuple": NamedTuple, "math": math, "inf": math.inf, "nan": math.nan}
+_SCOPE |= {"exp": exp, "log": log, "power": power, "where": where}
+_MOST_FACTORS = 16
+
+
+class Step(NamedTuple):
+    """`following` gives the next variance and the next of the other `states`. `first` gives their start."""
+
+    parameters: tuple[str, ...]
+    states: tuple[str, ...]
+    following: Program
+    first: Program
+
+
+def formulas_of(step: Step, in_percent: bool) -> Any:
+    """The class, in a module that is named by its source. So numba's cache can neither miss nor confuse it.
+
+    The likelihood works on returns over their deviation. A step `in_percent` gets that as a last field.
+    """
+    source = _class_source(step, in_percent)
+    name = f"garchdask_step_{hashlib.sha256(source.encode()).hexdigest()[:16]}"
+    if name not in sys.modules:
+        vars(module := ModuleType(name)).update(_SCOPE)
+        exec(compile(source, f"<{name}>", "exec"), vars(module))
+        sys.modules.setdefault(name, module)
+    return sys.modules[name].Formulas
+
+
+def _class_source(step: Step, in_percent: bool) -> str:
+    """The user's names stay out of it, so they can't clash with ours."""
+    recorder, given = Recorder(), (*step.parameters, *step.states)
+    fields = [f"field{i}" for i in range(len(given))]
+    inputs = {name: recorder.name(f"self.{field}") for name, field in zip(given, fields, strict=True)}
+    unit = recorder.name("self.unit") if in_percent else 1.0
+    variance = recorder.name(VARIANCE)
+    inputs |= {VARIANCE: variance * (unit * unit), RESIDUAL: recorder.name(RESIDUAL) * unit}
+    operations = {**ON_SYMBOLS, "power": _cheap_power}
+    following, *others = step.following.run(inputs, operations)
+    following, first = following * (1.0 / (unit * unit)), step.first.run(inputs, operations)
+
+    slopes = Slopes({RESIDUAL: recorder.name("sign")}, [VARIANCE, "self.unit"])
+    by = [VARIANCE, RESIDUAL, *(f"self.{field}" for field in fields)]
+    rows = [slopes.of(result, by) for result in (following, *others)]
+    by_variance, by_residual, *by_fields = rows[0]
+    methods = {
+        # A variance that is not positive stops a path, as an explosion does.
+        "step(self, variance, residual, z, mean_abs)": below(0.0, following, following, math.nan),
+        "step_slopes(self, variance, residual, z, sign, mean_abs)": [
+            *(by_variance, by_residual, 0.0, 0.0),
+            by_fields[: len(step.parameters)],
+        ],
+        "other_states(self, variance, residual)": others,
+        "state_slopes(self, variance, residual, sign)": rows,
+        "first_states(self, variance)": first,
+        "first_slopes(self, variance)": [slopes.of(result, by) for result in (variance, *first)],
+    }
+    lines = [f"{field}: float" for field in fields + ["unit"] * in_percent]
+    for signature, results in methods.items():
+        lines += [f"def {signature}:", *(f"    {line}" for line in _body(recorder, results))]
+    return "\n    ".join(["class Formulas(NamedTuple):", *lines])
+
+
+def _body(recorder: Recorder, results: Any) -> list[str]:
+    """`results` is one value, or lists of them to any depth."""
+    flat: list[Any] = []
+
+    def pattern(result: Any) -> str:
+        if isinstance(result, Sequence):
+            return f"({''.join(f'{pattern(item)}, ' for item in result)})"
+        flat.append(result)
+        return "v{}"
+
+    returned, program, lines = pattern(results), recorder.program(flat), []
+    for place, (operation, arguments) in enumerate(program.instructions):
+        is_leaf = operation in (NAME, NUMBER)
+        value = (
+            arguments[0] if is_leaf else _SOURCE[operation].format(*(f"v{source}" for source in arguments))
+        )
+        lines.append(f"v{place} = {value}")
+    return [*lines, f"return {returned.format(*program.results)}"]
+
+
+def _cheap_power(base: Any, exponent: Any) -> Any:
+    """A fixed power in quarters, such as 2 or 1.5, from products and roots. A whole one takes any base."""
+    if isinstance(exponent, Symbol) or not (abs(exponent) <= _MOST_FACTORS and (4 * exponent).is_integer()):
+        return ON_SYMBOLS["power"](base, exponent)
+    whole, quarters = divmod(int(4 * abs(exponent)), 4)
+    root = ON_SYMBOLS["sqrt"](base)
+    value = math.prod([base] * whole + [root] * (quarters // 2) + [ON_SYMBOLS["sqrt"](root)] * (quarters % 2))
+    return 1.0 / value if exponent < 0 else value

@@ -1,0 +1,152 @@
+"""Record a user's function as a program, by running it on symbols: once for each way through its `if`s."""
+
+import builtins
+import linecache
+import math
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from types import CellType, CodeType, FrameType, FunctionType, ModuleType
+from typing import Any
+
+from garchdask.exceptions import InputError
+from garchdask.models.steps.functions import ON_SYMBOLS_OF, SUPPORTED
+from garchdask.models.steps.program import Program
+from garchdask.models.steps.symbols import Recorder, Symbol, Undecided, choose
+
+_MOST_WAYS = 64
+# Among the globals of every function that is run on symbols.
+_MARK = "__run_on_symbols__"
+_LIBRARIES = ("numpy", "scipy", "pandas", "garchdask.models.steps")
+
+# (function, symbols by name) -> what it returns
+Caller = Callable[[Callable[..., Any], dict[str, Any]], Any]
+
+
+def traced(function: Callable[..., Any], call: Caller, names: Sequence[str], results: int) -> Program:
+    """The function must return that many numbers, as a tuple if they are several."""
+    recorder, stand_in, ways = Recorder(_current_line), _stand_in(function, {}), iter(range(_MOST_WAYS))
+    symbols = {name: recorder.name(name) for name in names}
+
+    def explore(decisions: dict[int, bool]) -> list[Any]:
+        recorder.decisions = decisions
+        try:
+            return _numbers(function, call(stand_in, symbols), results)
+        except Undecided as fork:
+            condition = fork.condition
+            if next(ways, None) is None:
+                raise _refusal(
+                    function, fork, "its conditions branch too often, as a while loop's do"
+                ) from None
+        except InputError:
+            raise
+        except Exception as error:
+            if decisions and isinstance(error, AssertionError | ValueError):  # the user's own guard
+                return [math.nan] * results
+            raise _refusal(function, error, _cause(error)) from None
+        yes, no = (explore({**decisions, condition.place: way}) for way in (True, False))
+        return [choose(condition, *pair) for pair in zip(yes, no, strict=True)]
+
+    return recorder.program(explore({}))
+
+
+def first_line(function: Callable[..., Any]) -> str:
+    code = getattr(function, "__code__", None)
+    return _quoted(code.co_filename, code.co_firstlineno) if code else repr(function)
+
+
+def _numbers(function: Callable[..., Any], returned: Any, count: int) -> list[Any]:
+    values = list(returned) if isinstance(returned, tuple | list) else [returned]
+    if len(values) != count or not all(isinstance(value, Symbol | int | float) for value in values):
+        wanted = "one number" if count == 1 else f"{count} numbers: the variance, then each of `state`"
+        found = (
+            f"{len(values)} values"
+            if len(values) != count
+            else "nothing"
+            if returned is None
+            else "no number"
+        )
+        raise InputError(f"{first_line(function)}\nThis must return {wanted}, but returns {found}.")
+    return values
+
+
+def _cause(error: Exception) -> str:
+    """Python's own words would speak of symbols, which the user has never seen."""
+    is_ours = "Symbol" in str(error) or isinstance(error, RecursionError)
+    return "this line uses something else" if is_ours else f"{type(error).__name__}: {error}"
+
+
+def _refusal(function: Callable[..., Any], error: BaseException, cause: str) -> InputError:
+    lines = [
+        _quoted(frame.f_code.co_filename, number)
+        for frame, number in traceback.walk_tb(error.__traceback__)
+        if _MARK in frame.f_globals
+    ]
+    return InputError(
+        f"{lines[-1] if lines else first_line(function)}\n"
+        f"A step may use {SUPPORTED}. This one can't be compiled: {cause}."
+    )
+
+
+def _current_line() -> str:
+    frame: FrameType | None = sys._getframe()
+    while frame and _MARK not in frame.f_globals:
+        frame = frame.f_back
+    return _quoted(frame.f_code.co_filename, frame.f_lineno) if frame else ""
+
+
+def _quoted(file: str, number: int) -> str:
+    text = linecache.getline(file, number).strip()
+    return f"{Path(file).name}, line {number}" + f": {text}" * bool(text)
+
+
+def _stand_in(value: Any, copies: dict[int, Any]) -> Any:
+    """The value as a function on symbols must see it: `math.sqrt` would refuse them, so it is replaced."""
+    if id(value) in ON_SYMBOLS_OF:
+        return _on_either(value)
+    if isinstance(value, ModuleType):
+        return _Module(value, copies)
+    function = getattr(value, "py_func", value)  # what numba has compiled
+    if isinstance(function, FunctionType) and not (function.__module__ or "").startswith(_LIBRARIES):
+        return copies.get(id(function)) or _copy(function, copies)
+    return value
+
+
+def _on_either(function: Callable[..., Any]) -> Callable[..., Any]:
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        flat = [item for given in arguments for item in (given if type(given) in (list, tuple) else [given])]
+        has_symbols = any(isinstance(item, Symbol) for item in flat)
+        return (ON_SYMBOLS_OF[id(function)] if has_symbols else function)(*arguments, **keywords)
+
+    return call
+
+
+class _Module:
+    def __init__(self, module: ModuleType, copies: dict[int, Any]) -> None:
+        self._module, self._copies = module, copies
+
+    def __getattr__(self, name: str) -> Any:
+        return _stand_in(getattr(self._module, name), self._copies)
+
+
+def _copy(function: FunctionType, copies: dict[int, Any]) -> FunctionType:
+    """The same code among stand-ins for its globals, its closure and the built-in functions."""
+    built_ins = {name: _stand_in(value, copies) for name, value in vars(builtins).items()}
+    built_ins["__import__"] = lambda *given: _Module(__import__(*given), copies)
+    scope = {"__builtins__": built_ins, "__name__": function.__module__, _MARK: True}
+    cells = tuple(CellType() for _ in function.__closure__ or ())
+    copy = copies[id(function)] = FunctionType(function.__code__, scope, None, function.__defaults__, cells)
+    copy.__kwdefaults__ = function.__kwdefaults__
+    for name in set(_global_names(function.__code__)) & set(function.__globals__) - set(scope):
+        scope[name] = _stand_in(function.__globals__[name], copies)
+    for cell, original in zip(cells, function.__closure__ or (), strict=True):
+        cell.cell_contents = _stand_in(original.cell_contents, copies)
+    return copy
+
+
+def _global_names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _global_names(constant)

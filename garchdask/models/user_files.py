@@ -1,0 +1,81 @@
+"""Fetch a user's model from their own file or package: my_models.py:model, or my_package.models:model."""
+
+import importlib
+import linecache
+import re
+import sys
+import traceback
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from garchdask.exceptions import InputError, suggestion
+from garchdask.models.model import Model
+from garchdask.models.parts import Variance
+
+_REFERENCE = re.compile(r"(.+\.py|[A-Za-z_][\w.]*):([A-Za-z_]\w*)")
+
+
+def is_reference(text: str) -> bool:
+    return bool(_REFERENCE.fullmatch(text)) or text.endswith(".py")
+
+
+def beside(folder: Path, item: Any) -> Any:
+    """An item of `models`, with its file taken from that folder."""
+    if isinstance(item, str) and (found := _REFERENCE.fullmatch(item)) and found[1].endswith(".py"):
+        return f"{folder / Path(found[1]).expanduser()}:{found[2]}"
+    return item
+
+
+def load(reference: str) -> Any:
+    """A model, a variance equation, or a list of them. A file is run afresh each time, so an edit counts."""
+    if (found := _REFERENCE.fullmatch(reference)) is None:
+        raise InputError(f"Name the model in the file too, as in {reference}:model.")
+    source, name = found.groups()
+    try:
+        scope = (
+            _run(Path(source).expanduser())
+            if source.endswith(".py")
+            else vars(importlib.import_module(source))
+        )
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(_failure(source, error)) from None
+    offered = [key for key, value in scope.items() if _is_model(value)]
+    if name not in offered:
+        raise InputError(
+            f'{source} has no model "{name}".{suggestion(name, offered)} '
+            + (f"It has {', '.join(offered)}." if offered else "Make one with garchdask.Model.")
+        )
+    return scope[name]
+
+
+def _is_model(value: Any) -> bool:
+    items = value if isinstance(value, list | tuple) else [value]
+    return bool(items) and all(isinstance(item, Model | Variance) for item in items)
+
+
+def _run(path: Path) -> dict[str, Any]:
+    """From its text, since Python's cached bytecode can miss an edit within the same second."""
+    if not path.is_file():
+        raise InputError(f"There is no file {path}. Check the name and the folder.")
+    linecache.cache.pop(str(path), None)
+    scope, folder = {"__name__": path.stem, "__file__": str(path)}, str(path.absolute().parent)
+    sys.path.insert(0, folder)  # for the files beside it
+    try:
+        exec(compile(path.read_bytes(), str(path), "exec"), scope)
+    finally:
+        with suppress(ValueError):
+            sys.path.remove(folder)
+    return scope
+
+
+def _failure(source: str, error: BaseException) -> str:
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if Path(frame.filename).name == Path(source).name
+    ]
+    place = f"{source}, line {frames[-1].lineno}: {frames[-1].line}\n" if frames else ""
+    return f"{place}{source} can't be loaded: {type(error).__name__}: {error}."

@@ -1,0 +1,16 @@
+"""Black and Scholes's (1973) constant variance, estimated by the historical volatility."""
+
+from garchdask.models.parts import Estimator, Pricer, Variance
+
+HISTORICAL_DAYS = 20
+
+HISTORICAL = Variance(
+    name="bs",
+    equation=f"Black-Scholes, with sigma the standard deviation of the last {HISTORICAL_DAYS} returns",
+    parameters=("sigma",),
+    estimator=Estimator.HISTORICAL,
+    pricer=Pricer.BLACK_SCHOLES,
+    fixed_variance=lambda p: p["sigma"] ** 2,
+    fewest_returns=HISTORICAL_DAYS,
+    effort=0.0,
+)

@@ -1,0 +1,14 @@
+"""The practitioners' Black-Scholes (Dumas, Fleming and Whaley 1998): a volatility for each strike."""
+
+from garchdask.models.parts import Estimator, Pricer, Variance
+
+SMILE = Variance(
+    name="pbs",
+    equation="Black-Scholes on the previous quote date's smile a + b x + c x^2, "
+    "for x = K / S0 - 1 from d to e",
+    parameters=("a", "b", "c", "d", "e"),
+    series=(),
+    estimator=Estimator.SMILE,
+    pricer=Pricer.SMILE,
+    memory=("anchor",),
+)
