@@ -22,6 +22,7 @@ from garchdask.analysis.quotes import matching
 from garchdask.analysis.results import Results, open_results
 from garchdask.arguments import checked_barrier, positive, vector, whole
 from garchdask.arrays import Floats
+from garchdask.defaults import MOST_PATHS
 from garchdask.engine import cubes
 from garchdask.engine.resume.kept import remembers
 from garchdask.estimation.fitting import FAILED, Estimate, Window
@@ -36,7 +37,6 @@ from garchdask.pricing.contracts import Barrier
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.local.solving import MONITORING, barrier_prices
 from garchdask.pricing.local.targets import round_step
-from garchdask.pricing.monte_carlo import MOST_PATHS
 from garchdask.store.blocks import Cube
 from garchdask.store.reading import Store, unfinished
 from garchdask.wording import counted, listed

@@ -27,16 +27,15 @@ from garchdask.arguments import (
     years_to_expiry,
 )
 from garchdask.arrays import Floats
+from garchdask.defaults import DEFAULT_TRUNCATION, FEWEST_RETURNS, MOST_PATHS, MOST_STEPS, MOST_TRUNCATION
 from garchdask.estimation.diagnostics import diagnose
-from garchdask.estimation.fitting import FAILED, FEWEST_RETURNS, HISTORICAL_DAYS, Estimate, Window
+from garchdask.estimation.fitting import FAILED, HISTORICAL_DAYS, Estimate, Window
 from garchdask.exceptions import InputError
 from garchdask.market.chain import KINDS, Terms
 from garchdask.market.forwards import carry_forward
 from garchdask.models.calibrated import CALIBRATED
 from garchdask.models.registry import (
     BLACK_SCHOLES,
-    DEFAULT_TRUNCATION,
-    MOST_TRUNCATION,
     TRADING_DAYS,
     checked_name,
     checked_parameters,
@@ -45,7 +44,7 @@ from garchdask.models.registry import (
 from garchdask.pricing.dynamics import Dynamics, steady_memory
 from garchdask.pricing.formulas import FORMULAS
 from garchdask.pricing.local.solving import european
-from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD, MOST_PATHS, MOST_STEPS, SAMPLERS, Simulation
+from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD, SAMPLERS, Simulation
 from garchdask.pricing.paths import EXPLOSION
 from garchdask.pricing.prices import Prices
 

@@ -6,9 +6,10 @@ from numpy.typing import ArrayLike
 
 from garchdask import arguments
 from garchdask.api.labels import broadcast
+from garchdask.defaults import DEFAULT_CORRIDOR, VIX_METHODS
 from garchdask.engine.vix.plan import listing_of, with_prices
 from garchdask.exceptions import InputError
-from garchdask.implied.index import DEFAULT_CORRIDOR, METHODS, term_of
+from garchdask.implied.index import term_of
 from garchdask.market.chain import KINDS
 from garchdask.pricing import black_scholes
 from garchdask.settings.vix import VixStudy
@@ -53,7 +54,7 @@ def implied_variance(
     years: float,
     rate: float = 0.0,
     *,
-    method: str | list[str] | tuple[str, ...] = METHODS,
+    method: str | list[str] | tuple[str, ...] = VIX_METHODS,
     corridor: tuple[float, float] = DEFAULT_CORRIDOR,
 ) -> pd.DataFrame:
     """One expiry's annual decimal `variance` by method, with the forward and the strikes used.

@@ -18,7 +18,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         help="end a window on each period's last trading day, "
         "or --days before each monthly expiry (default: month)",
     )
-    flags.add_settings(parser, days="calendar days before each expiry (default: 30)")
+    flags.add_days(parser, "calendar days before each expiry")
     parser.add_argument("--each", action="store_true", help="print every fit, not the summary")
     flags.add_settings(parser, "calendar", "out", "overwrite", *flags.CLUSTER)
     flags.add_format(parser)

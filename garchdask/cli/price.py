@@ -21,9 +21,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         *flags.SERIES_READING,
     )
     when = parser.add_mutually_exclusive_group()
-    when.add_argument(
-        "--days", default=argparse.SUPPRESS, metavar="N", help="calendar days to expiry (default: 30)"
-    )
+    flags.add_days(when, "calendar days to expiry")
     when.add_argument("--expiry", type=flags.date, metavar="DATE")
     parser.add_argument(
         "--strikes",

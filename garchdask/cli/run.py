@@ -15,7 +15,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         help="a TOML file, or a shipped one: watanabe2003, mitsui, takeuchi2007, takeuchi2007-daily, "
         "takeuchi2007-panel, localvol",
     )
-    flags.add_settings(parser, *flags.SETTINGS)
+    flags.add_settings(parser, *(name for name in flags.STUDY if name not in flags.CLUSTER), *flags.CLUSTER)
     parser.add_argument(
         "--dry-run", action="store_true", help="only print the chains, fits, tasks and store size to expect"
     )

@@ -5,6 +5,8 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from garchdask.cli import flags
+from garchdask.settings.fields import flag_of, settings_of
+from garchdask.settings.study import Study
 
 if TYPE_CHECKING:
     from garchdask.analysis.results import Results
@@ -23,9 +25,10 @@ _FILTERS: dict[str, tuple[Any, str, str]] = {
 def add_store(parser: argparse.ArgumentParser) -> None:
     """The store, and which of its quotes count."""
     parser.add_argument("store", metavar="STORE")
-    parser.add_argument("--bands", type=int, choices=(5, 7), help="moneyness bands (default: the study's)")
+    bands = settings_of(Study)["bands"].choices
+    parser.add_argument("--bands", type=int, choices=bands, help="moneyness bands (default: the study's)")
     for name, (parse, takes, text) in _FILTERS.items():
-        parser.add_argument(f"--{name.replace('_', '-')}", type=parse, metavar=takes, help=text)
+        parser.add_argument(flag_of(name), type=parse, metavar=takes, help=text)
     parser.add_argument("--traded", action="store_true", help="only quotes that are known to have traded")
 
 

@@ -5,17 +5,13 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from garchdask.cli import flags
-
-if TYPE_CHECKING:
-    from garchdask.settings.study import Study
+from garchdask.settings.study import Study
 
 
 @contextmanager
-def temporary_study(arguments: argparse.Namespace, **fixed: Any) -> Iterator["Study"]:
-    from garchdask.settings.study import Study
-
+def temporary_study(arguments: argparse.Namespace, **fixed: Any) -> Iterator[Study]:
     with tempfile.TemporaryDirectory(prefix="garchdask-") as folder:
         yield Study(**{"out": Path(folder) / "store.zarr", **flags.given_settings(arguments), **fixed})

@@ -4,35 +4,16 @@ import argparse
 import sys
 
 from garchdask.cli import flags
+from garchdask.settings.base import Settings
 
 TABLES = ("vix", "terms", "series", "differences", "statistics", "premium")
-_OWN = {
-    "method": ("a,b,...", "of cboe, jiang-tian, fukasawa and corridor (default: all)"),
-    "corridor": ("LOW,HIGH", "the corridor's barriers, over the forward (default: 0.8,1.2)"),
-    "preset": (
-        "plain|cboe|nikkei",
-        "the next five settings as an exchange has them (default: plain, in whole days)",
-    ),
-    "expiries": ("auto|all|fridays|second-friday|third-friday", "which expiries may be used"),
-    "min_days": ("N", "the fewest days to an expiry that is used"),
-    "quote_time": ("HH:MM", "when the quotes were taken"),
-    "settlement": ("HH:MM", "when options settle on their expiry"),
-    "pm_settlement": ("HH:MM", "when those settle that do so at the close, such as SPXW"),
-    "official": ("FILE", "an official index to compare with"),
-    "fits": ("STORE", "a study, to show each of its models' own index too"),
-}
+# The help starts with the two inputs and with the settings that are particular to an index.
+_FIRST = ("options", "rate", *(name for name in flags.VIX if name not in Settings.model_fields))
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("workflow", nargs="?", metavar="WORKFLOW", help="a TOML file, or the shipped vxj")
-    flags.add_settings(parser, "options", "rate", days="the horizon in calendar days (default: 30)")
-    for name, (takes, text) in _OWN.items():
-        parser.add_argument(
-            f"--{name.replace('_', '-')}", default=argparse.SUPPRESS, metavar=takes, help=text
-        )
-    flags.add_settings(parser, paths="for the models' own indices (default: 8192)")
-    flags.add_settings(parser, "index", "dividend", "calendar", "since", "until", "out", "overwrite")
-    flags.add_settings(parser, *flags.SERIES_READING, *flags.QUOTE_READING, *flags.CLUSTER)
+    flags.add_settings(parser, *_FIRST, *(name for name in flags.VIX if name not in _FIRST), among=flags.VIX)
     parser.add_argument(
         "--show", choices=TABLES, help="one table (default: series and statistics; for CSV and JSON, vix)"
     )
@@ -44,8 +25,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from garchdask.report.tables import MACHINE_FORMS, write_table
     from garchdask.report.vix_sections import write_overview
 
-    own = {name: value for name, value in vars(arguments).items() if name in _OWN}
-    results = vix(arguments.workflow, **flags.given_settings(arguments), **own)
+    results = vix(arguments.workflow, **flags.given_settings(arguments))
     if note := results.attrs["study"]["note"]:
         print(note, end="\n\n", file=sys.stdout if arguments.format == "table" else sys.stderr)
     if arguments.show or arguments.format in MACHINE_FORMS:

@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from garchdask.arrays import DAY, Floats
+from garchdask.defaults import MOST_STEPS
 from garchdask.engine.selection import LONGEST_CLOSURE, Choice
 from garchdask.exceptions import InputError
 from garchdask.market.calendar import TradingDays
@@ -13,7 +14,6 @@ from garchdask.market.chain import Chain, Terms
 from garchdask.market.checks.quotes import STRIKE_MISMATCH
 from garchdask.market.forwards import carry_forward, parity_forward
 from garchdask.market.history import STALE_RATE_DAYS, History
-from garchdask.pricing.monte_carlo import MOST_STEPS
 from garchdask.settings.study import Study
 
 # Beyond this, the quotes are of another index or in another unit.

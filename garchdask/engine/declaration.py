@@ -15,7 +15,7 @@ from garchdask.engine.inputs import Inputs
 from garchdask.engine.plan import Plan, Skipped
 from garchdask.models.calibrated import calibrated_among
 from garchdask.pricing.monte_carlo import SAMPLERS
-from garchdask.settings.effects import CALIBRATING, METHOD, comparable
+from garchdask.settings.effects import CALIBRATING, METHOD, hashed
 from garchdask.store.locations import Location
 from garchdask.store.schema import Arrays, GroupLayout
 from garchdask.store.writing import declare_group
@@ -33,9 +33,9 @@ class Declaration:
     @cached_property
     def fingerprint(self) -> str:
         record = self.plan.study.record()
-        method = [comparable(record, name) for name in (*METHOD, "bands")]
+        method = hashed(record, (*METHOD, "bands"))
         if calibrated_among(self.plan.study.models):
-            method += [record[name] for name in CALIBRATING]
+            method += hashed(record, CALIBRATING)
             method += [chain.previous and chain.previous.calibration_hash for chain in self.plan.chains]
         digest = hashlib.sha256(json.dumps(method).encode())
         for layout, values in self._defining_groups():

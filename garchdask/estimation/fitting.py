@@ -18,7 +18,6 @@ from garchdask.models.registry import BLACK_SCHOLES, TRADING_DAYS, Model, model_
 
 CONVERGED, BOUNDARY, FAILED = "converged", "boundary", "failed"
 HISTORICAL_DAYS = 20
-FEWEST_RETURNS = 50
 
 _NONE = np.empty(0)
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from garchdask.defaults import DEFAULT_CORRIDOR, VIX_METHODS
 from garchdask.implied.smiles import smile_of
 from garchdask.implied.strips import Listing, NoVariance, Strip, covered, forward_of, plain_sum, strip_of
 from garchdask.pricing.black_scholes import implied_volatility
 
-CBOE, JIANG_TIAN, FUKASAWA, CORRIDOR = METHODS = ("cboe", "jiang-tian", "fukasawa", "corridor")
-DEFAULT_CORRIDOR = (0.8, 1.2)
+CBOE, JIANG_TIAN, FUKASAWA, CORRIDOR = VIX_METHODS
 NARROW, EXTRAPOLATED, IMPOSSIBLE = "narrow strikes", "extrapolated in time", "impossible prices left out"
 SPARSE, STALE = "sparse strikes", "stale pair overruled"
 # Strikes are narrow unless they reach this many at-the-money deviations below the forward, and above it.
@@ -53,7 +53,7 @@ def term_of(listing: Listing, corridor: tuple[float, float] = DEFAULT_CORRIDOR) 
         forward, listing, overruled = forward_of(listing)
         strip = strip_of(listing, forward)
     except NoVariance as fault:
-        return Term(listing.years, forward, dict.fromkeys(METHODS, ImpliedVariance(reason=str(fault))))
+        return Term(listing.years, forward, dict.fromkeys(VIX_METHODS, ImpliedVariance(reason=str(fault))))
     variances = {CBOE: _checked(plain_sum(strip), strip.strikes)}
     flags, inside = (
         [*_coverage(strip), *[IMPOSSIBLE] * bool(strip.impossible), *[STALE] * overruled],
@@ -66,7 +66,7 @@ def term_of(listing: Listing, corridor: tuple[float, float] = DEFAULT_CORRIDOR) 
         variances[CORRIDOR] = _checked(smile.between(*corridor), strikes)
         variances[FUKASAWA] = _checked(smile.fukasawa(), strikes)
     except NoVariance as fault:
-        variances = {**dict.fromkeys(METHODS, ImpliedVariance(reason=str(fault))), **variances}
+        variances = {**dict.fromkeys(VIX_METHODS, ImpliedVariance(reason=str(fault))), **variances}
     return Term(listing.years, forward, variances, inside, tuple(flags))
 
 

@@ -27,10 +27,7 @@ VARIANCES = (GARCH, GJR, EGARCH, QGARCH, NGARCH, FIGARCH, FIGARCH_1D1, FIEGARCH)
 SHOCKS = (NORMAL, STUDENT, SKEWED_STUDENT)
 
 BLACK_SCHOLES = "bs"
-DEFAULT_MODELS = (*(f"{v}-{variant}" for v in ("garch", "gjr", "egarch") for variant in "ntm"), BLACK_SCHOLES)
 TRADING_DAYS = 252
-# Lags of a long-memory model.
-DEFAULT_TRUNCATION, MOST_TRUNCATION = 1000, 100_000
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,6 @@ from garchdask.pricing.sobol_points import fill_normals
 from garchdask.pricing.sobol_sampler import SobolSampler, add_shard_prices
 
 SAMPLERS: dict[str, Callable[[int], Sampler]] = {"sobol": SobolSampler, "paper": PaperSampler}
-MOST_STEPS, MOST_PATHS = 2520, 10**10
 # A simulated mean this far from the forward shows that rare paths, which the sample lacks, matter.
 DOUBTFUL_FORWARD = 0.01
 

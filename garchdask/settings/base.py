@@ -1,41 +1,15 @@
 """The settings of any study: its files, dates and cluster. Keys, flags and fields share their names."""
 
 import datetime as dt
-import os
 from contextlib import suppress
-from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    ValidationInfo,
-    field_serializer,
-    field_validator,
-    model_validator,
-)
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from garchdask.exceptions import InputError, suggestion
-from garchdask.market.calendar import checked_calendar, parsed_day
-from garchdask.market.mapping import pairs
-from garchdask.market.units import LARGEST_DECIMAL
-from garchdask.settings.effects import CLUSTERS, QUEUES, TLS
-from garchdask.store.locations import bucket_url, is_url
-from garchdask.tables.sources import Frame, name_of
-
-
-def _not_a_flag(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("it must be a number")
-    return value
-
-
-Whole = Annotated[int, BeforeValidator(_not_a_flag)]
-Number = Annotated[float, BeforeValidator(_not_a_flag)]
-Unit = Literal["percent", "decimal"]
+from garchdask.settings import values
+from garchdask.settings.fields import Effect, flag_of, names_with, setting
+from garchdask.settings.queues import Queue
 
 
 class Settings(BaseModel):
@@ -45,45 +19,113 @@ class Settings(BaseModel):
 
     COMMAND: ClassVar[str] = "run"
 
-    name: str = ""
-    note: str = ""
-    index: Frame | Path | None = None
-    options: tuple[Frame | Path, ...] = ()
-    out: Path | str | None = None  # text only for an s3:// URL
-    overwrite: bool = False
+    name: str = setting("", Effect.NONE, "a label", flag=False)
+    note: str = setting("", Effect.NONE, "a remark that is printed with every table", flag=False)
+    index: values.Data = setting(
+        None, Effect.CONTENT, "daily index closes: a file, a folder or a quoted pattern"
+    )
+    options: values.SeveralData = setting(
+        (), Effect.CONTENT, "option quotes: files, folders or patterns", metavar="FILE_OR_FOLDER"
+    )
+    out: values.StoreAddress = setting(
+        None,
+        Effect.NONE,
+        "the zarr store to write, resume or extend: a folder, or s3://BUCKET/NAME",
+        metavar="STORE",
+    )
+    overwrite: bool = setting(False, Effect.NONE, "replace an existing store, once the new one is complete")
 
-    index_columns: dict[str, str] = {}
-    rate_columns: dict[str, str] = {}
-    columns: dict[str, str] = {}
-    price: Literal["mid", "close", "settlement", "theoretical", "trade"] | None = None
-    product: tuple[str, ...] = ()
-    quote_date: dt.date | Literal["filename"] | None = None
-    quote_expiry: dt.date | None = None
-    expiry_rule: str | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    date_origin: Literal["excel", "r", "stata", "sas", "mac", "matlab"] | None = None
-    decimal: Literal["point", "comma"] | None = None
-    encoding: str | None = None
-    sheet: str | None = None
+    index_columns: values.Headers = setting(
+        {}, Effect.READING, "the index file's own headers, or column numbers", metavar="date=A,close=B"
+    )
+    rate_columns: values.Headers = setting(
+        {}, Effect.READING, "the rate file's own headers, or column numbers", metavar="date=A,rate=B"
+    )
+    columns: values.Headers = setting(
+        {},
+        Effect.QUOTE_READING,
+        "the quotes' own headers, or column numbers, such as strike=K,price=Px",
+        metavar="FIELD=HEADER,...",
+    )
+    price: Literal["mid", "close", "settlement", "theoretical", "trade"] | None = setting(
+        None, Effect.METHOD, "which market price", unset="by the file, and reported"
+    )
+    product: values.Products = setting(
+        (),
+        Effect.METHOD,
+        "the products to keep, such as SPXW or NK225M; a chain goes to the first that has it",
+        metavar="A,B,...",
+    )
+    quote_date: values.DayOrFilename = setting(
+        None, Effect.QUOTE_READING, "the date of quotes whose file has none"
+    )
+    quote_expiry: values.Day = setting(None, Effect.QUOTE_READING, "the expiry of quotes whose file has none")
+    expiry_rule: str | None = setting(
+        None,
+        Effect.QUOTE_READING,
+        "the expiry day of contract months such as 2021-03",
+        metavar="third-friday|...",
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = setting(
+        None, Effect.READING, "for dates such as 01/02/2021, where no other row decides"
+    )
+    date_origin: Literal["excel", "r", "stata", "sas", "mac", "matlab"] | None = setting(
+        None, Effect.READING, "for dates that are day numbers, such as R's 18641"
+    )
+    decimal: Literal["point", "comma"] | None = setting(
+        None, Effect.READING, "for numbers such as 1.234, where no other cell decides"
+    )
+    encoding: str | None = setting(
+        None, Effect.READING, "for text that is not Unicode", unset="cp932 or cp1252, by its content"
+    )
+    sheet: str | None = setting(None, Effect.READING, "for a workbook with several tables")
 
-    rate: float | Path | Frame | None = None
-    rate_unit: Unit | None = None
-    dividend: Number | None = None
-    dividend_unit: Unit | None = None
-    calendar: str | None = None
+    rate: values.NumberOrData = setting(
+        None, Effect.METHOD, "annual risk-free rate, such as 0.015 or 1.5%", unset="the quotes' own, else 0"
+    )
+    rate_unit: values.Unit | None = setting(
+        None, Effect.READING, "the rates' unit", unset="inferred and reported"
+    )
+    dividend: values.Number | None = setting(
+        None, Effect.METHOD, "annual dividend yield", unset="the quotes' own, else 0"
+    )
+    dividend_unit: values.Unit | None = setting(
+        None, Effect.QUOTE_READING, "the dividend yields' unit", unset="inferred and reported"
+    )
+    calendar: values.Calendar = setting(
+        None,
+        Effect.METHOD,
+        "the exchange, such as XTKS or XNYS, for checks and for days after the index file ends",
+        metavar="CODE",
+    )
 
-    since: dt.date | None = None
-    until: dt.date | None = None
+    since: values.Day = setting(None, Effect.CONTENT, "the first valuation date")
+    until: values.Day = setting(None, Effect.CONTENT, "the last valuation date")
 
-    workers: Whole | None = Field(None, ge=1, le=1024)
-    processes: bool = False
-    scheduler: str | None = None
-    scheduler_file: Path | None = None
-    cluster: dict[str, Any] | None = None
-    tls_ca_file: Path | None = None
-    tls_cert: Path | None = None
-    tls_key: Path | None = None
-    wait: Number | None = Field(None, ge=0)
+    workers: values.Whole | None = setting(
+        None, Effect.LOCAL_WORKERS, "local workers", unset="one for each core", ge=1, le=1024
+    )
+    processes: bool = setting(False, Effect.LOCAL_WORKERS, "run local workers as processes, not threads")
+    scheduler: str | None = setting(
+        None, Effect.REMOTE_WORKERS, "use a running Dask cluster", metavar="ADDRESS"
+    )
+    scheduler_file: values.File = setting(
+        None, Effect.REMOTE_WORKERS, "use the cluster whose scheduler wrote this file"
+    )
+    cluster: Queue = setting(None, Effect.REMOTE_WORKERS, "ask a batch queue for workers", flag=False)
+    tls_ca_file: values.File = setting(
+        None, Effect.TLS, "the certificate of the authority that signed the cluster's"
+    )
+    tls_cert: values.File = setting(None, Effect.TLS, "this client's certificate")
+    tls_key: values.File = setting(None, Effect.TLS, "its private key, unless --tls-cert holds it")
+    wait: values.Number | None = setting(
+        None,
+        Effect.NONE,
+        "how long to wait without workers",
+        metavar="SECONDS",
+        unset="30 at first, then 600; in a queue 3600",
+        ge=0,
+    )
 
     def __init__(self, /, **settings: Any) -> None:
         try:
@@ -103,7 +145,7 @@ class Settings(BaseModel):
 
     @property
     def is_local(self) -> bool:
-        return not (self.scheduler or self.scheduler_file or self.cluster)
+        return not any(getattr(self, name) for name in _REMOTE)
 
     def record(self) -> dict[str, Any]:
         """The settings as a store keeps them. A job script can hold secrets, so [cluster] is left out."""
@@ -117,73 +159,10 @@ class Settings(BaseModel):
                 settings = {**settings, name: text[:-1], f"{name}_unit": "percent"}
         return settings
 
-    @field_validator("rate", mode="before")
-    @classmethod
-    def _number_or_file(cls, value: Any) -> Any:
-        try:
-            return float(value) if isinstance(value, str) else _not_a_flag(value)
-        except ValueError:
-            return local_path(value)
-
-    @field_validator("index", "official", "scheduler_file", *TLS, mode="before", check_fields=False)
-    @classmethod
-    def _file(cls, value: Any) -> Any:
-        return None if value is None else local_path(value)
-
-    @field_validator("out", "fits", mode="before", check_fields=False)
-    @classmethod
-    def _store(cls, value: Any) -> Any:
-        if isinstance(value, str | os.PathLike) and is_url(os.fspath(value)):
-            return bucket_url(os.fspath(value))
-        return None if value is None else local_path(value)
-
-    @field_validator("cluster")
-    @classmethod
-    def _queue(cls, table: dict[str, Any] | None) -> dict[str, Any] | None:
-        if table is None:
-            return None
-        table = {key.replace("-", "_"): value for key, value in table.items()}
-        if (kind := str(table.get("kind")).lower()) not in QUEUES:
-            raise InputError(f'[cluster] needs a kind, such as kind = "slurm": one of {", ".join(QUEUES)}.')
-        if type(jobs := table.get("jobs", 1)) is not int or jobs < 1:
-            raise InputError(f"[cluster] jobs must be a whole number from 1 up, not {jobs!r}.")
-        return {**table, "kind": kind}
-
-    @field_serializer("index", "options", "rate", "official", when_used="json", check_fields=False)
-    def _named(self, value: Any) -> Any:
-        if isinstance(value, tuple):
-            return [self._named(item) for item in value]
-        return name_of(value) if isinstance(value, Frame | Path) else value
-
-    @field_validator("index_columns", "rate_columns", "columns", mode="before")
-    @classmethod
-    def _pairs(cls, value: Any, info: ValidationInfo) -> Any:
-        return pairs(value, f"--{info.field_name}".replace("_", "-"))
-
-    @field_validator("product", mode="before")
-    @classmethod
-    def _products(cls, value: Any) -> Any:
-        return [name.upper() for name in items_of(value or ())]
-
-    @field_validator("options", mode="before")
-    @classmethod
-    def _files(cls, value: Any) -> Any:
-        return [local_path(item) for item in (value if isinstance(value, list | tuple) else [value])]
-
-    @field_validator("since", "until", "quote_date", "quote_expiry", mode="before")
-    @classmethod
-    def _date(cls, value: Any, info: ValidationInfo) -> Any:
-        if info.field_name == "quote_date" and value == "filename":
-            return value
-        return parsed_day(str(info.field_name), value)
-
-    @field_validator("calendar")
-    @classmethod
-    def _known_calendar(cls, value: str | None) -> str | None:
-        return None if value is None else checked_calendar(value)
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        from garchdask.market.units import LARGEST_DECIMAL
+
         if self.since and self.until and self.since > self.until:
             raise InputError(f"--since {self.since} is after --until {self.until}.")
         for name in ("rate", "dividend"):
@@ -209,23 +188,14 @@ class Settings(BaseModel):
         return self
 
 
+TLS = names_with(Settings, Effect.TLS)
+_REMOTE = names_with(Settings, Effect.REMOTE_WORKERS)
+# The ways to get workers, the local one first. Each excludes the others.
+CLUSTERS = (names_with(Settings, Effect.LOCAL_WORKERS), *((name,) for name in _REMOTE))
+
+
 def _flag(name: str) -> str:
-    return "[cluster]" if name == "cluster" else f"--{name.replace('_', '-')}"
-
-
-def items_of(value: Any) -> list[str]:
-    items = value if isinstance(value, list | tuple) else str(value).split(",")
-    return [text for item in items if (text := str(item).strip().lower())]
-
-
-def local_path(value: Any) -> Path | Frame:
-    if isinstance(value, Frame):
-        return value
-    if not isinstance(value, str | os.PathLike) or not str(value).strip():
-        raise ValueError("it must be a path")
-    if "://" in str(value):
-        raise ValueError("it must be a path on a local or shared file system, not a URL")
-    return Path(value).expanduser()
+    return "[cluster]" if name == "cluster" else flag_of(name)
 
 
 def _complaint(error: Any, kind: type[Settings]) -> str:

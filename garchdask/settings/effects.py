@@ -1,40 +1,54 @@
-"""What kind of thing each setting is, and so what a change of it means for a store."""
+"""What a change of a study's settings means for its store."""
 
+from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
-# A store can be resumed or extended only with the same values of these.
-METHOD = (
-    *("window", "truncation", "step", "sampler", "paths", "seed", "forward"),
-    *("rate", "dividend", "calendar", "day_count", "price", "product"),
-)
-# Likewise, once it has a calibrated model.
-CALIBRATING = ("solver", "calibration", "spacing")
-# These may change, as long as the files then say the same.
-READING = (
-    *("columns", "index_columns", "rate_columns", "quote_date", "quote_expiry", "rate_unit", "dividend_unit"),
-    *("expiry_rule", "date_order", "date_origin", "decimal", "encoding", "sheet"),
-)
-# The ways to get workers. Each excludes the others.
-CLUSTERS = (("workers", "processes"), ("scheduler",), ("scheduler_file",), ("cluster",))
-TLS = ("tls_ca_file", "tls_cert", "tls_key")
+from garchdask.settings.fields import Effect, names_with
+from garchdask.settings.study import Study
 
-# The kinds of [cluster], with dask-jobqueue's names for them.
-QUEUES = {
-    "slurm": "SLURM",
-    "pbs": "PBS",
-    "sge": "SGE",
-    "lsf": "LSF",
-    "oar": "OAR",
-    "moab": "Moab",
-    "htcondor": "HTCondor",
-}
+# Stores of release 1 hold a hash of their settings in this order, and refusals list changes in it.
+# Never edit it: a later setting needs no place here.
+_RELEASE_1 = (
+    *("window", "truncation", "step", "sampler", "paths", "seed", "forward", "rate", "dividend", "calendar"),
+    *("day_count", "price", "product", "bands", "solver", "calibration", "spacing"),
+    *("columns", "index_columns", "rate_columns", "quote_date", "quote_expiry", "rate_unit", "dividend_unit"),
+)
+
+
+def _ordered(*effects: Effect) -> tuple[str, ...]:
+    names = names_with(Study, *effects)
+    return tuple(sorted(names, key=(*_RELEASE_1, *names).index))
+
+
+METHOD = _ordered(Effect.METHOD)
+CALIBRATING = _ordered(Effect.CALIBRATING)
+READING = _ordered(Effect.READING, Effect.QUOTE_READING)
 
 
 def comparable(record: dict[str, Any], name: str) -> Any:
-    """A setting of a recorded study. A file may move, and a number may be written in another unit."""
-    value = record.get(name)
+    """A setting of a recorded study. A file may move, and a number may be written in another unit.
+
+    A store that is older than a setting was made with its default.
+    """
+    value = record.get(name, _defaults()[name])
     if name in ("rate", "dividend") and value is not None:
         if isinstance(value, str):
             return "a history"
         return value / 100 if record[f"{name}_unit"] == "percent" else value
     return (value or None) if isinstance(value, list | dict) else value
+
+
+def hashed(record: dict[str, Any], names: Sequence[str]) -> list[Any]:
+    """What these settings add to a fingerprint. One that is newer than release 1 adds nothing by default."""
+    values = {name: comparable(record, name) for name in names}
+    return [
+        value if name in _RELEASE_1 else {name: value}
+        for name, value in values.items()
+        if name in _RELEASE_1 or value != comparable(_defaults(), name)
+    ]
+
+
+@cache
+def _defaults() -> dict[str, Any]:
+    return Study().record()

@@ -1,55 +1,84 @@
-"""The settings of a pricing study."""
+"""The settings of a pricing study. `--help` imports this module, so it imports the models only on use."""
 
 from typing import Any, Literal
 
-from pydantic import (
-    Field,
-    field_validator,
-)
+from pydantic import field_validator
 
-from garchdask.estimation.fitting import FEWEST_RETURNS, HISTORICAL_DAYS
-from garchdask.models.calibrated import fitted_among
-from garchdask.models.registry import (
-    BLACK_SCHOLES,
+from garchdask.defaults import (
     DEFAULT_MODELS,
     DEFAULT_TRUNCATION,
+    FEWEST_RETURNS,
+    MOST_PATHS,
+    MOST_STEPS,
     MOST_TRUNCATION,
-    matching_names,
 )
-from garchdask.pricing.monte_carlo import MOST_PATHS, MOST_STEPS
-from garchdask.settings.base import Number, Settings, Whole, items_of
+from garchdask.settings.base import Settings
+from garchdask.settings.fields import Effect, setting
+from garchdask.settings.values import Number, Whole, items_of
 
 
 class Study(Settings):
     """Frozen settings. docs/settings.md describes each one."""
 
-    forward: Literal["auto", "carry"] = "auto"
+    forward: Literal["auto", "carry"] = setting(
+        "auto", Effect.METHOD, "auto takes the forward from put-call parity where it can"
+    )
 
-    days: tuple[int, ...] | Literal["all"] = (30,)
-    max_days: Whole = Field(120, ge=1, le=MOST_STEPS)
-    day_count: Literal["calendar", "trading"] = "calendar"
+    days: tuple[int, ...] | Literal["all"] = setting(
+        (30,), Effect.CONTENT, "days from the valuation date to expiry", metavar="30|30,60|all"
+    )
+    max_days: Whole = setting(120, Effect.CONTENT, "the furthest expiry for --days all", ge=1, le=MOST_STEPS)
+    day_count: Literal["calendar", "trading"] = setting(
+        "calendar", Effect.METHOD, "which days --days and --max-days count"
+    )
 
-    models: tuple[str, ...] = DEFAULT_MODELS
-    window: Whole = Field(1500, ge=FEWEST_RETURNS)
-    truncation: Whole = Field(DEFAULT_TRUNCATION, ge=1, le=MOST_TRUNCATION)
-    step: Literal["trading", "calendar"] = "trading"
-    sampler: Literal["sobol", "paper"] = "sobol"
-    paths: Whole = Field(32768, ge=1, le=MOST_PATHS)
-    seed: Whole = Field(0, ge=0, lt=2**63)
-    bands: Literal[5, 7] = 5
+    models: tuple[str, ...] = setting(
+        DEFAULT_MODELS,
+        Effect.CONTENT,
+        "names or patterns, such as 'gjr-*,bs'; see garchdask models",
+        metavar="a,b,...",
+        unset="the paper's nine and bs",
+    )
+    window: Whole = setting(1500, Effect.METHOD, "returns in each fit", ge=FEWEST_RETURNS)
+    truncation: Whole = setting(
+        DEFAULT_TRUNCATION, Effect.METHOD, "lags of figarch and fiegarch", ge=1, le=MOST_TRUNCATION
+    )
+    step: Literal["trading", "calendar"] = setting(
+        "trading", Effect.METHOD, "simulate one step for each trading or calendar day"
+    )
+    sampler: Literal["sobol", "paper"] = setting("sobol", Effect.METHOD, "how the shocks are drawn")
+    paths: Whole = setting(32768, Effect.METHOD, "simulated paths for each chain", ge=1, le=MOST_PATHS)
+    seed: Whole = setting(0, Effect.METHOD, "of the random draws", ge=0, lt=2**63)
+    bands: Literal[5, 7] = setting(5, Effect.CONTENT, "moneyness bands of the stored errors", flag=False)
 
-    solver: Literal["fd", "li"] = "fd"
-    calibration: Literal["seven", "all"] = "seven"
-    spacing: Number | None = Field(None, gt=0)
+    solver: Literal["fd", "li"] = setting(
+        "fd", Effect.CALIBRATING, "for local volatility: finite differences, or Li's lattice"
+    )
+    calibration: Literal["seven", "all"] = setting(
+        "seven", Effect.CALIBRATING, "calibrate to seven strikes, or to all liquid quotes"
+    )
+    spacing: Number | None = setting(
+        None,
+        Effect.CALIBRATING,
+        "of the seven strikes, in points, or below 1 as a share of the spot",
+        unset="about 3%",
+        gt=0,
+    )
 
     @property
     def fitted(self) -> list[str]:
         """The models of the `fits` cube, which is never empty: with calibrated models alone, `bs`."""
+        from garchdask.models.calibrated import fitted_among
+        from garchdask.models.registry import BLACK_SCHOLES
+
         return fitted_among(self.models) or [BLACK_SCHOLES]
 
     @property
     def returns(self) -> int:
         """How many a valuation date needs."""
+        from garchdask.estimation.fitting import HISTORICAL_DAYS
+        from garchdask.models.calibrated import fitted_among
+
         return self.window if fitted_among(self.models) else HISTORICAL_DAYS
 
     @field_validator("days", mode="before")
@@ -65,6 +94,8 @@ class Study(Settings):
     @field_validator("models", mode="before")
     @classmethod
     def _model_names(cls, value: Any) -> Any:
+        from garchdask.models.registry import matching_names
+
         if not (names := matching_names(items_of(value))):
             raise ValueError("it must name a model")
         return names

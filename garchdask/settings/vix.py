@@ -1,16 +1,15 @@
 """The settings of a volatility index."""
 
 import datetime as dt
-from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple
 
-from pydantic import Field, field_validator
+from pydantic import field_validator
 
+from garchdask.defaults import DEFAULT_CORRIDOR, MOST_PATHS, VIX_METHODS
 from garchdask.exceptions import InputError, suggestion
-from garchdask.implied.index import DEFAULT_CORRIDOR, METHODS
-from garchdask.pricing.monte_carlo import MOST_PATHS
-from garchdask.settings.base import Settings, Whole, items_of
-from garchdask.tables.sources import Frame
+from garchdask.settings.base import Settings
+from garchdask.settings.fields import Effect, setting
+from garchdask.settings.values import Clock, Data, StoreAddress, Whole, items_of
 
 
 class Rules(NamedTuple):
@@ -35,25 +34,39 @@ class VixStudy(Settings):
 
     COMMAND: ClassVar[str] = "vix"
 
-    method: tuple[str, ...] = METHODS
-    days: Whole = Field(30, ge=1, le=730)
-    corridor: tuple[float, float] = DEFAULT_CORRIDOR
+    method: tuple[str, ...] = setting(
+        VIX_METHODS, Effect.CONTENT, "how the variance is integrated", metavar="a,b,..."
+    )
+    days: Whole = setting(30, Effect.METHOD, "the horizon in calendar days", ge=1, le=730)
+    corridor: tuple[float, float] = setting(
+        DEFAULT_CORRIDOR, Effect.METHOD, "the corridor's barriers, over the forward", metavar="LOW,HIGH"
+    )
 
-    preset: Literal["plain", "cboe", "nikkei"] = "plain"
-    expiries: Literal["auto", "all", "fridays", "second-friday", "third-friday"] | None = None
-    min_days: Whole | None = Field(None, ge=1, le=730)
-    quote_time: dt.time | None = None
-    settlement: dt.time | None = None
-    pm_settlement: dt.time | None = None
+    preset: Literal["plain", "cboe", "nikkei"] = setting(
+        "plain", Effect.METHOD, "the next five settings as an exchange has them; plain counts whole days"
+    )
+    expiries: Literal["auto", "all", "fridays", "second-friday", "third-friday"] | None = setting(
+        None, Effect.METHOD, "which expiries may be used"
+    )
+    min_days: Whole | None = setting(
+        None, Effect.METHOD, "the fewest days to an expiry that is used", ge=1, le=730
+    )
+    quote_time: Clock = setting(None, Effect.METHOD, "when the quotes were taken")
+    settlement: Clock = setting(None, Effect.METHOD, "when options settle on their expiry")
+    pm_settlement: Clock = setting(
+        None, Effect.METHOD, "when those settle that do so at the close, such as SPXW"
+    )
 
-    official: Frame | Path | None = None
-    fits: Path | str | None = None
-    paths: Whole = Field(8192, ge=1, le=MOST_PATHS)
+    official: Data = setting(None, Effect.CONTENT, "an official index to compare with")
+    fits: StoreAddress = setting(
+        None, Effect.CONTENT, "a study, to show each of its models' own index too", metavar="STORE"
+    )
+    paths: Whole = setting(8192, Effect.METHOD, "for the models' own indices", ge=1, le=MOST_PATHS)
 
     @property
     def rules(self) -> Rules:
         preset = PRESETS[self.preset]
-        given = {name: own for name in Rules._fields if (own := getattr(self, name)) is not None}
+        given = {name: value for name in Rules._fields if (value := getattr(self, name)) is not None}
         if "settlement" in given and preset.settlement == preset.pm_settlement:
             given.setdefault("pm_settlement", self.settlement)
         return preset._replace(**given)
@@ -62,9 +75,10 @@ class VixStudy(Settings):
     @classmethod
     def _methods(cls, value: Any) -> Any:
         for name in (names := items_of(value)) or [""]:
-            if name not in METHODS:
+            if name not in VIX_METHODS:
                 raise InputError(
-                    f'There is no method "{name}".{suggestion(name, METHODS)} Use {", ".join(METHODS)}.'
+                    f'There is no method "{name}".{suggestion(name, VIX_METHODS)} '
+                    f"Use {', '.join(VIX_METHODS)}."
                 )
         return list(dict.fromkeys(names))
 
@@ -78,15 +92,3 @@ class VixStudy(Settings):
         if not 0 <= low < high <= 100:
             raise ValueError("it must be two multiples of the forward, the lower first, such as 0.8,1.2")
         return low, high
-
-    @field_validator("quote_time", "settlement", "pm_settlement", mode="before")
-    @classmethod
-    def _clock(cls, value: Any) -> Any:
-        try:
-            return (
-                None
-                if value is None
-                else dt.datetime.strptime(str(value), "%H:%M" + ":%S" * (str(value).count(":") > 1)).time()
-            )
-        except ValueError:
-            raise ValueError("it must be a time on the exchange's clock, such as 15:15") from None

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from garchdask.exceptions import InputError, suggestion
-from garchdask.settings.base import Settings
-from garchdask.settings.effects import CLUSTERS, TLS
+from garchdask.settings.base import CLUSTERS, TLS, Settings
 from garchdask.settings.study import Study
 
 Kind = TypeVar("Kind", bound=Settings)

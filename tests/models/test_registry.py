@@ -1,9 +1,9 @@
 import pytest
 
 from garchdask import InputError
+from garchdask.defaults import DEFAULT_MODELS
 from garchdask.models.registry import (
     COMPOSED,
-    DEFAULT_MODELS,
     checked_name,
     checked_parameters,
     matching_names,

@@ -18,7 +18,7 @@ import psutil
 from distributed import Security, SpecCluster, Status
 
 from garchdask.exceptions import InputError, RunStopped
-from garchdask.settings.effects import QUEUES
+from garchdask.settings.queues import QUEUES
 from garchdask.wording import counted
 
 # A job is over when it has had no worker for this long, which is time enough to restart one.

@@ -53,15 +53,6 @@ def test_another_setting_is_named(refusal, changes, named):
     assert named in refusal(**changes)
 
 
-def test_every_setting_is_of_a_known_kind():
-    """A new setting that changes numbers must not be left out of the comparison."""
-    from garchdask.settings.effects import CALIBRATING, CLUSTERS, METHOD, READING, TLS
-
-    compared_by_content = {"index", "options", "models", "days", "max_days", "since", "until", "bands"}
-    harmless = {"name", "note", "out", "overwrite", "wait", *TLS, *(name for way in CLUSTERS for name in way)}
-    assert set(gd.Study.model_fields) == {*METHOD, *CALIBRATING, *READING, *compared_by_content, *harmless}
-
-
 def test_a_revised_close_is_named(refusal, market):
     closes = market.closes[:DAY].copy()
     then, closes["2019-03-01"] = closes["2019-03-01"], 3333.33

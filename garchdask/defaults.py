@@ -1,0 +1,10 @@
+"""Defaults and bounds that the settings share with the numerical code, which `--help` must not load."""
+
+DEFAULT_MODELS = (*(f"{v}-{variant}" for v in ("garch", "gjr", "egarch") for variant in "ntm"), "bs")
+FEWEST_RETURNS = 50
+# Lags of a long-memory model.
+DEFAULT_TRUNCATION, MOST_TRUNCATION = 1000, 100_000
+MOST_STEPS, MOST_PATHS = 2520, 10**10
+
+VIX_METHODS = ("cboe", "jiang-tian", "fukasawa", "corridor")
+DEFAULT_CORRIDOR = (0.8, 1.2)

@@ -1,0 +1,133 @@
+"""The types of settings, each with the conversion from what a user may write.
+
+`--help` imports this module, so a conversion imports the readers and the store only when it runs.
+"""
+
+import datetime as dt
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, PlainSerializer, ValidationInfo
+
+from garchdask.settings.fields import flag_of
+
+if TYPE_CHECKING:
+    from garchdask.tables.sources import Frame
+else:
+
+    class _FrameType(type):
+        def __instancecheck__(cls, value: object) -> bool:
+            pandas = sys.modules.get("pandas")
+            return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
+
+    class Frame(metaclass=_FrameType):
+        """Stands for a DataFrame or a Series. Nothing can be one until pandas is imported."""
+
+
+def items_of(value: Any) -> list[str]:
+    items = value if isinstance(value, list | tuple) else str(value).split(",")
+    return [text for item in items if (text := str(item).strip().lower())]
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    return value
+
+
+def _local_path(value: Any) -> Path | Frame:
+    if isinstance(value, Frame):
+        return value
+    if not isinstance(value, str | os.PathLike) or not str(value).strip():
+        raise ValueError("it must be a path")
+    if "://" in str(value):
+        raise ValueError("it must be a path on a local or shared file system, not a URL")
+    return Path(value).expanduser()
+
+
+def _file(value: Any) -> Any:
+    return None if value is None else _local_path(value)
+
+
+def _files(value: Any) -> Any:
+    return [_local_path(item) for item in (value if isinstance(value, list | tuple) else [value])]
+
+
+def _number_or_file(value: Any) -> Any:
+    try:
+        return float(value) if isinstance(value, str) else _not_a_flag(value)
+    except ValueError:
+        return _local_path(value)
+
+
+def _store(value: Any) -> Any:
+    from garchdask.store.locations import bucket_url, is_url
+
+    if isinstance(value, str | os.PathLike) and is_url(os.fspath(value)):
+        return bucket_url(os.fspath(value))
+    return _file(value)
+
+
+def _named(value: Any) -> Any:
+    from garchdask.tables.sources import name_of
+
+    if isinstance(value, tuple):
+        return [_named(item) for item in value]
+    return name_of(value) if isinstance(value, Frame | Path) else value
+
+
+def _headers(value: Any, info: ValidationInfo) -> Any:
+    from garchdask.market.mapping import pairs
+
+    return pairs(value, flag_of(str(info.field_name)))
+
+
+def _products(value: Any) -> Any:
+    return [name.upper() for name in items_of(value or ())]
+
+
+def _day(value: Any, info: ValidationInfo) -> Any:
+    from garchdask.market.calendar import parsed_day
+
+    return parsed_day(str(info.field_name), value)
+
+
+def _day_or_filename(value: Any, info: ValidationInfo) -> Any:
+    return value if value == "filename" else _day(value, info)
+
+
+def _clock(value: Any) -> Any:
+    form = "%H:%M:%S" if str(value).count(":") > 1 else "%H:%M"
+    try:
+        return None if value is None else dt.datetime.strptime(str(value), form).time()
+    except ValueError:
+        raise ValueError("it must be a time on the exchange's clock, such as 15:15") from None
+
+
+def _calendar(value: str | None) -> str | None:
+    from garchdask.market.calendar import checked_calendar
+
+    return None if value is None else checked_calendar(value)
+
+
+_BY_NAME = PlainSerializer(_named, when_used="json")
+
+Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Unit = Literal["percent", "decimal"]
+
+File = Annotated[Path | None, BeforeValidator(_file)]
+Data = Annotated[Frame | Path | None, BeforeValidator(_file), _BY_NAME]
+SeveralData = Annotated[tuple[Frame | Path, ...], BeforeValidator(_files), _BY_NAME]
+NumberOrData = Annotated[float | Path | Frame | None, BeforeValidator(_number_or_file), _BY_NAME]
+StoreAddress = Annotated[Path | str | None, BeforeValidator(_store)]  # text only for an s3:// URL
+
+Headers = Annotated[dict[str, str], BeforeValidator(_headers)]
+Products = Annotated[tuple[str, ...], BeforeValidator(_products)]
+
+Day = Annotated[dt.date | None, BeforeValidator(_day)]
+DayOrFilename = Annotated[dt.date | Literal["filename"] | None, BeforeValidator(_day_or_filename)]
+Clock = Annotated[dt.time | None, BeforeValidator(_clock)]
+Calendar = Annotated[str | None, AfterValidator(_calendar)]
