@@ -4,6 +4,7 @@ import sys
 import pytest
 
 import garchdask as gd
+from garchdask.cli.main import COMMANDS
 
 RUN = "run --index {index} --options {options} --window 1000 --out new.zarr"
 MISTAKES = {
@@ -59,18 +60,24 @@ def test_a_mistake_exits_with_2_and_one_message_before_any_work(
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("command", ["demo", "run", "errors", "export", "fit", "price"])
+@pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_has_help(cli, capsys, command):
     with pytest.raises(SystemExit, match="0"):
         cli(command, "--help")
     assert capsys.readouterr().out.startswith(f"usage: garchdask {command}")
 
 
-def test_the_command_line_starts_without_the_numerical_stack():
-    command = [sys.executable, "-X", "importtime", "-m", "garchdask", "--version"]
+@pytest.mark.parametrize(
+    ("words", "start"),
+    [("--version", f"garchdask {gd.__version__}\n"), ("--help", "usage:"), ("run --help", "usage:")],
+)
+def test_the_command_line_starts_without_the_numerical_stack(words, start):
+    command = [sys.executable, "-X", "importtime", "-m", "garchdask", *words.split()]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert done.stdout == f"garchdask {gd.__version__}\n"
-    assert "numpy" not in done.stderr
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert done.stdout.startswith(start)
+    assert "garchdask.settings.study" in imported
+    assert not imported & {"numpy", "pandas", "numba", "dask", "zarr"}
 
 
 def test_running_out_of_memory_gives_one_message(cli, monkeypatch):
