@@ -1,0 +1,30 @@
+"""The public names. A line here exports one: `__init__.py` reads this file, as do type checkers."""
+
+from .analysis.results import Results as Results
+from .analysis.results import open_results as open_results
+from .analysis.status import status as status
+from .analysis.vix import VixResults as VixResults
+from .analysis.vix import open_vix as open_vix
+from .api import Fit as Fit
+from .api import fit as fit
+from .api import price as price
+from .api.barriers import barrier as barrier
+from .api.implied import implied_variance as implied_variance
+from .api.implied import implied_volatility as implied_volatility
+from .api.local import barrier_price as barrier_price
+from .api.local import calibrate as calibrate
+from .engine.checking import check as check
+from .engine.preview import dry_run as dry_run
+from .engine.run import run as run
+from .engine.vix.run import vix as vix
+from .exceptions import InputError as InputError
+from .exceptions import RunStopped as RunStopped
+from .exceptions import UnitWarning as UnitWarning
+from .market.index import read_index as read_index
+from .market.options import read_options as read_options
+from .market.rates import read_rates as read_rates
+from .report.page import write_report as write_report
+from .settings.study import Study as Study
+from .settings.vix import VixStudy as VixStudy
+
+__version__: str
