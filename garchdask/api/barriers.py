@@ -22,6 +22,7 @@ from garchdask.analysis.quotes import matching
 from garchdask.analysis.results import Results, open_results
 from garchdask.arguments import checked_barrier, positive, vector, whole
 from garchdask.arrays import Floats
+from garchdask.defaults import MOST_PATHS
 from garchdask.exceptions import InputError
 from garchdask.market.calendar import Day
 from garchdask.market.chain import Terms
@@ -33,7 +34,6 @@ from garchdask.pricing.contracts import Barrier
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.local.solving import MONITORING
 from garchdask.pricing.local.targets import round_step
-from garchdask.pricing.monte_carlo import MOST_PATHS
 from garchdask.pricing.price import Barriers, Method, price, prices_barriers
 from garchdask.pricing.sobol_sampler import SobolSampler
 from garchdask.store.blocks import Cube

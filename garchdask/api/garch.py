@@ -27,17 +27,17 @@ from garchdask.arguments import (
     years_to_expiry,
 )
 from garchdask.arrays import Floats
+from garchdask.defaults import DEFAULT_TRUNCATION, MOST_PATHS, MOST_STEPS, MOST_TRUNCATION
 from garchdask.estimation.diagnostics import diagnose
 from garchdask.estimation.fitting import FAILED, Estimate, Window
 from garchdask.exceptions import InputError
 from garchdask.market.chain import KINDS, Terms
 from garchdask.market.forwards import carry_forward
-from garchdask.models.memories import DEFAULT_TRUNCATION, MOST_TRUNCATION
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.names import model_of
 from garchdask.pricing import price as pricing
 from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD, MOST_PATHS, MOST_STEPS, SAMPLERS
+from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD, SAMPLERS
 from garchdask.pricing.paths import EXPLOSION
 from garchdask.pricing.price import Method
 from garchdask.pricing.prices import Prices

@@ -16,7 +16,7 @@ from garchdask.engine.plan import Plan, Skipped
 from garchdask.models.describing import describe
 from garchdask.models.names import is_built_in
 from garchdask.pricing.monte_carlo import SAMPLERS
-from garchdask.settings.effects import CALIBRATING, METHOD, comparable
+from garchdask.settings.effects import CALIBRATING, METHOD, hashed
 from garchdask.store.locations import Location
 from garchdask.store.schema import Arrays, GroupLayout
 from garchdask.store.writing import declare_group
@@ -34,9 +34,9 @@ class Declaration:
     @cached_property
     def fingerprint(self) -> str:
         record = self.plan.study.record()
-        method = [comparable(record, name) for name in (*METHOD, "bands")]
+        method = hashed(record, (*METHOD, "bands"))
         if self.plan.study.calibrated:
-            method += [record[name] for name in CALIBRATING]
+            method += hashed(record, CALIBRATING)
             method += [chain.previous and chain.previous.calibration_hash for chain in self.plan.chains]
         method += [model.digest for model in self.plan.study.definitions if not is_built_in(model)]
         digest = hashlib.sha256(json.dumps(method).encode())

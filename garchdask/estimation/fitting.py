@@ -89,7 +89,9 @@ class Window:
             objective(model), theta, new_structure(model, self._truncation), sample, outer, hessian
         )
         slopes = space.report_slopes(theta.tolist(), scale)
-        errors = standard_errors(hessian, outer, slopes, space.weights[reached], reached[space.cusps].any())
+        errors = standard_errors(
+            hessian, outer, slopes, space.weights[reached], bool(reached[space.cusps].any())
+        )
         remarks = [label for label, binds in zip(space.labels, reached, strict=True) if binds]
         if maximum.held_at:
             errors[:] = np.nan

@@ -7,11 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from garchdask.arrays import Floats
+from garchdask.defaults import DEFAULT_TRUNCATION
 from garchdask.exceptions import InputError
 from garchdask.models.parts import Estimator, Params, Pricer, Variance
 
-# Lags of a long-memory model.
-DEFAULT_TRUNCATION, MOST_TRUNCATION = 1000, 100_000
 # A hidden ln h is handed to pricing as its quantiles at evenly spaced normal ones, within +- this.
 QUANTILE_REACH = 5.0
 

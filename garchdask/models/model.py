@@ -5,7 +5,6 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from garchdask.exceptions import InputError, suggestion
@@ -20,7 +19,6 @@ Role = TypeVar("Role", bound=Part)
 TRADING_DAYS = 252
 
 
-@dataclass(frozen=True, init=False, repr=False)
 class Model(Seeing):
     """A variance equation with a shock and a mean. It can stand wherever a model's name can.
 
@@ -72,6 +70,15 @@ class Model(Seeing):
                     f'The shock or the mean of {self.name} has a parameter "{parameter}" too. '
                     "Give the step's another name."
                 )
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A Model can't be changed. Make another with that {name}.")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash((self.name, *self.parts))
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(self.parameters)}>"

@@ -22,7 +22,6 @@ _WATANABES = ("garch", "gjr", "egarch")
 _HESTON_NANDI = Model(HESTON_NANDI, mean=HESTON_NANDI_MEAN)
 # What others are compared with, and what is fitted if nothing else is.
 BENCHMARK = Model(HISTORICAL, name="bs")
-DEFAULT_MODELS = (*(f"{variance}-{variant}" for variance in _WATANABES for variant in "ntm"), BENCHMARK.name)
 
 COMPOSED = tuple(Model(*parts) for parts in product(VARIANCES, SHOCKS, MEANS))
 STANDALONE = (

@@ -21,6 +21,7 @@ import numpy as np
 
 from garchdask.arrays import Floats
 from garchdask.compiled.jit import method
+from garchdask.defaults import FEWEST_RETURNS
 
 # Variance: (state, residual, z, E|z|) -> the next state, which is h or ln h. With long memory it is
 # the day's news instead, and the next state is level + decay * state + the weighted past news.
@@ -60,8 +61,6 @@ Slopes = tuple[float, ...]
 StepSlopes = tuple[float, float, float, float, Slopes]
 Anchor = tuple[float, float, Slopes, Slopes]
 Params = Mapping[str, float]
-
-FEWEST_RETURNS = 50
 
 
 class Limit(NamedTuple):

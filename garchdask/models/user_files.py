@@ -20,13 +20,6 @@ def is_reference(text: str) -> bool:
     return bool(_REFERENCE.fullmatch(text)) or text.endswith(".py")
 
 
-def beside(folder: Path, item: Any) -> Any:
-    """An item of `models`, with its file taken from that folder."""
-    if isinstance(item, str) and (found := _REFERENCE.fullmatch(item)) and found[1].endswith(".py"):
-        return f"{folder / Path(found[1]).expanduser()}:{found[2]}"
-    return item
-
-
 def load(reference: str) -> Any:
     """A model, a variance equation, or a list of them. A file is run afresh each time, so an edit counts."""
     if (found := _REFERENCE.fullmatch(reference)) is None:

@@ -1,66 +1,100 @@
-"""The settings of a pricing study."""
+"""The settings of a pricing study. `--help` imports this module, so it imports the models only on use."""
 
-from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import (
-    Field,
-    field_serializer,
-    field_validator,
+from pydantic import field_validator
+
+from garchdask.defaults import (
+    DEFAULT_MODELS,
+    DEFAULT_TRUNCATION,
+    FEWEST_RETURNS,
+    MOST_PATHS,
+    MOST_STEPS,
+    MOST_TRUNCATION,
 )
+from garchdask.settings.base import Settings
+from garchdask.settings.fields import Effect, setting
+from garchdask.settings.values import Models, Number, Whole, items_of
 
-from garchdask.models.memories import DEFAULT_TRUNCATION, MOST_TRUNCATION
-from garchdask.models.model import Model
-from garchdask.models.names import BENCHMARK, BUILT_IN, DEFAULT_MODELS, is_built_in, models_of
-from garchdask.models.parts import FEWEST_RETURNS
-from garchdask.pricing.monte_carlo import MOST_PATHS, MOST_STEPS
-from garchdask.settings.base import Number, Settings, Whole, items_of
+if TYPE_CHECKING:
+    from garchdask.models.model import Model
 
 
 class Study(Settings):
     """Frozen settings. docs/settings.md describes each one."""
 
-    forward: Literal["auto", "carry"] = "auto"
+    forward: Literal["auto", "carry"] = setting(
+        "auto", Effect.METHOD, "auto takes the forward from put-call parity where it can"
+    )
 
-    days: tuple[int, ...] | Literal["all"] = (30,)
-    max_days: Whole = Field(120, ge=1, le=MOST_STEPS)
-    day_count: Literal["calendar", "trading"] = "calendar"
+    days: tuple[int, ...] | Literal["all"] = setting(
+        (30,), Effect.CONTENT, "days from the valuation date to expiry", metavar="30|30,60|all"
+    )
+    max_days: Whole = setting(120, Effect.CONTENT, "the furthest expiry for --days all", ge=1, le=MOST_STEPS)
+    day_count: Literal["calendar", "trading"] = setting(
+        "calendar", Effect.METHOD, "which days --days and --max-days count"
+    )
 
-    models: tuple[Any, ...] = DEFAULT_MODELS
-    window: Whole = Field(1500, ge=FEWEST_RETURNS)
-    truncation: Whole = Field(DEFAULT_TRUNCATION, ge=1, le=MOST_TRUNCATION)
-    step: Literal["trading", "calendar"] = "trading"
-    sampler: Literal["sobol", "paper"] = "sobol"
-    paths: Whole = Field(32768, ge=1, le=MOST_PATHS)
-    seed: Whole = Field(0, ge=0, lt=2**63)
-    bands: Literal[5, 7] = 5
+    models: Models = setting(
+        DEFAULT_MODELS,
+        Effect.CONTENT,
+        "names or patterns, such as 'gjr-*,bs', or your own as FILE.py:NAME; see garchdask models",
+        metavar="a,b,...",
+        unset="the paper's nine and bs",
+    )
+    window: Whole = setting(1500, Effect.METHOD, "returns in each fit", ge=FEWEST_RETURNS)
+    truncation: Whole = setting(
+        DEFAULT_TRUNCATION, Effect.METHOD, "lags of figarch and fiegarch", ge=1, le=MOST_TRUNCATION
+    )
+    step: Literal["trading", "calendar"] = setting(
+        "trading", Effect.METHOD, "simulate one step for each trading or calendar day"
+    )
+    sampler: Literal["sobol", "paper"] = setting("sobol", Effect.METHOD, "how the shocks are drawn")
+    paths: Whole = setting(32768, Effect.METHOD, "simulated paths for each chain", ge=1, le=MOST_PATHS)
+    seed: Whole = setting(0, Effect.METHOD, "of the random draws", ge=0, lt=2**63)
+    bands: Literal[5, 7] = setting(5, Effect.CONTENT, "moneyness bands of the stored errors", flag=False)
 
-    solver: Literal["fd", "li"] = "fd"
-    calibration: Literal["seven", "all"] = "seven"
-    spacing: Number | None = Field(None, gt=0)
+    solver: Literal["fd", "li"] = setting(
+        "fd", Effect.CALIBRATING, "for local volatility: finite differences, or Li's lattice"
+    )
+    calibration: Literal["seven", "all"] = setting(
+        "seven", Effect.CALIBRATING, "calibrate to seven strikes, or to all liquid quotes"
+    )
+    spacing: Number | None = setting(
+        None,
+        Effect.CALIBRATING,
+        "of the seven strikes, in points, or below 1 as a share of the spot",
+        unset="about 3%",
+        gt=0,
+    )
 
-    @cached_property
-    def definitions(self) -> list[Model]:
-        """The models as objects. `models` has the name of each built-in one."""
-        return [model if isinstance(model, Model) else BUILT_IN[model] for model in self.models]
+    @property
+    def definitions(self) -> list["Model"]:
+        """The models as objects."""
+        from garchdask.models.names import BUILT_IN
+
+        return [BUILT_IN[model] if isinstance(model, str) else model for model in self.models]
 
     @property
     def names(self) -> list[str]:
         return list(map(str, self.models))
 
-    @cached_property
-    def fitted(self) -> list[Model]:
+    @property
+    def fitted(self) -> list["Model"]:
         """The models of the `fits` cube, which is never empty: with calibrated models alone, `bs`."""
+        from garchdask.models.names import BENCHMARK
+
         return [model for model in self.definitions if not model.calibrated] or [BENCHMARK]
 
     @property
-    def calibrated(self) -> list[Model]:
+    def calibrated(self) -> list["Model"]:
         return [model for model in self.definitions if model.calibrated]
 
-    @cached_property
+    @property
     def returns(self) -> int:
         """How many a valuation date needs."""
-        return self.window if len(self.calibrated) < len(self.models) else BENCHMARK.variance.fewest_returns
+        only_calibrated = all(model.calibrated for model in self.definitions)
+        return self.fitted[0].variance.fewest_returns if only_calibrated else self.window
 
     @field_validator("days", mode="before")
     @classmethod
@@ -72,13 +106,9 @@ class Study(Settings):
             raise ValueError(f'it must be "all", or whole numbers from 1 to {MOST_STEPS} such as 30,60')
         return sorted(set(map(int, items)))
 
-    @field_validator("models", mode="before")
+    @field_validator("models")
     @classmethod
-    def _model_names(cls, value: Any) -> Any:
-        if not (models := models_of(value)):
+    def _at_least_one(cls, models: tuple[Any, ...]) -> tuple[Any, ...]:
+        if not models:
             raise ValueError("it must name a model")
-        return [model.name if is_built_in(model) else model for model in models]
-
-    @field_serializer("models", when_used="json")
-    def _names(self, models: tuple[Any, ...]) -> list[str]:
-        return self.names
+        return models

@@ -8,10 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from garchdask.exceptions import InputError, suggestion
-from garchdask.models.names import items_in
-from garchdask.models.user_files import beside
-from garchdask.settings.base import Settings
-from garchdask.settings.effects import CLUSTERS, TLS
+from garchdask.settings.base import CLUSTERS, TLS, Settings
 from garchdask.settings.study import Study
 
 Kind = TypeVar("Kind", bound=Settings)
@@ -48,7 +45,7 @@ def load_study(source: Source, **overrides: Any) -> Study:
 
 def load_settings(kind: type[Kind], source: Source, overrides: Mapping[str, Any]) -> Kind:
     if isinstance(source, Settings):
-        settings = _given(source)
+        settings = source.model_dump(exclude_unset=True)
     elif source is None or isinstance(source, Mapping):
         settings = dict(source or {})
     else:
@@ -108,17 +105,14 @@ def _checked_workflow(kind: type[Settings], source: str | os.PathLike[str]) -> d
     path, written = _read_workflow(source)
     if (command := written.pop("command", kind.COMMAND)) != kind.COMMAND:
         raise InputError(f"{path} is a workflow for garchdask {command}, not for garchdask {kind.COMMAND}.")
-    if "models" in written:
-        written["models"] = [beside(path.parent, item) for item in items_in(written["models"])]
+    if isinstance(models := written.get("models"), str | list):
+        items = models.split(",") if isinstance(models, str) else models
+        written["models"] = [_model_beside(path, item) for item in items]
     try:
         study = kind(**{"name": path.stem, **written})
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return {key: _beside(path, value) for key, value in _given(study).items()}
-
-
-def _given(settings: Settings) -> dict[str, Any]:
-    return {name: value for name, value in settings if name in settings.model_fields_set}
+    return {key: _beside(path, value) for key, value in study.model_dump(exclude_unset=True).items()}
 
 
 def _beside(workflow: Path, value: Any) -> Any:
@@ -126,3 +120,10 @@ def _beside(workflow: Path, value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple(_beside(workflow, item) for item in value)
     return workflow.parent / value if isinstance(value, Path) else value
+
+
+def _model_beside(workflow: Path, item: Any) -> Any:
+    """So is the file of FILE.py:NAME."""
+    if isinstance(item, str) and (found := re.fullmatch(r"(.+\.py)(:\w+)", item.strip())):
+        return f"{workflow.parent / Path(found[1]).expanduser()}{found[2]}"
+    return item

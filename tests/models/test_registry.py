@@ -2,7 +2,8 @@ import pytest
 
 from garchdask import InputError
 from garchdask.models.registry import checked_name, checked_parameters, matching_names
-from garchdask.models.names import COMPOSED, DEFAULT_MODELS, model_of
+from garchdask.models.names import COMPOSED, model_of
+from garchdask.defaults import DEFAULT_MODELS
 from tests import reference
 
 

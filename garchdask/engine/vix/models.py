@@ -12,6 +12,7 @@ from garchdask.exceptions import InputError
 from garchdask.market.calendar import trading_days
 from garchdask.market.chain import Terms
 from garchdask.models.describing import to_simulate
+from garchdask.models.names import models_of
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.monte_carlo import SAMPLERS
 from garchdask.pricing.price import Method, price
@@ -86,7 +87,9 @@ def model_days(study: VixStudy, store: Store, dates: Dates) -> list[ModelDay]:
         )
     ahead = study.days * DAY
     open_days = trading_days(stored.history.dates, fitted[-1] + ahead, settings["calendar"])
-    models = to_simulate([store.models[name] for name in stored.cube.layout.labels["model"]], study.models)
+    models = to_simulate(
+        [store.models[name] for name in stored.cube.layout.labels["model"]], models_of(study.models)
+    )
     days = []
     for date, fits in stored.on(dates, models):
         if (
