@@ -11,8 +11,18 @@ from filelock import FileLock
 
 import garchdask as gd
 from garchdask.cli.main import main
-from tests import synthetic
+from tests import synthetic, tiers
 from tests.processes import Processes
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Marks tests by their fixtures, before `-m` selects among them. `slow` stands for any of the markers."""
+    for item in items:
+        for fixture in tiers.MARKER_OF_FIXTURE.keys() & item.fixturenames:
+            item.add_marker(tiers.MARKER_OF_FIXTURE[fixture])
+        if any(map(item.get_closest_marker, tiers.SLOW)):
+            item.add_marker("slow")
 
 
 def pytest_collection_finish():

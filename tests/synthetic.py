@@ -32,10 +32,10 @@ def black(forward, strikes, deviation, kind):
     return side * (forward * norm.cdf(side * d1) - strikes * norm.cdf(side * (d1 - deviation)))
 
 
-def quotes(index, distances=(30, 60)):
-    """Calls and puts on a skewed smile, at each distance in calendar days before four expiries."""
+def quotes(index, distances=(30, 60), expiries=EXPIRIES):
+    """Calls and puts on a skewed smile, at each distance in calendar days before each expiry."""
     chains = []
-    for expiry in EXPIRIES:
+    for expiry in expiries:
         for days in distances:
             date, years = expiry - pd.Timedelta(days=days), days / 365
             spot = index[date]

@@ -6,7 +6,7 @@ from garchdask.estimation.likelihood import objective
 from garchdask.estimation.sample import VARIANCE, new_sample, new_structure
 from garchdask.estimation.space import space_of
 from garchdask.models.registry import model_of
-from tests import reference, synthetic
+from tests import reference, synthetic, tiers
 
 RATE = 0.03
 RETURNS = synthetic.returns(150) / synthetic.returns(150).std()
@@ -43,7 +43,7 @@ def near_start(name):
     return start + np.random.default_rng(1).uniform(0.001, 0.015, start.size)
 
 
-@pytest.mark.parametrize("name", [*reference.COMBINATIONS, "hn", "sv"])
+@pytest.mark.parametrize("name", tiers.every_model("hn", "sv"))
 def test_each_days_analytic_score_is_the_slope_of_a_plain_likelihood(name):
     assert_matches_reference(name, near_start(name))
 

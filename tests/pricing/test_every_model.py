@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import garchdask as gd
-from tests import reference
+from tests import reference, tiers
 
-SIMULATED = [*reference.COMBINATIONS, "hn-mc", "sv"]
+SIMULATED = tiers.every_model("hn-mc", "sv")
 TERMS = {"spot": 100, "rate": 0.05, "dividend": 0.02, "last_return": -1.0}
 
 

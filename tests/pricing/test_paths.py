@@ -7,7 +7,7 @@ from garchdask.market.chain import Terms
 from garchdask.models.registry import model_of
 from garchdask.pricing.dynamics import Dynamics, steady_memory
 from garchdask.pricing.paths import BLOCK, Walker
-from tests import reference, synthetic
+from tests import reference, synthetic, tiers
 
 RATE = 0.0504  # 0.02% a day
 
@@ -26,7 +26,7 @@ def assert_same_paths(dynamics, plain, steps, paths):
 
 
 @pytest.mark.parametrize("steps", [1, 2, 250])
-@pytest.mark.parametrize("name", reference.COMBINATIONS)
+@pytest.mark.parametrize("name", tiers.every_model())
 def test_every_path_is_that_of_a_plain_simulation(name, steps):
     p, plain = reference.typical(name), reference.Recursion(name, reference.typical(name))
     plain.past[:, 0] = (

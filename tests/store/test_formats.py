@@ -13,7 +13,8 @@ from garchdask.store.schema import FORMAT_VERSION
 from tests.stores import files
 
 FORMATS = Path(__file__).parent / "formats"
-KEPT = sorted(path.stem for path in FORMATS.glob("*.zip"))
+# The stores in 1-every-kind.zip have their tests in tests/release1.
+KEPT = sorted({path.stem for path in FORMATS.glob("*.zip")} - {"1-every-kind"})
 
 
 def unpacked(name, folder):

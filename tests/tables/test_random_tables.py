@@ -10,9 +10,10 @@ import pytest
 
 import garchdask as gd
 from garchdask.tables import splitting
+from tests import tiers
 from tests.forms import saved
 
-SEEDS = range(120)
+SEEDS = tiers.first(10, range(120))
 
 
 @pytest.fixture(params=["small", "large"])

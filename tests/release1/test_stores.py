@@ -1,0 +1,139 @@
+"""Release 1's stores keep giving its outputs and can be extended. Its commands still make the same stores."""
+
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import garchdask as gd
+from tests import tiers
+from tests.release1 import cases
+from tests.release1.cases import table
+from tests.release1.golden import (
+    READ,
+    assert_same_table,
+    assert_same_values,
+    recorded,
+    tolerance_for,
+    unsteady,
+)
+from tests.stores import root
+
+CONTENTS = [command for commands in cases.CONTENTS.values() for command in commands]
+# The groups that the manual offers for queries.
+GROUPS = {
+    "study": ["prices", "fits", "errors", "index", "skipped", "listings"],
+    "local": ["prices", "fits", "errors"],
+    "vix": ["vix", "terms", "model_vix", "index"],
+}
+# A rank test has since been given a say in `compare`, which changes its finding and this column.
+CHANGED = ["in_set"]
+# The report's tables of that finding, of prose, and of the software's versions.
+NOT_FROZEN = {"comparison", "checks", "settings", "versions"}
+
+
+def short(command):
+    return command.replace(cases.MARKET, "...")[:70]
+
+
+def assert_same_answers(script, tolerance):
+    found = cases.queries(script, "study.zarr")
+    for name, wanted in recorded()["answers"].items():
+        assert_same_table(found[name], wanted, tolerance)
+
+
+@pytest.mark.parametrize("store", cases.MAKING)
+def test_a_kept_store_is_of_format_1_complete_and_undamaged(kept, store):
+    assert root(f"{store}.zarr")["format_version"] == 1
+    status = gd.status(f"{store}.zarr")
+    assert status.query("topic == 'state'")["item"].tolist() == ["complete"]
+    assert "damage" not in set(status["topic"])
+
+
+@pytest.mark.parametrize("store", ["study.zarr", "local.zarr"])
+@pytest.mark.parametrize("group", ["prices", "fits"])
+def test_a_kept_cube_has_every_variable_as_it_is_stored(kept, store, group):
+    stored = xr.open_zarr(store, group=group, chunks=None)
+    xr.testing.assert_equal(getattr(gd.open_results(store), group)[list(stored)].compute(), stored)
+
+
+@pytest.mark.parametrize("command", CONTENTS)
+def test_a_kept_store_exports_the_rows_that_it_did(only_read, command):
+    assert_same_table(cases.printed(command), recorded()[command], READ)
+
+
+@pytest.mark.parametrize("command", cases.ANALYSING, ids=short)
+def test_a_kept_store_gives_the_tables_of_release_1(only_read, command):
+    assert_same_table(cases.printed(command), recorded()[command], READ, but=CHANGED)
+
+
+@pytest.mark.parametrize("command", cases.REPRICING, ids=short)
+def test_a_kept_store_prices_again_as_in_release_1(only_read, command):
+    assert_same_table(cases.printed(command), recorded()[command], tolerance_for(command))
+
+
+@pytest.mark.parametrize("command", cases.DESCRIBING, ids=short)
+def test_a_description_keeps_its_columns_and_its_subjects(only_read, command):
+    found, wanted = table(cases.printed(command)), table(recorded()[command])
+    assert [name for name in found if name in wanted] == list(wanted)
+    keys = [name for name in wanted if name not in ("text", "equation", "total", "to_do")]
+    rows = [set(own[keys].itertuples(index=False)) for own in (wanted, found)]
+    assert rows[0] - rows[1] == set()
+
+
+@pytest.mark.parametrize("command", tiers.sweep(cases.REPORTS, ["report vix.zarr"]))
+def test_a_kept_stores_report_has_the_parts_and_figures_of_release_1(only_read, tmp_path, command):
+    found, wanted = cases.report(command, tmp_path), recorded()[command]
+    assert set(wanted["headings"]) <= set(found["headings"])
+    assert set(wanted["tables"]) <= set(found["tables"])
+    frozen = wanted["tables"].keys() - NOT_FROZEN
+    assert {name: found["tables"][name] for name in frozen} == {n: wanted["tables"][n] for n in frozen}
+
+
+def test_the_manuals_queries_give_release_1s_answers_on_its_store(only_read):
+    page = Path(__file__).parents[2] / "docs/queries.md"
+    assert_same_answers(cases.python_of(page.read_text("utf-8")), READ)
+
+
+def test_release_1s_queries_give_its_answers_on_a_store_made_today(remade):
+    assert_same_answers(recorded()["queries"], max(READ, tolerance_for("study")))
+
+
+@pytest.mark.parametrize("store", cases.MAKING)
+def test_a_store_made_today_has_release_1s_variables_and_numbers(remade, unpacked, store):
+    for group in GROUPS[store]:
+        found, wanted = (
+            xr.open_zarr(folder / f"{store}.zarr", group=group, chunks=None) for folder in (remade, unpacked)
+        )
+        # The errors are sums, which may be taken in another order.
+        tolerance = max(tolerance_for(store), READ if group == "errors" else 0)
+        for name, variable in wanted.drop_vars(unsteady(), errors="ignore").variables.items():
+            assert found[name].dims == variable.dims, name
+            assert_same_values(found[name].to_numpy(), variable.to_numpy(), tolerance, f"{group}/{name}")
+
+
+@pytest.mark.parametrize(
+    "command", tiers.sweep([*cases.REPRICING, *CONTENTS, *cases.ANALYSING], cases.REPRICING[::2]), ids=short
+)
+def test_a_store_made_today_gives_the_tables_of_release_1(remade, command):
+    tolerance = max(tolerance_for(command), READ if command in cases.ANALYSING else 0)
+    assert_same_table(cases.printed(command), recorded()[command], tolerance, but=CHANGED + unsteady())
+
+
+@pytest.mark.parametrize("store", cases.EXTENDING)
+def test_a_kept_store_is_extended_as_release_1_extended_it(copied, store):
+    cases.run(cases.EXTENDING[store])
+    for command in cases.CONTENTS[store]:
+        wanted = recorded()[f"extended {command}"]
+        assert len(table(wanted)) > len(table(recorded()[command]))
+        assert_same_table(cases.printed(command), wanted, tolerance_for(store), but=unsteady())
+
+
+@pytest.mark.parametrize("store", tiers.first(1, cases.MAKING))
+def test_the_command_that_made_a_kept_store_runs_again_and_keeps_its_numbers(copied, store):
+    cases.run(cases.MAKING[store])
+    for command in cases.CONTENTS[store]:
+        # A volatility index is computed afresh by every run.
+        assert_same_table(
+            cases.printed(command), recorded()[command], tolerance_for(store) if store == "vix" else READ
+        )
