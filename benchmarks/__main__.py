@@ -10,6 +10,7 @@ from benchmarks import pin
 PARTS = (
     "fits",
     "simulation",
+    "user_models",
     "vectors",
     "calibration",
     "process",

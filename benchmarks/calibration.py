@@ -9,9 +9,10 @@ from scipy.optimize import least_squares
 from benchmarks.measuring import Verdict, best_seconds
 from garchdask.arrays import Floats
 from garchdask.market.chain import Terms
-from garchdask.pricing.local import grid
-from garchdask.pricing.local.calibration import SHAPES, Calibrator, Targets
 from garchdask.models.curves import Curve
+from garchdask.models.variances.local import LV1, LV3, LV5
+from garchdask.pricing.local import grid
+from garchdask.pricing.local.calibration import Calibrator, Targets
 
 SPOT, YEARS = 15_000.0, 0.08
 STRIKES, SIDES = np.arange(13_500.0, 16_501, 500), np.array([-1.0, -1, -1, 1, 1, 1, 1])
@@ -25,7 +26,7 @@ def measure() -> list[Verdict]:
     targets = Targets(Terms(SPOT, SPOT, 0.0, YEARS, 20, STRIKES), STRIKES, SIDES, PRICES)
 
     def ours() -> float:
-        return math.sqrt(np.mean(Calibrator(targets, "fd").fit("lv5").errors ** 2))
+        return math.sqrt(np.mean(Calibrator(targets, "fd").fit(LV5).errors ** 2))
 
     seconds, plain = best_seconds(ours, _plain_calibration, rounds=3)
     errors = ours(), _plain_calibration()
@@ -42,11 +43,10 @@ def measure() -> list[Verdict]:
 def _plain_calibration() -> float:
     """The same nested starts, grid and steps. Only the parameters have limits, which spares it work."""
     point = np.array([0.2])
-    for name in ("lv1", "lv3", "lv5"):
-        shape = SHAPES[name]
+    for shape in (LV1, LV3, LV5):
         fits = [
             least_squares(
-                lambda x, own=shape: _plain_errors(own.curve(SPOT, *x)),
+                lambda x, own=shape: _plain_errors(own.curve_at(SPOT, *x)),
                 np.append(point, start),
                 bounds=np.array(_BOUNDS[: point.size + len(start)]).T,
                 ftol=1e-7,

@@ -16,8 +16,9 @@ from garchdask.arrays import Floats
 from garchdask.market.chain import Terms
 from garchdask.models.names import model_of
 from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.monte_carlo import SAMPLERS, Simulation
+from garchdask.pricing.monte_carlo import SAMPLERS
 from garchdask.pricing.paths import Walker
+from garchdask.pricing.price import Method, price
 from garchdask.pricing.prices import Prices
 from garchdask.pricing.shock_map import shock_tables
 
@@ -54,18 +55,18 @@ def _profile() -> None:
 def _premium_with_fat_tails() -> Verdict:
     simple, full = (gd.fit(RETURNS, name) for name in ("gjr-n", "gjr-t-m"))
 
-    def price(fit: gd.Fit) -> None:
+    def chain(fit: gd.Fit) -> None:
         shock_tables.cache_clear()
         fit.price(TERMS.spot, TERMS.strikes, STEPS, paths=PATHS)
 
-    fast, slow = best_seconds(partial(price, simple), partial(price, full), rounds=30)
+    fast, slow = best_seconds(partial(chain, simple), partial(chain, full), rounds=30)
     print(f"one chain: gjr-n {fast * 1000:.1f} ms, gjr-t-m {slow * 1000:.1f} ms")
     return Verdict("Pricing gjr-t-m, its tables included", slow / fast, "times the time of gjr-n", at_most=4)
 
 
 def _simulation(strikes: Floats, paths: int = PATHS, seed: int = 0) -> list[Prices]:
     shock_tables.cache_clear()  # a study makes them anew for every date
-    return Simulation(replace(TERMS, strikes=strikes), SAMPLERS["sobol"](paths), (seed,)).prices(NINE)
+    return price(NINE, replace(TERMS, strikes=strikes), Method(SAMPLERS["sobol"](paths), (seed,)))
 
 
 def _per_path_step() -> list[Verdict]:

@@ -57,8 +57,9 @@ def _widths() -> dict[str, int]:
         compiled = numba.njit(kernel.signature, **OPTIONS)(kernel.function)
         return str(compiled.inspect_asm(compiled.signatures[0]))
 
-    gjr, egarch = (
-        code(walk_kernel(m.variance, m.mean.formulas)) for m in map(model_of, ("gjr-n", "egarch-n"))
+    gjr, egarch, aparch = (
+        code(walk_kernel(m.variance, m.mean.formulas))
+        for m in map(model_of, ("gjr-n", "egarch-n", "aparch-n"))
     )
     normals = code(fill_normals)
     loops = {
@@ -69,6 +70,7 @@ def _widths() -> dict[str, int]:
         "GJR step": (gjr, "sqrtpd"),
         "exponential": (egarch, r"psllq\s+\$52,"),
         "EGARCH step": (egarch, "cvtps2pd"),
+        "logarithm and power": (aparch, "divpd"),
         "payoff": (code(add_shard_prices), "maxpd"),
     }
     return {

@@ -19,6 +19,8 @@ VARIANCES = {
     "figarch": {"omega": 0.08, "beta": 0.3, "d": 0.4},
     "figarch1d1": {"omega": 0.06, "beta": 0.5, "d": 0.45, "phi": 0.15},
     "fiegarch": {"omega": 0.6, "beta": 0.5, "d": 0.4, "theta": -0.1, "gamma": 0.15},
+    "aparch": {"omega": 0.035, "beta": 0.9, "alpha": 0.09, "gamma": 0.45, "delta": 1.3},
+    "cgarch": {"omega": 0.02, "beta": 0.7, "alpha": 0.1, "rho": 0.99, "phi": 0.04},
 }
 SHOCKS = {"n": {}, "t": {"nu": 7.0}, "st": {"nu": 7.0, "xi": 0.85}}
 MEANS = {
@@ -131,6 +133,7 @@ class Recursion:
     def __init__(self, name, p, truncation=1000):
         self.kind, _, self.mean_kind = split(name)
         self.p, self.moment = p, mean_abs(p) if "egarch" in name else 0.0
+        self.trend = None  # of cgarch, which starts at the first variance
         self.past = np.zeros((truncation, 1))  # the news, latest first
         if self.kind.startswith("fi"):
             lags = np.arange(truncation + 1)
@@ -150,6 +153,8 @@ class Recursion:
             self.past[:] = h
         if self.kind == "fiegarch":
             return self._remember(h, self.p["gamma"] * (1 - self.moment))
+        if self.kind == "cgarch":  # neither the sign nor the size of that residual is news
+            return self.following(h, math.sqrt(h))
         rise, fall = (self.following(h, side * math.sqrt(h)) for side in (1, -1))
         return math.sqrt(rise * fall) if self.kind == "egarch" else (rise + fall) / 2
 
@@ -165,6 +170,13 @@ class Recursion:
                 return p["omega"] + p["beta"] * h + p["alpha"] * (e - p["gamma"]) ** 2
             case "ngarch":
                 return p["omega"] + p["beta"] * h + p["alpha"] * h * (z - p["gamma"]) ** 2
+            case "aparch":
+                news = p["alpha"] * (abs(e) - p["gamma"] * e) ** p["delta"]
+                return (p["omega"] + p["beta"] * np.sqrt(h) ** p["delta"] + news) ** (2 / p["delta"])
+            case "cgarch":
+                q = h if self.trend is None else self.trend
+                self.trend = p["omega"] + p["rho"] * q + p["phi"] * (e * e - h)
+                return self.trend + p["alpha"] * (e * e - q) + p["beta"] * (h - q)
             case "hn":
                 return p["omega"] + p["beta"] * h + p["alpha"] * (z - p["gamma"] * h**0.5) ** 2
             case "fiegarch":

@@ -92,10 +92,10 @@ def ragged(whole, tmp_path_factory):
             super().__init__(returns, *rest, **named)
             self.fell = returns[-1] < 0
 
-        def estimate(self, name):
-            if self.fell and name == "garch-n":
-                return Window(np.zeros(100), 0.0, 1).estimate(name)
-            return super().estimate(name)
+        def estimate(self, model):
+            if self.fell and model.name == "garch-n":
+                return Window(np.zeros(100), 0.0, 1).estimate(model)
+            return super().estimate(model)
 
     folder = tmp_path_factory.mktemp("ragged")
     near = with_volumes(whole).query("date >= '2016-07-01'")

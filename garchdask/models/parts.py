@@ -195,8 +195,9 @@ class Distribution(NamedTuple):
 
     def quadrature(self) -> tuple[Floats, Floats]:
         """Values of z and their chances, for an expectation to about five digits."""
-        normal = np.linspace(-10, 10, 501)
-        density = np.exp(-0.5 * normal**2)
+        # The cube crowds the values around zero, where a step has its kink.
+        normal = (roots := np.linspace(-2.2, 2.2, 400)) ** 3
+        density = roots**2 * np.exp(-0.5 * normal**2)
         z = self.shock.from_normal(normal, *self.parameters) if self.shock.from_normal else normal
         return z, density / density.sum()
 

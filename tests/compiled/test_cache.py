@@ -176,3 +176,22 @@ def test_a_kept_array_is_made_once_and_again_if_its_file_is_cut_short(home):
     assert [cache.cached_array("a", values.__next__).size for _ in range(2)] == [9, 9]
     os.truncate(next(home.rglob("a.npy")), 150)
     assert cache.cached_array("a", values.__next__).size == 7
+
+
+def test_editing_or_adding_an_equation_keeps_the_cache_of_the_others(tmp_path):
+    copy = shutil.copytree(Path(garchdask.__file__).parent, tmp_path / "garchdask")
+
+    def folder_and_names():
+        script = "from garchdask.models.registry import VARIANCES as v; print(*(part.code for part in v[:2]))"
+        names = subprocess.check_output(
+            [sys.executable, "-c", script], cwd=tmp_path, env={**os.environ, "PYTHONPATH": ""}
+        )
+        return cache.source_digest(copy, but=cache.EQUATIONS), *names.split()
+
+    folder, garch, gjr = folder_and_names()
+    for name in ("variances/gjr.py", "variances/new.py", "registry.py"):
+        with (copy / "models" / name).open("a") as file:
+            file.write("\n")
+    after = folder_and_names()
+    assert after[:2] == (folder, garch)
+    assert after[2] != gjr

@@ -113,9 +113,11 @@ def test_a_failed_fit_leaves_only_its_own_prices_missing_and_is_reported(
     settings, results, tmp_path, monkeypatch, caplog
 ):
     class FlatForGarch(Window):
-        def estimate(self, name):
+        def estimate(self, model):
             return (
-                Window(np.zeros(100), 0.0, 1).estimate(name) if name == "garch-n" else super().estimate(name)
+                Window(np.zeros(100), 0.0, 1).estimate(model)
+                if model.name == "garch-n"
+                else super().estimate(model)
             )
 
     monkeypatch.setattr("garchdask.engine.tasks.Window", FlatForGarch)

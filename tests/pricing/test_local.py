@@ -8,11 +8,12 @@ from scipy.stats import ncx2
 import garchdask as gd
 from garchdask.market.chain import Terms
 from garchdask.models.names import model_of
-from garchdask.pricing.barrier_paths import simulated_barriers
 from garchdask.pricing.contracts import Barrier
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.local import grid, targets
-from garchdask.pricing.local.outcome import curve_of
+from garchdask.pricing.price import Barriers, Method
+from garchdask.pricing.price import price as priced
+from garchdask.pricing.sobol_sampler import SobolSampler
 from tests import synthetic
 
 STRIKES = np.arange(13_500.0, 16_501, 500)
@@ -108,7 +109,7 @@ def test_lv2_is_the_closed_cev_formula(b):
 @pytest.mark.parametrize("model", PARAMS)
 def test_the_default_solvers_density_sums_to_one_and_its_mean_is_the_forward(model, years):
     terms = Terms(15_000, 15_000 * np.exp(0.04 * years), 0.06, years, 1, STRIKES)
-    levels, masses, _ = grid.solve([curve_of(model, PARAMS[model], 15_000)], terms)
+    levels, masses, _ = grid.solve([model_of(model).curve.curve(PARAMS[model], 15_000)], terms)
     assert masses.sum() == pytest.approx(1, abs=1e-12)
     assert (levels * masses).sum() == pytest.approx(terms.forward, rel=1e-6)
     assert masses.min() > -1e-9
@@ -180,14 +181,14 @@ def test_daily_barriers_under_gjr_match_a_plain_simulation(option):
         else np.where(hit > 0, payoff, np.exp(-0.018))
     )
     dynamics = Dynamics(model_of("gjr-n"), params, 2.5, 0.0, np.empty(0))
-    (price,), (error,) = simulated_barriers(dynamics, terms, option, np.array([barrier]), 2**17, (0,))
+    (price,), (error,) = simulated_barrier(dynamics, terms, option, barrier)
     assert price == pytest.approx(values.mean(), abs=3 * np.hypot(error, values.std() / paths**0.5))
 
 
 def test_daily_barriers_under_black_scholes_match_the_shifted_continuous_ones():
     """Broadie, Glasserman and Kou (1997), whose shift is good to about 1% here."""
     terms, option = Terms(100, 100, 0, 50 / 252, 50, np.empty(0)), Barrier("up-out", "call", 100)
-    (price,), _ = simulated_barriers(1.5**2, terms, option, np.array([120.0]), 2**17, (0,))
+    (price,), _ = simulated_barrier(Dynamics(model_of("bs"), {}, 1.5**2), terms, option, 120.0)
     shifted = gd.barrier_price(
         "lv1",
         {"a": 0.015 * 252**0.5},
@@ -216,3 +217,8 @@ def test_daily_barriers_under_black_scholes_match_the_shifted_continuous_ones():
 def test_a_bad_argument_is_refused(call, message):
     with pytest.raises(gd.InputError, match=message):
         call()
+
+
+def simulated_barrier(dynamics, terms, option, level):
+    (found,) = priced([dynamics], terms, Method(SobolSampler(2**17)), Barriers(option, np.array([level])))
+    return found.price, found.std_error

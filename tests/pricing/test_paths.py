@@ -5,9 +5,9 @@ from scipy import stats
 import garchdask as gd
 from garchdask.market.chain import Terms
 from garchdask.models.names import model_of
-from garchdask.pricing.dynamics import Dynamics, steady_memory
+from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.paths import BLOCK, Walker
-from tests import reference, synthetic
+from tests import reference, synthetic, tiers
 
 RATE = 0.0504  # 0.02% a day
 
@@ -26,13 +26,15 @@ def assert_same_paths(dynamics, plain, steps, paths):
 
 
 @pytest.mark.parametrize("steps", [1, 2, 250])
-@pytest.mark.parametrize("name", reference.COMBINATIONS)
+@pytest.mark.parametrize("name", tiers.every_model())
 def test_every_path_is_that_of_a_plain_simulation(name, steps):
     p, plain = reference.typical(name), reference.Recursion(name, reference.typical(name))
     plain.past[:, 0] = (
         np.random.default_rng(0).normal(0, 0.1, 1000) if "fiegarch" in name else np.arange(1000) % 5
     )
-    dynamics = Dynamics(model_of(name), p, 2.5, -1.0, plain.past[:, 0].copy())
+    plain.trend = 1.8
+    memory = np.array([plain.trend]) if "cgarch" in name else plain.past[:, 0].copy()
+    dynamics = Dynamics(model_of(name), p, 2.5, -1.0, memory)
     assert_same_paths(dynamics, plain, steps, paths=8 if steps == 250 else BLOCK)
 
 
@@ -46,8 +48,10 @@ def test_a_t_shock_is_scipys_quantile_in_the_centre_and_far_beyond(nu):
 
 
 @pytest.mark.parametrize("truncation", [1, 6, 1000])
-@pytest.mark.parametrize("name", ["figarch-n", "figarch1d1-n-m", "fiegarch-st", "fiegarch-n-var"])
-def test_long_memory_paths_carry_on_from_the_fitted_returns(name, truncation):
+@pytest.mark.parametrize(
+    "name", ["figarch-n", "figarch1d1-n-m", "fiegarch-st", "fiegarch-n-var", "cgarch-t-m"]
+)
+def test_paths_with_a_memory_carry_on_from_the_fitted_returns(name, truncation):
     returns = 1.5 * synthetic.returns(800)
     fit = gd.fit(returns, name, RATE, truncation=truncation)
     plain = reference.filtered(name, fit.params, returns, RATE, truncation)[2]
@@ -57,7 +61,7 @@ def test_long_memory_paths_carry_on_from_the_fitted_returns(name, truncation):
 
 def test_a_steady_past_leads_to_the_variance_that_was_given():
     p = reference.typical("figarch1d1-n")
-    square = steady_memory(model_of("figarch1d1-n").variance, p, 2.5, 300)[0]
+    square = model_of("figarch1d1-n").variance.steady_memory(p, 2.5, 300)[0]
     assert reference.Recursion("figarch1d1-n", p, 300).begin(square) == pytest.approx(2.5)
 
 

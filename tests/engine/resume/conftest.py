@@ -12,7 +12,9 @@ from tests import synthetic
 def computed(monkeypatch):
     """The models of each fit, and the number of models of each chain, that local workers compute."""
     seen, estimate, finish = SimpleNamespace(fits=[], chains=[]), Window.estimate, Simulation.finish
-    monkeypatch.setattr(Window, "estimate", lambda own, name: seen.fits.append(name) or estimate(own, name))
+    monkeypatch.setattr(
+        Window, "estimate", lambda own, model: seen.fits.append(model.name) or estimate(own, model)
+    )
     monkeypatch.setattr(
         Simulation,
         "finish",

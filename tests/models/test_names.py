@@ -1,10 +1,13 @@
 import pytest
 
 from garchdask import InputError
-from garchdask.models.registry import checked_name, checked_parameters, matching_names
-from garchdask.models.names import COMPOSED, model_of
 from garchdask.defaults import DEFAULT_MODELS
+from garchdask.models.names import COMPOSED, model_of, models_of
 from tests import reference
+
+
+def matching_names(patterns):
+    return [model.name for model in models_of(patterns)]
 
 
 def test_the_default_models_are_the_papers_nine_and_black_scholes():
@@ -13,11 +16,11 @@ def test_the_default_models_are_the_papers_nine_and_black_scholes():
 
 @pytest.mark.parametrize("variance", ["garch", "gjr", "egarch"])
 def test_the_papers_m_is_the_normal_model_with_its_mean(variance):
-    assert model_of(f"{variance}-m") is model_of(f"{variance}-n-m")
+    assert model_of(f"{variance}-m").parts == model_of(f"{variance}-n-m").parts
 
 
 def test_every_variance_combines_with_every_shock_and_mean():
-    assert list(COMPOSED) == reference.COMBINATIONS
+    assert [model.name for model in COMPOSED] == reference.COMBINATIONS
 
 
 @pytest.mark.parametrize(
@@ -31,7 +34,7 @@ def test_every_variance_combines_with_every_shock_and_mean():
 )
 def test_a_misspelt_name_gets_the_nearest_valid_one(written, meant):
     with pytest.raises(InputError, match=f'Did you mean "{meant}"'):
-        checked_name(written)
+        model_of(written)
 
 
 def test_patterns_keep_their_order_and_give_each_model_once():
@@ -45,7 +48,7 @@ def test_patterns_keep_their_order_and_give_each_model_once():
         "hn",
         "hn-mc",
     ]
-    assert len(matching_names(["*"])) == 8 * 3 * 7 + 4
+    assert len(matching_names(["*"])) == len([*reference.COMBINATIONS, "hn", "hn-mc", "sv", "bs"])
 
 
 def test_a_pattern_that_matches_nothing_is_refused():
@@ -66,4 +69,4 @@ def test_a_pattern_that_matches_nothing_is_refused():
 )
 def test_parameters_that_cannot_be_simulated_are_refused(change, complaint):
     with pytest.raises(InputError, match=complaint):
-        checked_parameters("gjr-t", {**reference.typical("gjr-t"), **change})
+        model_of("gjr-t").checked_parameters({**reference.typical("gjr-t"), **change})

@@ -1,0 +1,121 @@
+"""A user's model fits and prices as the same equation does when it is built in, or written plainly."""
+
+import math
+
+import numpy as np
+import pytest
+from arch.univariate import GARCH, ZeroMean
+from scipy import optimize, stats
+
+import garchdask as gd
+from tests import peers, reference, synthetic
+from tests.tiers import sweep
+from tests.user_models import GJR_START, gjr_step, like_gjr
+
+RETURNS = peers.SP500[1700:3200]
+PARTS = [(shock, mean) for shock in reference.SHOCKS for mean in reference.MEANS]
+
+
+@pytest.mark.parametrize(("shock", "mean"), sweep(PARTS, [("n", ""), ("st", "m")]))
+def test_gjr_from_a_step_is_the_built_in_one(shock, mean):
+    variance = like_gjr(limits=["alpha + beta + gamma / 2 <= 1"])
+    mine, built_in = (gd.fit(RETURNS, gd.Model(part, shock, mean), 0.02) for part in (variance, "gjr"))
+    assert mine.loglik == pytest.approx(built_in.loglik, abs=1e-6)
+    assert mine.params == pytest.approx(built_in.params, rel=1e-3, abs=1e-5)
+    assert mine.std_errors == pytest.approx(built_in.std_errors, rel=1e-3)
+    assert mine.diagnostics == pytest.approx(built_in.diagnostics, rel=1e-3)
+    ours, theirs = (fit.price(100, [90, 100, 110], 30, rate=0.02) for fit in (mine, built_in))
+    assert (abs(ours["price"] - theirs["price"]) < 0.1 * theirs["std_error"]).all()
+
+
+def test_a_step_sees_returns_in_percent_whatever_their_scale():
+    """QGARCH's shift of one point is not the same model on returns of another size."""
+
+    def step(variance, residual, omega, alpha, beta):
+        return omega + alpha * (residual - 1) ** 2 + beta * variance
+
+    returns = 3 * synthetic.returns(1000)
+    fit = gd.fit(
+        returns, gd.Variance.from_step(step, name="shifted", start={"omega": 0.2, "alpha": 0.1, "beta": 0.85})
+    )
+    terms, variance, *_ = reference.filtered("qgarch-n", {**fit.params, "gamma": 1.0}, returns)
+    assert (fit.loglik, fit.next_variance) == pytest.approx((terms.sum(), variance), rel=1e-10)
+
+
+def test_an_edited_step_of_the_same_name_gives_its_own_prices():
+    def edited(variance, residual, omega, alpha, gamma, beta):
+        return gjr_step(variance, residual, omega, 2 * alpha, gamma, beta)
+
+    def price(model, **changes):
+        return gd.price(model, {**GJR_START, **changes}, 1.5, spot=100, strikes=[100], steps=21)["price"][
+            0
+        ].item()
+
+    assert price(like_gjr()) == pytest.approx(price("gjr-n"), rel=1e-12)
+    assert price(like_gjr(edited)) == pytest.approx(price("gjr-n", alpha=0.1), rel=1e-12)
+
+
+def test_a_curved_limit_gives_the_maximum_that_slsqp_finds():
+    def loglik(x):
+        return reference.filtered("gjr-n", dict(zip(GJR_START, x, strict=True)), returns)[0].sum()
+
+    returns = synthetic.returns(600)
+    fit = gd.fit(
+        returns, like_gjr(limits=["beta**2 + sqrt(alpha + gamma) <= 1.15"], start={**GJR_START, "beta": 0.7})
+    )
+    limit = {"type": "ineq", "fun": lambda x: 1.15 - x[3] ** 2 - math.sqrt(x[1] + x[2])}
+    assert limit["fun"](list(gd.fit(returns, like_gjr()).params.values())) < 0
+    peer = optimize.minimize(
+        lambda x: -loglik(x), [0.05, 0.05, 0.1, 0.8], bounds=[(1e-6, 1)] * 4, constraints=limit, tol=1e-10
+    )
+    assert (fit.status, fit.message) == ("boundary", "beta ** 2 + sqrt(alpha + gamma) = 1.15")
+    assert fit.loglik == pytest.approx(-peer.fun, abs=1e-5)
+    assert list(fit.params.values()) == pytest.approx(peer.x, abs=1e-3)
+    assert np.isfinite(list(fit.std_errors.values())).all()
+
+
+def two_lags(variance, residual, before, omega, alpha, beta, second):
+    return omega + alpha * residual**2 + second * before + beta * variance, residual**2
+
+
+def test_a_second_state_gives_archs_garch_with_two_lags():
+    start = {"omega": 0.03, "alpha": 0.05, "beta": 0.85, "second": 0.05}
+    variance = gd.Variance.from_step(
+        two_lags,
+        name="two",
+        start=start,
+        bounds=dict.fromkeys(start, (0, None)),
+        state={"before": lambda variance: variance},
+    )
+    fit = gd.fit(RETURNS, variance)
+    peer = ZeroMean(RETURNS, volatility=GARCH(2, 0, 1)).fit(
+        disp="off", backcast=np.mean(RETURNS**2), tol=1e-12
+    )
+    assert fit.loglik == pytest.approx(peer.loglikelihood, abs=1e-5)
+    order = ["omega", "alpha", "second", "beta"]
+    assert [fit.params[name] for name in order] == pytest.approx(peer.params.tolist(), abs=1e-4)
+    assert fit.memory == pytest.approx([RETURNS[-1] ** 2])
+    _, alpha, second, beta = peer.params
+    assert fit.diagnostics["persistence"] == pytest.approx(
+        max(np.roots([1, -alpha - beta, -second])), abs=1e-4
+    )
+
+
+def test_a_path_whose_variance_turns_negative_is_stopped_and_its_line_is_named(caplog):
+    def step(variance, residual, omega, gamma):
+        return omega + gamma * residual
+
+    model = gd.Variance.from_step(step, name="linear", start={"omega": 2, "gamma": 0.1})
+    chain = gd.price(model, {"omega": 1, "gamma": 0.5}, 1.0, spot=100, strikes=[100], steps=2)
+    assert chain.attrs["exploded"] / chain.attrs["paths"] == pytest.approx(stats.norm.cdf(-2), abs=3e-4)
+    assert np.isfinite(chain["price"]).all()
+    assert "return omega + gamma * residual" in caplog.text
+
+
+def test_check_model_passes_a_sound_model_and_doubts_an_explosive_one():
+    assert set(gd.check_model(gd.Model(like_gjr(), "t"))["result"]) == {"ok"}
+    wild = like_gjr(
+        start={**GJR_START, "beta": 0.91, "alpha": 0.3},
+        bounds={"alpha": (0.29, 1), "beta": (0.9, 1), "omega": (0, 1), "gamma": (0, 1)},
+    )
+    assert gd.check_model(wild).set_index("check")["result"]["persistence"] == "doubt"
