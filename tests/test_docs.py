@@ -1,5 +1,7 @@
 """The manual's examples run, and its tables are complete."""
 
+import doctest
+import inspect
 import re
 from pathlib import Path
 
@@ -29,6 +31,7 @@ def folder(demo_copy):
     [
         ("README.md", "egarch-m"),
         ("docs/python.md", "VDOTM|DOTM"),
+        ("docs/your-own-model.md", "mine-t +put"),
         ("docs/local-volatility.md", "continuous|in_sample"),
         ("docs/vix.md", "below the intrinsic value"),
     ],
@@ -70,3 +73,9 @@ def test_every_stored_variable_is_described():
 def test_no_link_is_broken(page):
     links = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("name", ["Model", "Variance", "check_model"])
+def test_the_examples_in_a_docstring_run(name):
+    result = doctest.testmod(inspect.getmodule(getattr(gd, name)))
+    assert (result.failed, result.attempted > 0) == (0, True)

@@ -155,5 +155,5 @@ def compile_estimation(model: Model) -> None:
     """Compile now what every fit of this model needs."""
     for kernel in _KERNELS.get(model.variance.estimator, ()):
         _ = objective(model), kernel.compiled
-    for case in restrictions(model, constant_rate=False) if model.variance.rival_maxima else ():
+    for case in restrictions(model, constant_rate=False) if model.variance.sure_starts > 1 else ():
         compile_estimation(case.model)

@@ -70,9 +70,9 @@ class Search:
         model = space.model
         best = self._climb(space, space.starts[0], None)
         weak = best is None or best.clustering < _CLEAR_CLUSTERING
-        if not (weak or model.variance.rival_maxima):
+        if not (weak or model.variance.sure_starts > 1):
             return best
-        for start in space.starts[1 : None if weak else 2]:
+        for start in space.starts[1 : None if weak else model.variance.sure_starts]:
             best = self._climb(space, start, best)
         special = self._special_cases(space)
         for case, is_rival in special:

@@ -22,7 +22,7 @@ class LongMemory(Variance):
     long_memory: ClassVar[bool] = True
     memory: tuple[str, ...] = ("the news at each lag, latest first",)
     # A low and a high d are rivals in many real windows.
-    rival_maxima: bool = True
+    sure_starts: int = 2
     effort: float = 30.0
     # For memory in h: a coefficient b that enters the weights only as a factor 1 / (1 - b L). Naming it
     # spares one sum over the lags.

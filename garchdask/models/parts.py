@@ -219,8 +219,8 @@ class Variance(Part):
     least_variance: Callable[[Params], float] | None = None
     # (parameters) -> the variance, if they fix it.
     fixed_variance: Callable[[Params], float] | None = None
-    # Whether real windows often have a second maximum, so that a second start is always tried.
-    rival_maxima: bool = False
+    # How many of the starts are always tried. It takes several where real windows have rival maxima.
+    sure_starts: int = 1
     # The time of a fit, in fits of GARCH. Those of one `family` share their work.
     effort: float = 1.0
     family: str = ""

@@ -4,6 +4,7 @@ import numba
 import numpy as np
 import pytest
 
+from garchdask.compiled import elementary  # noqa: F401
 from garchdask.compiled.elementary import exp, horner, root_exp
 from garchdask.compiled.lanes import WIDTH, astype, chosen, gather, lane_total, load, mirrored, store, where
 
@@ -90,3 +91,18 @@ def test_lanes_are_summed_chosen_and_looked_up_from_any_offset():
 def test_what_lanes_cannot_do_right_is_refused_when_compiled(mistake, arguments):
     with pytest.raises(numba.TypingError):
         numba.njit(mistake)(*arguments)
+
+
+@numba.njit(error_model="numpy")
+def elementary_of(values, out):
+    x = load(values, 0)
+    for row, found in enumerate((math.log(x), math.exp(x), x**1.3, 1.3**x, x**x, x**3, x**-2, np.log(x))):
+        store(out, (row, 0), found)
+
+
+def test_log_exp_and_powers_of_lanes_are_numpys():
+    x, out = np.array([-2.5, np.nan, 1e-200, *np.geomspace(1e-3, 90, WIDTH - 3)]), np.empty((8, WIDTH))
+    elementary_of(x, out)
+    with np.errstate(all="ignore"):
+        expected = [np.log(x), np.exp(x), x**1.3, 1.3**x, x**x, x**3, x**-2.0, np.log(x)]
+    np.testing.assert_allclose(out, expected, rtol=2e-13)

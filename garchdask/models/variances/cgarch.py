@@ -37,8 +37,16 @@ CGARCH = step_variance(
         Limit({"rho": 1, "alpha": -1, "beta": -1}, 0, "alpha + beta = rho"),
         Limit({"rho": -1}, -1, "persistence = 1"),
     ),
-    starts=((0.005, 0.87, 0.06, 0.995, 0.03), (0.02, 0.3, 0.03, 0.98, 0.09), (0.3, 0.3, 0.1, 0.7, 0.1)),
-    rival_maxima=True,
+    # The quick part may last days or months, and each has its own maximum.
+    starts=(
+        (0.005, 0.87, 0.06, 0.995, 0.03),
+        (0.02, 0.3, 0.03, 0.98, 0.09),
+        (0.001, 0.95, 0.03, 0.999, 0.01),
+        (0.01, 0.65, 0.05, 0.99, 0.05),
+        (0.02, 0.08, 0.03, 0.98, 0.07),
+        (0.3, 0.3, 0.1, 0.7, 0.1),
+    ),
+    sure_starts=5,
     report=lambda p, scale: {**p, "omega": p["omega"] * scale**2},
     persistence=lambda p, shock: p["rho"],
     requirements={
@@ -47,5 +55,5 @@ CGARCH = step_variance(
         "0 <= phi <= beta": lambda p: 0 <= p["phi"] <= p["beta"] + _ROUNDING,
         "alpha + beta <= rho": lambda p: p["alpha"] + p["beta"] <= p["rho"] + _ROUNDING,
     },
-    effort=4.0,
+    effort=12.0,
 )
