@@ -17,6 +17,7 @@ from benchmarks.measuring import (
     spx_study,
 )
 from garchdask.engine.cluster.connecting import local_cluster
+from garchdask.engine.cluster.connection import Connection
 from garchdask.engine.cluster.submitting import mapped
 from garchdask.store.blocks import Cube
 from garchdask.store.locations import location_of
@@ -61,7 +62,7 @@ def _costs(store: Path) -> None:
     """A task's cost covers the client, the scheduler and the worker, which share one core here."""
     with local_cluster(1) as cluster, Client(cluster, set_as_default=False) as client:
         start = time.process_time()
-        mapped(client, abs, range(_EMPTY_TASKS), [1.0] * _EMPTY_TASKS, patience=60)
+        mapped(Connection(client, patience=60), abs, range(_EMPTY_TASKS), [1.0] * _EMPTY_TASKS)
         task = (time.process_time() - start) / _EMPTY_TASKS
     cube = Cube(open_store(location_of(store)), "prices")
     regions = list(cube.regions())

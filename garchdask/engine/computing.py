@@ -5,10 +5,8 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from distributed import Client, KilledWorker
-
-from garchdask.engine.cluster.connecting import patience
-from garchdask.engine.cluster.submitting import Submission, dying
+from garchdask.engine.cluster.connection import Connection
+from garchdask.engine.cluster.submitting import Submission
 from garchdask.engine.graph import Graph
 from garchdask.engine.progress import progress_bar
 from garchdask.engine.resume.workload import Piece, Workload
@@ -18,8 +16,6 @@ from garchdask.pricing.monte_carlo import compile_simulation
 from garchdask.store.ledger import Ledger
 from garchdask.store.writing import write_block
 
-# Dask gives a task up after four of its workers have died. That may be bad luck, but not this often.
-_FRUITLESS_ATTEMPTS = 3
 _REPORT_SECONDS = 60
 
 log = logging.getLogger(__name__)
@@ -38,7 +34,7 @@ def compile_models(workload: Workload) -> None:
 
 def compute(
     workload: Workload,
-    client: Client,
+    connection: Connection,
     destination: Destination,
     ledger: Ledger,
     credit: Callable[[str], None],
@@ -46,7 +42,7 @@ def compute(
     """`credit` is told the processor of each block's writer, before the block counts."""
     try:
         with progress_bar("Fitting and pricing", workload.seconds) as advance:
-            _Computation(workload, destination, ledger, credit).run(client, advance)
+            _Computation(workload, destination, ledger, credit).run(connection, advance)
     except BaseException:
         with suppress(OSError):
             ledger.save()
@@ -62,20 +58,12 @@ class _Computation:
         self._left = dict.fromkeys(workload.pieces)
         self._relaying, self._reported_at = False, time.monotonic()
 
-    def run(self, client: Client, advance: Callable[[float], None]) -> None:
-        fruitless = 0
-        while before := len(self._left):
-            try:
-                self._attempt(client, advance)
-            except KilledWorker as error:
-                fruitless = fruitless + 1 if len(self._left) == before else 0
-                if fruitless == _FRUITLESS_ATTEMPTS:
-                    raise dying(error) from None
-                log.info("Several workers have died. Submitting the unfinished work again.")
+    def run(self, connection: Connection, advance: Callable[[float], None]) -> None:
+        connection.persist(lambda: self._attempt(connection, advance), lambda: len(self._left))
 
-    def _attempt(self, client: Client, advance: Callable[[float], None]) -> None:
+    def _attempt(self, connection: Connection, advance: Callable[[float], None]) -> None:
         waves = Graph(self._workload, list(self._left), self._destination).waves()
-        with Submission(client, waves, advance, patience(self._workload.plan.study)) as submission:
+        with Submission(connection, waves, advance) as submission:
             for finished in submission:
                 if finished:
                     self._record(*finished)

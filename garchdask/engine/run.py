@@ -42,7 +42,7 @@ def run(study: Source = None, client: Client | None = None, **settings: Any) -> 
 
     `study` is a `Study`, a mapping of settings, a workflow file or a shipped workflow's name, and
     `settings` override it. The work goes to `client` if there is one, else to the cluster that the
-    study names, else to a local one.
+    study names, else to Dask's active client, else to a local cluster.
     """
     return execute(load_study(study, **settings), plan_study, client)
 
@@ -91,16 +91,14 @@ def _build(
     with ExitStack() as stack:
         if workload.pieces:
             # Nothing is written before the cluster is known to work.
-            if client is None and study.is_local:
-                compile_models(workload)
-            client = stack.enter_context(connected(study, client))
+            connection = stack.enter_context(connected(study, client, lambda: compile_models(workload)))
             if not site.begun:
                 _begin(declaration, place, claim.store, attributes)
             write_root(place, attributes, COMPUTING, gather=True)
             stop.ledger = ledger = Ledger(place, claim, workload.planned, workload.filled)
             stop.drafting = place != claim.store
             ledger.save()
-            compute(workload, client, Destination(place, claim), ledger, credit)
+            compute(workload, connection, Destination(place, claim), ledger, credit)
     warn_of_processors(attributes["processors"])
     _conclude(declaration, Store(place, {**attributes, "stage": FINISHED}))
     claim.confirm()

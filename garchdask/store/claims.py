@@ -94,8 +94,11 @@ def claimed(store: Location) -> Iterator[Claim]:
         if heart.is_alive():
             heart.join()
         _own_names.remove(claim.file.last_part)
-        with suppress(OSError):
+        try:
             claim.file.remove()
+        except OSError as error:
+            if owner["holds"] and isinstance(error, PermissionError):
+                log.warning("The next run on %s will stop at this run's claim: %s.", store, error.strerror)
         for folder in (_claims(store), store / RUN_FOLDER, *[store] * made):
             folder.prune()
 

@@ -1,5 +1,6 @@
 """Where a store lives: in a folder, or under a prefix of an S3 bucket. Every fault is an OSError."""
 
+import errno
 import os
 import shutil
 import uuid
@@ -193,12 +194,22 @@ class Bucket(Location):
         return []
 
     def remove(self) -> None:
+        try:
+            self._remove()
+        except PermissionError as error:
+            reason = f"S3 refuses to delete {self} ({error}). A run needs the permission s3:DeleteObject"
+            raise PermissionError(errno.EACCES, reason) from None
+
+    def _remove(self) -> None:
         with self._files() as files:
             for key in (keys := files.find(self.address)):
                 if key.endswith(f"/{METADATA}"):  # first, so that no reader takes a lost chunk for NaN
                     files.rm_file(key)
             if keys:
                 files.rm(keys)
+                # A refusal is passed over in bulk, but raised for a single file.
+                for key in set(keys) & set(files.find(self.address)):
+                    files.rm_file(key)
 
     def take(self, group: Self) -> None:
         self.remove()

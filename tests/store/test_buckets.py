@@ -129,3 +129,21 @@ def test_an_unusable_url_is_refused_without_showing_a_secret(settings, url):
     with pytest.raises(gd.InputError, match="s3://") as error:
         gd.run(settings, out=url)
     assert "secret" not in str(error.value)
+
+
+def test_a_bucket_that_refuses_to_delete_stops_the_second_run_by_name(settings, out, monkeypatch, caplog):
+    call = s3fs.S3FileSystem._call_s3
+
+    async def refusing(self, method, *arguments, **options):
+        """As S3 does: a bulk request succeeds, and lists its refusals."""
+        if method == "delete_objects":
+            return {"Errors": [{**key, "Code": "AccessDenied"} for key in options["Delete"]["Objects"]]}
+        if method == "delete_object":
+            raise PermissionError("Access Denied")
+        return await call(self, method, *arguments, **options)
+
+    monkeypatch.setattr(s3fs.S3FileSystem, "_call_s3", refusing)
+    assert not gd.run(settings, out=out, models="bs", days="30").partial
+    assert "The next run on" in caplog.text
+    with pytest.raises(gd.InputError, match=r"S3 refuses to delete .* s3:DeleteObject"):
+        gd.run(settings, out=out, models="bs", days="30,60")

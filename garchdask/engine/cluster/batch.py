@@ -9,7 +9,7 @@ import shutil
 import socket
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -17,6 +17,7 @@ import dask.config
 import psutil
 from distributed import Security, SpecCluster, Status
 
+from garchdask.engine.cluster.job_states import is_over
 from garchdask.exceptions import InputError, RunStopped
 from garchdask.settings.queues import QUEUES
 from garchdask.wording import counted
@@ -24,6 +25,8 @@ from garchdask.wording import counted
 # A job is over when it has had no worker for this long, which is time enough to restart one.
 ENDED_SECONDS = 12
 _SUBMIT_SECONDS = 300
+# While no worker has joined, the queue is asked after this long, and then this often.
+FIRST_LOOK_SECONDS, _LOOK_SECONDS = 5, 20
 _ONE_THREAD = "export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1"
 # Dask serves HTTP even without a dashboard, by default on every interface.
 _LOOPBACK_HTTP = "127.0.0.1:0"
@@ -32,8 +35,13 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def batch_cluster(table: Mapping[str, Any], security: Security | None) -> Iterator[SpecCluster]:
-    """`table` is the workflow's [cluster]. Its jobs are cancelled afterwards."""
+def batch_cluster(
+    table: Mapping[str, Any], security: Security | None
+) -> Iterator[tuple[SpecCluster, Callable[[], None]]]:
+    """`table` is the workflow's [cluster]. Its jobs are cancelled afterwards.
+
+    The function raises once every job has ended without a worker, so that nobody waits for one in vain.
+    """
     try:
         import dask_jobqueue
     except ImportError:
@@ -62,11 +70,13 @@ def batch_cluster(table: Mapping[str, Any], security: Security | None) -> Iterat
             raise InputError(f"{submit} refused the job of [cluster]: {refusals[0]}")
         others = f" {submit} refused {len(refusals)}: {refusals[0]}" if refusals else ""
         log.info("Submitted %s.%s", counted(jobs - len(refusals), f"{kind} job"), others)
-        stop = threading.Event()
-        keeper = threading.Thread(target=_replace_ended, args=(cluster, jobs, answers, stop), daemon=True)
+        stop, last_seen = threading.Event(), dict[str, float]()
+        keeper = threading.Thread(
+            target=_replace_ended, args=(cluster, jobs, answers, stop, last_seen), daemon=True
+        )
         keeper.start()
         try:
-            yield cluster
+            yield cluster, _EarlyEnds(cluster, kind, last_seen).check
         finally:
             stop.set()
             keeper.join()
@@ -94,10 +104,13 @@ def _reporting(job_class: Any, answers: queue.SimpleQueue[str | None]) -> Any:
 
 
 def _replace_ended(
-    cluster: Any, jobs: int, answers: queue.SimpleQueue[str | None], stop: threading.Event
+    cluster: Any,
+    jobs: int,
+    answers: queue.SimpleQueue[str | None],
+    stop: threading.Event,
+    last_seen: dict[str, float],
 ) -> None:
     """Dask's own adaptive scaling overlooks the end of a job that has several workers."""
-    last_seen: dict[str, float] = {}
     while not stop.wait(1):
         workers = [str(worker["name"]) for worker in list(cluster.scheduler_info["workers"].values())]
         for job in list(cluster.worker_spec):
@@ -110,6 +123,32 @@ def _replace_ended(
                 cluster.scale(jobs=jobs)
         if not answers.empty() and (refusal := answers.get()):
             log.info("The queue refused it: %s", refusal)
+
+
+class _EarlyEnds:
+    """Finds the jobs that have ended before a worker of theirs joined. Another would end alike."""
+
+    def __init__(self, cluster: Any, kind: str, joined: Container[str]) -> None:
+        self._cluster, self._kind, self._joined = cluster, kind, joined
+        self._ended: set[str] = set()
+        self._next_look = time.monotonic() + FIRST_LOOK_SECONDS
+
+    def check(self) -> None:
+        if time.monotonic() < self._next_look:
+            return
+        jobs = {name: job.job_id for name, job in list(self._cluster.workers.items()) if job.job_id}
+        # One job that may still come is reason enough to wait, so the queue is asked no further.
+        for name, job in jobs.items():
+            if name in self._joined or not (job in self._ended or is_over(self._kind, job)):
+                break
+            self._ended.add(job)
+        else:
+            if jobs:
+                raise RunStopped(
+                    f"Every job of [cluster] has ended before its worker joined, the first with the id "
+                    f"{next(iter(jobs.values()))}. Its log tells why; log_directory says where logs go."
+                )
+        self._next_look = time.monotonic() + _LOOK_SECONDS
 
 
 def _with_defaults(kind: str, options: dict[str, Any], security: Security | None) -> dict[str, Any]:

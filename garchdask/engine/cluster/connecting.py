@@ -5,18 +5,19 @@ import logging
 import ssl
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import dask.config
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Security
+from distributed import Client, LocalCluster, Security, default_client
 from distributed.utils import silence_logging_cmgr
 from distributed.versions import VersionMismatchWarning
 
 from garchdask.engine.cluster.batch import batch_cluster
-from garchdask.engine.cluster.timeouts import ask, kind_at, threads
+from garchdask.engine.cluster.connection import Connection
+from garchdask.engine.cluster.timeouts import SchedulerLost, answer, ask, kind_at
 from garchdask.engine.cluster.versions import check_versions, own_versions, probe
 from garchdask.exceptions import InputError
 from garchdask.settings.base import Settings
@@ -25,6 +26,8 @@ LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10.0
 # How long a run waits without a worker, unless `wait` says: at its start, later, and in a batch queue.
 FIRST_WORKER_SECONDS, NEXT_WORKER_SECONDS, QUEUE_SECONDS = 30, 600, 3600
+RECONNECT_SECONDS = 60
+_ENCRYPTED = ("tls://", "wss://")
 # A worker's first import of numba from a shared file system can be this slow.
 _IMPORT_SECONDS = 180
 # Ctrl-C reaches every process of a terminal. The client closes its workers, without their tracebacks.
@@ -37,18 +40,73 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def connected(study: Settings, client: Client | None) -> Iterator[Client]:
-    """The caller's client, which stays open, or one of our own, which is closed afterwards."""
+def connected(
+    study: Settings, client: Client | None, prepare: Callable[[], None] = lambda: None
+) -> Iterator[Connection]:
+    """The caller's client, which stays open, or one of our own, which is closed afterwards.
+
+    `prepare` is called first if the workers will be local.
+    """
     with ExitStack() as stack:
-        local = client is None and study.is_local
-        if client is None:
+        if client is None and (active := _active_client(study)):
+            yield _with_link(study, active, stack)
+            return
+        if client is not None:
+            connection = _with_link(study, client, stack)
+        else:
+            if study.is_local:
+                prepare()
             # Dask logs a traceback for each lost connection. We say once what happened.
             stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
-            client = _own_client(study, stack)
-        if not local:
-            _await_workers(client, patience(study, first=True), queued=study.cluster is not None)
-            _check_software(client)
-        yield client
+            connection = _own_connection(study, stack)
+        if client is not None or not study.is_local:
+            _make_ready(study, connection)
+        yield connection
+
+
+def _active_client(study: Settings) -> Client | None:
+    """As for Dask's own collections, unless the study says where to work, or that cluster can't do it."""
+    if not study.is_local or study.workers or study.processes:
+        return None
+    try:
+        client = default_client()
+    except ValueError:
+        return None
+    if client.asynchronous or client.status != "running":
+        return None
+    try:
+        _make_ready(study, Connection(client, patience(study)))
+    except (InputError, SchedulerLost) as error:
+        log.warning("The active Dask client can't be used, so the work is done locally. %s", error)
+        return None
+    log.info("Using the active Dask client, at %s.", client.scheduler.address)
+    return client
+
+
+def _with_link(study: Settings, client: Client, stack: ExitStack) -> Connection:
+    address, security = client.scheduler and client.scheduler.address, client.security
+    encrypted = bool(address) and address.startswith(_ENCRYPTED)
+
+    def reconnect() -> Client:
+        seconds = RECONNECT_SECONDS if study.wait is None else study.wait
+        log.info("The link to the scheduler is lost. Trying to reconnect for up to %g s.", seconds)
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline:
+            try:
+                fresh = stack.enter_context(_connect(address, security if encrypted else None))
+            except InputError:
+                time.sleep(0.5)
+            else:
+                log.info("Reconnected. Submitting the unfinished work again.")
+                return fresh
+        raise SchedulerLost
+
+    return Connection(client, patience(study), reconnect if address else None)
+
+
+def _make_ready(study: Settings, connection: Connection) -> None:
+    _await_workers(connection, patience(study, first=True), queued=study.cluster is not None)
+    _check_software(connection.client)
 
 
 def patience(study: Settings, first: bool = False) -> float:
@@ -78,23 +136,26 @@ def local_cluster(workers: int, processes: bool = False) -> LocalCluster:
         )
 
 
-def _own_client(study: Settings, stack: ExitStack) -> Client:
+def _own_connection(study: Settings, stack: ExitStack) -> Connection:
     security = _security(study)
+    if study.cluster:
+        cluster, check = stack.enter_context(batch_cluster(study.cluster, security))
+        return Connection(
+            stack.enter_context(Client(cluster, set_as_default=False)), patience(study), check=check
+        )
     if study.is_local:
         cluster = stack.enter_context(local_cluster(study.workers or CPU_COUNT, study.processes))
-    elif study.cluster:
-        cluster = stack.enter_context(batch_cluster(study.cluster, security))
-    else:
-        address = study.scheduler or _address_in(study.scheduler_file, patience(study, first=True))
-        return stack.enter_context(_connect(address, security))
-    return stack.enter_context(Client(cluster, set_as_default=False))
+        return Connection(stack.enter_context(Client(cluster, set_as_default=False)), patience(study))
+    address = study.scheduler or _address_in(study.scheduler_file, patience(study, first=True))
+    return _with_link(study, stack.enter_context(_connect(address, security)), stack)
 
 
 def _security(study: Settings) -> Security | None:
     """None leaves TLS to Dask's own configuration."""
     if study.tls_ca_file is None:
         return None
-    files = {"ca_file": study.tls_ca_file, "cert": study.tls_cert, "key": study.tls_key}
+    # Without a key of its own, the certificate's file holds it. A batch job's command needs that spelt out.
+    files = {"ca_file": study.tls_ca_file, "cert": study.tls_cert, "key": study.tls_key or study.tls_cert}
     for name, file in files.items():
         if file and not file.is_file():
             raise InputError(f"--tls-{name.replace('_', '-')} {file} is not a file.")
@@ -134,7 +195,7 @@ def _address_in(file: Path | None, seconds: float) -> str:
 def _connect(address: str, security: Security | None) -> Client:
     if security and "://" not in address:
         address = f"tls://{address}"
-    encrypted = address.startswith(("tls://", "wss://"))
+    encrypted = address.startswith(_ENCRYPTED)
     if security and not encrypted:
         raise InputError(
             f"{address} is not encrypted, so the TLS files would be ignored. Use its tls:// address."
@@ -161,20 +222,28 @@ def _connect(address: str, security: Security | None) -> Client:
         raise InputError(f"Can't reach a Dask scheduler at {address} ({cause}). {advice}") from None
 
 
-def _await_workers(client: Client, seconds: float, queued: bool) -> None:
-    deadline = time.monotonic() + seconds
-    if not threads(client):
-        log.info("Waiting up to %g s for a worker.", seconds)
-    while not threads(client):
-        if time.monotonic() >= deadline:
-            address = client.scheduler.address
-            advice = (
-                "Look at the queue and the jobs' logs" if queued else f"Start some (dask worker {address})"
-            )
-            raise InputError(
-                f"The scheduler at {address} has no workers after {seconds:g} s. {advice}, or raise --wait."
-            )
-        time.sleep(0.2)
+def _await_workers(connection: Connection, seconds: float, queued: bool) -> None:
+    client, deadline = connection.client, time.monotonic() + seconds
+    if answer(client, client.nthreads):
+        return
+    log.info("Waiting up to %g s for a worker.", seconds)
+    # An adaptive cluster starts no worker until it has a task.
+    with ExitStack() as stack:
+        stack.callback(client.submit(int, pure=False).release)
+        while not answer(client, client.nthreads):
+            connection.check()
+            if time.monotonic() >= deadline:
+                address = client.scheduler.address
+                advice = (
+                    "Look at the queue and the jobs' logs"
+                    if queued
+                    else f"Start some (dask worker {address})"
+                )
+                raise InputError(
+                    f"The scheduler at {address} has no workers after {seconds:g} s. "
+                    f"{advice}, or raise --wait."
+                )
+            time.sleep(0.2)
 
 
 def _check_software(client: Client) -> None:

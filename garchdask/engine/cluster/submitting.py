@@ -6,12 +6,15 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from functools import partial
 from typing import Any
 
-from distributed import Client, Future, KilledWorker
+from distributed import Future
 
-from garchdask.engine.cluster.timeouts import ask, lost_scheduler, threads
+from garchdask.engine.cluster.census import census_of
+from garchdask.engine.cluster.connection import Connection, out_of_memory
+from garchdask.engine.cluster.timeouts import SchedulerLost, ask
 from garchdask.engine.cluster.versions import cannot_load
 from garchdask.engine.cluster.waves import WAVE_TASKS, Item, Key, Wave, packs
 from garchdask.engine.progress import progress_bar
@@ -20,6 +23,8 @@ from garchdask.exceptions import RunStopped
 # Enough to keep a worker busy while the client prepares the next wave.
 _TASKS_PER_THREAD = 32
 _LOOK_SECONDS = 2.0
+# So many restarts for memory without a result in between are no accident.
+_RESTARTS = 3
 
 log = logging.getLogger(__name__)
 
@@ -27,18 +32,19 @@ log = logging.getLogger(__name__)
 class Submission:
     """Only a few waves are on the cluster at a time, so the graph doesn't grow with the study.
 
-    `advance` is told the rough seconds of each finished task. `patience` is how long to go without workers.
+    `advance` is told the rough seconds of each finished task.
     """
 
     def __init__(
-        self, client: Client, waves: Iterator[Wave], advance: Callable[[float], None], patience: float
+        self, connection: Connection, waves: Iterator[Wave], advance: Callable[[float], None]
     ) -> None:
-        self._client, self._waves, self._advance, self._patience = client, enumerate(waves), advance, patience
+        self._connection, self._client = connection, connection.client
+        self._waves, self._advance = enumerate(waves), advance
         self._open: dict[Key, tuple[Future, float, Any]] = {}
         self._shared: dict[Key, Future] = {}
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._threads = threads(client)
-        self._looked_at = self._staffed_at = time.monotonic()
+        self._census = self._census_at_result = census_of(self._client)
+        self._looked_at = self._staffed_at = self._result_at = time.monotonic()
 
     def __enter__(self) -> "Submission":
         return self
@@ -60,14 +66,14 @@ class Submission:
 
     def _top_up(self) -> bool:
         """Whether any task is open afterwards."""
-        hungry = len(self._open) < max(WAVE_TASKS // 2, _TASKS_PER_THREAD * self._threads)
+        hungry = len(self._open) < max(WAVE_TASKS // 2, _TASKS_PER_THREAD * self._census.threads)
         if hungry and (following := next(self._waves, None)):
             self._submit(*following)
         return bool(self._open)
 
     def _submit(self, number: int, wave: Wave) -> None:
         if self._client.status != "running":
-            raise lost_scheduler()
+            raise SchedulerLost
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # one block of kept prices can be
             futures = self._client.get(wave.tasks, list(wave.tasks), sync=False, priority=-number)
@@ -83,7 +89,9 @@ class Submission:
     def _settle(self, key: Key) -> tuple[Any, Any] | None:
         future, seconds, piece = self._open[key]
         if future.cancelled():
-            threads(self._client)
+            if _lost_with_the_link(future):
+                raise SchedulerLost
+            census_of(self._client)
             raise RunStopped("The cluster cancelled the run's tasks: it was restarted, or told to.")
         receipt = None
         if piece is not None or future.status == "error":
@@ -98,53 +106,68 @@ class Submission:
                 return None
         del self._open[key]
         self._advance(seconds)
+        self._result_at, self._census_at_result = time.monotonic(), self._census
         return None if piece is None or receipt is None else (piece, receipt)
 
     def _look(self) -> None:
-        before, self._threads = self._threads, threads(self._client)
-        self._looked_at = time.monotonic()
-        if self._threads or before:
+        before, now, patience = self._census, census_of(self._client), self._connection.patience
+        self._census, self._looked_at = now, time.monotonic()
+        if now.threads or before.threads:
             self._staffed_at = self._looked_at
-        if before and not self._threads:
-            log.info("No worker is left. Waiting up to %g s for one.", self._patience)
-        if self._looked_at - self._staffed_at > self._patience:
-            raise RunStopped(f"The cluster has had no workers for {self._patience:g} s.")
+        if now.paused and not (now.threads or (before.paused and not before.threads)):
+            log.info(
+                "Dask has paused every worker, for lack of memory. Waiting up to %g s for one.", patience
+            )
+        elif before.threads and not now.threads:
+            log.info("No worker is left. Waiting up to %g s for one.", patience)
+        restarts = now.restarts_since(self._census_at_result)
+        if restarts >= _RESTARTS and self._looked_at - self._result_at > patience:
+            raise out_of_memory(now)
+        if not (now.threads or now.paused):
+            self._connection.check()
+        if self._looked_at - self._staffed_at > patience:
+            if now.paused:
+                raise RunStopped(
+                    f"Every worker has been paused for {patience:g} s, for lack of memory. {now.remedy}"
+                )
+            raise (
+                out_of_memory(now)
+                if restarts
+                else RunStopped(f"The cluster has had no workers for {patience:g} s.")
+            )
 
 
-def dying(error: KilledWorker) -> RunStopped:
-    return RunStopped(
-        f"Workers keep dying, most recently {error.last_worker.address}. "
-        "Their logs tell why; they may need more memory or time."
-    )
+def _lost_with_the_link(future: Future) -> bool:
+    """A client cancels its futures when it loses the scheduler, even if it finds it again at once."""
+    try:
+        future.result(timeout=_LOOK_SECONDS)
+    except (CancelledError, OSError) as error:
+        return getattr(error, "reason", None) == "scheduler-connection-lost"
+    return False
 
 
 def mapped(
-    client: Client,
-    work: Callable[[Item], Any],
-    items: Sequence[Item],
-    seconds: Sequence[float],
-    patience: float,
+    connection: Connection, work: Callable[[Item], Any], items: Sequence[Item], seconds: Sequence[float]
 ) -> list[Any]:
     """The result for each of some independent items, in their order. `seconds` are their rough costs."""
-    name = f"map-{uuid.uuid4().hex}"
+    tasks, results = list(packs(items, seconds)), dict[int, list[Any]]()
 
     def waves() -> Iterator[Wave]:
-        tasks = list(packs(items, seconds))
-        for start in range(0, len(tasks), WAVE_TASKS):
+        name, left = f"map-{uuid.uuid4().hex}", [n for n in range(len(tasks)) if n not in results]
+        for start in range(0, len(left), WAVE_TASKS):
             wave = Wave()
-            for number, (pack, cost) in enumerate(tasks[start : start + WAVE_TASKS], start):
+            for number in left[start : start + WAVE_TASKS]:
+                pack, cost = tasks[number]
                 wave.add((name, number), cost, partial(_each, work, pack))
                 wave.writers[name, number] = number
             yield wave
 
-    try:
-        with (
-            progress_bar("Computing", sum(seconds)) as advance,
-            Submission(client, waves(), advance, patience) as sent,
-        ):
-            results = dict(filter(None, sent))
-    except KilledWorker as error:
-        raise dying(error) from None
+    def attempt() -> None:
+        with Submission(connection, waves(), advance) as sent:
+            results.update(filter(None, sent))
+
+    with progress_bar("Computing", sum(seconds)) as advance:
+        connection.persist(attempt, lambda: len(tasks) - len(results))
     return [result for number in sorted(results) for result in results[number]]
 
 

@@ -34,15 +34,16 @@ def kind_at(address: str, security: Security, seconds: float) -> str:
         return apart.submit(asyncio.run, identify()).result()
 
 
-def threads(client: Client) -> int:
-    """How many tasks the workers can run at once."""
+class SchedulerLost(RunStopped):
+    def __init__(self, message: str = "The Dask scheduler has stopped, or no longer answers.") -> None:
+        super().__init__(message)
+
+
+def answer(client: Client, question: Callable[[], Any]) -> Any:
+    """As `ask`, of the scheduler itself, whose silence means that it is lost."""
     try:
         if client.status == "running":
-            return sum(ask(client, client.nthreads).values())
+            return ask(client, question)
     except (OSError, RuntimeError, AttributeError):  # a client that is closing has no `scheduler`
         pass
-    raise lost_scheduler()
-
-
-def lost_scheduler() -> RunStopped:
-    return RunStopped("The Dask scheduler has stopped, or no longer answers.")
+    raise SchedulerLost

@@ -12,7 +12,7 @@ from distributed import Client
 
 from garchdask.analysis.vix import VixResults
 from garchdask.engine import run_summary
-from garchdask.engine.cluster.connecting import connected, patience
+from garchdask.engine.cluster.connecting import connected
 from garchdask.engine.cluster.guard import check_guard
 from garchdask.engine.cluster.submitting import mapped
 from garchdask.engine.declaration import checks_group
@@ -75,14 +75,12 @@ def vix(study: Source = None, client: Client | None = None, **settings: Any) -> 
 
 def _computed(plan: VixPlan, fitted: Sequence[ModelDay], client: Client | None) -> list[Group]:
     study, closes = plan.study, plan.closes
-    with connected(study, client) as client:
+    with connected(study, client) as connection:
         seconds = [_SECONDS_A_TERM * len(day.listings) for day in plan.days]
-        terms = mapped(client, partial(groups.terms_of, study.corridor), plan.days, seconds, patience(study))
+        terms = mapped(connection, partial(groups.terms_of, study.corridor), plan.days, seconds)
         found = [groups.index_group(plan, terms), groups.terms_group(plan, terms), checks_group(plan.inputs)]
         if fitted:
-            indices = mapped(
-                client, ModelDay.indices, fitted, [day.seconds for day in fitted], patience(study)
-            )
+            indices = mapped(connection, ModelDay.indices, fitted, [day.seconds for day in fitted])
             found.append(groups.models_group(fitted, indices))
             if lacking := int(np.isnan(indices).sum()):
                 log.warning("Indices of models that are missing, because their fit failed: %s.", lacking)

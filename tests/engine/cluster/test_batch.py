@@ -3,10 +3,13 @@
 import gc
 import os
 import socket
+import subprocess
+from pathlib import Path
 
 import pytest
 
 import garchdask as gd
+from garchdask.engine.cluster.job_states import is_over
 from tests.processes import until
 from tests.stores import assert_identical, chains_done
 
@@ -96,3 +99,53 @@ def test_a_mistake_in_the_table_is_named(settings, queue, tmp_path, monkeypatch,
     with pytest.raises(gd.InputError, match=message):
         gd.run(settings, out=tmp_path / "s.zarr", cluster=table)
     gc.collect()
+
+
+def test_a_job_that_dies_before_its_worker_joins_stops_the_run(submit, queue, settings):
+    (queue / "squeue").write_text(
+        '#!/bin/sh\ngrep -qs "^State:.[RS]" "/proc/$5/status" && echo RUNNING\nexit 0\n'
+    )
+    (queue / "squeue").chmod(0o755)
+    run = submit(settings, TABLE + 'jobs = 2\njob_script_prologue = ["exit 1"]')
+    assert run.finish() == 1
+    assert "Every job of [cluster] has ended before its worker joined" in run.output()
+
+
+@pytest.mark.parametrize(
+    ("script", "over"),
+    [
+        ("echo PENDING", False),
+        ("exit 0", True),
+        ("echo 'slurm_load_jobs error: Invalid job id specified' >&2; exit 1", True),
+        ("echo 'Unable to contact slurm controller' >&2; exit 1", False),
+        ("exit 1", False),
+    ],
+)
+def test_a_job_is_over_only_if_the_queue_says_so(queue, monkeypatch, script, over):
+    monkeypatch.setenv("PATH", str(queue))
+    assert not is_over("slurm", "7")
+    (queue / "squeue").write_text(f"#!/bin/sh\n{script}\n")
+    (queue / "squeue").chmod(0o755)
+    assert is_over("slurm", "7") == over
+
+
+def test_a_certificate_that_holds_its_key_reaches_the_jobs(processes, queue, settings, results, tmp_path):
+    keys = tmp_path / "keys"
+    subprocess.run([Path(__file__).parents[3] / "cluster/tls.sh", keys], check=True, capture_output=True)
+    (keys / "both.pem").write_text(
+        (keys / "scheduler.pem").read_text() + (keys / "scheduler.key").read_text()
+    )
+    (workflow := tmp_path / "study.toml").write_text(f"[cluster]\n{TABLE}")
+    words = [
+        "--out",
+        tmp_path / "s.zarr",
+        "--tls-ca-file",
+        keys / "ca.pem",
+        "--tls-cert",
+        keys / "both.pem",
+        "--wait",
+        60,
+    ]
+    run = processes.run(settings, workflow, *words, env={"PATH": f"{queue}{os.pathsep}{os.environ['PATH']}"})
+    assert run.finish() == 0, run.output()
+    assert_identical(tmp_path / "s.zarr", results.path)

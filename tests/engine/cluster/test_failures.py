@@ -105,7 +105,7 @@ def test_a_run_whose_workers_never_return_stops_and_resumes(begun, processes, sl
 
 def test_a_killed_scheduler_is_reported_and_the_run_resumes(begun, processes, slow, out, slow_store):
     cluster = processes.cluster(2)
-    run = begun("--scheduler", cluster.address, fresh=True)
+    run = begun("--scheduler", cluster.address, "--wait", 2, fresh=True)
     cluster.end()
     assert run.finish() == 1
     assert "The Dask scheduler has stopped" in run.output()
@@ -126,7 +126,7 @@ def test_a_frozen_scheduler_stops_the_run(slow, processes, out, monkeypatch):
     monkeypatch.setattr("garchdask.engine.cluster.connecting.CONNECT_SECONDS", 2)
     monkeypatch.setattr("garchdask.store.ledger.Ledger.mark", freeze)
     with pytest.raises(gd.RunStopped, match="no longer answers"):
-        gd.run(slow, out=out, scheduler=cluster.address)
+        gd.run(slow, out=out, scheduler=cluster.address, wait=2)
 
 
 FIRST_RUN = [

@@ -1,0 +1,60 @@
+"""A run's link to its cluster, which outlasts dying workers and a network that drops for a while."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from distributed import Client, KilledWorker
+
+from garchdask.engine.cluster.census import Census, census_of
+from garchdask.engine.cluster.timeouts import SchedulerLost
+from garchdask.exceptions import RunStopped
+
+# Dask gives a task up after four of its workers have died. That may be bad luck, but not this often.
+_FRUITLESS_ATTEMPTS = 3
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Connection:
+    """`patience` is how long to go without workers. `check` raises if none can come any more.
+
+    `reconnect` gives a new client of the same scheduler, if that runs in another process.
+    """
+
+    client: Client
+    patience: float
+    reconnect: Callable[[], Client] | None = None
+    check: Callable[[], None] = lambda: None
+
+    def persist(self, attempt: Callable[[], None], left: Callable[[], int]) -> None:
+        """Call `attempt`, which submits what is unfinished, until nothing is `left`."""
+        fruitless, first = 0, None
+        while before := left():
+            try:
+                first = first or census_of(self.client)
+                attempt()
+            except (KilledWorker, SchedulerLost) as error:
+                fruitless = fruitless + 1 if left() == before else 0
+                self._recover(error, first, is_last=fruitless == _FRUITLESS_ATTEMPTS)
+
+    def _recover(self, error: Exception, first: Census | None, is_last: bool) -> None:
+        if isinstance(error, KilledWorker):
+            now = census_of(self.client)
+            if is_last and first and now.restarts_since(first):
+                raise out_of_memory(now) from None
+            if is_last:
+                raise RunStopped(
+                    f"Workers keep dying, most recently {error.last_worker.address}. "
+                    "Their logs tell why; they may need more memory or time."
+                ) from None
+            log.info("Several workers have died. Submitting the unfinished work again.")
+        elif is_last or self.reconnect is None:
+            raise error
+        else:
+            self.client = self.reconnect()
+
+
+def out_of_memory(census: Census) -> RunStopped:
+    return RunStopped(f"Dask keeps restarting workers, because they run out of memory. {census.remedy}")
