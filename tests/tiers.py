@@ -9,7 +9,6 @@ SLOW = ("cluster", "browser", "realdata", "exhaustive")
 MARKER_OF_FIXTURE = {
     "processes": "cluster",
     "cluster": "cluster",
-    "s3": "cluster",
     "browser": "browser",
     "data": "realdata",
 }

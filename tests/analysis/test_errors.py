@@ -9,7 +9,7 @@ import zarr
 from scipy.optimize import brentq
 
 import garchdask as gd
-from tests import synthetic
+from tests import synthetic, tiers
 
 METRICS = ["count", "me", "rmse", "mer", "rmser", "maer"]
 
@@ -91,7 +91,7 @@ def test_small_batches_give_the_same_table(results, monkeypatch):
     pd.testing.assert_frame_equal(results.errors(full=True), whole)
 
 
-@pytest.mark.parametrize("bands", [5, 7])
+@pytest.mark.parametrize("bands", tiers.first(1, [5, 7]))
 def test_quotes_on_every_band_edge_give_the_metrics_of_the_export(cli, settings, tmp_path, bands):
     edges = [0.85, 0.91, 0.97, 1.03, 1.09, 1.15]
     quotes = pd.read_csv(settings["options"]).drop_duplicates(["date", "kind"]).query("date < '2020-10-20'")
@@ -134,6 +134,7 @@ def test_errors_in_volatility_match_a_root_search_quote_by_quote(results):
     )
 
 
+@pytest.mark.exhaustive
 def test_the_monte_carlo_error_bounds_the_spread_over_seeds_and_is_not_far_above_it(settings, tmp_path):
     tables = [
         gd.run(settings, models="gjr-t", seed=seed, workers=1, out=tmp_path / f"{seed}.zarr").errors(

@@ -9,7 +9,7 @@ import zarr
 import garchdask as gd
 from garchdask.store.locations import location_of
 from garchdask.store.root import write_root
-from tests import synthetic
+from tests import synthetic, tiers
 from tests.stores import root
 
 
@@ -67,7 +67,7 @@ def test_only_recorded_chains_of_an_unfinished_store_count(unfinished, undisturb
     pd.testing.assert_frame_equal(rows, whole[whole["expiry"] == "2020-09-18"])
 
 
-@pytest.mark.parametrize("form", ["table", "csv", "json", "markdown", "latex"])
+@pytest.mark.parametrize("form", tiers.first(1, ["table", "csv", "json", "markdown", "latex"]))
 @pytest.mark.parametrize(
     "command",
     [

@@ -6,7 +6,7 @@ from scipy import stats
 
 import garchdask as gd
 from garchdask.cli.main import main
-from tests import synthetic
+from tests import synthetic, tiers
 
 MODELS = "garch-n,garch-t,garch-st,gjr-n,garch-m,garch-n-const,bs"
 
@@ -82,7 +82,7 @@ def test_the_summary_counts_rejected_residual_tests_and_leaves_the_rest_blank(st
     assert list(rows.index.unique("model")) == MODELS.split(",")
 
 
-@pytest.mark.parametrize("form", ["table", "csv", "json", "markdown", "latex"])
+@pytest.mark.parametrize("form", tiers.first(1, ["table", "csv", "json", "markdown", "latex"]))
 @pytest.mark.parametrize("models", ["bs", "garch-n,garch-t"])
 def test_both_tables_print_in_every_format_with_or_without_nested_models(
     settings, cli, tmp_path, models, form

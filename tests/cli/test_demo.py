@@ -1,5 +1,7 @@
 import shutil
 
+import pytest
+
 import garchdask as gd
 
 
@@ -26,6 +28,7 @@ def test_the_demo_ends_with_its_report(demo):
     assert "The option quotes are synthetic" in (folder / "report.html").read_text()
 
 
+@pytest.mark.exhaustive
 def test_a_second_demo_shows_the_same_results_again(demo, demo_copy, cli):
     done = cli("demo", "--out", demo_copy)
     assert (done.status, done.out) == (0, demo.out.replace(str(demo.folder), str(demo_copy)))

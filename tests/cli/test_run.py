@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 import garchdask as gd
+from tests import tiers
 
 
 @pytest.fixture
@@ -34,7 +35,7 @@ def test_a_skipped_chain_is_reported_and_stored_and_one_of_a_thing_is_singular(r
     assert any(note.startswith("Skipped 1 of 2 chains") for note in results.attrs["notes"])
 
 
-@pytest.mark.parametrize("rate", ["-0.1%", "-1e-3"])
+@pytest.mark.parametrize("rate", tiers.first(1, ["-0.1%", "-1e-3"]))
 def test_a_negative_rate_is_not_taken_for_a_flag(run, rate):
     _, results = run("--models", "bs", "--rate", rate)
     assert results.prices["rate"].to_numpy().ravel().tolist() == [-0.001] * 4

@@ -101,6 +101,7 @@ def test_in_sample_models_are_marked_in_every_table_and_not_compared(cli, local)
     assert "they are in sample: lv1 and lv3" in compared.attrs["cautions"][-1]
 
 
+@pytest.mark.exhaustive
 def test_calibrated_models_can_be_added_to_a_store_and_follow_an_added_previous_date(study, local, tmp_path):
     out, quotes = tmp_path / "s.zarr", pd.read_csv(study["options"], parse_dates=["date", "expiry"])
     gd.run(study, options=(fewer := quotes[quotes["date"] != "2020-09-24"]), models="bs", out=out)
@@ -180,6 +181,7 @@ def test_a_previous_date_without_prices_gives_way_to_the_one_before(study, tmp_p
     assert results.calibrations()["anchor"].tolist() == [synthetic.closes()["2020-09-23"]]
 
 
+@pytest.mark.exhaustive
 def test_the_report_has_smiles_curves_densities_and_barrier_differences(local, tmp_path):
     gd.write_report(
         local,

@@ -1,5 +1,6 @@
 from collections import Counter
 
+import pytest
 from distributed import Client, SchedulerPlugin, get_task_stream
 
 import garchdask as gd
@@ -32,6 +33,7 @@ def test_one_chain_of_50_million_paths_is_over_a_hundred_tasks(settings):
     assert stages(settings, paths=50_000_000, **ONE_CHAIN)["simulate"] > 100
 
 
+@pytest.mark.exhaustive
 def test_one_chain_of_50_million_paths_uses_every_worker(settings, tmp_path):
     with local_cluster(4) as cluster, Client(cluster) as client, get_task_stream(client) as stream:
         run = gd.run(

@@ -7,7 +7,7 @@ import xarray as xr
 
 import garchdask as gd
 from garchdask.estimation.fitting import Window
-from tests import synthetic
+from tests import synthetic, tiers
 
 
 def assert_same_numbers(part, whole):
@@ -19,13 +19,19 @@ def assert_same_numbers(part, whole):
 
 
 @pytest.mark.parametrize(
-    "cluster", [{"workers": 1}, {"workers": 4}, {"workers": 2, "processes": True}], ids=str
+    "workers",
+    [
+        {"workers": 1},
+        {"workers": 4},
+        pytest.param({"workers": 2, "processes": True}, marks=pytest.mark.cluster),
+    ],
+    ids=str,
 )
-def test_prices_are_identical_for_any_number_of_workers(settings, results, tmp_path, cluster):
-    assert_same_numbers(gd.run(settings, out=tmp_path / "other.zarr", **cluster), results)
+def test_prices_are_identical_for_any_number_of_workers(settings, results, tmp_path, workers):
+    assert_same_numbers(gd.run(settings, out=tmp_path / "other.zarr", **workers), results)
 
 
-@pytest.mark.parametrize("sampler", ["sobol", "paper"])
+@pytest.mark.parametrize("sampler", tiers.first(1, ["sobol", "paper"]))
 def test_a_chain_split_over_many_tasks_is_identical_for_1_2_and_4_workers(settings, tmp_path, sampler):
     one_chain = {"days": 60, "since": "2020-10-15", "models": "gjr-n", "paths": 8_000_000, "sampler": sampler}
     first, *others = (gd.run(settings, out=tmp_path / f"{n}.zarr", workers=n, **one_chain) for n in (1, 2, 4))
@@ -36,11 +42,14 @@ def test_a_chain_split_over_many_tasks_is_identical_for_1_2_and_4_workers(settin
 
 @pytest.mark.parametrize(
     "subset",
-    [
-        {"models": "egarch-t,garch-m"},
-        {"models": "bs"},
-        {"days": 30, "since": "2020-09-01", "until": "2020-10-31"},
-    ],
+    tiers.first(
+        1,
+        [
+            {"models": "egarch-t,garch-m"},
+            {"models": "bs"},
+            {"days": 30, "since": "2020-09-01", "until": "2020-10-31"},
+        ],
+    ),
     ids=str,
 )
 def test_prices_are_identical_whichever_other_models_or_dates_are_in_the_study(
@@ -49,6 +58,7 @@ def test_prices_are_identical_whichever_other_models_or_dates_are_in_the_study(
     assert_same_numbers(gd.run(settings, out=tmp_path / "part.zarr", **subset), results)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("sampler", ["sobol", "paper"])
 def test_the_other_kinds_of_model_neither_change_prices_nor_depend_on_the_rest(settings, tmp_path, sampler):
     models = ["sv", "gjr-t", "hn", "fiegarch-t-vol", "hn-mc", "figarch-n"]
@@ -88,7 +98,13 @@ def test_changing_later_data_changes_nothing(settings, tmp_path):
     assert (abs(before["price"] - after["price"]).max(["model", "kind", "strike"]) > 0).equals(~early)
 
 
-@pytest.mark.parametrize("model", ["gjr-t", "egarch-m", "bs", "hn", "sv", "figarch-n", "fiegarch-st-const"])
+@pytest.mark.parametrize(
+    "model",
+    tiers.sweep(
+        ["gjr-t", "egarch-m", "bs", "hn", "sv", "figarch-n", "fiegarch-st-const"],
+        ["gjr-t", "fiegarch-st-const"],
+    ),
+)
 def test_a_stored_chain_is_the_fit_of_its_window_priced_on_its_terms(settings, tmp_path, model):
     results = gd.run(settings, out=tmp_path / "s.zarr", models=model, truncation=300, since="2020-10-20")
     closes = synthetic.closes()

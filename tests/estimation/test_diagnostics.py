@@ -5,13 +5,13 @@ import pytest
 from scipy import stats
 
 import garchdask as gd
-from tests import peers, reference
+from tests import peers, reference, tiers
 
 RETURNS = peers.SP500[:1000]
 
 
 @pytest.mark.parametrize(("name", "estimated"), [("garch-n", 0), ("qgarch-t-const", 1), ("fiegarch-st", 2)])
-@pytest.mark.parametrize("days", [60, 1000])
+@pytest.mark.parametrize("days", tiers.first(1, [60, 1000]))
 def test_the_residual_tests_are_scipys(name, estimated, days):
     fit = gd.fit(RETURNS[:days], name)
     residuals, shock = reference.filtered(name, fit.params, RETURNS[:days])[3], reference.shock(fit.params)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import garchdask as gd
-from tests import peers, reference, synthetic
+from tests import peers, reference, synthetic, tiers
 
 RETURNS = synthetic.returns(1500)
 
@@ -95,7 +95,11 @@ def test_a_failure_is_a_status_with_a_reason_and_has_no_prices(name):
 
 
 @pytest.mark.parametrize(
-    "name", [*reference.NINE, "qgarch-st", "ngarch-n-var", "figarch1d1-t", "fiegarch-st"]
+    "name",
+    tiers.sweep(
+        [*reference.NINE, "qgarch-st", "ngarch-n-var", "figarch1d1-t", "fiegarch-st"],
+        ["garch-n", "gjr-t", "egarch-m", "fiegarch-st"],
+    ),
 )
 @pytest.mark.parametrize("kind", ["noise", "crash", "stale", "cauchy"])
 def test_awkward_returns_give_true_numbers_or_a_failure(name, kind):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import garchdask as gd
-from tests import reference
+from tests import reference, tiers
 
 DAYS = 30_000
 
@@ -20,13 +20,16 @@ def assert_recovered(name, truth, returns):
 
 @pytest.mark.parametrize(
     "name",
-    [
-        *(f"{variance}-n" for variance in reference.VARIANCES),
-        *(f"gjr-n-{mean}" for mean in reference.MEANS if mean),
-        "garch-t",
-        "egarch-st",
-        "fiegarch-st-vol",
-    ],
+    tiers.sweep(
+        [
+            *(f"{variance}-n" for variance in reference.VARIANCES),
+            *(f"gjr-n-{mean}" for mean in reference.MEANS if mean),
+            "garch-t",
+            "egarch-st",
+            "fiegarch-st-vol",
+        ],
+        ["gjr-n", "gjr-n-vol", "egarch-st", "figarch-n"],
+    ),
 )
 def test_a_composed_model(name):
     assert_recovered(

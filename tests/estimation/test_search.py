@@ -4,7 +4,7 @@ import pytest
 from garchdask.estimation.fitting import Window
 from garchdask.models.nesting import restrictions
 from garchdask.models.registry import checked_parameters, model_of
-from tests import peers, reference
+from tests import peers, reference, tiers
 
 SAMPLES = {
     "2008": (peers.SP500[1700:2700], 0.02),
@@ -13,7 +13,7 @@ SAMPLES = {
 }
 
 
-@pytest.mark.parametrize("sample", SAMPLES)
+@pytest.mark.parametrize("sample", tiers.sweep(SAMPLES, ["short and calm"]))
 def test_a_model_never_fits_worse_than_one_nested_in_it(sample):
     returns, rates = SAMPLES[sample]
     window = Window(returns, rates, truncation=200)

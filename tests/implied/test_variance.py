@@ -10,7 +10,7 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 import garchdask as gd
-from tests import synthetic
+from tests import synthetic, tiers
 
 YEARS, RATE, FORWARD = 30 / 365, 0.03, 100.0
 THREE = ["cboe", "jiang-tian", "fukasawa"]
@@ -65,7 +65,7 @@ def index(rows, **settings):
     return 100 * np.sqrt(gd.implied_variance(rows, YEARS, RATE, **settings)["variance"])
 
 
-@pytest.mark.parametrize("market", MARKETS)
+@pytest.mark.parametrize("market", tiers.first(2, MARKETS))
 def test_with_dense_strikes_every_method_is_within_five_hundredths(market):
     found = index(chain(market, np.arange(20.1, 200, 0.25)))[THREE]
     assert found.tolist() == pytest.approx([truth(market)] * 3, abs=0.05)

@@ -99,6 +99,7 @@ def test_memory_grows_with_the_observations_and_not_with_their_square():
     assert peak < sample.y.size**2 * 8 / 200
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("limits", [LIMITS, None], ids=["given limits", "estimated limits"])
 def test_the_truncation_correction_removes_a_bias_that_ols_has(limits):
     samples = [traded(seed) for seed in range(40)]

@@ -13,6 +13,7 @@ from garchdask.inference.ranking import (
     outranked,
     signed_rank,
 )
+from tests import tiers
 
 
 def persistent(random, dates, columns, rho, noise=0.0):
@@ -28,7 +29,7 @@ def keeps_all(losses):
 
 @pytest.mark.parametrize(
     ("dates", "rho", "noise"),
-    [(12, 0, 0), (72, 0, 1), (72, 0.5, 0), (244, 0.9, 0), (1100, 0.97, 0), (1100, 0.95, 1)],
+    tiers.first(3, [(12, 0, 0), (72, 0, 1), (72, 0.5, 0), (244, 0.9, 0), (1100, 0.97, 0), (1100, 0.95, 1)]),
 )
 def test_diebold_mariano_and_the_rank_test_reject_at_about_their_nominal_rate(dates, rho, noise):
     differences = persistent(np.random.default_rng(0), dates, 4000, rho, noise)
@@ -47,13 +48,16 @@ def test_diebold_mariano_finds_a_better_model_and_says_nothing_of_an_equal_one()
     assert np.isnan([statistic[[0, 2]], p_value[[0, 2]]]).all()
 
 
-@pytest.mark.parametrize(("dates", "rho", "noise"), [(12, 0, 0), (72, 0.5, 0), (1100, 0.95, 1)])
+@pytest.mark.parametrize(
+    ("dates", "rho", "noise"), tiers.first(1, [(12, 0, 0), (72, 0.5, 0), (1100, 0.95, 1)])
+)
 def test_the_confidence_set_keeps_all_equal_models_about_nine_times_in_ten(dates, rho, noise):
     random = np.random.default_rng(0)
     kept = [keeps_all(persistent(random, dates, 6, rho, noise)) for _ in range(200)]
     assert 0.85 <= np.mean(kept) <= 0.98
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(("dates", "rho"), [(244, 0.9), (1100, 0.97)])
 def test_models_in_families_that_share_their_noise_are_kept_as_often(dates, rho):
     random, kept = np.random.default_rng(0), []

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import garchdask as gd
-from tests import reference, synthetic
+from tests import reference, synthetic, tiers
 
 P = reference.HESTON_NANDI
 EXAMPLE = {"variance": 1.008717, "spot": 100, "strikes": [90, 100], "steps": 252, "rate": 0.05}
@@ -22,7 +22,7 @@ def test_the_foptions_example_by_fourier_inversion():
     assert (chain["std_error"] == 0).all()
 
 
-@pytest.mark.parametrize("sampler", ["sobol", "paper"])
+@pytest.mark.parametrize("sampler", tiers.first(1, ["sobol", "paper"]))
 def test_the_foptions_example_by_simulation(sampler):
     chain = gd.price("hn-mc", P, **EXAMPLE, paths=2**19, sampler=sampler)
     errors = example_prices(chain["std_error"])

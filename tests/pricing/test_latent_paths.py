@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import garchdask as gd
-from tests import peers, reference, synthetic
+from tests import peers, reference, synthetic, tiers
 
 STRIKES = np.array([88.0, 96, 100, 104, 112])
 
@@ -31,7 +31,7 @@ def test_one_step_is_the_mixture_over_the_filtered_variance(fit, outlook):
     assert abs(known["price"][1, 2] - puts[2]) > 0.01
 
 
-@pytest.mark.parametrize("sampler", ["sobol", "paper"])
+@pytest.mark.parametrize("sampler", tiers.first(1, ["sobol", "paper"]))
 def test_a_month_is_a_plain_simulation_from_the_filtered_variance(fit, outlook, sampler):
     p, random, paths = fit.params, np.random.default_rng(0), 1_000_000
     log_h, level = random.choice(outlook[0], paths, p=outlook[1] / outlook[1].sum()), 100.0

@@ -7,7 +7,7 @@ import xarray as xr
 import garchdask as gd
 from garchdask.pricing.paper_sampler import without_arbitrage
 from garchdask.pricing.sobol_sampler import add_shard_prices
-from tests import reference
+from tests import reference, tiers
 from tests.threads import in_new_thread
 
 # Uneven, and far into both tails, where noise is most likely to bend the curve.
@@ -61,7 +61,7 @@ def test_a_curve_without_arbitrage_is_left_alone_and_a_bump_is_cut_to_its_chord(
 
 
 @both_samplers
-@pytest.mark.parametrize("name", ["garch-n", "gjr-t", "egarch-m"])
+@pytest.mark.parametrize("name", tiers.first(1, ["garch-n", "gjr-t", "egarch-m"]))
 def test_standard_errors_match_the_spread_over_seeds(name, sampler):
     settings = {"strikes": [88, 95, 100, 105, 110], "paths": 8192, "sampler": sampler}
     runs = xr.concat([chain(name, seed=seed, **settings) for seed in range(400)], "seed")
@@ -70,6 +70,7 @@ def test_standard_errors_match_the_spread_over_seeds(name, sampler):
     np.testing.assert_allclose(runs["price"].std("seed", ddof=1) / reported, 1, atol=0.12)
 
 
+@pytest.mark.exhaustive
 @both_samplers
 def test_the_bias_at_the_default_paths_is_small_beside_the_standard_error(sampler):
     strikes = [88, 100, 110]

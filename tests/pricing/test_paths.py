@@ -45,7 +45,7 @@ def test_a_t_shock_is_scipys_quantile_in_the_centre_and_far_beyond(nu):
     np.testing.assert_allclose(1e4 * (ends - 1), expected, rtol=1e-5, atol=1e-5)
 
 
-@pytest.mark.parametrize("truncation", [1, 6, 1000])
+@pytest.mark.parametrize("truncation", tiers.sweep([1, 6, 1000], [6]))
 @pytest.mark.parametrize("name", ["figarch-n", "figarch1d1-n-m", "fiegarch-st", "fiegarch-n-var"])
 def test_long_memory_paths_carry_on_from_the_fitted_returns(name, truncation):
     returns = 1.5 * synthetic.returns(800)

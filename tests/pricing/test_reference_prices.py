@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import garchdask as gd
-from tests import reference
+from tests import reference, tiers
 
 SAMPLERS = ["sobol", "paper"]
 CALLS = [9000, 9500, 10_000, 10_500, 11_000]
@@ -27,7 +27,7 @@ def table_6(name, params, sampler):
     return chain["price"].sel(kind="call")
 
 
-@pytest.mark.parametrize("sampler", SAMPLERS)
+@pytest.mark.parametrize("sampler", tiers.first(1, SAMPLERS))
 @pytest.mark.parametrize(
     ("name", "recomputed", "printed"),
     [

@@ -6,6 +6,7 @@ import xarray as xr
 import garchdask as gd
 from garchdask import InputError, Study
 from garchdask.settings.workflows import load_study
+from tests import tiers
 
 
 @pytest.fixture
@@ -64,12 +65,15 @@ def test_a_misspelt_workflow_gets_a_suggestion():
 
 @pytest.mark.parametrize(
     ("name", "model", "bands"),
-    [
-        ("mitsui", "fiegarch-st-vol", 7),
-        ("takeuchi2007", "sv", 5),
-        ("takeuchi2007-daily", "egarch-n", 5),
-        ("takeuchi2007-panel", "bs", 5),
-    ],
+    tiers.sweep(
+        [
+            ("mitsui", "fiegarch-st-vol", 7),
+            ("takeuchi2007", "sv", 5),
+            ("takeuchi2007-daily", "egarch-n", 5),
+            ("takeuchi2007-panel", "bs", 5),
+        ],
+        [("takeuchi2007-panel", "bs", 5)],
+    ),
 )
 def test_the_other_papers_workflows_run_by_name(settings, tmp_path, name, model, bands):
     results = gd.run(name, **{**settings, "days": 30, "since": "2020-11-01"}, out=tmp_path / "s.zarr")

@@ -12,6 +12,7 @@ from tests.processes import Processes, free_port, until
 from tests.stores import assert_identical
 
 s3fs = pytest.importorskip("s3fs")
+pytestmark = pytest.mark.cluster
 
 
 def aws(endpoint):

@@ -10,6 +10,7 @@ import xarray as xr
 
 import garchdask as gd
 from garchdask.store.schema import FORMAT_VERSION
+from tests import tiers
 from tests.stores import files
 
 FORMATS = Path(__file__).parent / "formats"
@@ -26,7 +27,7 @@ def test_every_format_version_has_a_store():
     assert {str(version) for version in range(1, FORMAT_VERSION + 1)} <= set(KEPT)
 
 
-@pytest.mark.parametrize("name", KEPT)
+@pytest.mark.parametrize("name", tiers.first(1, KEPT))
 def test_a_kept_store_opens_whole(cli, tmp_path, name):
     store = unpacked(name, tmp_path)
     before, results = files(store), gd.open_results(store)

@@ -5,6 +5,7 @@ import pytest
 
 import garchdask as gd
 from garchdask.store.schema import GROUPS
+from tests import tiers
 from tests.stores import assert_identical, chunks
 
 
@@ -34,18 +35,21 @@ def test_a_missing_store_is_named(tmp_path):
 @pytest.mark.parametrize("lost", [False, True], ids=["cut", "lost"])
 @pytest.mark.parametrize(
     ("what", "array"),
-    [
-        ("prices", "prices/price"),
-        ("prices", "prices/strike"),
-        ("prices", "prices/date"),
-        ("prices", "prices/moneyness"),
-        ("prices", "progress/done"),
-        ("prices", "progress/filled"),
-        ("fits", "fits/estimate"),
-        ("fits", "fits/status"),
-        ("fits", "fit_progress/done"),
-        ("ratios", "index/rate"),
-    ],
+    tiers.first(
+        1,
+        [
+            ("prices", "prices/price"),
+            ("prices", "prices/strike"),
+            ("prices", "prices/date"),
+            ("prices", "prices/moneyness"),
+            ("prices", "progress/done"),
+            ("prices", "progress/filled"),
+            ("fits", "fits/estimate"),
+            ("fits", "fits/status"),
+            ("fits", "fit_progress/done"),
+            ("ratios", "index/rate"),
+        ],
+    ),
 )
 def test_a_damaged_chunk_is_reported_and_the_next_run_restores_it(
     cli, settings, results, store, what, array, lost
@@ -62,6 +66,7 @@ def test_a_damaged_chunk_is_reported_and_the_next_run_restores_it(
     assert_identical(store, results.path)
 
 
+@pytest.mark.exhaustive
 def test_status_finds_every_chunk_that_is_emptied_or_lost(store):
     found = [chunks(store, f"{group}/{name}") for group in GROUPS for name in GROUPS[group]]
     for chunk in (own[-1] for own in found if own):

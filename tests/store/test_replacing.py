@@ -4,6 +4,7 @@ import pytest
 
 import garchdask as gd
 from garchdask.store.locations import Folder
+from tests import tiers
 from tests.stores import assert_identical, files
 
 
@@ -44,7 +45,7 @@ def test_what_is_not_a_store_is_never_replaced(run, tmp_path, out):
     assert contents(tmp_path) == before
 
 
-@pytest.mark.parametrize("name", ["notes.txt", "my_group/zarr.json", ".git/HEAD"])
+@pytest.mark.parametrize("name", tiers.first(1, ["notes.txt", "my_group/zarr.json", ".git/HEAD"]))
 def test_what_the_user_put_in_a_store_outlives_overwrite(run, store, name):
     (store / name).parent.mkdir(exist_ok=True)
     content = '{"zarr_format": 3, "node_type": "group"}'
@@ -68,7 +69,7 @@ def test_the_current_folder_is_never_replaced(run, tmp_path, monkeypatch):
         run(".")
 
 
-@pytest.mark.parametrize("fault", [OSError, KeyboardInterrupt])
+@pytest.mark.parametrize("fault", tiers.first(1, [OSError, KeyboardInterrupt]))
 def test_the_old_store_outlives_a_run_that_fails_at_the_last_moment(run, store, tmp_path, monkeypatch, fault):
     def fail(*_):
         raise fault
@@ -80,7 +81,7 @@ def test_the_old_store_outlives_a_run_that_fails_at_the_last_moment(run, store, 
     assert files(store, but=[".run"]) == before
 
 
-@pytest.mark.parametrize("moved", [0, 2])
+@pytest.mark.parametrize("moved", tiers.sweep([0, 2], [2]))
 def test_a_move_whose_draft_is_gone_never_passes_old_numbers_off_as_new(
     settings, run, store, results, tmp_path, monkeypatch, moved
 ):

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import garchdask as gd
+from tests import tiers
 from tests.stores import assert_identical, files
 
 DAY = "2020-09-15"
@@ -82,7 +83,7 @@ def test_a_revised_rate_is_named(refusal, market):
     assert "the rate of 2019-03-01 is" in refusal(rate=rates)
 
 
-@pytest.mark.parametrize("column", ["price", "volume", "strike"])
+@pytest.mark.parametrize("column", tiers.first(1, ["price", "volume", "strike"]))
 def test_a_revised_quote_is_named(refusal, as_of, column):
     quotes = as_of(DAY)["options"].copy()
     quotes.loc[

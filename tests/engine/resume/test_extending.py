@@ -6,6 +6,7 @@ import pytest
 import garchdask as gd
 from garchdask.engine import provenance
 from garchdask.store.ledger import Ledger
+from tests import tiers
 from tests.stores import assert_identical, files
 
 
@@ -41,6 +42,7 @@ def test_the_same_run_again_computes_nothing_and_changes_no_file(as_of, out, com
     assert files(out) == before
 
 
+@pytest.mark.exhaustive
 def test_a_daily_update_computes_one_day(extend, as_of):
     assert extend(as_of("2020-09-14"), as_of("2020-09-15")) == (["gjr-t", "bs"], [1, 1])
 
@@ -52,22 +54,25 @@ def test_an_update_that_brings_a_new_expiry_and_new_strikes_computes_only_its_da
     assert len(chains) == len(new.drop_duplicates(["date", "expiry"]))
 
 
+@pytest.mark.exhaustive
 def test_an_expiry_on_dates_that_are_fitted_needs_no_fit(extend, as_of):
     both = as_of("2020-09-15")
     assert extend({**both, "options": both["options"].query("expiry < '2020-10'")}, both) == ([], [1] * 4)
 
 
+@pytest.mark.exhaustive
 def test_earlier_dates_can_be_added(extend, as_of):
     fits, chains = extend(as_of("2020-09-15", since="2020-09-14"), as_of("2020-09-15"))
     assert (len(fits), len(chains)) == (4, 4)
 
 
+@pytest.mark.exhaustive
 def test_a_distance_can_be_added(extend, as_of):
     fits, chains = extend(as_of("2020-10-30", days="30"), as_of("2020-10-30", days="30,60"))
     assert (len(fits), len(chains)) == (4, 2)
 
 
-@pytest.mark.parametrize("sampler", ["sobol", "paper"])
+@pytest.mark.parametrize("sampler", tiers.first(1, ["sobol", "paper"]))
 def test_a_new_model_alone_is_fitted_and_priced(extend, as_of, sampler):
     first = as_of("2020-09-14", sampler=sampler)
     assert extend(first, {**first, "models": "bs,egarch-n,gjr-t"}) == (["egarch-n"] * 3, [1] * 6)
@@ -80,13 +85,16 @@ def test_models_that_start_from_each_other_or_need_their_past_are_added_exactly(
     assert sorted(extend(first, second)[1]) == [1, 3, 3, 3]
 
 
+@pytest.mark.exhaustive
 def test_a_rate_that_is_published_late_replaces_the_one_carried_forward(extend, as_of, market):
     lagging = as_of("2020-09-15", rate=market.rates[:"2020-09-14"])
     fits, chains = extend(lagging, as_of("2020-09-16"))
     assert (len(fits), len(chains)) == (4, 4)
 
 
-@pytest.mark.parametrize("holiday", ["2020-09-16", "2020-09-18"], ids=["before the expiry", "on it"])
+@pytest.mark.parametrize(
+    "holiday", tiers.first(1, ["2020-09-16", "2020-09-18"]), ids=["before the expiry", "on it"]
+)
 def test_chains_whose_steps_rested_on_weekdays_are_priced_again_after_a_holiday(extend, as_of, holiday):
     later = as_of("2020-09-21")
     later["index"] = later["index"].drop(pd.Timestamp(holiday))
@@ -96,11 +104,13 @@ def test_chains_whose_steps_rested_on_weekdays_are_priced_again_after_a_holiday(
     assert len(chains) == gd.dry_run(later).set_index("item").loc["chains", "total"]
 
 
+@pytest.mark.exhaustive
 def test_a_date_nearer_to_the_distance_replaces_the_one_that_stood_in(extend, as_of, out):
     extend(as_of("2020-09-14", days=30), as_of("2020-09-17", days=30))
     assert list(gd.open_results(out).fits["date"].to_index()) == [pd.Timestamp("2020-09-16")]
 
 
+@pytest.mark.exhaustive
 def test_an_interrupted_extension_is_kept_when_yet_more_is_added(extend, as_of, out, monkeypatch):
     gd.run(as_of("2020-09-14"), out=out)
     with monkeypatch.context() as patch:
@@ -128,10 +138,12 @@ def test_an_unfinished_store_can_be_extended(extend, as_of, out, monkeypatch):
     assert 0 < len(extend(None, later)[1]) < len(later["options"].drop_duplicates(["date", "expiry"]))
 
 
+@pytest.mark.exhaustive
 def test_other_bands_need_no_computing(extend, as_of):
     assert extend(as_of("2020-09-14"), as_of("2020-09-14", bands=7)) == ([], [])
 
 
+@pytest.mark.exhaustive
 def test_a_store_of_fits_is_extended_too(cli, market, tmp_path, out, computed):
     def fit(until, store):
         market.closes[:until].to_csv(tmp_path / "index.csv")
@@ -157,6 +169,7 @@ def test_numbers_from_other_software_are_kept_but_named(as_of, out, monkeypatch,
     assert gd.run(as_of("2020-09-15"), out=out, overwrite=True).attrs["earlier_versions"] == []
 
 
+@pytest.mark.exhaustive
 def test_an_update_on_another_processor_is_recorded_and_warned_of(as_of, out, monkeypatch, caplog):
     (first,) = gd.run(as_of("2020-09-14"), out=out).attrs["processors"]
     assert "different processors" not in caplog.text
@@ -166,6 +179,7 @@ def test_an_update_on_another_processor_is_recorded_and_warned_of(as_of, out, mo
     assert any("different processors" in note for note in results.attrs["notes"])
 
 
+@pytest.mark.exhaustive
 def test_a_routine_update_leaves_an_interrupted_extension_to_be_finished_later(
     extend, as_of, out, monkeypatch
 ):
@@ -189,6 +203,7 @@ def test_a_chain_is_not_dropped_for_a_successor_that_is_not_priced(as_of, market
         gd.run(as_of("2020-09-16", days="3,30", **changes), out=out)
 
 
+@pytest.mark.exhaustive
 def test_a_holiday_may_move_a_fits_date_but_a_later_since_may_not_drop_one(cli, market, tmp_path, out):
     def fit(closes, *words):
         closes.to_csv(tmp_path / "index.csv")
@@ -207,6 +222,7 @@ def test_a_holiday_may_move_a_fits_date_but_a_later_since_may_not_drop_one(cli, 
     assert "would drop" in fit(market.closes[:"2020-09-17"], "--every", "day", "--since", "2020-09-17").err
 
 
+@pytest.mark.exhaustive
 def test_damage_that_hides_what_a_store_was_made_from_stops_an_update_with_a_remedy(as_of, out):
     gd.run(as_of("2020-09-14"), out=out)
     (out / "index/close/c/0").write_bytes(b"cut")
