@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST = $(VENV)-lowest
 
-.PHONY: demo test lint bench lowest
+.PHONY: demo test test-slow test-all lint bench lowest
 
 demo: $(VENV)/.installed
 	$(BIN)/garchdask demo
@@ -12,9 +12,13 @@ demo: $(VENV)/.installed
 # Tests and benchmarks start many processes. Where Python keeps no bytecode, each would compile the package.
 BYTECODE = $(BIN)/python -m compileall -q garchdask
 
-test: $(VENV)/.installed-test
+# `test` and `test-slow` share no test, and together they are `test-all`.
+test: TIER = -m "not slow"
+test-slow: TIER = -m slow
+
+test test-slow test-all: $(VENV)/.installed-test
 	$(BYTECODE)
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal $(TIER)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

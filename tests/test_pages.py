@@ -107,7 +107,7 @@ def ragged(whole, tmp_path_factory):
     return run_queries(folder)
 
 
-@pytest.fixture(params=["whole", "ragged"])
+@pytest.fixture(params=["whole", pytest.param("ragged", marks=pytest.mark.exhaustive)])
 def page(request):
     return request.getfixturevalue(request.param)
 
@@ -144,6 +144,7 @@ def test_rmser_and_its_filters_are_those_of_the_error_tables(whole):
         assert_same(frame.stack(), band(whole.results, label, **filters)["rmser"])
 
 
+@pytest.mark.exhaustive
 def test_rmser_leaves_out_the_days_of_any_failed_fit(ragged):
     assert set(ragged.rows["days"]) == {30, 58}
     lost = ragged.rows["date"].isin(ragged.failed["date"])
@@ -154,6 +155,7 @@ def test_rmser_leaves_out_the_days_of_any_failed_fit(ragged):
     assert_same(ragged.by_model.stack(), squares.groupby([rows["model"], rows["kind"]]).mean() ** 0.5)
 
 
+@pytest.mark.exhaustive
 def test_the_volume_filter_keeps_the_quotes_of_min_volume(whole, ragged):
     shared = ragged.liquid[~ragged.liquid["date"].isin(ragged.failed["date"])]
     counts = shared.groupby(["model", "kind"])["price"].count()
@@ -173,6 +175,7 @@ def test_the_parameter_path_averages_to_the_summary(page):
     assert page.path[["estimate", "t"]].mean().tolist() == pytest.approx([summary["mean"], summary["mean_t"]])
 
 
+@pytest.mark.exhaustive
 def test_failed_fits_are_listed_with_their_reason(whole, ragged):
     assert whole.failed.empty
     assert set(ragged.failed["model"]) == {"garch-n"}
@@ -218,6 +221,7 @@ def test_table_6_is_what_the_code_prints(capsys):
         assert printed[label] == pytest.approx([float(figure) for figure in row], abs=5)
 
 
+@pytest.mark.exhaustive
 def test_the_commands_for_the_error_tables_run_on_synthetic_quotes(whole, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("nikkei.csv").symlink_to(whole.folder / "index.csv")

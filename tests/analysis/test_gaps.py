@@ -68,6 +68,7 @@ def ols(rows):
     return sm.OLS(rows["gap"], rows[["gap_before", "tau", "m"]]).fit()
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("group", "query"), [("all", "tau > 0"), ("ATM", "0.97 <= 1 / m <= 1.03"), ("volume 1-9", "volume == 5")]
 )
@@ -80,6 +81,7 @@ def test_the_ar1_equals_statsmodels_on_consecutive_days(store, group, query):
     assert own.loc["rmse_after", "estimate"] == pytest.approx(np.sqrt(np.mean(fit.resid**2)))
 
 
+@pytest.mark.exhaustive
 def test_the_ar1s_standard_error_is_the_jackknife_over_runs_of_dates(store):
     _, rows, table = store
     used = pairs(rows)
@@ -89,6 +91,7 @@ def test_the_ar1s_standard_error_is_the_jackknife_over_runs_of_dates(store):
     assert table.loc["ar1", "all", "all", "rho"]["std_error"] == pytest.approx(np.sqrt(19 * np.var(rhos)))
 
 
+@pytest.mark.exhaustive
 def test_forecasts_out_of_sample_use_only_earlier_dates(store):
     results, rows, _ = store
     used, errors = pairs(rows.query("date >= '2020-08-01'")), []
@@ -107,6 +110,7 @@ def test_forecasts_out_of_sample_use_only_earlier_dates(store):
         assert table[f"oos_rmse_{name}"] == pytest.approx(np.sqrt(np.mean(pd.concat(errors)[name] ** 2)))
 
 
+@pytest.mark.exhaustive
 def test_small_batches_lose_no_pair_of_days(store, monkeypatch):
     results, _, table = store
     monkeypatch.setattr("garchdask.analysis.quotes._BATCH_PRICES", 1)
@@ -114,6 +118,7 @@ def test_small_batches_lose_no_pair_of_days(store, monkeypatch):
     pd.testing.assert_frame_equal(found.drop(columns="regression"), table.loc["ar1"])
 
 
+@pytest.mark.exhaustive
 def test_the_panel_takes_mid_month_dates_and_cycles_from_beyond_the_studys_reach(store):
     _, rows, table = store
     days = pd.Series(sorted(set(rows["date"])))
@@ -133,6 +138,7 @@ def test_the_panel_takes_mid_month_dates_and_cycles_from_beyond_the_studys_reach
     assert np.isfinite(table.loc["truncated", "call", "all"]["estimate"]["b_m"])
 
 
+@pytest.mark.exhaustive
 def test_the_command_prints_both_studies(cli, store):
     results, _, table = store
     text = cli("gaps", results.path).out

@@ -86,6 +86,7 @@ def test_every_table_from_an_unfinished_store_says_so(cli, unfinished, command, 
     assert "partial" in (done.err if form in ("csv", "json") and verb != "status" else done.out)
 
 
+@pytest.mark.exhaustive
 def test_the_report_of_an_unfinished_store_says_so(unfinished, tmp_path):
     gd.write_report(unfinished, tmp_path / "r.html", models="bs")
     assert '<p class="caution">These results are partial: 44 of 176' in (tmp_path / "r.html").read_text()

@@ -4,6 +4,8 @@ import json
 import pandas as pd
 import pytest
 
+from tests import tiers
+
 
 def test_csv_has_the_documented_columns_and_every_digit(cli, results):
     out = cli("errors", results.path, "--format", "csv").out
@@ -16,17 +18,20 @@ def test_csv_has_the_documented_columns_and_every_digit(cli, results):
 
 @pytest.mark.parametrize(
     ("flags", "arguments"),
-    [
-        ("--bands 7 --min-volume 200", {"bands": 7, "min_volume": 200}),
-        ("--by days --min-price 20", {"by": "days", "min_price": 20}),
-        ("--by expiry --since 2020-09-01", {"by": "expiry", "since": "2020-09-01"}),
-        ("--full --models gjr-*,bs", {"full": True, "models": ["gjr-*", "bs"]}),
-        (
-            "--first-expiry 2020-10-16 --last-expiry 2020-11-20",
-            {"first_expiry": "2020-10-16", "last_expiry": "2020-11-20"},
-        ),
-        ("--until 2020-09-01", {"until": "2020-09-01"}),
-    ],
+    tiers.first(
+        2,
+        [
+            ("--bands 7 --min-volume 200", {"bands": 7, "min_volume": 200}),
+            ("--by days --min-price 20", {"by": "days", "min_price": 20}),
+            ("--by expiry --since 2020-09-01", {"by": "expiry", "since": "2020-09-01"}),
+            ("--full --models gjr-*,bs", {"full": True, "models": ["gjr-*", "bs"]}),
+            (
+                "--first-expiry 2020-10-16 --last-expiry 2020-11-20",
+                {"first_expiry": "2020-10-16", "last_expiry": "2020-11-20"},
+            ),
+            ("--until 2020-09-01", {"until": "2020-09-01"}),
+        ],
+    ),
 )
 def test_flags_ask_what_the_python_arguments_ask(cli, results, flags, arguments):
     out = cli("errors", results.path, "--format", "json", *flags.split()).out

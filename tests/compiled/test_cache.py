@@ -39,6 +39,7 @@ def start(folder, *factors):
     return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
 
 
+@pytest.mark.exhaustive
 def test_closures_cached_by_processes_at_once_are_loaded_and_keep_their_own_code(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     racing = [start(tmp_path, 2), start(tmp_path, 3)]

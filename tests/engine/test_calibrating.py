@@ -74,6 +74,7 @@ def test_the_practitioners_price_is_black_scholes_on_yesterdays_smile(local):
         )
 
 
+@pytest.mark.exhaustive
 def test_without_an_earlier_date_the_calibration_fails_with_its_reason(cli, settings, tmp_path):
     results = gd.run(settings, models="lv1,pbs", window=5000, out=tmp_path / "s.zarr")
     assert (

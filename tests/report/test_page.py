@@ -110,6 +110,7 @@ def test_text_from_the_user_stays_text_in_latex_csv_and_markdown(cli, folder):
     assert r"\<img" in cli("export", store, "checks", "--format", "markdown").out
 
 
+@pytest.mark.exhaustive
 def test_a_file_that_is_not_a_report_is_replaced_only_on_request(cli, folder, tmp_path):
     (out := tmp_path / "mine.html").write_text("mine")
     words = ["report", folder / "s.zarr", "--out", out, "--models", "bs"]
@@ -133,6 +134,7 @@ def test_a_bad_request_writes_nothing(folder, tmp_path, monkeypatch, arguments, 
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.exhaustive
 def test_a_store_of_fits_alone_has_a_report_of_them(cli, settings, tmp_path):
     cli(
         "fit",

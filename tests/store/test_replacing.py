@@ -105,6 +105,7 @@ def test_a_move_whose_draft_is_gone_never_passes_old_numbers_off_as_new(
     assert_identical(store, run(tmp_path / "fresh.zarr", window=900).path)
 
 
+@pytest.mark.exhaustive
 def test_a_group_of_other_results_is_damage_and_is_computed_again(settings, store, results, tmp_path):
     other = gd.run(settings, out=tmp_path / "other.zarr", seed=1)
     shutil.copytree(other.path / "prices", store / "prices", dirs_exist_ok=True)

@@ -85,6 +85,7 @@ def test_a_busy_file_is_read_and_removed_after_a_wait(busy, tmp_path):
     assert os.listdir(tmp_path) == []
 
 
+@pytest.mark.exhaustive
 def test_a_study_whose_every_replacement_is_first_refused_gives_the_same_store(
     busy, settings, results, tmp_path, monkeypatch
 ):

@@ -13,6 +13,7 @@ from distributed import Client
 
 import garchdask as gd
 from garchdask.engine.cluster import connecting
+from tests import tiers
 from tests.processes import flags, free_port, joined, until
 from tests.stores import assert_identical
 
@@ -54,7 +55,7 @@ def test_a_local_cluster_is_not_profiled_and_leaves_the_callers_dask_settings_al
         assert dask.config.get("distributed.worker.profile.enabled")
 
 
-@pytest.mark.parametrize("mute", [False, True], ids=["refusing", "mute"])
+@pytest.mark.parametrize("mute", tiers.first(1, [False, True]), ids=["refusing", "mute"])
 def test_an_unreachable_scheduler_is_named_and_leaves_no_store(settings, out, mute):
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))

@@ -35,20 +35,23 @@ def refusal(as_of, store):
 
 @pytest.mark.parametrize(
     ("changes", "named"),
-    [
-        ({"seed": 1, "paths": 2048}, "paths is 1024 there and 2048 here; seed is 0 there and 1 here"),
-        ({"window": 900}, "window is 1000 there and 900 here"),
-        ({"sampler": "paper"}, "sampler is sobol there and paper here"),
-        ({"step": "calendar"}, "step is trading there and calendar here"),
-        ({"forward": "carry"}, "forward is auto there and carry here"),
-        ({"rate": 0.02}, "rate is a history there and 0.02 here"),
-        ({"dividend": None}, "dividend is 0.01 there and not set here"),
-        ({"calendar": "XNYS"}, "calendar is not set there and XNYS here"),
-        ({"models": "garch-n,bs"}, "name the old ones too: --models gjr-t,bs,garch-n"),
-        ({"since": "2020-09-11"}, "would drop: since is not set there and 2020-09-11 here"),
-        ({"max_days": 20}, "would drop: max_days is 120 there and 20 here"),
-        ({"days": 30}, "would drop: days is all there and 30 here"),
-    ],
+    tiers.first(
+        4,
+        [
+            ({"seed": 1, "paths": 2048}, "paths is 1024 there and 2048 here; seed is 0 there and 1 here"),
+            ({"window": 900}, "window is 1000 there and 900 here"),
+            ({"sampler": "paper"}, "sampler is sobol there and paper here"),
+            ({"step": "calendar"}, "step is trading there and calendar here"),
+            ({"forward": "carry"}, "forward is auto there and carry here"),
+            ({"rate": 0.02}, "rate is a history there and 0.02 here"),
+            ({"dividend": None}, "dividend is 0.01 there and not set here"),
+            ({"calendar": "XNYS"}, "calendar is not set there and XNYS here"),
+            ({"models": "garch-n,bs"}, "name the old ones too: --models gjr-t,bs,garch-n"),
+            ({"since": "2020-09-11"}, "would drop: since is not set there and 2020-09-11 here"),
+            ({"max_days": 20}, "would drop: max_days is 120 there and 20 here"),
+            ({"days": 30}, "would drop: days is all there and 30 here"),
+        ],
+    ),
 )
 def test_another_setting_is_named(refusal, changes, named):
     assert named in refusal(**changes)

@@ -158,6 +158,7 @@ def test_a_store_of_fits_is_extended_too(cli, market, tmp_path, out, computed):
     assert_identical(out, tmp_path / "fresh.zarr")
 
 
+@pytest.mark.exhaustive
 def test_numbers_from_other_software_are_kept_but_named(as_of, out, monkeypatch, caplog):
     older = {**provenance._current(), "numba": "0.1"}
     with monkeypatch.context() as patch:

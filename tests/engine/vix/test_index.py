@@ -141,6 +141,7 @@ def test_the_store_opens_with_plain_xarray_and_gives_every_table(cli, stored, tm
     }
 
 
+@pytest.mark.exhaustive
 def test_a_store_takes_more_dates_but_loses_nothing_unasked(settings, results, tmp_path):
     vix(until="2020-09-10", out=(out := tmp_path / "v.zarr"))
     vix(out=out)
