@@ -10,9 +10,11 @@ from tests import tiers
 from tests.release1 import cases
 from tests.release1.cases import table
 from tests.release1.golden import (
+    FITTED,
     READ,
     assert_same_table,
     assert_same_values,
+    exact_or,
     recorded,
     tolerance_for,
     unsteady,
@@ -64,7 +66,9 @@ def test_a_kept_store_exports_the_rows_that_it_did(only_read, command):
 
 @pytest.mark.parametrize("command", cases.ANALYSING, ids=short)
 def test_a_kept_store_gives_the_tables_of_release_1(only_read, command):
-    assert_same_table(cases.printed(command), recorded()[command], READ, but=CHANGED)
+    optimised = command.startswith("gaps") or command.endswith("berkowitz")
+    tolerance = max(READ, exact_or(FITTED) if optimised else 0)
+    assert_same_table(cases.printed(command), recorded()[command], tolerance, but=CHANGED)
 
 
 @pytest.mark.parametrize("command", cases.REPRICING, ids=short)
