@@ -9,7 +9,7 @@ import zarr
 import garchdask as gd
 from garchdask.store.locations import location_of
 from garchdask.store.root import write_root
-from tests import synthetic
+from tests import synthetic, tiers
 from tests.stores import root
 
 
@@ -67,7 +67,7 @@ def test_only_recorded_chains_of_an_unfinished_store_count(unfinished, undisturb
     pd.testing.assert_frame_equal(rows, whole[whole["expiry"] == "2020-09-18"])
 
 
-@pytest.mark.parametrize("form", ["table", "csv", "json", "markdown", "latex"])
+@pytest.mark.parametrize("form", tiers.first(1, ["table", "csv", "json", "markdown", "latex"]))
 @pytest.mark.parametrize(
     "command",
     [
@@ -86,6 +86,7 @@ def test_every_table_from_an_unfinished_store_says_so(cli, unfinished, command, 
     assert "partial" in (done.err if form in ("csv", "json") and verb != "status" else done.out)
 
 
+@pytest.mark.exhaustive
 def test_the_report_of_an_unfinished_store_says_so(unfinished, tmp_path):
     gd.write_report(unfinished, tmp_path / "r.html", models="bs")
     assert '<p class="caution">These results are partial: 44 of 176' in (tmp_path / "r.html").read_text()
