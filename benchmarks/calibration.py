@@ -46,7 +46,7 @@ def _plain_calibration() -> float:
     for shape in (LV1, LV3, LV5):
         fits = [
             least_squares(
-                lambda x, own=shape: _plain_errors(own.curve_at(SPOT, *x)),
+                lambda x, shape=shape: _plain_errors(shape.curve_at(SPOT, *x)),
                 np.append(point, start),
                 bounds=np.array(_BOUNDS[: point.size + len(start)]).T,
                 ftol=1e-7,

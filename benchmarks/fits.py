@@ -56,13 +56,13 @@ def _race(name: str) -> tuple[float, float, float]:
     jobs += [partial(_scivol, name, log_mode=mode) for mode in (True, False)]
     ours, arch, *others = (1000 * seconds / len(SAMPLES) for seconds in best_seconds(*jobs))
     print(f"fit {name:9} {ours:5.2f} ms, arch {arch:5.1f} ms, scivol {min(others):5.1f} ms")
-    own, *peers = (job() for job in jobs)
+    our_fits, *peers = (job() for job in jobs)
     if name == "egarch-t":
         peers[0] = [
             {**p, "omega": p["omega"] + p["alpha"] * (_mean_abs(p) - _mean_abs({}))} for p in peers[0]
         ]
     heights = np.array(
-        [[_loglik(name, *fit) for fit in zip(fits, SAMPLES, strict=True)] for fits in (own, *peers)]
+        [[_loglik(name, *fit) for fit in zip(fits, SAMPLES, strict=True)] for fits in (our_fits, *peers)]
     )
     return arch / ours, min(others) / ours, float(np.nanmax(heights[1:] - heights[0]))
 
@@ -98,6 +98,8 @@ def _figarch() -> float:
         models = (ZeroMean(returns, volatility=FIGARCH(p=0), rescale=False) for returns in SAMPLES)
         return [model.fit(disp="off").std_err for model in models]
 
-    ours, theirs = (1000 * own / len(SAMPLES) for own in best_seconds(partial(_ours, "figarch-n"), arch))
+    ours, theirs = (
+        1000 * seconds / len(SAMPLES) for seconds in best_seconds(partial(_ours, "figarch-n"), arch)
+    )
     print(f"fit figarch-n {ours:5.2f} ms, arch {theirs:5.1f} ms")
     return theirs / ours

@@ -81,7 +81,9 @@ def time_values(ends: Floats, walks: Floats, deviation: float, strikes: Floats) 
     found = np.empty((2, strikes.size))
     for k, strike in enumerate(strikes):
         side = 1.0 if strike >= 1 else -1.0
-        x, y = (np.maximum(own - strike if side > 0 else strike - own, 0.0) for own in (ends, controls))
+        x, y = (
+            np.maximum(levels - strike if side > 0 else strike - levels, 0.0) for levels in (ends, controls)
+        )
         x, y = x[:pairs] + x[pairs:], y[:pairs] + y[pairs:]
         mean_x, mean_y = x.mean(), y.mean()
         covariance, spread = x @ y / pairs - mean_x * mean_y, y @ y / pairs - mean_y**2

@@ -41,7 +41,10 @@ def measure() -> list[Verdict]:
         Verdict("Peak memory of the daily S&P 500 study", peak, "MB", at_most=2000),
         Verdict("Ten times the chains", seconds / tenth_seconds, "times the time", at_most=12),
         Verdict("Ten times the chains", size / tenth_size, "times the store's size", at_most=12),
-        *(Verdict(f"garchdask {verb} on its store", own, "s", at_most=60) for verb, own in reading.items()),
+        *(
+            Verdict(f"garchdask {verb} on its store", taken, "s", at_most=60)
+            for verb, taken in reading.items()
+        ),
     ]
 
 

@@ -48,7 +48,8 @@ def _profile() -> None:
     }
     seconds = best_seconds(*jobs.values(), rounds=30)
     print(
-        "nine models:", ", ".join(f"{job} {1e3 * own:.1f} ms" for job, own in zip(jobs, seconds, strict=True))
+        "nine models:",
+        ", ".join(f"{job} {1e3 * taken:.1f} ms" for job, taken in zip(jobs, seconds, strict=True)),
     )
 
 
@@ -126,23 +127,26 @@ def _to_a_standard_error() -> Verdict:
         random = np.random.default_rng(seed)
         return np.mean([_paper_prices(strikes, random, batch) for _ in range(PATHS // batch)], axis=0)
 
-    own, *theirs = best_seconds(
+    our_time, *theirs = best_seconds(
         ours, *(partial(paper, 0, batch) for batch in (PATHS, PATHS // 2, PATHS // 4))
     )
     spreads = [np.var([job(seed) for seed in range(SEEDS)], axis=0) for job in (ours, paper)]
     gain = geometric_mean((spreads[1] / spreads[0]).ravel())
     print(
-        f"nine models {1e3 * own:.1f} ms, NumPy {1e3 * min(theirs):.0f} ms with {gain:.1f} times the variance"
+        f"nine models {1e3 * our_time:.1f} ms, NumPy {1e3 * min(theirs):.0f} ms "
+        f"with {gain:.1f} times the variance"
     )
     return Verdict(
-        "Time to a standard error", gain * min(theirs) / own, "times as fast as NumPy", at_least=30
+        "Time to a standard error", gain * min(theirs) / our_time, "times as fast as NumPy", at_least=30
     )
 
 
 def _paper_prices(strikes: Floats, random: np.random.Generator, paths: int) -> list[Floats]:
     normals = plain.draws(random, STEPS, paths)
     walks, found = normals.sum(axis=0) / STEPS**0.5, []
-    for name, own in zip(plain.NINE, NINE, strict=True):
-        ends = plain.walk(name, own.params, own.variance, own.last_return, normals)
-        found.append(plain.time_values(ends, walks, (own.variance * STEPS) ** 0.5 / 100, strikes / 100)[0])
+    for name, dynamics in zip(plain.NINE, NINE, strict=True):
+        ends = plain.walk(name, dynamics.params, dynamics.variance, dynamics.last_return, normals)
+        found.append(
+            plain.time_values(ends, walks, (dynamics.variance * STEPS) ** 0.5 / 100, strikes / 100)[0]
+        )
     return found

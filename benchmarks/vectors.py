@@ -33,7 +33,7 @@ def measure() -> list[Verdict]:
         with tempfile.TemporaryDirectory() as cache:
             target = {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": ""} if name else {}
             environment = os.environ | target | {"NUMBA_CACHE_DIR": cache}
-            widths, own = json.loads(
+            widths, cpu_prices = json.loads(
                 subprocess.check_output([sys.executable, "-m", __name__], env=environment)
             )
         print(
@@ -41,7 +41,7 @@ def measure() -> list[Verdict]:
             ", ".join(f"{loop} {width}" for loop, width in widths.items()),
         )
         scalar += [loop for loop, width in widths.items() if not width]
-        prices.append(own)
+        prices.append(cpu_prices)
     return [
         Verdict("Hot loops that are not vectorised", len(scalar), "loops", at_most=0),
         Verdict(

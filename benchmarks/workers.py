@@ -45,8 +45,8 @@ def measure() -> list[Verdict]:
 
 def _gain(name: str, words: list[str], folder: Path, rounds: int) -> Verdict:
     def run(workers: int, turn: int) -> Usage:
-        own = ["--workers", str(workers), "--out", str(folder / f"{workers}-{turn}")]
-        return run_process([*GARCHDASK, *words, *own], cores=2)
+        flags = ["--workers", str(workers), "--out", str(folder / f"{workers}-{turn}")]
+        return run_process([*GARCHDASK, *words, *flags], cores=2)
 
     one, two = map(min, zip(*[(run(1, turn), run(2, turn)) for turn in range(rounds)], strict=True))
     print(

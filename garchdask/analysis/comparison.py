@@ -85,9 +85,9 @@ class Losses:
 
     def groups(self) -> Iterator[tuple[str, str]]:
         yield TOTAL, TOTAL
-        for kind, own in self.sums.groupby("kind", observed=True):
+        for kind, rows in self.sums.groupby("kind", observed=True):
             yield str(kind), TOTAL
-            yield from ((str(kind), str(band)) for band, _ in own.groupby("moneyness", observed=True))
+            yield from ((str(kind), str(band)) for band, _ in rows.groupby("moneyness", observed=True))
 
 
 def losses_of(panel: Panel, bands: int, metrics: Sequence[str]) -> dict[str, Losses]:
@@ -96,12 +96,12 @@ def losses_of(panel: Panel, bands: int, metrics: Sequence[str]) -> dict[str, Los
     for quotes in panel:
         errors, screened = Errors(quotes), screened + len(quotes)
         keys = quotes.rows[["kind", "date"]].assign(moneyness=quotes.bands(bands), **{_QUOTES: 1})
-        for metric, own in parts.items():
+        for metric, frames in parts.items():
             terms = keys.join(pd.DataFrame(errors.terms(metric), keys.index, quotes.models))
-            own.append(terms[errors.used(metric)].groupby(_KEYS, observed=True).sum())
+            frames.append(terms[errors.used(metric)].groupby(_KEYS, observed=True).sum())
     return {
-        metric: Losses(metric, pd.concat(own).groupby(_KEYS, observed=True).sum(), screened)
-        for metric, own in parts.items()
+        metric: Losses(metric, pd.concat(frames).groupby(_KEYS, observed=True).sum(), screened)
+        for metric, frames in parts.items()
     }
 
 

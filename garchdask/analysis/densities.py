@@ -81,9 +81,9 @@ class Densities:
 
 def _tests(daily: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     rows = []
-    for key, own in daily.groupby(keys, sort=False):
-        scores = ndtri(list(_apart(own.sort_values("scored_on"))))
-        counts = {"expiries": len(own), "tested": scores.size}
+    for key, group in daily.groupby(keys, sort=False):
+        scores = ndtri(list(_apart(group.sort_values("scored_on"))))
+        counts = {"expiries": len(group), "tested": scores.size}
         rows.append({**dict(zip(keys, key, strict=True)), **counts, **berkowitz(scores)._asdict()})
     return pd.DataFrame(rows)
 
@@ -134,7 +134,7 @@ def scored_densities(
         local[shared].drop_duplicates(["date", "expiry"])
     ):
         notes.append(f"Left out, because some model has no curve for them: {counted(lacking, 'chain')}.")
-    if closed := sum(bool(own and not own[1]) for own in finals.values()):
+    if closed := sum(bool(final and not final[1]) for final in finals.values()):
         notes.append(
             f"The close stands in for the settlement value of {counted(closed, 'expiry', 'expiries')}."
         )

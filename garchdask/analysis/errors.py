@@ -81,20 +81,21 @@ def _sums(
         counts = {"quotes": np.ones(len(quotes)), "count": quotes.common}
         if _IN_VOLATILITY[0] in names:
             counts["iv_count"] = errors.used(_IN_VOLATILITY[0])
-        terms = {name: np.broadcast_to(own[:, None], quotes.price.shape) for name, own in counts.items()}
+        terms = {name: np.broadcast_to(flags[:, None], quotes.price.shape) for name, flags in counts.items()}
         terms |= {name: errors.terms(name) for name in names}
         frame = _by_model(terms, quotes)
         noises = _by_model({f"{name}_mc": errors.noise(name) for name in names}, quotes) if noise else None
-        for own, grouping in zip(parts, groupings, strict=True):
+        for frames, grouping in zip(parts, groupings, strict=True):
             sums = frame.groupby([keys[key] for key in grouping], observed=True).sum()
             if noises is not None:
                 # A chain's prices share their paths, so their errors may add up. Chains are independent.
                 by_chain = [keys[key] for key in dict.fromkeys([*grouping, "date", "expiry"])]
                 variances = noises.groupby(by_chain, observed=True).sum() ** 2
                 sums = sums.join(variances.groupby(grouping, observed=True).sum())
-            own.append(sums)
+            frames.append(sums)
     return [
-        pd.concat(own).groupby(keys, observed=True).sum() for own, keys in zip(parts, groupings, strict=True)
+        pd.concat(frames).groupby(keys, observed=True).sum()
+        for frames, keys in zip(parts, groupings, strict=True)
     ]
 
 
@@ -113,7 +114,7 @@ def _metrics(wide: pd.DataFrame, names: Sequence[str], full: bool = False) -> pd
                 "dropped": sums["quotes"].astype(int) - table["count"],
                 "iv_count": sums["iv_count"].astype(int),
             }
-        count = sums["iv_count" if name in _IN_VOLATILITY else "count"].where(lambda own: own > 0)
+        count = sums["iv_count" if name in _IN_VOLATILITY else "count"].where(lambda n: n > 0)
         table[name] = METRICS[name].of_mean(sums[name] / count)
         if full:
             root = 2 * table[name].clip(lower=1e-300) if METRICS[name].form == SQUARED else 1
@@ -125,11 +126,11 @@ def _with_unpriced(table: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     """A model without prices keeps its rows, with no quotes in them."""
     pattern = table[table["model"] == panel.models[0]]
     blank = pattern.assign(
-        **{name: 0 if own.dtype.kind == "i" else np.nan for name, own in pattern.iloc[:, 3:].items()}
+        **{name: 0 if column.dtype.kind == "i" else np.nan for name, column in pattern.iloc[:, 3:].items()}
     )
     if "dropped" in blank:
         blank["dropped"] = pattern["count"] + pattern["dropped"]
     whole = pd.concat([table, *(blank.assign(model=model) for model in panel.unpriced)])
     return whole.sort_values(
-        "model", key=lambda own: own.map(panel.stored.index), kind="stable", ignore_index=True
+        "model", key=lambda models: models.map(panel.stored.index), kind="stable", ignore_index=True
     )

@@ -38,7 +38,7 @@ def _lopsided(losers: pd.DataFrame, winners: pd.DataFrame, best: str, level: str
 def _tallies(rows: pd.DataFrame, share: str) -> str:
     return listed(
         [
-            f"{model} on {round(own * dates):,} of {dates:,} dates"
-            for model, own, dates in zip(rows["model"], rows[share], rows["dates"], strict=True)
+            f"{model} on {round(fraction * dates):,} of {dates:,} dates"
+            for model, fraction, dates in zip(rows["model"], rows[share], rows["dates"], strict=True)
         ]
     )

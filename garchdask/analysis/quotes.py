@@ -191,7 +191,7 @@ class Panel:
                 break
         if not any_quote:
             raise self.filters.nothing_passes()
-        return {model for model, own in zip(models, priced, strict=True) if own}
+        return {model for model, has_prices in zip(models, priced, strict=True) if has_prices}
 
     def _blocks(self, models: Sequence[str]) -> Iterator[Quotes]:
         covered, columns = self._covered(), [self.stored.index(model) for model in models]

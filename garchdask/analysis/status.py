@@ -134,8 +134,8 @@ def _index_contents(store: Store) -> Iterator[StatusRow]:
         except Damaged as error:
             yield StatusRow(DAMAGE, "", text=error.cause)
         else:
-            for method, own in group["index"].to_pandas().items() if name == "vix" else ():
-                yield StatusRow("dates with an index", str(method), int(own.count()), own.size)
+            for method, series in group["index"].to_pandas().items() if name == "vix" else ():
+                yield StatusRow("dates with an index", str(method), int(series.count()), series.size)
 
 
 def _progress(cube: Cube) -> StatusRow:
@@ -146,9 +146,9 @@ def _progress(cube: Cube) -> StatusRow:
 
 
 def _skipped(skipped: xr.Dataset) -> Iterator[StatusRow]:
-    for reason, own in skipped.to_dataframe().groupby("reason"):
+    for reason, rows in skipped.to_dataframe().groupby("reason"):
         yield StatusRow(
-            "skipped chains", "", len(own), None, f"{reason}; the first on {_day(own['date'].min())}"
+            "skipped chains", "", len(rows), None, f"{reason}; the first on {_day(rows['date'].min())}"
         )
 
 
@@ -162,19 +162,19 @@ def _fits(fits: xr.Dataset) -> Iterator[StatusRow]:
     rows = fits[["status", "message"]].to_dataframe().reset_index()
     for name in (CONVERGED, BOUNDARY, FAILED):
         yield StatusRow("fits", name, int((rows["status"] == name).sum()))
-    for (model, reason), own in rows[rows["status"] == FAILED].groupby(["model", "message"], sort=False):
-        text = f"{reason}; the first on {_day(own['date'].min())}"
-        yield StatusRow("failed fits", str(model), len(own), fits.sizes["date"], text)
+    for (model, reason), failed in rows[rows["status"] == FAILED].groupby(["model", "message"], sort=False):
+        text = f"{reason}; the first on {_day(failed['date'].min())}"
+        yield StatusRow("failed fits", str(model), len(failed), fits.sizes["date"], text)
 
 
 def _calibrations(cube: Cube) -> Iterator[StatusRow]:
     if any(model.calibrated for model in cube.store.models.values()):
         names = ["calibration_status", "calibration_message"]
         rows = cube.loaded(*names).astype(object).to_dataframe().reset_index()
-        for (model, status, message), own in rows[rows[names[0]] != ""].groupby(["model", *names]):
+        for (model, status, message), group in rows[rows[names[0]] != ""].groupby(["model", *names]):
             topic = "failed calibrations" if status == FAILED else "calibrations"
             text = f"{status}: {message}".removeprefix(f"{FAILED}: ").removesuffix(": ")
-            yield StatusRow(topic, str(model), len(own), int(cube.done.sum()), text)
+            yield StatusRow(topic, str(model), len(group), int(cube.done.sum()), text)
 
 
 def _paths(cube: Cube, persistence: xr.DataArray) -> Iterator[StatusRow]:
@@ -193,16 +193,18 @@ def _paths(cube: Cube, persistence: xr.DataArray) -> Iterator[StatusRow]:
     )
     for topic, by_model, reason in kinds:
         for model in cube.layout.labels["model"]:
-            if not (own := by_model.sel(model=model).to_numpy()).any():
+            if not (values := by_model.sel(model=model).to_numpy()).any():
                 continue
-            i, j = np.unravel_index(own.argmax(), own.shape)
+            i, j = np.unravel_index(values.argmax(), values.shape)
             fit = persistence.reindex(model=[model]).sel(date=dates[i, j]).item()
             text = (
-                f"{reason} in {np.count_nonzero(own):,} of {chains:,} chains; worst on {_day(dates[i, j])} "
-                f"for the expiry {_day(cube.layout.labels['expiry'][i])}"
+                f"{reason} in {np.count_nonzero(values):,} of {chains:,} chains; "
+                f"worst on {_day(dates[i, j])} for the expiry {_day(cube.layout.labels['expiry'][i])}"
                 + ("" if np.isnan(fit) else f", where the fit's persistence is {fit:.3f}")
             )
-            count, total = (own.sum(), paths) if own.dtype.kind == "i" else (np.count_nonzero(own), chains)
+            count, total = (
+                (values.sum(), paths) if values.dtype.kind == "i" else (np.count_nonzero(values), chains)
+            )
             yield StatusRow(topic, model, int(count), total, text)
 
 

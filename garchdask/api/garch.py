@@ -129,18 +129,18 @@ def fit(
     return Fit(**{**vars(found), "model": model.name, "residuals": residuals}, definition=model)
 
 
-def _paired(rates: Floats, own: pd.Index | None, labels: pd.Index | None) -> tuple[Floats, pd.Index | None]:
+def _paired(rates: Floats, dates: pd.Index | None, labels: pd.Index | None) -> tuple[Floats, pd.Index | None]:
     """The rates in the order of the returns, and the labels that either has."""
     if labels is None:
-        return rates, own
-    if own is None or own.equals(labels):
+        return rates, dates
+    if dates is None or dates.equals(labels):
         return rates, labels
-    if not same_labels(own, labels):
+    if not same_labels(dates, labels):
         raise InputError(
             "rate has other dates than the returns. Pass rate.reindex(returns.index, method='ffill'), "
             "or rate.to_numpy() to pair them by position."
         )
-    return rates[own.get_indexer(labels)], labels
+    return rates[dates.get_indexer(labels)], labels
 
 
 def price(

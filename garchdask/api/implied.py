@@ -32,7 +32,7 @@ def implied_volatility(
     given = {"price": price, "forward": forward, "strike": strike, "years": years, "rate": rate, "kind": kind}
     try:
         (*numbers, kinds), labels = broadcast(given)
-        prices, forwards, strikes, times, rates = (np.asarray(own, float) for own in numbers)
+        prices, forwards, strikes, times, rates = (np.asarray(array, float) for array in numbers)
     except InputError:
         raise
     except (TypeError, ValueError) as error:

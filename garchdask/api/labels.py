@@ -83,8 +83,8 @@ def _places(axes: Axes, leading: Axes) -> list[int] | None:
 
 
 def _arranged(values: NDArray[Any], axes: Axes, places: list[int], leading: Axes) -> NDArray[Any]:
-    for own, (axis, place) in enumerate(zip(axes, places, strict=True)):
+    for dimension, (axis, place) in enumerate(zip(axes, places, strict=True)):
         if not axis.equals(leading[place]):
-            values = values.take(axis.get_indexer(leading[place]), own)
+            values = values.take(axis.get_indexer(leading[place]), dimension)
     lacking = [i for i in range(len(leading)) if i not in places]
     return np.expand_dims(values.transpose(np.argsort(places)), lacking)

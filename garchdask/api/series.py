@@ -94,14 +94,14 @@ def _is_whole(key: Any) -> bool:
 
 def _paired(operands: Sequence[Any]) -> list[Any]:
     """Series of one length with different labels, such as x[1:] and x[:-1], are paired as arrays are."""
-    first, *others = (own.index for own in operands if isinstance(own, pd.Series))
+    first, *others = (operand.index for operand in operands if isinstance(operand, pd.Series))
     if any(len(first) == len(other) and not same_labels(first, other) for other in others):
         log.warning(
             "Two series with different labels are paired by position, as arrays are. "
             "Write .to_numpy() to say so, or .align() to pair them by label."
         )
-        return [own.to_numpy() if isinstance(own, ArraySeries) else own for own in operands]
-    return [_plain(own) for own in operands]
+        return [operand.to_numpy() if isinstance(operand, ArraySeries) else operand for operand in operands]
+    return [_plain(operand) for operand in operands]
 
 
 def _operation(name: str, reflected: bool) -> Callable[[ArraySeries, Any], Any]:

@@ -87,7 +87,7 @@ class Caches:
 
     def _next(self, *earlier: str) -> Cache:
         faults = list(earlier)
-        cache = self._next_shared(faults) or _own_cache()
+        cache = self._next_shared(faults) or _throwaway_cache()
         if faults:
             log.warning(
                 "Can't keep compiled code in %s, so %s. "
@@ -112,7 +112,7 @@ def _usual_folder() -> Path:
     return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir()) / "garchdask"
 
 
-def _own_cache() -> Cache:
+def _throwaway_cache() -> Cache:
     try:
         return Cache(throwaway_folder(), shared=False)
     except OSError as error:

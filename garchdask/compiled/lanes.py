@@ -41,7 +41,7 @@ def like(pattern: Any, dtype: Any) -> Any:
 def _shared(*operands: Any) -> Any:
     """The type of an operation on lanes of one type and plain numbers. None for anything else."""
     lanes = {operand for operand in operands if not isinstance(operand, types.Number)}
-    return lanes.pop() if len(lanes) == 1 and all(isinstance(own, Lanes) for own in lanes) else None
+    return lanes.pop() if len(lanes) == 1 and all(isinstance(kind, Lanes) for kind in lanes) else None
 
 
 def widened(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:

@@ -112,13 +112,13 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Obje
         for z in (-1.0, 1.0):
             residual = z * math.sqrt(h)
             stepped += 0.5 * parts.step(variance, before, residual, z, mean_abs)
-            by_state, by_residual, _, by_abs, own = parts.step_slopes(
+            by_state, by_residual, _, by_abs, by_coefficients = parts.step_slopes(
                 variance, before, residual, z, z, mean_abs
             )
-            d_own = own + no_shock + no_mean
+            d_coefficients = by_coefficients + no_shock + no_mean
             by_log_h = by_state * before_by_log_h + 0.5 * by_residual * residual
             for j in range(size):
-                d_stepped[j] += 0.5 * (by_log_h * d_log_h[j] + by_abs * d_abs[j] + d_own[j])
+                d_stepped[j] += 0.5 * (by_log_h * d_log_h[j] + by_abs * d_abs[j] + d_coefficients[j])
             if n_others:
                 partials = parts.state_slopes(variance, h, residual, z)
                 states.step_slopes(partials, first, 0.5 * residual / h, direct, spare)
@@ -173,12 +173,12 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Obje
             sign = sample[SIGN, t] if keep_signs else math.copysign(1.0, z)
             sample[VARIANCE, t], sample[Z, t], sample[SIGN, t] = h, z, sign
 
-            premium_by_log_h, premium_own = parts.premium_slopes(mean, h, sigma, last)
-            by_state, by_residual, by_z, by_abs, own = parts.step_slopes(
+            premium_by_log_h, premium_by_terms = parts.premium_slopes(mean, h, sigma, last)
+            by_state, by_residual, by_z, by_abs, by_coefficients = parts.step_slopes(
                 variance, state, residual, z, sign, mean_abs
             )
-            d_mean = no_variance + no_shock + premium_own
-            d_own = own + no_shock + no_mean
+            d_mean = no_variance + no_shock + premium_by_terms
+            d_coefficients = by_coefficients + no_shock + no_mean
             slope = parts.density_slope(shock, z)
             # Today's term and the step depend on a coefficient through today's state ...
             residual_by_state = -premium_by_log_h * log_h_by_state
@@ -189,7 +189,9 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Obje
             term_by_mean, step_by_mean = -slope * inverse, -by_residual - by_z * inverse
             for j in range(first_mean):
                 scores[j, t] = term_by_state * d_state[j]
-                d_stepped[j] = carry * d_state[j] + (d_own[j] if j < n_variance else by_abs * d_abs[j])
+                d_stepped[j] = carry * d_state[j] + (
+                    d_coefficients[j] if j < n_variance else by_abs * d_abs[j]
+                )
             for j in range(first_mean, size):
                 regressor = d_mean[j] * used[j - first_mean]
                 mean_scores[j - first_mean, t] = term_by_state * d_state[j] + term_by_mean * regressor

@@ -80,8 +80,8 @@ class Space:
         """The model's parameters for returns `scale` times as large as those fitted."""
         values: list[float] = []
         for part in self.model.parts:
-            own = theta[len(values) : len(values) + len(part.parameters)]
-            values += part.reported(own, scale)
+            coefficients = theta[len(values) : len(values) + len(part.parameters)]
+            values += part.reported(coefficients, scale)
         return values
 
     def report_slopes(self, theta: list[float], scale: float) -> Floats:

@@ -115,7 +115,7 @@ def _interpolated(terms: Sequence[Term], variances: Sequence[float], years: floa
     """Total variance is linear in time."""
     variance = variances[0]
     if len(terms) > 1:
-        near, far = (term.years * own for term, own in zip(terms, variances, strict=True))
+        near, far = (term.years * annual for term, annual in zip(terms, variances, strict=True))
         variance = (
             near + (far - near) * (years - terms[0].years) / (terms[1].years - terms[0].years)
         ) / years

@@ -89,7 +89,7 @@ def smile_of(strip: Strip) -> Smile:
     wings = places < strip.pivot, places > strip.pivot
     floors = [_floor(values[wing], values.min()) for wing in wings]
     left, right = (
-        places[wing & (values <= (own or max(floors)))] for wing, own in zip(wings, floors, strict=True)
+        places[wing & (values <= (floor or max(floors)))] for wing, floor in zip(wings, floors, strict=True)
     )
     kept = (places > left.max(initial=-1)) & (places < right.min(initial=values.size))
     strikes = strip.strikes / strip.forward

@@ -72,10 +72,13 @@ def forward_of(listing: Listing) -> tuple[float, Listing, bool]:
     distances = np.abs(strikes / np.median(implied) - 1)
     if implied.size < 3 and distances.min() > _FORWARD_MISMATCH and not math.isnan(listing.carry):
         return listing.carry, listing, True
-    own, agreed = np.abs(implied - strikes).argmin(), float(np.median(implied[distances.argsort()[:_PAIRS]]))
-    if abs(implied[own] / agreed - 1) <= _SCATTER:
-        return float(implied[own]), listing, False
-    prices = np.where(listing.strikes == strikes[own], np.nan, listing.prices)
+    nearest, agreed = (
+        np.abs(implied - strikes).argmin(),
+        float(np.median(implied[distances.argsort()[:_PAIRS]])),
+    )
+    if abs(implied[nearest] / agreed - 1) <= _SCATTER:
+        return float(implied[nearest]), listing, False
+    prices = np.where(listing.strikes == strikes[nearest], np.nan, listing.prices)
     return agreed, replace(listing, prices=prices), True
 
 

@@ -43,7 +43,7 @@ def berkowitz(scores: Floats) -> Berkowitz:
 
     rho = float(
         scipy.optimize.minimize_scalar(
-            lambda own: -profile(own)[0], bounds=(-0.9999, 0.9999), options={"xatol": 1e-9}
+            lambda trial: -profile(trial)[0], bounds=(-0.9999, 0.9999), options={"xatol": 1e-9}
         ).x
     )
     best, mu, sigma = profile(rho)

@@ -90,7 +90,7 @@ class _Products:
         dummies = [_dummies(group) for group in sample.groups]
         columns = sparse.hstack([*dummies, sample.x, sample.y[:, None]], format="csr")
         self._products = (columns.T @ columns).toarray()
-        self._sizes = [own.shape[1] for own in dummies]
+        self._sizes = [block.shape[1] for block in dummies]
         self._freedom = sample.x.shape[0] - sample.x.shape[1]
 
     def at(self, variances: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -98,26 +98,26 @@ class _Products:
 
         V_i is the pattern of variance i, and P the inverse covariance with the regressors projected out.
         """
-        first, effects, own = self._sizes[0], sum(self._sizes), variances[2]
-        root = np.sqrt(np.repeat(variances[:2] / own, self._sizes))
+        first, effects, noise = self._sizes[0], sum(self._sizes), variances[2]
+        root = np.sqrt(np.repeat(variances[:2] / noise, self._sizes))
         scaled = root[:, None] * self._products[:effects]
         inner = np.eye(effects) + scaled[:, :effects] * root
-        weighted = (self._products - scaled.T @ np.linalg.solve(inner, scaled)) / own  # Woodbury's identity
+        weighted = (self._products - scaled.T @ np.linalg.solve(inner, scaled)) / noise  # Woodbury's identity
         covariance = np.linalg.inv(weighted[effects:-1, effects:-1])
         swept = weighted - weighted[:, effects:-1] @ covariance @ weighted[effects:-1]
         parts = slice(0, first), slice(first, effects)
 
-        def with_own(values: Any, total: float) -> Floats:
+        def with_noise(values: Any, total: float) -> Floats:
             """The third of three terms, from their sum when weighted by the variances."""
-            return np.append(values, (total - variances[:2] @ values) / own)
+            return np.append(values, (total - variances[:2] @ values) / noise)
 
-        traces = with_own([np.trace(swept[part, part]) for part in parts], self._freedom)
+        traces = with_noise([np.trace(swept[part, part]) for part in parts], self._freedom)
         rows = [
-            with_own([(swept[a, b] ** 2).sum() for b in parts], t)
+            with_noise([(swept[a, b] ** 2).sum() for b in parts], t)
             for a, t in zip(parts, traces, strict=False)
         ]
-        information = np.array([*rows, with_own([row[2] for row in rows], traces[2])])
-        squares = with_own([(swept[part, -1] ** 2).sum() for part in parts], swept[-1, -1])
+        information = np.array([*rows, with_noise([row[2] for row in rows], traces[2])])
+        squares = with_noise([(swept[part, -1] ** 2).sum() for part in parts], swept[-1, -1])
         return covariance @ weighted[effects:-1, -1], covariance, information, squares
 
 

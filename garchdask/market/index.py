@@ -51,9 +51,9 @@ def read_index(
 def load_index(sources: Sources, columns: Names, hints: Hints, journal: Journal) -> pd.Series:
     mapping, closes = ColumnMap(columns, FIELDS, "--index-columns"), Dated(journal)
     for table in open_tables(sources, mapping.vocabulary(NAMES), hints, journal):
-        own = mapping.columns(table)
-        date = own.get("date") or date_column(table, mapping.flag)
-        close = own.get("close") or _close_column(table, date)
+        mapped = mapping.columns(table)
+        date = mapped.get("date") or date_column(table, mapping.flag)
+        close = mapped.get("close") or _close_column(table, date)
         journal.fact(table.name, "columns", f"date = {date.label}, close = {close.label}")
         values = read_numbers(close)
         close.refuse(

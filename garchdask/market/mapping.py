@@ -22,8 +22,8 @@ class ColumnMap:
                 )
 
     def vocabulary(self, known: Collection[str]) -> frozenset[str]:
-        own = [name for name in self.names.values() if not name.isdecimal()]
-        return frozenset(filter(None, map(plain, (*known, *own))))
+        headers = [name for name in self.names.values() if not name.isdecimal()]
+        return frozenset(filter(None, map(plain, (*known, *headers))))
 
     def columns(self, table: Table) -> dict[str, Column]:
         return {field: table.named(name, self.flag) for field, name in self.names.items()}

@@ -72,10 +72,10 @@ def load_curve(
     mapping, reader = ColumnMap(columns, FIELDS, "--rate-columns"), RateReader(unit, "rate_unit")
     rates = Dated(journal)
     for table in open_tables(sources, mapping.vocabulary(NAMES), hints, journal):
-        own = mapping.columns(table)
-        date = own.get("date") or date_column(table, mapping.flag)
-        term = own.get("maturity") or _term_column(table, date)
-        figures = [own["rate"]] if "rate" in own else _rate_columns(table, date, term)
+        mapped = mapping.columns(table)
+        date = mapped.get("date") or date_column(table, mapping.flag)
+        term = mapped.get("maturity") or _term_column(table, date)
+        figures = [mapped["rate"]] if "rate" in mapped else _rate_columns(table, date, term)
         named = f"date = {date.label}, rate = {', '.join(column.label for column in figures)}"
         journal.fact(table.name, "columns", named + (f", maturity = {term.label}" if term else ""))
         years = [_row_maturities(term, date)] if term else _column_maturities(figures)

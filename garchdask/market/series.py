@@ -85,9 +85,9 @@ class Dated:
         rows = pd.concat(self._frames, ignore_index=True)
         files = np.array([file for file, _ in self._sources], object)
         repeated = rows.duplicated(["date", "key", "value"])
-        for file, own in rows[repeated].groupby(files[rows["source"][repeated]]):
+        for file, repeats in rows[repeated].groupby(files[rows["source"][repeated]]):
             topic = "Rows left out because they repeat another exactly"
-            self._journal.suspect(str(file), topic, own["row"].nunique(), f"row {own['row'].min()}")
+            self._journal.suspect(str(file), topic, repeats["row"].nunique(), f"row {repeats['row'].min()}")
         rows = rows[~repeated]
         if len(clashing := rows[rows.duplicated(["date", "key"], keep=False)]):
             raise self._clash(*clashing.sort_values(["date", "key"], kind="stable").head(2).itertuples())

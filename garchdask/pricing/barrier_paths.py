@@ -39,7 +39,7 @@ def _barriers(
     days = np.arange(terms.steps + 1) / terms.steps
     growth, discounts = terms.spot * (terms.forward / terms.spot) ** days, terms.discount**days
     sums = np.zeros((sampler.shards, barriers.size))
-    for shard, own in enumerate(sums):
+    for shard, shard_sums in enumerate(sums):
         factors = (sampler.normals(stream, range(shard, shard + 1), terms.steps, f) for f in range(count))
         for draws in zip(*factors, strict=True):
             closes = growth[:, None] * levels(draws)
@@ -49,7 +49,9 @@ def _barriers(
                 before = (furthest < sign * barrier).sum(axis=0)  # which is the day of the first touch
                 untouched = before > terms.steps
                 touch = np.append(discounts, 0.0)[before]
-                own[b] += option.value(payoff, payoff * untouched, untouched, touch, terms.discount).sum()
+                shard_sums[b] += option.value(
+                    payoff, payoff * untouched, untouched, touch, terms.discount
+                ).sum()
     means = sums / sampler.shard_size
     return Prices(means.mean(axis=0), means.std(axis=0, ddof=1) / math.sqrt(sampler.shards))
 
@@ -59,7 +61,7 @@ def _walked(walker: Walker | LatentWalker, draws: tuple[np.ndarray, ...]) -> Flo
     blocks, steps, width = draws[0].shape
     levels = np.ones((steps + 1, blocks * width))
     for day in range(1, steps + 1):
-        walker(tuple(np.ascontiguousarray(own[:, :day]) for own in draws), levels[day])
+        walker(tuple(np.ascontiguousarray(factor[:, :day]) for factor in draws), levels[day])
     return levels
 
 

@@ -80,7 +80,7 @@ def _deviations(strikes: Floats, target: Floats) -> Floats:
         guess = np.where(going & ~((low < following) & (following < high)), np.sqrt(low * high), following)
         found[left] = guess
         left = left[going]
-        guess, strikes, target, low, high = (own[going] for own in (guess, strikes, target, low, high))
+        guess, strikes, target, low, high = (array[going] for array in (guess, strikes, target, low, high))
         if not left.size:
             break
     return found

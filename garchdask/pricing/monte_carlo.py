@@ -82,8 +82,8 @@ class Simulation:
         for shards in _split(batch, max(1, _HELD_PATHS // self.sampler.shard_size)):
             with buffer((len(models), self.sampler.paths_in(shards))) as ends:
                 walks = self._walk(walkers, shards, ends, tally.paths)
-                for dynamics, own_ends, sums in zip(models, ends, tally.payoffs, strict=True):
-                    self.sampler.tally(own_ends, walks, self._deviation(dynamics), strikes, sums)
+                for dynamics, model_ends, sums in zip(models, ends, tally.payoffs, strict=True):
+                    self.sampler.tally(model_ends, walks, self._deviation(dynamics), strikes, sums)
         return tally
 
     def finish(self, models: Sequence[Dynamics], tally: Tally) -> list[Prices]:

@@ -78,12 +78,12 @@ def _estimates(results: Results, models: Sequence[Description]) -> Section:
     for described in models:
         model = described.name
         columns = ["quantity", "mean", "min", "max", "mean_t", "significant_5"]
-        own = summary.loc[summary["model"] == model, columns].rename(
+        estimates = summary.loc[summary["model"] == model, columns].rename(
             columns={"mean_t": "mean t", "significant_5": "signif."}
         )
         windows = counted(fits["date"].nunique(), "window")
         sheet = Sheet(
-            own,
+            estimates,
             f"{model} over {windows}",
             "The last column counts the windows whose test rejects at 5%.",
             f"estimates-{model}",

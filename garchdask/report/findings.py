@@ -10,9 +10,9 @@ _ORDER = (READ, ASSUMED, SUSPECT, ERROR)
 
 
 def write_findings(findings: pd.DataFrame, out: TextIO) -> None:
-    for (role, file), own in findings.groupby(["role", "file"], sort=False):
+    for (role, file), rows in findings.groupby(["role", "file"], sort=False):
         print(f"{file} ({role})" if role else file, file=out)
-        for entry in sorted(own.to_dict("records"), key=lambda entry: _ORDER.index(entry["level"])):
+        for entry in sorted(rows.to_dict("records"), key=lambda entry: _ORDER.index(entry["level"])):
             label, text = entry["topic"] if entry["level"] == READ else entry["level"], entry["text"]
             if entry["level"] == SUSPECT:
                 text = f"{entry['topic']}: {entry['count']:,}. First: {text}."

@@ -48,8 +48,10 @@ def _daily(rows: pd.DataFrame) -> Iterator[Sheet]:
         "Unchanged adds yesterday's gap as it is.",
     )
     rho = rows[(rows["quantity"] == "rho") & (rows["group"] != TOTAL)]
-    for by_volume, own in rho.groupby(rho["group"].str.startswith("volume")):
-        wide = _wide(own.assign(group=own["group"].str.removeprefix("volume ")), ["model", "kind"], "group")
+    for by_volume, group in rho.groupby(rho["group"].str.startswith("volume")):
+        wide = _wide(
+            group.assign(group=group["group"].str.removeprefix("volume ")), ["model", "kind"], "group"
+        )
         yield _sheet(wide, f"rho by {'volume' if by_volume else 'moneyness'}")
 
 
@@ -58,7 +60,7 @@ def _wide(rows: pd.DataFrame, side: list[str], across: str) -> pd.DataFrame:
     wide = rows.pivot(index=side, columns=across, values="text").fillna("-")[rows[across].unique()]
     order = rows[side].drop_duplicates()
     if side[0] == "model":
-        order = order.sort_values("model", key=lambda own: pd.Series(own.factorize()[0]), kind="stable")
+        order = order.sort_values("model", key=lambda models: pd.Series(models.factorize()[0]), kind="stable")
     return order.merge(wide.reset_index(), on=side)
 
 

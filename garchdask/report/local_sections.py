@@ -19,8 +19,8 @@ from garchdask.wording import listed
 
 def barrier_sheets(table: pd.DataFrame) -> Iterator[Sheet]:
     watched = "; ".join(
-        f"{how} for {listed(list(own))}"
-        for how, own in table.groupby("monitoring", sort=False)["model"].unique().items()
+        f"{how} for {listed(list(models))}"
+        for how, models in table.groupby("monitoring", sort=False)["model"].unique().items()
     )
     noise = (
         f" The largest Monte Carlo error is {table['std_error'].max():.2g}."
@@ -85,17 +85,17 @@ def local_section(
     paragraphs = [
         "A model in sample was calibrated to the quotes that it is scored on, so the ranking leaves it out."
     ]
-    own = local_rows(rows[(rows["date"] == chain["date"]) & (rows["expiry"] == chain["expiry"])])
+    curves = local_rows(rows[(rows["date"] == chain["date"]) & (rows["expiry"] == chain["expiry"])])
     pictures, folds = list(smile), []
-    if len(own):
+    if len(curves):
         prices = barrier(
-            results, expiry=chain["expiry"], days=int(chain["days"]), models=own["model"].tolist()
+            results, expiry=chain["expiry"], days=int(chain["days"]), models=curves["model"].tolist()
         )
-        pictures += _pictures(own, prices, store.attrs["study"]["solver"])
+        pictures += _pictures(curves, prices, store.attrs["study"]["solver"])
         folds.append(Section("Barrier prices", sheets=list(barrier_sheets(prices))))
         try:
             scored = scored_densities(
-                store, int(chain["days"]), own["model"].tolist(), settlements, panel.chains
+                store, int(chain["days"]), curves["model"].tolist(), settlements, panel.chains
             )
             sheets.append(density_sheet(scored))
         except InputError as error:
@@ -117,8 +117,8 @@ def _pictures(rows: pd.DataFrame, prices: pd.DataFrame, solver: str) -> Iterator
         ),
         "densities": (
             {
-                model: terms.spot * np.interp(levels, own.levels, own.heights) / 100
-                for model, own in densities.items()
+                model: terms.spot * np.interp(levels, density.levels, density.heights) / 100
+                for model, density in densities.items()
             },
             "Density at expiry, per 1% of the spot",
         ),

@@ -74,7 +74,7 @@ def write_report(
         results = store if isinstance(store, Results) else open_results(store)
         finals = None if settlements is None else read_settlements(settlements)
         report = report_of(results, question, ReportOptions(bands, expiry, days, finals), filters, index)
-    sections, images = [own for section in report.sections for own in section.walk()], {}
+    sections, images = [part for section in report.sections for part in section.walk()], {}
     for picture in (picture for section in sections for picture in section.pictures):
         images[picture.name] = _embedded(png := saved(picture, "png"))
         if figures:

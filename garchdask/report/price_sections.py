@@ -90,7 +90,10 @@ def add_prices(
 def _ranking(table: pd.DataFrame, every: dict[str, Losses], question: Question) -> Section:
     models, other = overall(table)["model"], ARITHMETIC if question.average == GEOMETRIC else GEOMETRIC
     usable = [losses for losses in every.values() if not losses.sums.empty]
-    sheets = [_by_metric(usable, replace(question, average=own), models) for own in (question.average, other)]
+    sheets = [
+        _by_metric(usable, replace(question, average=average), models)
+        for average in (question.average, other)
+    ]
     return Section(
         "Ranking",
         sheets=[overall_sheet(table), sheets[0]],
@@ -100,10 +103,11 @@ def _ranking(table: pd.DataFrame, every: dict[str, Losses], question: Question) 
 
 def _by_metric(every: Sequence[Losses], question: Question, models: pd.Series) -> Sheet:
     tables = {
-        own.metric: comparison_table(own, question, overall_only=True).set_index("model") for own in every
+        scored.metric: comparison_table(scored, question, overall_only=True).set_index("model")
+        for scored in every
     }
     losses, in_set = (
-        pd.DataFrame({name.upper(): own[column] for name, own in tables.items()}).loc[models]
+        pd.DataFrame({name.upper(): table[column] for name, table in tables.items()}).loc[models]
         for column in ("loss", "in_set")
     )
     return Sheet(
@@ -138,8 +142,8 @@ def _where(table: pd.DataFrame) -> Section:
 def _errors(panel: Panel, bands: int, metric: str) -> Section:
     errors = error_table(panel, bands, "moneyness", full=True)
     folds = [
-        Section(f"{name.upper()}: {own.title}", sheets=list(error_sheets(errors, [name])))
-        for name, own in METRICS.items()
+        Section(f"{name.upper()}: {measure.title}", sheets=list(error_sheets(errors, [name])))
+        for name, measure in METRICS.items()
         if name != metric
     ]
     if not (volumes := volume_table(panel, bands)).empty:

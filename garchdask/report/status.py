@@ -6,10 +6,10 @@ import pandas as pd
 
 
 def write_status(entries: pd.DataFrame, out: TextIO) -> None:
-    for topic, own in entries.groupby("topic", sort=False):
+    for topic, rows in entries.groupby("topic", sort=False):
         print(str(topic).capitalize(), file=out)
-        width = own["item"].str.len().max()
-        for entry in own.to_dict("records"):
+        width = rows["item"].str.len().max()
+        for entry in rows.to_dict("records"):
             figures = " of ".join(f"{entry[name]:,}" for name in ("count", "total") if pd.notna(entry[name]))
             label = f"{entry['item']:{width}}  " if width else ""
             print(f"  {label}{': '.join(filter(None, (figures, entry['text'])))}".rstrip(), file=out)

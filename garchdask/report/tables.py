@@ -35,8 +35,8 @@ class Sheet:
     def cells(self, column: str) -> list[tuple[str, bool, bool]]:
         """Each cell's text, and whether it is bold and starred."""
         bold, starred = (
-            own[column].tolist() if own is not None and column in own else [False] * len(self.frame)
-            for own in (self.bold, self.starred)
+            marks[column].tolist() if marks is not None and column in marks else [False] * len(self.frame)
+            for marks in (self.bold, self.starred)
         )
         return list(zip(texts(self.frame[column]), bold, starred, strict=True))
 
@@ -72,7 +72,9 @@ def _without_formulas(frame: pd.DataFrame) -> pd.DataFrame:
     for name in frame:
         if frame[name].dtype.kind == "O":
             labels = (label for label in frame[name].unique() if isinstance(label, str))
-            if safe := {label: own for label in labels if (own := escaping.spreadsheet(label)) != label}:
+            if safe := {
+                label: escaped for label in labels if (escaped := escaping.spreadsheet(label)) != label
+            }:
                 frame = frame.assign(**{str(name): frame[name].astype(object).replace(safe)})
     return frame
 

@@ -16,7 +16,9 @@ _BIASES = ["truncation bias", "spacing bias"]
 
 def write_overview(results: VixResults, form: str, out: TextIO) -> None:
     series = results.series()
-    rows = results.vix().assign(text=lambda own: own["reason"].where(own["reason"] != "", own["flags"]))
+    rows = results.vix().assign(
+        text=lambda table: table["reason"].where(table["reason"] != "", table["flags"])
+    )
     remarks = rows.groupby("date")["text"].agg(lambda texts: "; ".join(dict.fromkeys(filter(None, texts))))
     frame = series.assign(remarks=remarks) if remarks.str.len().any() else series
     frame = frame.set_axis(series.index.strftime("%Y-%m-%d")).reset_index()

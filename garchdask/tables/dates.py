@@ -42,16 +42,16 @@ def read_dates(*columns: Column, expiries: Dates | None = None) -> list[Dates]:
     """
     cells = [_cells(column) for column in columns]
     orders = _orders(cells, expiries)
-    dates = [own.dates(order) for own, order in zip(cells, orders, strict=True)]
-    for own, order, values in zip(cells, orders, dates, strict=True):
-        if not all(cell.is_fixed or cell.by_name for cell in own.found):
-            own.column.note(f"order of {own.column.label}", _ORDER_WORDS[order])
-        if any(cell.days[order][0] < 100 for cell in own.found):
-            own.column.assume("century", f"has two-digit years, read as {values.min()} to {values.max()}.")
+    dates = [parsed.dates(order) for parsed, order in zip(cells, orders, strict=True)]
+    for parsed, order, values in zip(cells, orders, dates, strict=True):
+        if not all(cell.is_fixed or cell.by_name for cell in parsed.found):
+            parsed.column.note(f"order of {parsed.column.label}", _ORDER_WORDS[order])
+        if any(cell.days[order][0] < 100 for cell in parsed.found):
+            parsed.column.assume("century", f"has two-digit years, read as {values.min()} to {values.max()}.")
     if _is_a_day_early(cells[0], dates[0]):
         columns[0].assume("time zone", "looks like Asian midnights in UTC, so each is read as the next day.")
-        dates = [values + _evenings(own) * DAY for own, values in zip(cells, dates, strict=True)]
-    return [values[own.codes] for own, values in zip(cells, dates, strict=True)]
+        dates = [values + _evenings(parsed) * DAY for parsed, values in zip(cells, dates, strict=True)]
+    return [values[parsed.codes] for parsed, values in zip(cells, dates, strict=True)]
 
 
 def read_sparse_dates(column: Column) -> Dates:
@@ -92,15 +92,17 @@ def _refuse_half_converted(cells: _Cells) -> None:
 
 def _orders(cells: list[_Cells], expiries: Dates | None = None) -> list[str]:
     """Each column's order. Columns share one if they can, so that one's 13th decides for the other."""
-    for own in cells:
-        if not any(map(own.allows, DATE_ORDERS)):
-            usual = max(DATE_ORDERS, key=lambda order: sum(order in cell.days for cell in own.found))
-            odd = np.array([usual not in cell.days for cell in own.found])
-            own.column.refuse(odd[own.codes], f"is not {_ORDER_WORDS[usual]}, as most of the other dates are")
-    shared = [order for order in DATE_ORDERS if all(own.allows(order) for own in cells)]
+    for parsed in cells:
+        if not any(map(parsed.allows, DATE_ORDERS)):
+            usual = max(DATE_ORDERS, key=lambda order: sum(order in cell.days for cell in parsed.found))
+            odd = np.array([usual not in cell.days for cell in parsed.found])
+            parsed.column.refuse(
+                odd[parsed.codes], f"is not {_ORDER_WORDS[usual]}, as most of the other dates are"
+            )
+    shared = [order for order in DATE_ORDERS if all(parsed.allows(order) for parsed in cells)]
     if not shared:
-        return [_orders([own], expiries)[0] for own in cells]
-    if all(cell.is_fixed for own in cells for cell in own.found):
+        return [_orders([parsed], expiries)[0] for parsed in cells]
+    if all(cell.is_fixed for parsed in cells for cell in parsed.found):
         return shared[:1] * len(cells)
     stated = cells[0].column.table.hints.date_order
     if stated in shared:
@@ -117,22 +119,22 @@ def _weigh(cells: list[_Cells], best: str, rival: str) -> None:
     """Beside a month's name the day usually comes first, so 21-Jan-04 stops only if the rival is likelier."""
     choice = f"{_ORDER_WORDS[best]} or {_ORDER_WORDS[rival]}"
     ours, theirs = _likeliness(cells, best), _likeliness(cells, rival)
-    for own in cells:
-        differs = own.dates(best) != own.dates(rival)
-        doubtful = differs & np.array([theirs > ours or not cell.by_name for cell in own.found])
-        own.column.refuse(
-            doubtful[own.codes],
+    for parsed in cells:
+        differs = parsed.dates(best) != parsed.dates(rival)
+        doubtful = differs & np.array([theirs > ours or not cell.by_name for cell in parsed.found])
+        parsed.column.refuse(
+            doubtful[parsed.codes],
             f"may be {choice}, and no other row decides it. Give --date-order {best} or --date-order {rival}",
         )
         if differs.any() and ours == theirs:
-            one, other = (own.dates(order)[differs.argmax()] for order in (best, rival))
+            one, other = (parsed.dates(order)[differs.argmax()] for order in (best, rival))
             predicate = f"may be {choice}. It is read as {one}; --date-order {rival} makes that {other}."
-            own.column.assume("date order", predicate)
+            parsed.column.assume("date order", predicate)
 
 
 def _likeliness(cells: list[_Cells], order: str) -> tuple[bool, bool, int]:
     """Dates tend to be sorted, past, and close to each other."""
-    dates, every = cells[0].dates(order), np.concatenate([own.dates(order) for own in cells])
+    dates, every = cells[0].dates(order), np.concatenate([parsed.dates(order) for parsed in cells])
     steps = np.diff(dates) / DAY
     is_sorted = (steps >= 0).all() or (steps <= 0).all()
     return bool(is_sorted), bool(dates.max() <= np.datetime64(dt.date.today())), -int(np.ptp(every) / DAY)
@@ -146,9 +148,9 @@ def _by_expiries(cells: list[_Cells], orders: list[str], expiries: Dates | None)
     known = np.datetime64("NaT", "D") if expiries is None else expiries
     overdue, agreeing = {}, {}
     for order in orders:
-        own = end.dates(order)[end.codes] if len(cells) > 1 else np.asarray(known)
-        overdue[order] = np.fmax.reduce((start.dates(order)[start.codes] - own) / DAY, initial=0)
-        agreeing[order] = int((np.abs(own - known) <= 3 * DAY).sum())
+        ends = end.dates(order)[end.codes] if len(cells) > 1 else np.asarray(known)
+        overdue[order] = np.fmax.reduce((start.dates(order)[start.codes] - ends) / DAY, initial=0)
+        agreeing[order] = int((np.abs(ends - known) <= 3 * DAY).sum())
     orders = [order for order in orders if agreeing[order] == max(agreeing.values())]
     sound = [order for order in orders if overdue[order] == 0]
     return sound or [order for order in orders if overdue[order] <= _LONGEST_EXPIRED / DAY] or orders

@@ -45,25 +45,27 @@ def check_end(table: Table, content: bytes, short: np.ndarray, last_row: int) ->
 def check_last_number(column: Column) -> None:
     if (end := _open_end(column)) is None:
         return
-    own, usual = _decimals(end.cell), [_decimals(cell) for cell in end.above]
+    decimals, usual = _decimals(end.cell), [_decimals(cell) for cell in end.above]
     padded = len(usual) >= _ROWS_OF_A_FORMAT or any(re.search(r"[.,]\d*0$", cell) for cell in end.above)
-    lacks_decimals = padded and len(set(usual)) == 1 and own < usual[0]
+    lacks_decimals = padded and len(set(usual)) == 1 and decimals < usual[0]
     ends_in_a_mark = re.search(r"\d[.,]$", end.cell) and not any(cell[-1] in ".," for cell in end.above)
     if tidy(end.cell) and (lacks_decimals or ends_in_a_mark or _lacks_digits(end)):
         raise _cut(column, end)
-    if own < max(usual, default=0) or (not own and len(end.cell) < max(map(len, end.above), default=0)):
+    if decimals < max(usual, default=0) or (
+        not decimals and len(end.cell) < max(map(len, end.above), default=0)
+    ):
         _doubt(column, end)
 
 
 def check_last_date(column: Column) -> None:
     """A date that is cut may still be one: 2021-01-1 of 2021-01-14, or 1/14/20 of 1/14/2021."""
-    if (end := _open_end(column)) is None or not (own := _last_digits(end.cell)):
+    if (end := _open_end(column)) is None or not (digits := _last_digits(end.cell)):
         return
     usual = [len(_last_digits(cell)) for cell in end.above]
     padded = any(re.search(r"(?<!\d)0\d(?!\d)", cell) for cell in (end.cell, *end.above))
-    if len(own) < min(usual, default=0) and (padded or min(usual) > 2):
+    if len(digits) < min(usual, default=0) and (padded or min(usual) > 2):
         raise _cut(column, end)
-    if len(own) < max(usual, default=2):
+    if len(digits) < max(usual, default=2):
         _doubt(column, end)
 
 

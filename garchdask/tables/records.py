@@ -49,8 +49,8 @@ def json_columns(name: str, content: bytes, journal: Journal) -> tuple[Columns, 
         journal.assume(name, "pages", "This is one page of a longer answer. Give the other pages too.")
     records: list[Record] = []
     for document in documents:
-        own, titles = _records(name, document, len(documents) > 1)
-        records += own
+        found, titles = _records(name, document, len(documents) > 1)
+        records += found
     headers = list(dict.fromkeys(key for record in records for key in record))
     limits.check_shape(name, len(records), len(headers))
     limits.check(name, len(records) * len(headers), limits.MOST_SLOW_CELLS, "cells")

@@ -72,11 +72,11 @@ def _products(quotes: Quotes, trading_days: Any, bands: int) -> Iterator[tuple[s
 
 def _groups(totals: dict[str, pd.DataFrame]) -> Iterator[tuple[str, str, pd.DataFrame]]:
     yield TOTAL, TOTAL, totals["band"].groupby("date").sum()
-    for kind, own in totals["band"].groupby("kind", observed=True):
-        yield str(kind), TOTAL, own.groupby("date").sum()
+    for kind, rows in totals["band"].groupby("kind", observed=True):
+        yield str(kind), TOTAL, rows.groupby("date").sum()
     for sums in totals.values():
-        for (kind, group), own in sums.groupby(["kind", "group"], observed=True):
-            yield str(kind), str(group), own
+        for (kind, group), rows in sums.groupby(["kind", "group"], observed=True):
+            yield str(kind), str(group), rows
 
 
 def _regression(moments: Floats, counts: Floats) -> Iterator[tuple[str, float, float, int]]:

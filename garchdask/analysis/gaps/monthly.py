@@ -45,17 +45,17 @@ class MonthlyPanel:
         elif (furthest := quotes.rows["tau"].max()) < self._months:
             self._remarks.append(f"The panel reaches only {counted(furthest, 'month')} to expiry.")
         for kind in quotes.rows["kind"].unique().sort_values():
-            own = quotes.where((quotes.rows["kind"] == kind).to_numpy())
-            names, x = _design(own.rows)
-            date, strike = (own.rows[name].factorize()[0] for name in ("date", "strike"))
-            if min(date.max(), strike.max()) < 2 or len(own) < 2 * len(names) + 3:
+            of_kind = quotes.where((quotes.rows["kind"] == kind).to_numpy())
+            names, x = _design(of_kind.rows)
+            date, strike = (of_kind.rows[name].factorize()[0] for name in ("date", "strike"))
+            if min(date.max(), strike.max()) < 2 or len(of_kind) < 2 * len(names) + 3:
                 self._remarks.append(f"No panel of {kind}s: it needs three months, and three strikes.")
                 continue
-            for model, price in zip(own.models, own.price.T, strict=True):
-                sample = Sample(own.rows["market"].to_numpy() - price, x, (date, strike))
+            for model, price in zip(of_kind.models, of_kind.price.T, strict=True):
+                sample = Sample(of_kind.rows["market"].to_numpy() - price, x, (date, strike))
                 for regression in (OLS, FGLS, TRUNCATED):
                     for figure in self._fitted(regression, sample, price, names, model, kind):
-                        yield Coefficient(regression, model, kind, TOTAL, *figure, len(own))
+                        yield Coefficient(regression, model, kind, TOTAL, *figure, len(of_kind))
 
     def _fitted(
         self, regression: str, sample: Sample, price: Floats, names: list[str], model: str, kind: str
@@ -67,7 +67,9 @@ class MonthlyPanel:
             self._faults[f"No {regression} estimate of {kind}s", str(fault)].append(model)
             return
         # Clusters say nothing of a dummy that only a date or two have.
-        known = [regression == FGLS or np.unique(sample.groups[0][own != 0]).size > 2 for own in sample.x.T]
+        known = [
+            regression == FGLS or np.unique(sample.groups[0][column != 0]).size > 2 for column in sample.x.T
+        ]
         yield from zip(names, fit.coefficients, np.where(known, fit.std_errors, np.nan), strict=True)
         if fit.variances is not None:
             errors = np.full(3, np.nan) if fit.variance_errors is None else fit.variance_errors

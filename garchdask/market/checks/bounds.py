@@ -50,8 +50,8 @@ def _parity_forwards(
     pairs = priced[~put & (price > 0)].merge(priced[put & (price > 0)], on=["chain", "strike"])
     gaps = (pairs["price_x"] - pairs["price_y"]) / discount[pairs["chain"]]
     near = gaps.abs() < _NEAR_THE_MONEY * pairs["strike"]
-    implied, own = (pairs["strike"] + gaps)[near], pairs["chain"][near]
-    forwards = implied.groupby(own).median()
-    scatter = (implied / forwards[own].to_numpy() - 1).abs().groupby(own).median()
-    agreed = (scatter < _PARITY_SCATTER) & (own.groupby(own).size() >= _FEWEST_PAIRS)
+    implied, chains = (pairs["strike"] + gaps)[near], pairs["chain"][near]
+    forwards = implied.groupby(chains).median()
+    scatter = (implied / forwards[chains].to_numpy() - 1).abs().groupby(chains).median()
+    agreed = (scatter < _PARITY_SCATTER) & (chains.groupby(chains).size() >= _FEWEST_PAIRS)
     return forwards[agreed].reindex(range(len(discount))).to_numpy()

@@ -14,8 +14,8 @@ _TIME = "1545"
 
 
 def _parts(table: Table, request: Request) -> list[QuoteColumns]:
-    own = request.mapping.columns(table)
-    columns, given = usual_columns(table, own), dict[str, Any]()
+    mapped = request.mapping.columns(table)
+    columns, given = usual_columns(table, mapped), dict[str, Any]()
     early = {field: table.named(f"{field}_{_TIME}", "Cboe") for field in ("bid", "ask")}
     table, columns = options_only(table, early | columns)
     if columns["bid"].position != early["bid"].position:
@@ -25,7 +25,7 @@ def _parts(table: Table, request: Request) -> list[QuoteColumns]:
     elif request.price in (None, "mid"):  # the index of 15:45 doesn't go with a close
         sentence = "Its quotes and its spot are of 15:45, but a fit on their date sees the close."
         table.journal.assume(table.name, "time of day", sentence)
-        if "spot" not in own:
+        if "spot" not in mapped:
             if spot := table.find([f"active_underlying_price_{_TIME}"]):
                 columns["spot"] = spot
             elif table.has(*(names := [f"underlying_{side}_{_TIME}" for side in early])):

@@ -12,10 +12,10 @@ from garchdask.market.quotes.products import chosen_rows
 from garchdask.tables.numbers import read_numbers
 from garchdask.tables.table import Table
 
-_OWN = ("code", "close", "reserved", "theoretical price", "volatility")
+_SIDE_HEADERS = ("code", "close", "reserved", "theoretical price", "volatility")
 _HEADERS = [
     *("product", "type", "contract month", "strike", "reserved"),
-    *(f"{side} {name}" for side in ("put", "call") for name in _OWN),
+    *(f"{side} {name}" for side in ("put", "call") for name in _SIDE_HEADERS),
     *("index close", "base volatility"),
 ]
 

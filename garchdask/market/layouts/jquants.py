@@ -41,8 +41,8 @@ def _parts(table: Table, request: Request) -> list[QuoteColumns]:
         chosen = chosen_rows(table, request.products, products, osaka.MONTHLY)
         table, given["product"] = table.without(~chosen, "other product"), products[chosen]
 
-    own = {field: column for field, names in _NAMES.items() if (column := table.find(names))}
-    columns = usual_columns(table, own | request.mapping.columns(table))
+    known = {field: column for field, names in _NAMES.items() if (column := table.find(names))}
+    columns = usual_columns(table, known | request.mapping.columns(table))
     given["kind"] = columns["kind"].mapped(
         lambda text: _IS_PUT.get(text.lower().removesuffix(".0")), bool, "is neither 1 (put) nor 2 (call)"
     )

@@ -34,8 +34,8 @@ _USUAL = "NIFTY"
 
 
 def _parts(table: Table, request: Request) -> list[QuoteColumns]:
-    own = {field: column for field, names in _NAMES.items() if (column := _filled(table, names))}
-    table, columns = options_only(table, usual_columns(table, own | request.mapping.columns(table)))
+    known = {field: column for field, names in _NAMES.items() if (column := _filled(table, names))}
+    table, columns = options_only(table, usual_columns(table, known | request.mapping.columns(table)))
     if len(table) and "product" in columns:
         # A symbol with a stray mark is kept, so that it is refused later and not left out.
         symbols = read_labels(columns["product"], lambda symbol: symbol.strip(".,;:*"))

@@ -9,9 +9,9 @@ from garchdask.tables.table import Table
 
 
 def _parts(table: Table, request: Request) -> list[QuoteColumns]:
-    own = request.mapping.columns(table)
-    columns, given = usual_columns(table, own), dict[str, Any]()
-    if "strike" not in own:
+    mapped = request.mapping.columns(table)
+    columns, given = usual_columns(table, mapped), dict[str, Any]()
+    if "strike" not in mapped:
         strikes = read_numbers(columns["strike"])
         # Someone may have divided them already. No index has had strikes of 100,000, nor all in 500s.
         scaled = (strikes >= 100_000).any() or ((strikes % 500 == 0).all() and (strikes >= 10_000).any())

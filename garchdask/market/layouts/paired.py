@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from garchdask.market.quotes.layout import Layout, QuoteColumns, Request
-from garchdask.market.quotes.names import KIND, OWN, SHARED, usual_columns
+from garchdask.market.quotes.names import KIND, PER_SIDE, SHARED, usual_columns
 from garchdask.market.quotes.symbols import holds_symbols
 from garchdask.tables.cells import plain, tidy
 from garchdask.tables.numbers import read_numbers
@@ -14,10 +14,12 @@ from garchdask.tables.table import Column, Table
 
 Side = dict[str, Column]
 
-FIELDS = tuple(f"{side}_{field}" for side in ("call", "put") for field in OWN)
+FIELDS = tuple(f"{side}_{field}" for side in ("call", "put") for field in PER_SIDE)
 _PRICES = ("price", "mid", "settlement", "ask", "close", "last")
 # The lowest place wins among several names of one field.
-_FIELD_OF = {plain(name): (place, field) for field, names in OWN.items() for place, name in enumerate(names)}
+_FIELD_OF = {
+    plain(name): (place, field) for field, names in PER_SIDE.items() for place, name in enumerate(names)
+}
 _SIDE = r"(calls?|コール)|(puts?|プット)"
 _LETTER = r"(c)|(p)"
 _SIDED = re.compile(rf"^\W*(?:(?:{_SIDE})|(?:{_LETTER})[ _.-])(.*)$")
@@ -27,17 +29,17 @@ _MANGLED = re.compile(r"\.1$|_duplicated_0$|\.\.\.\d+$")  # how pandas, polars a
 
 def sides(table: Table, request: Request) -> tuple[Side, Side] | None:
     """The call's and the put's own columns, if the table has both."""
-    own = request.mapping.columns(table)
+    mapped = request.mapping.columns(table)
     call, put = _named(table)
     for name, side in (("call_", call), ("put_", put)):
         side.update(
-            {field.removeprefix(name): column for field, column in own.items() if field.startswith(name)}
+            {field.removeprefix(name): column for field, column in mapped.items() if field.startswith(name)}
         )
     first, second = _repeated(table)
     if not (_is_priced(call) and _is_priced(put)):
         if not _is_priced(first):
             return None
-        if not _calls_come_first(table, own.get("strike") or table.find(SHARED["strike"]), first, second):
+        if not _calls_come_first(table, mapped.get("strike") or table.find(SHARED["strike"]), first, second):
             first, second = second, first
         call, put = first | call, second | put
     return call, put

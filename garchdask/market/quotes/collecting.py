@@ -35,11 +35,13 @@ class QuoteCollector:
         limits.check(self._name, self._rows, limits.MOST_ROWS, "quotes")
         product = quotes.get("product", "")
         labels, codes = ([product], 0) if isinstance(product, str) else (product.categories, product.codes)
-        own = np.array([self._products.setdefault(label, len(self._products)) for label in labels], np.int32)
+        product_codes = np.array(
+            [self._products.setdefault(label, len(self._products)) for label in labels], np.int32
+        )
         file = np.int32(self._files.setdefault(table.name, len(self._files)))
         fields = {
             **quotes,
-            "product": own[codes],
+            "product": product_codes[codes],
             "file": file,
             "row": table.rows.astype(np.int32, copy=False),
         }
@@ -137,8 +139,10 @@ class QuoteCollector:
         if not places.size:
             return
         files, labels = list(self._files), list(self._products)
-        own, first, counts = np.unique(self._columns["file"][places], return_index=True, return_counts=True)
-        for file, place, count in zip(own, places[first], counts, strict=True):
+        file_codes, first, counts = np.unique(
+            self._columns["file"][places], return_index=True, return_counts=True
+        )
+        for file, place, count in zip(file_codes, places[first], counts, strict=True):
             product = labels[self._columns["product"][place]]
             example = f"row {self._columns['row'][place]}" + f" ({product})" * bool(product)
             self._journal.leave_out(files[file], reason, count, example)

@@ -30,7 +30,7 @@ def product_labels(table: Table, named: Column | None, roots: pd.Categorical | N
     result = names[0]
     for other in names[1:]:
         if "" in result.categories:
-            result = _combined(result, other, lambda own, theirs: own or theirs)
+            result = _combined(result, other, lambda label, theirs: label or theirs)
     for other in names[1:]:
         result = _refined(result, other)
     return with_marks(table, result)
@@ -74,7 +74,9 @@ def _refined(labels: pd.Categorical, other: pd.Categorical) -> pd.Categorical:
     mixed = set(
         labels.categories[np.bincount(pairs // len(other.categories), minlength=len(labels.categories)) > 1]
     )
-    return _combined(labels, other, lambda own, theirs: f"{own} {theirs}".strip() if own in mixed else own)
+    return _combined(
+        labels, other, lambda label, theirs: f"{label} {theirs}".strip() if label in mixed else label
+    )
 
 
 def _combined(one: pd.Categorical, other: pd.Categorical, join: Callable[[str, str], str]) -> pd.Categorical:

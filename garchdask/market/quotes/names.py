@@ -24,7 +24,7 @@ SHARED = {
     "product": ("product", "root", "option_root", "root_symbol"),
 }
 # Fields that each has for itself.
-OWN = {
+PER_SIDE = {
     "price": ("price", "market_price", "option_price", "premium", "価格"),
     "mid": ("mid", "mid_price", "midpoint"),
     "bid": ("bid", "best_bid", "bid_price", "bid_eod", "買気配"),
@@ -54,17 +54,17 @@ OWN = {
     ),
 }
 KIND = ("kind", "option_type", "call_put", "put_call", "cp_flag", "cp", "type", "right", "プット/コール")
-NAMES = {**SHARED, "kind": KIND, **OWN}
+NAMES = {**SHARED, "kind": KIND, **PER_SIDE}
 
 
-def usual_columns(table: Table, own: dict[str, Column]) -> dict[str, Column]:
-    """The column of each field that has one. `own` is decided already, and its columns serve nothing else."""
-    found = {field: table.find(names) for field, names in NAMES.items() if field not in own}
-    columns = {field: column for field, column in found.items() if column and column not in own.values()}
+def usual_columns(table: Table, decided: dict[str, Column]) -> dict[str, Column]:
+    """The column of each field that has one. `decided` is final, and its columns serve nothing else."""
+    found = {field: table.find(names) for field, names in NAMES.items() if field not in decided}
+    columns = {field: column for field, column in found.items() if column and column not in decided.values()}
     if (
         "spot" not in columns
         and (column := table.find(["underlying"]))
         and any(map(is_numeral, column.sample()))
     ):
         columns["spot"] = column
-    return columns | own
+    return columns | decided

@@ -43,8 +43,8 @@ def sorted_contracts(columns: Columns) -> tuple[Columns, Places, Places]:
     np.divmod(key, longest, out=(key, lives))
     key += first
     lives += key
-    own = (key.view("datetime64[D]"), lives.view("datetime64[D]"), puts, strikes[places])
-    return dict(zip(CONTRACT, own, strict=True)), order, again
+    ordered = (key.view("datetime64[D]"), lives.view("datetime64[D]"), puts, strikes[places])
+    return dict(zip(CONTRACT, ordered, strict=True)), order, again
 
 
 def _sorted(key: Places) -> tuple[Places, Places]:

@@ -29,13 +29,13 @@ class HestonNandi(NamedTuple):
     ) -> StepSlopes:
         # Multiplied out, h' = omega + c^2 h + a^2 z^2 - 2 a c u e.
         _, c, a, u = self
-        own = (
+        by_coefficients = (
             1.0,
             2 * (c * variance - a * u * residual),
             2 * (a * z * z - c * u * residual),
             -2 * a * c * residual,
         )
-        return c * c, -2 * a * c * u, 2 * a * a * z, 0.0, own
+        return c * c, -2 * a * c * u, 2 * a * a * z, 0.0, by_coefficients
 
 
 def _report(p: HestonNandi, scale: float) -> tuple[float, ...]:

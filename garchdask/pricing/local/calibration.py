@@ -68,19 +68,19 @@ class Calibrator:
         return self._fits[shape]
 
     def _typical_volatility(self) -> float:
-        known = (own := self._targets.volatilities)[np.isfinite(own)]
+        known = (implied := self._targets.volatilities)[np.isfinite(implied)]
         return float(np.clip(np.median(known), 0.02, 0.98)) if known.size else 0.2
 
     def _evaluate(self, shape: LocalVolatility, point: Floats) -> tuple[Floats, Floats]:
         """The errors, and the volatilities that are checked. Each row has a value and then its slopes."""
         targets, spot, bump = self._targets, self._targets.terms.spot, 1e-6
         points = np.vstack([point, point + bump * np.eye(point.size)])
-        curves = [shape.curve_at(spot, *own) for own in points.tolist()]
+        curves = [shape.curve_at(spot, *params) for params in points.tolist()]
         prices = mean_payoffs(self._solve(curves, targets.terms), targets.strikes, targets.sides)
         errors = (targets.terms.discount * prices - targets.prices[:, None]) / self._scale
         volatilities = raw(spot * shape.checked[:, None], spot, *np.array(curves).T[1:])
-        for own in (errors, volatilities):
-            own[:, 1:] = (own[:, 1:] - own[:, :1]) / bump
+        for table in (errors, volatilities):
+            table[:, 1:] = (table[:, 1:] - table[:, :1]) / bump
         return errors, volatilities
 
     def _descend(self, shape: LocalVolatility, point: Floats) -> CurveFit:

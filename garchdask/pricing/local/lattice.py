@@ -32,7 +32,8 @@ def solve(
         ]
     )
     touched = [
-        _grow(np.array(curve), setting, *own) for curve, *own in zip(curves, levels, masses, strict=True)
+        _grow(np.array(curve), setting, *outputs)
+        for curve, *outputs in zip(curves, levels, masses, strict=True)
     ]
     return Outcome(levels.T, masses.T, np.array(touched))
 
