@@ -18,6 +18,7 @@ PARTS = (
     "workers",
     "scaling",
     "reading",
+    "exporting",
     "vix",
 )
 

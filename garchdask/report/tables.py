@@ -1,14 +1,15 @@
 """One table in any output format. CSV and JSON keep every digit; the others are for reading."""
 
-import json
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TextIO
 
+import numpy as np
 import pandas as pd
 
 from garchdask.report import escaping
+from garchdask.report.records import csv_lines, json_objects
 
 MACHINE_FORMS = ("csv", "json")
 _ESCAPES = {"table": escaping.plain, "markdown": escaping.markdown, "latex": escaping.latex}
@@ -46,7 +47,7 @@ def write_table(parts: pd.DataFrame | Iterable[pd.DataFrame], form: str, out: Te
     frames = map(_with_text_dates, [parts] if isinstance(parts, pd.DataFrame) else parts)
     if form == "csv":
         for i, frame in enumerate(frames):
-            _without_formulas(frame).to_csv(out, index=False, header=i == 0, lineterminator="\n")
+            out.writelines(csv_lines(_without_formulas(frame), header=i == 0))
     elif form == "json":
         _write_json(frames, out)
     else:
@@ -81,20 +82,19 @@ def _without_formulas(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _with_text_dates(frame: pd.DataFrame) -> pd.DataFrame:
     dates = [name for name in frame if frame[name].dtype.kind == "M"]
-    return frame.assign(
-        **{name: frame[name].to_numpy().astype("datetime64[D]").astype(str) for name in dates}
-    )
+    return frame.assign(**{name: _text_dates(frame[name]) for name in dates})
+
+
+def _text_dates(column: pd.Series) -> pd.Categorical:
+    codes, days = pd.factorize(column.to_numpy().astype("datetime64[D]").view(np.int64))
+    return pd.Categorical.from_codes(codes, days.view("datetime64[D]").astype(str))
 
 
 def _write_json(frames: Iterable[pd.DataFrame], out: TextIO) -> None:
     separator = "[\n"  # held back, so that a table that can't be read prints nothing
     for frame in frames:
-        for record in frame.to_dict("records"):
-            known = {
-                k: None if v is pd.NA or (isinstance(v, float) and not math.isfinite(v)) else v
-                for k, v in record.items()
-            }
-            out.write(separator + json.dumps(known))
+        for objects in json_objects(frame):
+            out.writelines((separator, objects))
             separator = ",\n"
     out.write("\n]\n" if separator == ",\n" else "[]\n")
 
