@@ -14,6 +14,7 @@ from .api.implied import implied_volatility as implied_volatility
 from .api.local import barrier_price as barrier_price
 from .api.local import calibrate as calibrate
 from .api.model_checks import check_model as check_model
+from .api.rates import read_rates as read_rates
 from .engine.checking import check as check
 from .engine.preview import dry_run as dry_run
 from .engine.run import run as run
@@ -23,7 +24,6 @@ from .exceptions import RunStopped as RunStopped
 from .exceptions import UnitWarning as UnitWarning
 from .market.index import read_index as read_index
 from .market.options import read_options as read_options
-from .market.rates import read_rates as read_rates
 from .models.model import Model as Model
 from .models.parts import Variance as Variance
 from .report.page import write_report as write_report
