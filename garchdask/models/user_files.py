@@ -5,8 +5,10 @@ import linecache
 import re
 import sys
 import traceback
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from garchdask.exceptions import InputError, suggestion
@@ -54,14 +56,39 @@ def _run(path: Path) -> dict[str, Any]:
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check the name and the folder.")
     linecache.cache.pop(str(path), None)
-    scope, folder = {"__name__": path.stem, "__file__": str(path)}, str(path.absolute().parent)
-    sys.path.insert(0, folder)  # for the files beside it
+    module = ModuleType(path.stem)
+    module.__file__ = str(path.absolute())
+    with _importing_from(path.absolute().parent):
+        sys.modules.setdefault(path.stem, module)  # dataclasses look for their module
+        exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
+    return vars(module)
+
+
+@contextmanager
+def _importing_from(folder: Path) -> Iterator[None]:
+    """The folder's modules are then forgotten, or they would hide an edit, and another folder's namesakes."""
+    before, writes_none = set(sys.modules), sys.dont_write_bytecode
+    sys.path.insert(0, str(folder))
+    sys.dont_write_bytecode = True
+    importlib.invalidate_caches()
     try:
-        exec(compile(path.read_bytes(), str(path), "exec"), scope)
+        yield
     finally:
+        added = set(sys.modules) - before
+        local = {name for name in added if _lies_in(sys.modules[name], folder)}
+        for name in added:
+            if name.partition(".")[0] in local:
+                linecache.cache.pop(getattr(sys.modules.pop(name), "__file__", None) or "", None)
+        sys.dont_write_bytecode = writes_none
         with suppress(ValueError):
-            sys.path.remove(folder)
-    return scope
+            sys.path.remove(str(folder))
+
+
+def _lies_in(module: Any, folder: Path) -> bool:
+    known = getattr(module, "__dict__", {})
+    return any(
+        Path(place).parent == folder for place in known.get("__path__") or [known.get("__file__") or ""]
+    )
 
 
 def _failure(source: str, error: BaseException) -> str:

@@ -11,6 +11,7 @@ import xarray as xr
 
 import garchdask as gd
 from garchdask.estimation.fitting import Window
+from garchdask.models.names import model_of
 from garchdask.settings.workflows import load_study
 from tests.processes import flags
 from tests.user_models import like_gjr, write_file
@@ -125,6 +126,31 @@ def test_a_file_that_gives_no_model_says_why(cli, tmp_path, monkeypatch, text, r
     write_file(tmp_path / "m.py") if text is None else (tmp_path / "m.py").write_text(text)
     done = cli("models", reference)
     assert (done.status, cause in done.err) == (2, True), done.err
+
+
+WITH_A_HELPER = """
+from __future__ import annotations
+import dataclasses
+import garchdask as gd
+from my_helpers import FACTOR
+
+@dataclasses.dataclass
+class Step:
+    factor: float
+
+    def __call__(self, variance, residual, omega):
+        return omega * self.factor
+
+model = gd.Variance.from_step(Step(FACTOR), name="mine", start={"omega": 1})
+"""
+
+
+def test_an_edit_of_the_file_beside_a_models_counts_and_so_does_its_folder(tmp_path):
+    for place, factor in (("one", 2), ("one", 3), ("two", 4)):
+        (folder := tmp_path / place).mkdir(exist_ok=True)
+        (folder / "my_helpers.py").write_text(f"FACTOR = {factor}")
+        (folder / "m.py").write_text(WITH_A_HELPER)
+        assert model_of(f"{folder / 'm.py'}:model").variance.step.following({"omega": 1}) == [factor]
 
 
 def test_remote_workers_need_no_file(settings, folder, cluster, tmp_path):
