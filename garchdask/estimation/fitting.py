@@ -14,6 +14,7 @@ from garchdask.estimation.optimiser import curvatures, maximise
 from garchdask.estimation.sample import MEMORY, SCALE, VARIANCE, Z, new_structure
 from garchdask.estimation.sandwich import standard_errors
 from garchdask.estimation.search import Maximum, Search
+from garchdask.estimation.space import Space
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.nesting import restrictions
 from garchdask.models.parts import Estimator
@@ -21,6 +22,10 @@ from garchdask.models.parts import Estimator
 CONVERGED, BOUNDARY, FAILED = "converged", "boundary", "failed"
 
 _NONE = np.empty(0)
+# In standard errors: a thousand times the differences that give the Hessian, which hardly changes over it.
+_BESIDE = 1e-3
+# A Hessian that is so many times its neighbour's size has met a kink.
+_JUMP = 1.01
 
 # (model, coefficients, evaluated sample, truncation) -> the residuals and the memory
 Outlook = Callable[[Model, Floats, Floats, int], tuple[Floats, Floats]]
@@ -71,12 +76,17 @@ class Window:
         if logs not in self._searches:
             self._searches[logs] = Search(returns / scale, self._rates / scale, scale, self._truncation)
         if (maximum := self._searches[logs].maximum(model)) is None:
-            start = dict(zip(model.variance.parameters, model.variance.starts[0], strict=True))
-            fault = not model.variance.built_in and model.variance.fault(start, scale**2)
+            fault = not model.variance.built_in and self._fault_at_start(model, scale)
             return self._failure(model, fault or "no stable maximum was found from any start")
         # The likelihood is always that of the simple returns, so that all models can be compared.
         jacobian = returns.size * math.log(scale) + (returns.sum() / 100 if logs else 0.0)
         return self._success(model, self._searches[logs], maximum, float(jacobian), outlook)
+
+    def _fault_at_start(self, model: Model, scale: float) -> str:
+        part = model.variance
+        start = dict(zip(part.parameters, part.starts[0], strict=True))
+        residuals = self._returns - self._rates * model.mean.over_rate
+        return part.fault_along(start, residuals) or part.fault(start, scale**2)
 
     def _success(
         self, model: Model, search: Search, maximum: Maximum, jacobian: float, outlook: Outlook
@@ -84,10 +94,9 @@ class Window:
         space, theta, scale = maximum.space, maximum.theta.copy(), search.scale
         space.snap(theta)
         reached, sample = space.reached(theta), search.sample(model)
-        outer, hessian = np.empty((2, theta.size, theta.size))
-        loglik = curvatures(
-            objective(model), theta, new_structure(model, self._truncation), sample, outer, hessian
-        )
+        loglik, outer, hessian = self._curvatures(model, theta, sample)
+        if not model.variance.built_in:  # a user's step may have a kink anywhere, as |z - b| has
+            hessian = self._off_the_kinks(space, theta, sample, outer, hessian)
         slopes = space.report_slopes(theta.tolist(), scale)
         errors = standard_errors(
             hessian, outer, slopes, space.weights[reached], bool(reached[space.cusps].any())
@@ -117,6 +126,24 @@ class Window:
             residuals=residuals,
             memory=memory,
         )
+
+    def _curvatures(self, model: Model, theta: Floats, sample: Floats) -> tuple[float, Floats, Floats]:
+        outer, hessian = np.empty((2, theta.size, theta.size))
+        structure = new_structure(model, self._truncation)
+        return curvatures(objective(model), theta, structure, sample, outer, hessian), outer, hessian
+
+    def _off_the_kinks(
+        self, space: Space, theta: Floats, sample: Floats, outer: Floats, hessian: Floats
+    ) -> Floats:
+        """A maximum often lies on one day's kink, where a difference of slopes measures only their jump.
+
+        The Hessian just beside it, towards the start and so within the limits, is then the one to use.
+        """
+        inward, units = space.starts[0] - theta, np.sqrt(1.0 + outer.diagonal())
+        beside = theta + inward * _BESIDE / max(np.abs(inward * units).max(), _BESIDE)
+        other = self._curvatures(space.model, beside, sample.copy())[2]
+        size, other_size = (np.abs(matrix / units / units[:, None]).max() for matrix in (hessian, other))
+        return other if size > _JUMP * other_size else hessian
 
     def _historical(self, model: Model) -> Estimate:
         """The one parameter is the standard deviation of the last few returns."""

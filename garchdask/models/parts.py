@@ -258,6 +258,7 @@ class Variance(Part):
         state
             The first value of each further state: a number, or a function of `variance` and the parameters.
             The step then takes the states by name too, and returns the variance and then their next values.
+            The mapping, the step's arguments and its results have the states in one order.
 
         Returns
         -------
@@ -309,6 +310,10 @@ class Variance(Part):
 
     def fault(self, params: Params, variance: float) -> str:
         """In words, where the step gives a variance that is not positive; nothing if it doesn't."""
+        return ""
+
+    def fault_along(self, params: Params, residuals: Floats) -> str:
+        """Likewise, on the first such day of a series."""
         return ""
 
 

@@ -1,6 +1,7 @@
 """A user's model fits and prices as the same equation does when it is built in, or written plainly."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -110,6 +111,62 @@ def test_a_path_whose_variance_turns_negative_is_stopped_and_its_line_is_named(c
     assert chain.attrs["exploded"] / chain.attrs["paths"] == pytest.approx(stats.norm.cdf(-2), abs=3e-4)
     assert np.isfinite(chain["price"]).all()
     assert "return omega + gamma * residual" in caplog.text
+
+
+def test_a_fit_that_a_crash_defeats_names_the_line():
+    def step(variance, residual, omega, beta):
+        return omega + beta * variance + 0.1 * residual
+
+    returns = synthetic.returns(600).copy()
+    returns[300] = -22.0
+    fit = gd.fit(returns, gd.Variance.from_step(step, name="linear", start={"omega": 0.5, "beta": 0.6}))
+    assert fit.status == "failed"
+    assert "a residual of -22, in test_user_models.py" in fit.message
+
+
+def plain_terms(step, params, returns):
+    """Each day's normal log-likelihood, and its z."""
+    first = np.mean(returns**2)
+    variances = [np.mean([step(first, side * first**0.5, *params) for side in (-1, 1)])]
+    for residual in returns[:-1]:
+        variances.append(step(variances[-1], residual, *params))
+    return stats.norm.logpdf(returns, scale=np.sqrt(variances)), returns / np.sqrt(variances)
+
+
+@pytest.mark.exhaustive
+def test_a_floor_under_a_logarithm_holds_on_a_day_without_a_move():
+    def step(variance, residual, omega, alpha, beta):
+        with np.errstate(divide="ignore"):
+            return np.exp(omega + alpha * max(np.log(residual**2), -5) + beta * np.log(variance))
+
+    returns = RETURNS.copy()
+    returns[700] = 0.0
+    start = {"omega": 0.05, "alpha": 0.04, "beta": 0.94}
+    fit = gd.fit(returns, gd.Variance.from_step(step, name="log_garch", start=start))
+    assert fit.loglik == pytest.approx(plain_terms(step, fit.params.values(), returns)[0].sum(), rel=1e-10)
+
+
+def test_a_maximum_on_a_kink_has_the_standard_errors_of_the_smooth_likelihood_beside_it():
+    def step(variance, residual, omega, alpha, shift, beta, size=abs):
+        return (omega + alpha * size(residual - shift * variance**0.5) + beta * variance**0.5) ** 2
+
+    def smooth_terms(params):
+        """With each day held on its side of the kink."""
+        sides = iter(np.where(np.append([-1, 1], z) > theta[2], 1, -1))
+        return plain_terms(partial(step, size=lambda x: next(sides) * x), params, returns)[0]
+
+    def scores(params):
+        return (
+            np.array([smooth_terms(params + d) - smooth_terms(params - d) for d in 1e-5 * np.eye(4)]) / 2e-5
+        )
+
+    returns, start = peers.SP500[:1500], {"omega": 0.03, "alpha": 0.05, "shift": 0.1, "beta": 0.85}
+    fit = gd.fit(returns, gd.Variance.from_step(step, name="shifted", start=start))
+    z = plain_terms(step, theta := np.array(list(fit.params.values())), returns)[1]
+    assert np.abs(z - theta[2]).min() < 1e-7
+    hessian = np.array([(scores(theta + d) - scores(theta - d)).sum(axis=1) for d in 1e-5 * np.eye(4)]) / 2e-5
+    errors = np.sqrt(np.square(np.linalg.solve(hessian, scores(theta))).sum(axis=1))
+    assert list(fit.std_errors.values()) == pytest.approx(errors, rel=0.02)
 
 
 def test_check_model_passes_a_sound_model_and_doubts_an_explosive_one():

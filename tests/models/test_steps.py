@@ -1,5 +1,6 @@
 """A step written in plain Python is recorded faithfully, or refused with its own line."""
 
+import functools
 import math
 import pickle
 import random
@@ -11,7 +12,11 @@ import pytest
 from scipy import special
 
 import garchdask as gd
+from garchdask.market.chain import Terms
 from garchdask.models import parts
+from garchdask.pricing.dynamics import Dynamics
+from garchdask.pricing.paths import BLOCK, Walker
+from tests.tiers import sweep
 from tests.user_models import GJR_START, gjr_step, like_gjr
 
 START = {"a": 0.3, "b": 0.8}
@@ -48,6 +53,29 @@ def with_branches(h, e, a, b):
     return a * h
 
 
+def with_a_bare_except(h, e, a, b):
+    try:
+        if e < -1:
+            return a + 2 * b * h
+    except:  # noqa: E722
+        pass
+    return a + b * h
+
+
+def with_a_default(h, e, a, b, weight=1.0, root=math.sqrt):
+    return a + b * root(h * h + weight * e * e)
+
+
+class WithMethods:
+    weight = 2.0
+
+    def news(self, e):
+        return math.sqrt(1 + self.weight * e * e)
+
+    def __call__(self, h, e, a, b):
+        return a * self.news(e) + b * h
+
+
 STEPS = {
     "powers": lambda h, e, a, b: a + abs(e) ** 1.5 * h**0.25 + h**b + e**4 + (1 + e * e) ** -2 + b**e,
     "math": lambda h, e, a, b: math.exp(a * math.log(h) + b * math.tanh(e / sqrt(h))) + math.gamma(1.5),
@@ -63,10 +91,19 @@ STEPS = {
     "loop": with_a_loop,
     "import": with_an_import,
     "branches": with_branches,
+    "bare except": with_a_bare_except,
+    "partial": functools.partial(with_a_default, weight=2.0),
+    "object": WithMethods(),
+    "arrays": lambda h, e, a, b: (2 * np.asarray([a, b * h]) * np.full(2, 0.25, dtype=float)).sum(),
+    "logic": lambda h, e, a, b: (
+        a + b * h * np.logical_and(e < 0, np.logical_not(h > 1)) + np.logical_or(e > 2, h < 0.3)
+    ),
+    "high powers": lambda h, e, a, b: a + b * h + (e / 4) ** 18 + (e / 4) ** 17 / 100,
+    "steep": lambda h, e, a, b: a + b * h / (1 + math.exp(30 * e)),
 }
 
 
-@pytest.mark.parametrize("form", STEPS)
+@pytest.mark.parametrize("form", sweep(STEPS, ["powers", "extremes", "helpers", "branches", "object"]))
 def test_the_compiled_step_and_its_slopes_are_those_of_the_function(form):
     step = STEPS[form]
     formulas = gd.Variance.from_step(step, name="mine", start=START).formulas
@@ -83,6 +120,25 @@ def test_the_compiled_step_and_its_slopes_are_those_of_the_function(form):
         slopes = [(step(*(point + nudge)) - step(*(point - nudge))) / 2e-6 for nudge in 1e-6 * np.eye(4)]
         assert 4 * value == pytest.approx(step(*point), rel=1e-13)
         assert [by_h, 2 * by_e, *np.multiply(4, by_parameters)] == pytest.approx(slopes, rel=1e-6, abs=1e-7)
+
+
+@pytest.mark.parametrize("form", sweep(STEPS, ["branches"]))
+def test_paths_follow_the_function(form):
+    model = gd.Model(gd.Variance.from_step(STEPS[form], name="mine", start=START))
+    normals = np.random.default_rng(0).uniform(-1.2, 1.2, (1, 3, BLOCK)).astype(np.float32)
+    walker = Walker(Dynamics(model, START, 0.9), Terms(100.0, 100.0, 0.0, 3 / 252, 3, np.empty(0)))
+    ends = np.empty(BLOCK)
+    assert walker((normals,), ends) == (0, 0)
+    for end, shocks in zip(ends, normals[0].T.tolist(), strict=True):
+        level, h = 1.0, 0.9
+        for z in shocks:
+            level, h = level * (1 + sqrt(h) * z / 100), STEPS[form](h, sqrt(h) * z, **START)
+        assert end == pytest.approx(level, rel=1e-12)
+
+
+def test_numpys_truth_values_may_be_inverted():
+    step = gd.Variance.from_step(lambda h, e, a, b: a + b * ~(e < 0), name="mine", start=START).step
+    assert step.following({"residual": [-1.0, 1.0], **START})[0] == pytest.approx([0.3, 1.1])
 
 
 def test_a_digest_follows_what_is_calculated_and_not_how_it_is_spelt():
@@ -127,6 +183,30 @@ def draws(h, e, a, b):
     return a + b * h * random.random()
 
 
+def draws_in_a_storm(h, e, a, b):
+    return a + b * h * (random.random() if h > 8 else 1)
+
+
+def falls_back_in_a_crash(h, e, a, b):
+    try:
+        return a + b * h * (math.erf(-e / 9) if e < -5 else 1)
+    except Exception:
+        return a + b * h
+
+
+def remembers(h, e, a, b, past=[0.0]):  # noqa: B006
+    past.append(e * e)
+    return a + b * h + past[-2]
+
+
+def has_a_threshold(h, e, a, b):
+    return a + (0.9 if e < b else 0.8) * h
+
+
+def is_swapped(residual, variance, a, b):
+    return a + b * abs(variance) + residual**2
+
+
 @pytest.mark.parametrize(
     ("step", "line", "cause"),
     [
@@ -136,6 +216,11 @@ def draws(h, e, a, b):
         (misspells, "return a + b * hh", "NameError: name 'hh' is not defined"),
         (forgets, "def forgets(h, e, a, b):", "must return one number, but returns nothing"),
         (draws, "def draws(h, e, a, b):", "another result each time"),
+        (draws_in_a_storm, "def draws_in_a_storm", "without random numbers"),
+        (falls_back_in_a_crash, "def falls_back_in_a_crash", "`except`"),
+        (remembers, "def remembers", "a memory of its own"),
+        (has_a_threshold, "def has_a_threshold", "uses b only in a condition"),
+        (is_swapped, "def is_swapped", "the variance first"),
     ],
 )
 def test_a_step_that_cannot_be_compiled_is_refused_with_its_line(step, line, cause):
@@ -156,11 +241,29 @@ def takes_a_root(h, e, a, b):
     return a + b * h + news
 
 
+def hides_a_nan(h, e, a, b):
+    news = np.sqrt(e + 3)
+    return np.maximum(a, b * h + news)
+
+
+def guards(h, e, a, b):
+    assert e > -3
+    return a + b * h
+
+
+def fits_a_power(h, e, a, b):
+    news = e ** (2.5 * b)
+    return a + news
+
+
 @pytest.mark.parametrize(
     ("step", "fault"),
     [
         (goes_negative, r"variance of -\d.*: return a \+ b \* h - news"),
         (takes_a_root, r"of nan .*: news = np.sqrt"),
+        (hides_a_nan, r"of nan .*: news = np.sqrt"),
+        (guards, r"of nan .*: assert e > -3"),
+        (fits_a_power, r"of nan .* residual of -1, .*: news = e \*\* "),
     ],
 )
 @pytest.mark.parametrize(
@@ -185,6 +288,13 @@ def test_a_step_without_a_positive_variance_is_refused_with_its_line(step, fault
         ({"limits": ["alpha + beta"]}, "A limit is an inequality"),
         ({"limits": ["alpha + bet < 1"]}, 'names "bet"'),
         ({"limits": ["alpha + beta < 0.5"]}, "strictly inside"),
+        ({"limits": ["alpha^2 + beta < 1"]}, "write a power as"),
+        ({"bounds": [(0, 1)] * 4}, "bounds must be a mapping"),
+        ({"state": ["trend"]}, "state must be a mapping"),
+        (
+            {"step": lambda h, e, x, y, a: (a + x + y, h, x), "start": {"a": 1}, "state": {"y": 1, "x": 1}},
+            "takes x, y, but `state` lists y, x",
+        ),
         ({"step": lambda h, e, omega, alpha, gamma, beta: omega + alpha * beta}, "doesn't use gamma"),
     ],
 )

@@ -16,7 +16,7 @@ from garchdask.exceptions import InputError, suggestion
 from garchdask.models.steps.formulas import RESIDUAL, VARIANCE, Step
 from garchdask.models.steps.limits import Bounds, bound_limits, rule_limits
 from garchdask.models.steps.program import Program
-from garchdask.models.steps.symbols import ON_SYMBOLS, Recorder
+from garchdask.models.steps.symbols import ON_SYMBOLS, Recorder, Undecided
 from garchdask.models.steps.tracing import first_line, traced
 from garchdask.models.steps.variance import StepVariance
 
@@ -25,6 +25,9 @@ States = Mapping[str, float | Callable[..., float]]
 MOST_STATES = 16
 # Tables have rows of these names beside the parameters.
 _TAKEN = (VARIANCE, RESIDUAL, "persistence", "loglik", "aic", "bic", "ks", "chi_square")
+# A recording is held against its function from the calmest days to a crash.
+_WIDE_MULTIPLES = (1.0, 0.02, 0.25, 4.0, 50.0)
+_WIDE_SHOCKS = (0.0, *(side * size for size in (1, 0.1, 0.5, 2, 3, 4, 6, 12) for side in (1, -1)))
 
 
 def step_variance(
@@ -39,6 +42,12 @@ def step_variance(
     """As `Variance.from_step`. `declared` are fields of `Variance`, which replace what is derived here."""
     if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w{0,39}([-.]\w{1,20}){0,3}", name, re.ASCII)):
         raise InputError(f"A model's name has letters, digits and underscores, such as my_gjr, not {name!r}.")
+    for argument, given, example in (
+        ("state", state, '{"trend": 1.0}'),
+        ("bounds", bounds, '{"beta": (0, 1)}'),
+    ):
+        if not isinstance(given, Mapping | None):
+            raise InputError(f"{argument} must be a mapping by name, such as {example}.")
     state = dict(state or {})
     start = _checked_start(step, start, state)
     names = (VARIANCE, RESIDUAL, *start, *state)
@@ -46,7 +55,12 @@ def step_variance(
     first = _first_states(state, (VARIANCE, *start))
     for unused in (name for name in start if name not in following.names | first.names):
         raise InputError(f"{first_line(step)}\nThe step doesn't use {unused}, so no fit can find it.")
-    bounded, curved = list(bound_limits(bounds or {}, start)), tuple(rule_limits(rules, start))
+    for flat in (name for name in start if name not in following.names_with_slopes | first.names_with_slopes):
+        raise InputError(
+            f"{first_line(step)}\nThe step uses {flat} only in a condition, so the likelihood has no slope "
+            "in it. Write its value into the step, or make the switch smooth, as with tanh."
+        )
+    bounded, curved = list(bound_limits(bounds or {}, start)), tuple(rule_limits(rules or (), start))
     derived: dict[str, Any] = {
         "equation": _source(step) or f"a step in {', '.join(names)}",
         "starts": (tuple(start.values()),),
@@ -86,8 +100,9 @@ def _checked_start(step: Callable[..., Any], start: Mapping[str, float], state: 
         )
     if len(state) > MOST_STATES:
         raise InputError(f"A step may have {MOST_STATES} states beside the variance, not {len(state)}.")
-    arguments = list(inspect.signature(step).parameters.values())[2:]
-    known = [argument.name for argument in arguments]
+    signature = inspect.signature(step).parameters
+    arguments, known = list(signature.values())[2:], list(signature)[2:]
+    _check_order(step, list(signature), state)
     for name in (*start, *state):
         if name not in known:
             fault = f'It has no argument "{name}" after the variance and the residual.'
@@ -105,6 +120,18 @@ def _checked_start(step: Callable[..., Any], start: Mapping[str, float], state: 
     return {name: float(start[name]) for name in known if name in start}
 
 
+def _check_order(step: Callable[..., Any], arguments: list[str], state: States) -> None:
+    """What goes by position must not be in an order that its names contradict."""
+    if arguments[:1] == [RESIDUAL] or arguments[1:2] == [VARIANCE]:
+        raise InputError(f"{first_line(step)}\nA step takes the variance first, and then the residual.")
+    taken = [name for name in arguments[2:] if name in state]
+    if len(taken) == len(state) and taken != list(state):
+        raise InputError(
+            f"{first_line(step)}\nThe step takes {', '.join(taken)}, but `state` lists {', '.join(state)}. "
+            "Give both the order in which the step returns their next values."
+        )
+
+
 def _first_states(state: States, names: Sequence[str]) -> Program:
     recorder = Recorder()
     inputs = {name: recorder.name(name) for name in names}
@@ -117,23 +144,31 @@ def _first_states(state: States, names: Sequence[str]) -> Program:
 
 
 def _check_recording(step: Callable[..., Any], variance: StepVariance, start: dict[str, float]) -> None:
-    """A function that draws random numbers, or keeps a count, does not do what was recorded."""
-    inputs = next(variance.trial_inputs(start, 1.37))
-    for residual in inputs[RESIDUAL]:
-        point = {name: float(value) for name, value in {**inputs, RESIDUAL: residual}.items()}
-        recorded = np.array(variance.step.following(point), float)
-        if not np.isfinite(recorded).all():
-            continue  # this is reported, with its line, when the model is used
+    """A function that draws random numbers, keeps a count or asks for types doesn't do what was recorded."""
+    for inputs in variance.trial_inputs(start, 1.37, _WIDE_MULTIPLES, _WIDE_SHOCKS):
+        results = np.array(np.broadcast_arrays(*variance.step.following(inputs), inputs[RESIDUAL])).T
+        # What is not finite is reported, with its line, when the model is used.
+        for *recorded, residual in results[np.isfinite(results).all(axis=1)]:
+            point = {**inputs, RESIDUAL: residual}
+            # Python's and NumPy's truth values differ under ~ and +, and a step may be written for either.
+            if not any(_agrees(step, point, kind, recorded) for kind in (float, np.float64)):
+                raise InputError(
+                    f"{first_line(step)}\nThe step can't be compiled: after a variance of "
+                    f"{point[VARIANCE]:.3g} and a residual of {residual:.3g}, it gives another result each "
+                    "time or when recorded. It must do without random numbers, a memory of its own, "
+                    "`except` and tests of type."
+                )
+
+
+def _agrees(step: Callable[..., Any], point: dict[str, Any], kind: type, recorded: list[float]) -> bool:
+    try:
         with np.errstate(all="ignore"):
-            try:
-                agrees = np.allclose(np.ravel(_call_step(step, point)), recorded, rtol=1e-9, atol=1e-12)
-            except (ArithmeticError, ValueError):
-                agrees = False
-        if not agrees:
-            raise InputError(
-                f"{first_line(step)}\nThe step gives another result each time, so it can't be compiled. "
-                "It must depend on its arguments alone, without random numbers or a memory of its own."
-            )
+            found = np.array(_call_step(step, {name: kind(value) for name, value in point.items()}), float)
+    except (ArithmeticError, ValueError):
+        return True  # `math` refuses what has a limit, as in 1 / (1 + exp(800))
+    except (Exception, Undecided):
+        return False
+    return bool(np.allclose(found.ravel(), recorded, rtol=1e-9, atol=1e-12))
 
 
 def _source(step: Callable[..., Any]) -> str:

@@ -11,7 +11,7 @@ from garchdask.compiled.elementary import exp, log, power
 from garchdask.compiled.lanes import where
 from garchdask.models.steps.program import NAME, NUMBER, Program
 from garchdask.models.steps.slopes import Slopes
-from garchdask.models.steps.symbols import ON_SYMBOLS, Recorder, Symbol, below
+from garchdask.models.steps.symbols import ON_SYMBOLS, Recorder, below
 
 VARIANCE, RESIDUAL = "variance", "residual"
 
@@ -21,6 +21,7 @@ _SOURCE = {
     "multiply": "{} * {}",
     "divide": "{} / {}",
     "power": "power({}, {})",
+    "fixed_power": "power({}, {})",
     "abs": "abs({})",
     "sqrt": "math.sqrt({})",
     "exp": "exp({})",
@@ -63,7 +64,7 @@ def _class_source(step: Step, in_percent: bool) -> str:
     unit = recorder.name("self.unit") if in_percent else 1.0
     variance = recorder.name(VARIANCE)
     inputs |= {VARIANCE: variance * (unit * unit), RESIDUAL: recorder.name(RESIDUAL) * unit}
-    operations = {**ON_SYMBOLS, "power": _cheap_power}
+    operations: dict[str, Any] = {**ON_SYMBOLS, "fixed_power": _cheap_power, "log": _log}
     following, *others = step.following.run(inputs, operations)
     following, first = following * (1.0 / (unit * unit)), step.first.run(inputs, operations)
 
@@ -109,9 +110,17 @@ def _body(recorder: Recorder, results: Any) -> list[str]:
     return [*lines, f"return {returned.format(*program.results)}"]
 
 
-def _cheap_power(base: Any, exponent: Any) -> Any:
+def _log(x: Any) -> Any:
+    """Of zero it is minus infinity, as in NumPy, so that a floor under it holds on a day without a move."""
+    return below(0.0, x, ON_SYMBOLS["log"](x), below(x, 0.0, math.nan, x - math.inf))
+
+
+def _cheap_power(base: Any, exponent: float) -> Any:
     """A fixed power in quarters, such as 2 or 1.5, from products and roots. A whole one takes any base."""
-    if isinstance(exponent, Symbol) or not (abs(exponent) <= _MOST_FACTORS and (4 * exponent).is_integer()):
+    if abs(exponent) > _MOST_FACTORS and exponent.is_integer():
+        size = ON_SYMBOLS["power"](abs(base), exponent)
+        return below(base, 0.0, -size, size) if exponent % 2 else size
+    if not (abs(exponent) <= _MOST_FACTORS and (4 * exponent).is_integer()):
         return ON_SYMBOLS["power"](base, exponent)
     whole, quarters = divmod(int(4 * abs(exponent)), 4)
     root = ON_SYMBOLS["sqrt"](base)

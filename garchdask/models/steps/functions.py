@@ -22,8 +22,18 @@ def _most(*values: Any) -> Any:
     return reduce(lambda a, b: below(a, b, b, a), values[0] if len(values) == 1 else values)
 
 
+def _minimum(a: Any, b: Any) -> Any:
+    """Unlike `min`, NumPy's is NaN if either is. Only that and a tie reach the mean."""
+    return below(a, b, a, below(b, a, b, 0.5 * (a + b)))
+
+
+def _maximum(a: Any, b: Any) -> Any:
+    return below(a, b, b, below(b, a, a, 0.5 * (a + b)))
+
+
 def _clip(x: Any, low: Any, high: Any) -> Any:
-    return _least(_most(x, -math.inf if low is None else low), math.inf if high is None else high)
+    raised = x if low is None else _maximum(x, low)
+    return raised if high is None else _minimum(raised, high)
 
 
 def _sign(x: Any) -> Any:
@@ -38,7 +48,8 @@ def _whole(x: Any) -> Any:
 
 
 _FUNCTIONS: list[tuple[tuple[Any, ...], Callable[..., Any]]] = [
-    ((float, np.float64, np.asarray), lambda x: x),
+    ((float, np.float64), lambda x: x),
+    ((np.asarray,), lambda x: np.array(x, object) if isinstance(x, list | tuple) else x),
     ((int,), _whole),
     ((math.fabs, np.abs, np.fabs), abs),
     ((math.sqrt, np.sqrt), ON_SYMBOLS["sqrt"]),
@@ -55,8 +66,13 @@ _FUNCTIONS: list[tuple[tuple[Any, ...], Callable[..., Any]]] = [
     ((math.tanh, np.tanh), lambda x: 1.0 - 2.0 / (_exp(_least(2.0 * x, 80.0)) + 1.0)),
     ((math.sinh, np.sinh), lambda x: 0.5 * (_exp(x) - _exp(-x))),
     ((math.cosh, np.cosh), lambda x: 0.5 * (_exp(x) + _exp(-x))),
-    ((min, np.minimum, np.fmin), _least),
-    ((max, np.maximum, np.fmax), _most),
+    ((min, np.fmin), _least),
+    ((max, np.fmax), _most),
+    ((np.minimum,), _minimum),
+    ((np.maximum,), _maximum),
+    ((np.logical_and,), lambda a, b: choose(a, choose(b, 1.0, 0.0), 0.0)),
+    ((np.logical_or,), lambda a, b: choose(a, 1.0, choose(b, 1.0, 0.0))),
+    ((np.logical_not,), lambda a: choose(a, 0.0, 1.0)),
     ((np.clip,), _clip),
     ((np.where,), choose),
     ((np.sign,), _sign),

@@ -88,6 +88,8 @@ def _comparisons(rule: str, start: Params) -> Iterator[Excess]:
         ast.GtE,
     }:
         raise InputError(f'A limit is an inequality in text, such as "alpha + beta <= 1", not {rule!r}.')
+    if any(isinstance(node, ast.BitXor | ast.Attribute) for node in ast.walk(tree)):
+        raise InputError(f'In the limit "{rule}", write a power as beta**2, and a function as sqrt(beta).')
     for name in {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)} - {*start, *_FUNCTIONS}:
         raise InputError(
             f'The limit "{rule}" names "{name}", which is no parameter.{suggestion(name, start)}'

@@ -16,7 +16,9 @@ ON_ARRAYS: dict[str, Callable[..., Any]] = {
     "subtract": operator.sub,
     "multiply": operator.mul,
     "divide": operator.truediv,
-    "power": np.power,
+    # A power that may vary is whole only by chance, so like the kernels it takes no negative base.
+    "power": lambda base, exponent: np.power(np.where(base < 0, np.nan, base), exponent),
+    "fixed_power": np.power,
     "abs": np.abs,
     "sqrt": np.sqrt,
     "exp": np.exp,
@@ -53,6 +55,16 @@ class Program:
     @property
     def names(self) -> set[str]:
         return {arguments[0] for operation, arguments in self.instructions if operation == NAME}
+
+    @property
+    def names_with_slopes(self) -> set[str]:
+        """Those that a result depends on other than through a condition."""
+        reached = set(self.results)
+        for place, instruction in reversed(list(enumerate(self.instructions))):
+            if place in reached:
+                reached.update(instruction.sources[2 * (instruction.operation == "below") :])
+        leaves = (self.instructions[place] for place in reached)
+        return {arguments[0] for operation, arguments in leaves if operation == NAME}
 
     def values(self, inputs: Mapping[str, Any], operations: Mapping[str, Callable[..., Any]]) -> list[Any]:
         """The value of every instruction, with `operations` saying what each one does."""

@@ -19,6 +19,7 @@ _PARTIALS: dict[str, Callable[..., tuple[Any, ...]]] = {
     "exp": lambda result, a: (result,),
     "log": lambda result, a: (1.0 / a,),
 }
+_PARTIALS["fixed_power"] = _PARTIALS["power"]
 
 
 class Slopes:
@@ -74,8 +75,10 @@ class Slopes:
         return self._signs.get(factor.arguments[0], symbol) if factor.operation == NAME else symbol
 
     def _is_positive(self, symbol: Symbol) -> bool:
-        if symbol.operation in ("multiply", "divide", "sqrt", "power"):
-            return all(map(self._is_positive, symbol.operands[: 1 if symbol.operation == "power" else 2]))
+        if symbol.operation in ("multiply", "divide"):
+            return all(map(self._is_positive, symbol.operands))
+        if symbol.operation in ("sqrt", "power", "fixed_power"):
+            return self._is_positive(symbol.operands[0])
         return (symbol.number or 0) > 0 or (
             symbol.operation == NAME and symbol.arguments[0] in self._positive
         )

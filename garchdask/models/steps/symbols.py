@@ -12,16 +12,20 @@ from garchdask.models.steps.program import NAME, NUMBER, ON_ARRAYS, Instruction,
 class Undecided(BaseException):
     """An `if` has met a condition that may go either way. No `except Exception` of the user's catches it."""
 
-    def __init__(self, condition: "Symbol") -> None:
-        self.condition = condition
+    def __init__(self, condition: "Symbol", line: str) -> None:
+        self.condition, self.line = condition, line
 
 
 class Recorder:
-    """Each distinct instruction is recorded once. `decisions` says which way each `if` goes for now."""
+    """Each distinct instruction is recorded once. `decisions` says which way each `if` goes for now.
+
+    `fork` is the first `if` that had no decision. It is kept here, since a bare `except` would swallow it.
+    """
 
     def __init__(self, current_line: Callable[[], str] = str) -> None:
         self.instructions: list[Instruction] = []
         self.decisions: dict[int, bool] = {}
+        self.fork: Undecided | None = None
         self._places: dict[Instruction, int] = {}
         self._lines: list[str] = []
         self._current_line = current_line
@@ -39,6 +43,18 @@ class Recorder:
             self._lines.append(self._current_line())
         return Symbol(self, self._places[instruction])
 
+    def decision(self, condition: "Symbol") -> bool:
+        if condition.place not in self.decisions:
+            self.fork = self.fork or Undecided(condition, self._current_line())
+            raise self.fork
+        return self.decisions[condition.place]
+
+    def attribute(self, value: Any, line: str) -> Any:
+        """Give a value a line of the user's, if it was made outside their function."""
+        if isinstance(value, Symbol):
+            self._lines[value.place] = self._lines[value.place] or line
+        return value
+
     def program(self, results: Sequence[Any]) -> Program:
         return pruned(self.instructions, [self.symbol(result).place for result in results], self._lines)
 
@@ -46,12 +62,14 @@ class Recorder:
 def apply(operation: str, *operands: Any) -> Any:
     """Record an operation, unless its result is known already."""
     symbols = [operand for operand in operands if isinstance(operand, Symbol)]
+    if operation == "power" and not isinstance(operands[1], Symbol):
+        operation = "fixed_power"
     if not symbols:
         with np.errstate(all="ignore"):
             return float(ON_ARRAYS[operation](*map(np.float64, operands)))
     known = [None if isinstance(operand, Symbol) else float(operand) for operand in operands]
     match operation, known:
-        case ("add" | "subtract", [_, 0]) | ("multiply" | "divide" | "power", [_, 1]):
+        case ("add" | "subtract", [_, 0]) | ("multiply" | "divide" | "fixed_power", [_, 1]):
             return operands[0]
         case ("add", [0, _]) | ("multiply", [1, _]):
             return operands[1]
@@ -144,6 +162,4 @@ class Symbol:
         return choose(self, 0.0, 1.0)
 
     def __bool__(self) -> bool:
-        if self.place not in self.recorder.decisions:
-            raise Undecided(self)
-        return self.recorder.decisions[self.place]
+        return self.recorder.decision(self)

@@ -1,7 +1,7 @@
 """A variance equation whose step is a recorded function."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
 from typing import Any
@@ -14,7 +14,7 @@ from garchdask.models.parts import Distribution, Params, Variance
 from garchdask.models.steps.formulas import RESIDUAL, VARIANCE, Step, formulas_of
 
 # A step is tried on these multiples of a variance, with residuals of these many deviations.
-_MULTIPLES, _SHOCKS = np.array([1.0, 0.25, 4.0]), np.array([1, -1, 0, 0.5, -0.5, 2, -2, 3, -3, 4, -4.0])
+_MULTIPLES, _SHOCKS = (1.0, 0.25, 4.0), (1, -1, 0, 0.5, -0.5, 2, -2, 3, -3, 4, -4.0)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -103,25 +103,43 @@ class StepVariance(Variance):
 
     def fault(self, params: Params, variance: float) -> str:
         """Around that variance, on days of up to four deviations."""
-        for inputs in self.trial_inputs(params, variance):
-            values = np.array(np.broadcast_arrays(*self.step.following(inputs), inputs[RESIDUAL])[:-1])
-            wrong = ~np.isfinite(values)
-            wrong[0] |= values[0] <= 0
-            if wrong.any():
-                day, result = np.argwhere(wrong.T)[0]
-                point = {**inputs, RESIDUAL: inputs[RESIDUAL][day]}
-                return (
-                    f"the step of {self.name} gives a {(VARIANCE, *self.memory)[result]} of "
-                    f"{values[result, day]:.3g} after a variance of {point[VARIANCE]:.3g} and a residual of "
-                    f"{point[RESIDUAL]:.3g}, in {self.step.following.line_to_blame(point, result)}"
-                )
+        return next(filter(None, map(self._fault_among, self.trial_inputs(params, variance))), "")
+
+    def fault_along(self, params: Params, residuals: Floats) -> str:
+        variance = float(np.mean(residuals**2))
+        names, states = (VARIANCE, *self.memory), [variance, *self.step.first({**params, VARIANCE: variance})]
+        for residual in residuals:
+            inputs = {**params, **dict(zip(names, states, strict=True)), RESIDUAL: residual}
+            states = self.step.following(inputs)
+            if not (np.isfinite(states).all() and states[0] > 0):
+                return self._fault_among({**inputs, RESIDUAL: np.array([residual])})
         return ""
 
-    def trial_inputs(self, params: Params, variance: float) -> Iterator[dict[str, Any]]:
+    def _fault_among(self, inputs: dict[str, Any]) -> str:
+        values = np.array(np.broadcast_arrays(*self.step.following(inputs), inputs[RESIDUAL])[:-1])
+        wrong = ~np.isfinite(values)
+        wrong[0] |= values[0] <= 0
+        if not wrong.any():
+            return ""
+        day, result = np.argwhere(wrong.T)[0]
+        point = {**inputs, RESIDUAL: inputs[RESIDUAL][day]}
+        return (
+            f"the step of {self.name} gives a {(VARIANCE, *self.memory)[result]} of "
+            f"{values[result, day]:.3g} after a variance of {point[VARIANCE]:.3g} and a residual of "
+            f"{point[RESIDUAL]:.3g}, in {self.step.following.line_to_blame(point, result)}"
+        )
+
+    def trial_inputs(
+        self,
+        params: Params,
+        variance: float,
+        multiples: Sequence[float] = _MULTIPLES,
+        shocks: Sequence[float] = _SHOCKS,
+    ) -> Iterator[dict[str, Any]]:
         """Each has an array of residuals."""
-        for level in variance * _MULTIPLES:
+        for level in variance * np.array(multiples):
             states = np.append(level, self.step.first({**params, VARIANCE: level}))
-            yield self._inputs(params, states, _SHOCKS)
+            yield self._inputs(params, states, np.array(shocks))
 
     def _inputs(self, params: Params, states: Floats, shocks: Floats) -> dict[str, Any]:
         named = dict(zip((VARIANCE, *self.memory), states, strict=True))
