@@ -136,6 +136,20 @@ def test_paths_follow_the_function(form):
         assert end == pytest.approx(level, rel=1e-12)
 
 
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda h, e, a, b: a + h + (e < b) * (e - b) ** 2,
+        lambda h, e, a, b: a + h + np.sign(e - b) * (e - b),
+        lambda h, e, a, b: a + h + max(e - b, 0) ** 0.25,
+        lambda h, e, a, b: a + (h if h < b else 0.5 * (h + b)),
+        lambda h, e, a, b: a + h + (b if e < -1 else 0),
+    ],
+)
+def test_a_kink_may_move_with_a_parameter_and_a_jump_may_stay_in_place(step):
+    assert gd.Variance.from_step(step, name="mine", start=START).parameters == ("a", "b")
+
+
 def test_numpys_truth_values_may_be_inverted():
     step = gd.Variance.from_step(lambda h, e, a, b: a + b * ~(e < 0), name="mine", start=START).step
     assert step.following({"residual": [-1.0, 1.0], **START})[0] == pytest.approx([0.3, 1.1])
@@ -203,6 +217,12 @@ def has_a_threshold(h, e, a, b):
     return a + (0.9 if e < b else 0.8) * h
 
 
+def jumps(h, e, a, b):
+    if e < -b:
+        return a + b * h + e * e
+    return a + b * h
+
+
 def is_swapped(residual, variance, a, b):
     return a + b * abs(variance) + residual**2
 
@@ -220,6 +240,7 @@ def is_swapped(residual, variance, a, b):
         (falls_back_in_a_crash, "def falls_back_in_a_crash", "`except`"),
         (remembers, "def remembers", "a memory of its own"),
         (has_a_threshold, "def has_a_threshold", "uses b only in a condition"),
+        (jumps, "if e < -b:", "jumps at a threshold that moves with b"),
         (is_swapped, "def is_swapped", "the variance first"),
     ],
 )

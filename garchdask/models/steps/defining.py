@@ -14,17 +14,20 @@ import numpy as np
 
 from garchdask.exceptions import InputError, suggestion
 from garchdask.models.steps.formulas import RESIDUAL, VARIANCE, Step
+from garchdask.models.steps.jumps import moving_jumps
 from garchdask.models.steps.limits import Bounds, bound_limits, rule_limits
 from garchdask.models.steps.program import Program
 from garchdask.models.steps.symbols import ON_SYMBOLS, Recorder, Undecided
 from garchdask.models.steps.tracing import first_line, traced
 from garchdask.models.steps.variance import StepVariance
+from garchdask.wording import listed
 
 States = Mapping[str, float | Callable[..., float]]
 
 MOST_STATES = 16
 # Tables have rows of these names beside the parameters.
 _TAKEN = (VARIANCE, RESIDUAL, "persistence", "loglik", "aic", "bic", "ks", "chi_square")
+_SMOOTH_IT = "Write the threshold into the step as a number, or make the switch smooth, as with tanh."
 # A recording is held against its function from the calmest days to a crash.
 _WIDE_MULTIPLES = (1.0, 0.02, 0.25, 4.0, 50.0)
 _WIDE_SHOCKS = (0.0, *(side * size for size in (1, 0.1, 0.5, 2, 3, 4, 6, 12) for side in (1, -1)))
@@ -58,7 +61,7 @@ def step_variance(
     for flat in (name for name in start if name not in following.names_with_slopes | first.names_with_slopes):
         raise InputError(
             f"{first_line(step)}\nThe step uses {flat} only in a condition, so the likelihood has no slope "
-            "in it. Write its value into the step, or make the switch smooth, as with tanh."
+            f"in it. {_SMOOTH_IT}"
         )
     bounded, curved = list(bound_limits(bounds or {}, start)), tuple(rule_limits(rules or (), start))
     derived: dict[str, Any] = {
@@ -76,6 +79,7 @@ def step_variance(
         **derived | declared,
     )
     _check_recording(step, variance, start)
+    _check_jumps(variance, start)
     return variance
 
 
@@ -158,6 +162,19 @@ def _check_recording(step: Callable[..., Any], variance: StepVariance, start: di
                     "time or when recorded. It must do without random numbers, a memory of its own, "
                     "`except` and tests of type."
                 )
+
+
+def _check_jumps(variance: StepVariance, start: dict[str, float]) -> None:
+    trials = list(variance.trial_inputs(start, 1.37, _WIDE_MULTIPLES, _WIDE_SHOCKS))
+    points = {
+        name: np.concatenate([np.broadcast_to(trial[name], len(_WIDE_SHOCKS)) for trial in trials])
+        for name in trials[0]
+    }
+    for names, line in moving_jumps(variance.step.following, start, points):
+        raise InputError(
+            f"{line}\nThe step jumps at a threshold that moves with {listed(names)}, so a fit would stop "
+            f"short of the maximum. {_SMOOTH_IT}"
+        )
 
 
 def _agrees(step: Callable[..., Any], point: dict[str, Any], kind: type, recorded: list[float]) -> bool:
