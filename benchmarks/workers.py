@@ -1,10 +1,7 @@
-"""Two workers against one, as whole processes that may use two cores; and what a task and a write cost."""
+"""Two workers against one, as whole processes that may use two cores."""
 
 import tempfile
-import time
 from pathlib import Path
-
-from distributed import Client
 
 from benchmarks import CORES
 from benchmarks.measuring import (
@@ -16,15 +13,6 @@ from benchmarks.measuring import (
     spx_files,
     spx_study,
 )
-from garchdask.engine.cluster.connecting import local_cluster
-from garchdask.engine.cluster.connection import Connection
-from garchdask.engine.cluster.submitting import mapped
-from garchdask.store.blocks import Cube
-from garchdask.store.locations import location_of
-from garchdask.store.reading import open_store
-from garchdask.store.writing import write_block
-
-_EMPTY_TASKS = 2000
 
 
 def measure() -> list[Verdict]:
@@ -40,7 +28,6 @@ def measure() -> list[Verdict]:
             _gain("One chain of 50 million paths", [*chain, "50000000"], Path(folder, "chain"), rounds=3),
             _gain("The daily study", [*spx_study(data), "--days", "all"], Path(folder, "daily"), rounds=2),
         ]
-        _costs(Path(folder, "daily", "1-0"))
     return verdicts
 
 
@@ -56,21 +43,3 @@ def _gain(name: str, words: list[str], folder: Path, rounds: int) -> Verdict:
     )
     gain = one.seconds / two.seconds
     return Verdict(f"{name} on two workers", gain, "times as fast as on one", at_least=1.7)
-
-
-def _costs(store: Path) -> None:
-    """A task's cost covers the client, the scheduler and the worker, which share one core here."""
-    with local_cluster(1) as cluster, Client(cluster, set_as_default=False) as client:
-        start = time.process_time()
-        mapped(Connection(client, patience=60), abs, range(_EMPTY_TASKS), [1.0] * _EMPTY_TASKS)
-        task = (time.process_time() - start) / _EMPTY_TASKS
-    cube = Cube(open_store(location_of(store)), "prices")
-    regions = list(cube.regions())
-    blocks = [cube.read(region) for region in regions[:: max(1, len(regions) // 20)]]
-    start = time.perf_counter()
-    for block in blocks:
-        write_block(cube.store.place, block)
-    write = (time.perf_counter() - start) / len(blocks)
-    print(
-        f"A task costs {1e3 * task:.1f} ms, and each of {len(regions)} writes of prices {1e3 * write:.0f} ms"
-    )

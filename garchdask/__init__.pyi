@@ -15,10 +15,6 @@ from .api.local import barrier_price as barrier_price
 from .api.local import calibrate as calibrate
 from .api.model_checks import check_model as check_model
 from .api.rates import read_rates as read_rates
-from .engine.checking import check as check
-from .engine.preview import dry_run as dry_run
-from .engine.run import run as run
-from .engine.vix.run import vix as vix
 from .exceptions import InputError as InputError
 from .exceptions import RunStopped as RunStopped
 from .exceptions import UnitWarning as UnitWarning
@@ -29,5 +25,12 @@ from .models.parts import Variance as Variance
 from .report.page import write_report as write_report
 from .settings.study import Study as Study
 from .settings.vix import VixStudy as VixStudy
+from .studies.appending import append as append
+from .studies.appending import migrate as migrate
+from .studies.appending import write_cube as write_cube
+from .studies.checking import check as check
+from .studies.preview import dry_run as dry_run
+from .studies.run import run as run
+from .studies.vix import vix as vix
 
 __version__: str

@@ -7,7 +7,7 @@ import distributed.cli.dask_worker  # noqa: F401
 import numba
 
 import garchdask.cli.main
-import garchdask.engine.run  # noqa: F401
+import garchdask.studies.run  # noqa: F401
 
 numba.njit(lambda: 0)()  # numba loads half of itself on first use
 gc.freeze()

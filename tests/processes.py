@@ -25,8 +25,8 @@ CLIENT = """
 import signal, sys
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 from garchdask.cli.main import main
-from garchdask.store import ledger
-ledger._SAVE_SECONDS = 0
+from garchdask.studies import drafting
+drafting.SAVE_SECONDS = 0
 sys.exit(main())
 """
 

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import xarray as xr
 import zarr
 
 
@@ -13,10 +14,19 @@ def files(store, but=()):
 
 
 def assert_identical(store, undisturbed):
-    """The same files to the last bit, apart from the root and the checks, which name the input files."""
-    own, wanted = (files(path, but=("zarr.json", "checks")) for path in (store, undisturbed))
+    """The same files to the last bit, apart from those that name the input files: root, checks and ledger."""
+    own, wanted = (files(path, but=("zarr.json", "checks", "ledger/blocks")) for path in (store, undisturbed))
     assert sorted(own) == sorted(wanted)
     assert [name for name in own if own[name] != wanted[name]] == []
+    assert root(store)["complete"]
+
+
+def assert_same_groups(store, fresh):
+    """The same values to the last bit, read by plain xarray. A grown store may have other chunks."""
+    groups = [{path.parent.name for path in Path(it).glob("*/zarr.json")} for it in (store, fresh)]
+    assert groups[0] == groups[1]
+    for group in groups[0] - {"checks", "ledger"}:
+        xr.testing.assert_identical(*(xr.open_zarr(it, group=group, chunks=None) for it in (store, fresh)))
     assert root(store)["complete"]
 
 

@@ -12,12 +12,10 @@ from garchdask.market.calendar import Day, parsed_day
 from garchdask.market.chain import Terms
 from garchdask.models.curves import Curve
 from garchdask.models.names import model_of
-from garchdask.store.blocks import Cube
 from garchdask.store.reading import Store
 from garchdask.store.schema import CALIBRATION
 
 NEAR_DAYS, MOST_DAYS = 4, 36_500
-_PER_CHAIN = ("date", "spot", "forward", "rate", "steps")
 
 
 def calibration_rows(store: Store, among: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -26,23 +24,20 @@ def calibration_rows(store: Store, among: pd.DataFrame | None = None) -> pd.Data
         raise InputError(
             f"{store.place} has no calibrated model. Run a study with --models lv3,lv5, or localvol."
         )
-    cube = Cube(store, "prices")
-    chains, values = chain_rows(cube), cube.loaded(*CALIBRATION)
-    i, j = np.repeat(np.nonzero(cube.done), len(models), axis=1)
-    m = np.tile([cube.layout.labels["model"].tolist().index(model) for model in models], len(chains))
+    chains, values = chain_rows(store), store.gathered(store.chains[store.chains["done"]], list(CALIBRATION))
+    m = [store.names.index(model) for model in models]
     rows = chains.loc[chains.index.repeat(len(models))].reset_index(drop=True)
     rows = rows.assign(model=np.tile(np.array(models, object), len(chains)))
-    figures = {name.removeprefix("calibration_"): values[name].to_numpy()[i, j, m] for name in CALIBRATION}
+    figures = {name.removeprefix("calibration_"): values[name][:, m].ravel() for name in CALIBRATION}
     rows = with_in_sample(rows, store.in_sample).assign(**figures).drop(columns="source")
     return rows if among is None else rows.merge(among[["date", "expiry"]])
 
 
-def chain_rows(cube: Cube) -> pd.DataFrame:
+def chain_rows(store: Store) -> pd.DataFrame:
     """The terms of each chain that is done."""
-    i, j = np.nonzero(cube.done)
-    facts = {name: cube.dataset[name].to_numpy()[i, j] for name in _PER_CHAIN}
-    labels = {"expiry": cube.dataset["expiry"].to_numpy()[i], "days": cube.dataset["days"].to_numpy()[j]}
-    return pd.DataFrame({"date": facts["date"], **labels, **facts}).astype({"steps": int})
+    return store.by_chain(["forward"])[
+        ["date", "expiry", "days", "spot", "forward", "rate", "steps"]
+    ].reset_index(drop=True)
 
 
 def with_in_sample(table: pd.DataFrame, in_sample: Collection[str]) -> pd.DataFrame:

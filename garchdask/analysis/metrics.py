@@ -21,6 +21,14 @@ class Metric(NamedTuple):
     form: str
     title: str
 
+    def terms(self, gaps: Floats, market: Floats | float = 1.0) -> Floats:
+        """What it takes the mean of, from the errors in its unit.
+
+        With `market`, a ratio's may be in prices.
+        """
+        errors = gaps / market if self.unit == RATIO else gaps
+        return errors**2 if self.form == SQUARED else np.abs(errors) if self.form == ABSOLUTE else errors
+
     def of_mean(self, mean: Any) -> Any:
         return np.sqrt(mean) if self.form == SQUARED else mean
 
@@ -49,9 +57,7 @@ class Errors:
 
     def terms(self, name: str) -> Floats:
         """What the metric takes the mean of."""
-        unit, form, _ = METRICS[name]
-        error = np.where(self.used(name)[:, None], self._errors(unit), 0.0)
-        return error**2 if form == SQUARED else np.abs(error) if form == ABSOLUTE else error
+        return METRICS[name].terms(np.where(self.used(name)[:, None], self._errors(METRICS[name].unit), 0.0))
 
     def noise(self, name: str) -> Floats:
         """Each term's Monte Carlo standard error, to first order."""

@@ -1,6 +1,6 @@
 """A store's quotes with every model's price, in batches that fit in memory."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, fields, replace
 from fnmatch import fnmatchcase
@@ -16,13 +16,14 @@ from garchdask.arrays import Floats
 from garchdask.exceptions import InputError, suggestion
 from garchdask.market.calendar import Day, parsed_day
 from garchdask.market.chain import KINDS
-from garchdask.store.blocks import Cube
-from garchdask.store.reading import Store, damaged, unfinished
-from garchdask.store.schema import Block, cells_of
+from garchdask.store.chains import quoted
+from garchdask.store.reading import Store, unfinished
+from garchdask.store.schema import Arrays
 from garchdask.wording import listed
 
 _PER_CHAIN = ("date", "spot", "forward", "rate", "steps")
 _PER_QUOTE = ("market", "volume", "traded", "moneyness")
+READ = ("price", "std_error", "strike", "forward", *_PER_QUOTE)
 _BATCH_PRICES = 250_000
 
 
@@ -116,6 +117,10 @@ class Filters:
                 kept = kept & (rows[column].to_numpy() >= least)
         return kept
 
+    @property
+    def keep_whole_chains(self) -> bool:
+        return not (self.min_volume or self.min_price or self.traded)
+
     def nothing_passes(self) -> InputError:
         volume = " Quotes without a volume don't pass --min-volume." if self.min_volume else ""
         traded = " --traded needs files that say which contracts traded." if self.traded else ""
@@ -123,16 +128,15 @@ class Filters:
 
 
 class Panel:
-    """The quotes of a store that pass the filters, in order of expiry. Each pass reads them afresh.
+    """The quotes of a store that pass the filters. Each pass reads them afresh.
 
     A chosen model that has priced none of them is `unpriced`, so that it doesn't void the others' errors.
     """
 
     def __init__(self, store: Store, filters: Filters) -> None:
-        self.store, self.filters, self.cube = store, filters, Cube(store, "prices")
-        if not self.cube.done.any():
+        self.store, self.filters, self.stored = store, filters, store.names
+        if not store.chains["done"].any():
             raise unfinished(store.place, "a chain")
-        self.stored = self.cube.layout.labels["model"].tolist()
         chosen = matching(filters.models, self.stored)
         priced = self._with_prices(chosen)
         self.models = [model for model in chosen if model in priced] or chosen
@@ -140,26 +144,19 @@ class Panel:
 
     def __iter__(self) -> Iterator[Quotes]:
         """Batches of whole chains."""
-        return self._batches(
-            self._blocks(self.models), lambda parts, _: sum(p.price.size for p in parts) > _BATCH_PRICES
-        )
+        return self._batches(self.models, _BATCH_PRICES)
 
     def by_expiry(self) -> Iterator[Quotes]:
         """Batches of whole expiries."""
-
-        def is_full(parts: list[Quotes], following: Quotes) -> bool:
-            ends = parts[-1].rows["expiry"].iloc[-1] != following.rows["expiry"].iloc[0]
-            return ends and sum(part.price.size for part in parts) > _BATCH_PRICES
-
-        return self._batches(self._blocks(self.models), is_full)
+        return self._batches(self.models, _BATCH_PRICES, by_expiry=True)
 
     @property
     def chains(self) -> pd.DataFrame:
-        """The `date`, `expiry` and nominal `days` of each finished chain within the filters' dates."""
-        i, j = np.nonzero(self._covered())
-        cube = self.cube.dataset
-        columns = cube["date"].to_numpy()[i, j], cube["expiry"].to_numpy()[i], cube["days"].to_numpy()[j]
-        return pd.DataFrame(dict(zip(("date", "expiry", "days"), columns, strict=True)))
+        """The store's rows of the finished chains within the filters' dates."""
+        chains = self.store.chains
+        return chains[
+            chains["done"] & self.filters.covers(chains["date"].to_numpy(), chains["expiry"].to_numpy())
+        ]
 
     def narrowed(self, **limits: Any) -> "Panel":
         """The same models on fewer quotes."""
@@ -176,16 +173,10 @@ class Panel:
         other.models = models
         return other
 
-    def _covered(self) -> NDArray[np.bool_]:
-        cube = self.cube.dataset
-        return self.cube.done & self.filters.covers(
-            cube["date"].to_numpy(), cube["expiry"].to_numpy()[:, None]
-        )
-
     def _with_prices(self, models: list[str]) -> set[str]:
-        """As a rule the first block settles this."""
+        """As a rule the first chains settle this."""
         priced, any_quote = np.zeros(len(models), bool), False
-        for quotes in self._blocks(models):
+        for quotes in self._batches(models, _BATCH_PRICES // 50):
             priced, any_quote = priced | np.isfinite(quotes.price).any(axis=0), True
             if priced.all():
                 break
@@ -193,49 +184,61 @@ class Panel:
             raise self.filters.nothing_passes()
         return {model for model, has_prices in zip(models, priced, strict=True) if has_prices}
 
-    def _blocks(self, models: Sequence[str]) -> Iterator[Quotes]:
-        covered, columns = self._covered(), [self.stored.index(model) for model in models]
-        for region in self.cube.regions():
-            if covered[cells_of(region)].any():
-                block = self.cube.read(region, ("price", "std_error", *_PER_QUOTE))
-                rows, cell = _quote_rows(self.cube, block)
-                price, std_error = (block.values[name][cell][:, columns] for name in ("price", "std_error"))
-                if len(quotes := Quotes(rows, models, price, std_error).where(self.filters.passes(rows))):
-                    yield quotes
-
-    @staticmethod
-    def _batches(
-        blocks: Iterable[Quotes], is_full: Callable[[list[Quotes], Quotes], bool]
-    ) -> Iterator[Quotes]:
-        parts: list[Quotes] = []
-        for quotes in blocks:
-            if parts and is_full(parts, quotes):
-                yield joined(parts)
-                parts = []
-            parts.append(quotes)
-        if parts:
-            yield joined(parts)
+    def _batches(self, models: Sequence[str], prices: int, by_expiry: bool = False) -> Iterator[Quotes]:
+        columns, chains = [self.stored.index(model) for model in models], self.chains
+        found = self.store.read_chains(chains, READ, in_order=by_expiry)
+        for batch in batched(found, prices, chains["expiry"].to_dict() if by_expiry else None):
+            rows, price, std_error = quote_rows(chains, sorted(batch, key=lambda chain: chain[0]))
+            quotes = Quotes(rows.drop(columns="chain"), models, price[:, columns], std_error[:, columns])
+            if len(quotes := quotes.where(self.filters.passes(rows))):
+                yield quotes
 
 
-def quoted_cells(cube: Cube, block: Block) -> NDArray[np.bool_]:
-    if not (quoted := np.isfinite(block.values["moneyness"])).any():
-        raise damaged(cube.store.place, "a chunk of prices/moneyness is missing")
-    return np.asarray(quoted)
+def batched(
+    chains: Iterable[tuple[int, Arrays]], prices: int, groups: Mapping[Any, Any] | None = None
+) -> Iterator[list[tuple[int, Arrays]]]:
+    """Runs of chains with about so many prices.
+
+    Neighbours whose labels are in one of the `groups` stay together.
+    """
+    batch: list[tuple[int, Arrays]] = []
+    size = 0
+    for label, values in chains:
+        if size > prices and (groups is None or groups[label] != groups[batch[-1][0]]):
+            yield batch
+            batch, size = [], 0
+        batch.append((label, values))
+        size += values["price"].size
+    if batch:
+        yield batch
 
 
-def _quote_rows(cube: Cube, block: Block) -> tuple[pd.DataFrame, tuple[Any, ...]]:
-    """A block's quotes, and the index that takes their prices out of it, by quote and model."""
-    quote = expiry, days, kind, strike = np.nonzero(quoted_cells(cube, block))
-    labels, cells = cube.dataset.variables, cells_of(block.region)
-    columns = {
-        "expiry": labels["expiry"].to_numpy()[cells[0]][expiry],
-        "days": labels["days"].to_numpy()[cells[1]][days],
-        "kind": pd.Categorical.from_codes(kind, KINDS),
-        "strike": labels["strike"].to_numpy()[strike],
-        **{name: labels[name].to_numpy()[cells][expiry, days] for name in _PER_CHAIN},
-        **{name: block.values[name][quote] for name in _PER_QUOTE},
+def quote_rows(
+    chains: pd.DataFrame, batch: Sequence[tuple[int, Arrays]]
+) -> tuple[pd.DataFrame, Floats, Floats]:
+    """A row for each quote of some chains, then the prices and their standard errors by row and model.
+
+    The column `chain` counts through the batch.
+    """
+    values = {
+        name: np.concatenate([it[name] for _, it in batch], axis=-1) for name in READ if name != "forward"
     }
-    return pd.DataFrame(columns), (expiry, days, slice(None), kind, strike)
+    kind, cell = np.nonzero(np.concatenate([quoted(it) for _, it in batch], axis=-1))
+    chain = np.repeat(np.arange(len(batch)), [len(it["strike"]) for _, it in batch])[cell]
+    order = np.argsort(chain, kind="stable")
+    chain, kind, cell = chain[order], kind[order], cell[order]
+    facts = chains.loc[[label for label, _ in batch]].assign(
+        forward=[it["forward"].item() for _, it in batch]
+    )
+    columns = {
+        **{name: facts[name].to_numpy()[chain] for name in ("expiry", "days")},
+        "kind": pd.Categorical.from_codes(kind, KINDS),
+        "strike": values["strike"][cell],
+        **{name: facts[name].to_numpy()[chain] for name in _PER_CHAIN},
+        **{name: values[name][(kind, cell)[-values[name].ndim :]] for name in _PER_QUOTE},
+        "chain": chain,
+    }
+    return pd.DataFrame(columns), values["price"][:, kind, cell].T, values["std_error"][:, kind, cell].T
 
 
 def matching(asked: str | Sequence[str] | None, stored: list[str]) -> list[str]:

@@ -30,9 +30,10 @@ from garchdask.analysis.summary import fit_summary
 from garchdask.analysis.volumes import volume_table
 from garchdask.exceptions import InputError
 from garchdask.market.settlements import read_settlements
-from garchdask.store.blocks import Cube
+from garchdask.store.format2 import Format2
 from garchdask.store.locations import Folder, location_of
-from garchdask.store.reading import Store, open_store
+from garchdask.store.opening import open_store
+from garchdask.store.reading import Store
 from garchdask.store.schema import GROUPS, STUDY
 from garchdask.wording import listed
 
@@ -56,13 +57,22 @@ class Results:
 
     @cached_property
     def prices(self) -> xr.Dataset:
-        """Model and market prices by expiry, days, model, kind and strike."""
-        return self._cube("prices")
+        """Model and market prices by expiry, days, model, kind and strike, even if the store has no cube."""
+        return self._marked_cube(self._open().cube())
+
+    @cached_property
+    def quotes(self) -> xr.Dataset:
+        """The same by date, model, term, kind and slot."""
+        if not isinstance(store := self._open(), Format2):
+            raise InputError(
+                f"{self._place} has format 1, which has no quotes. Convert it with garchdask migrate."
+            )
+        return self._marked_cube(store.lazy_quotes())
 
     @cached_property
     def fits(self) -> xr.Dataset:
         """Estimates by date, model and parameter."""
-        return self._cube("fits")
+        return self._marked_cube(self._open().lazy_fits())
 
     @property
     def index(self) -> pd.Series:
@@ -87,7 +97,7 @@ class Results:
         return model_rows(described[name] for name in self.attrs["study"]["models"])
 
     def price_rows(self) -> Iterator[pd.DataFrame]:
-        """One row for each quote and model, a chunk of the cube at a time."""
+        """One row for each quote and model, a part at a time."""
         store = self._open()
         return (self._marked(with_in_sample(rows, store.in_sample)) for rows in price_rows(store))
 
@@ -225,8 +235,7 @@ class Results:
             log.warning("%s Run its command again to finish %s.", self.partial, self._place)
         return store
 
-    def _cube(self, group: str) -> xr.Dataset:
-        cube = Cube(self._open(), group).lazy()
+    def _marked_cube(self, cube: xr.Dataset) -> xr.Dataset:
         return cube.assign_attrs(partial=self.partial) if self.partial else cube
 
     def _marked(self, table: pd.DataFrame, cautions: Sequence[str] = ()) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""A store's cubes as tidy rows, read a chunk at a time."""
+"""A store's results as tidy rows, read a part at a time."""
 
 from collections.abc import Iterable, Iterator
 
@@ -6,56 +6,51 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from garchdask.analysis.quotes import quoted_cells
+from garchdask.analysis.quotes import READ, batched, quote_rows
 from garchdask.models.description import Description
-from garchdask.store.blocks import Cube
 from garchdask.store.reading import Store, unfinished
-from garchdask.store.schema import DIAGNOSTICS, IN_BLOCKS, MEMORY, Block, cells_of
+from garchdask.store.schema import DIAGNOSTICS, IN_BLOCKS, MEMORY, Arrays
 
-_PER_CHAIN = ("date", "spot", "forward", "rate", "steps", "forward_source")
+_PART_PRICES = 250_000
 
 
 def price_rows(store: Store) -> Iterator[pd.DataFrame]:
     """One row for each quote and model that is done, in the cube's order. A failed fit's price is NaN."""
-    cube = Cube(store, "prices")
-    if not cube.done.any():
+    if (chains := store.chains[store.chains["done"]]).empty:
         raise unfinished(store.place, "a chain")
-    for region in cube.regions():
-        block = cube.read(region, ("price", "std_error", "market", "volume", "traded", "moneyness"))
-        yield _block_rows(cube, block)
+    for batch in batched(store.read_chains(chains, (*READ, "forward_source"), in_order=True), _PART_PRICES):
+        yield _by_model(store.names, chains, batch)
 
 
-def _block_rows(source: Cube, block: Block) -> pd.DataFrame:
-    cube, quoted = source.dataset, quoted_cells(source, block)
-    values, region = block.values, block.region
-    cell = expiry, days, model, kind, strike = np.nonzero(
-        np.broadcast_to(quoted[:, :, None], values["price"].shape)
-    )
-    quote = expiry, days, kind, strike
-    chain = {name: cube[name].to_numpy()[cells_of(region)][expiry, days] for name in _PER_CHAIN}
+def _by_model(models: list[str], chains: pd.DataFrame, batch: list[tuple[int, Arrays]]) -> pd.DataFrame:
+    quotes, price, std_error = quote_rows(chains, batch)
+    model, quote = np.indices(price.T.shape).reshape(2, -1)
+    order = np.argsort(quotes["chain"].to_numpy()[quote], kind="stable")
+    model, quote = model[order], quote[order]
+    rows = quotes.take(quote).reset_index(drop=True)
+    sources = pd.Index([values["forward_source"].item() for _, values in batch])
     return pd.DataFrame(
         {
-            "date": chain["date"],
-            "expiry": cube["expiry"].to_numpy()[region["expiry"]][expiry],
-            "days": cube["days"].to_numpy()[region["days"]][days],
-            "model": pd.Categorical.from_codes(model, cube["model"].to_numpy().tolist()),
-            "kind": pd.Categorical.from_codes(kind, cube["kind"].to_numpy().tolist()),
-            "strike": cube["strike"].to_numpy()[strike],
-            **{name: values[name][cell] for name in ("price", "std_error")},
-            **{name: values[name][quote] for name in ("market", "volume", "traded", "moneyness")},
-            **{name: chain[name] for name in ("spot", "forward", "rate")},
-            "steps": chain["steps"].astype(int),
-            "forward_source": chain["forward_source"].astype(object),
-        }
+            **{name: rows[name] for name in ("date", "expiry", "days")},
+            "model": pd.Categorical.from_codes(model, models),
+            **{name: rows[name] for name in ("kind", "strike")},
+            "price": price[quote, model],
+            "std_error": std_error[quote, model],
+            **{
+                name: rows[name]
+                for name in ("market", "volume", "traded", "moneyness", "spot", "forward", "rate", "steps")
+            },
+            "forward_source": sources.array.take(rows["chain"].to_numpy()),
+        },
+        copy=False,
     )
 
 
 def done_fits(store: Store, *names: str) -> xr.Dataset:
     """Variables of the fits in memory, on the dates that are done."""
-    cube = Cube(store, "fits")
-    if not cube.done.any():
+    if not store.fits_done.any():
         raise unfinished(store.place, "a fit")
-    return cube.loaded(*names).isel(date=cube.done)
+    return store.fits(*names).isel(date=store.fits_done)
 
 
 def fit_rows(store: Store) -> pd.DataFrame:

@@ -3,23 +3,23 @@
 import os
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED
 from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD
 from garchdask.pricing.paths import EXPLOSION
-from garchdask.store.blocks import Cube
 from garchdask.store.claims import user_of
-from garchdask.store.ledger import share_done
+from garchdask.store.ledger import Damaged
 from garchdask.store.locations import Location, location_of
-from garchdask.store.reading import Damaged, Store, declared, open_store
-from garchdask.store.replacing import drafts
+from garchdask.store.opening import ANEW, declared, drafts, open_store
+from garchdask.store.reading import Store
 from garchdask.store.root import root_attributes
 from garchdask.store.schema import MOVING, PRICED, RUN_FOLDER, STUDY
+from garchdask.wording import counted
 
 DAMAGE = "damage"
 _SHOWN = (
@@ -60,8 +60,11 @@ def partial_remark(store: Store) -> str:
 
 
 def _done(store: Store) -> str:
-    cubes = [Cube(store, group) for group in store.cubes]
-    return " and ".join(share_done(c.layout.group, int(c.done.sum()), int(c.planned.sum())) for c in cubes)
+    parts = [(store.chains["done"], "chain")] if store.has_prices else []
+    return " and ".join(
+        f"{done.sum():,} of {counted(done.size, noun)}"
+        for done, noun in [*parts, (store.fits_done, "window")]
+    )
 
 
 def _entries(place: Location) -> Iterator[StatusRow]:
@@ -81,14 +84,23 @@ def _entries(place: Location) -> Iterator[StatusRow]:
     yield from _study(store.attrs)
     for model in (model for model in store.models.values() if not model.built_in):
         yield StatusRow("your models", model.name, text=f"{model.equation} (digest {model.digest})")
-    yield from _contents(store) if store.kind == STUDY else _index_contents(store)
-    for draft in filter(None, map(declared, drafts(place))):
-        kind = "extension" if draft.attrs.get("extends") else "replacement"
+    faults = store.find_damage()
+    for part in (
+        (_chains, _windows, _skipped, _left_out, _fits, _paths, _calibrations)
+        if store.kind == STUDY
+        else [_indices]
+    ):
+        with suppress(Damaged):  # which is among the faults
+            yield from part(store)
+    yield from (StatusRow(DAMAGE, "", text=cause) for cause in faults)
+    for draft in drafts(place):
+        name = draft.reader.drafts[0].last_part
+        kind = "replacement" if name.endswith(ANEW) or draft.kind != STUDY else "extension"
         try:
             done = f"{_done(draft)} are done" if draft.kind == STUDY else "an index is"
         except Damaged as error:
             done = error.cause
-        yield StatusRow("pending", kind, text=f"{done} in {RUN_FOLDER}/{draft.place.last_part}; {going_on}")
+        yield StatusRow("pending", kind, text=f"{done} in {RUN_FOLDER}/{name}; {going_on}")
     yield from (StatusRow("notes", "", text=note) for note in store.attrs.get("notes", ()))
 
 
@@ -102,63 +114,42 @@ def _study(attributes: dict[str, Any]) -> Iterator[StatusRow]:
     yield StatusRow("study", "version", text=f"garchdask {attributes['versions']['garchdask']}")
 
 
-def _contents(store: Store) -> Iterator[StatusRow]:
-    entries, faults, cubes = [], [], {}
-    others = ["index", "checks"] + ["skipped"] * store.has_prices + ["listings"] * store.has_listings
-    others += ["errors"] * (store.complete and bool(store.attrs["study"]["options"]))
-    for group in (*store.cubes, *others):
-        try:
-            if group in store.cubes:
-                cubes[group] = cube = Cube(store, group)
-                faults += cube.drop_damaged()
-                entries.append(_progress(cube))
-            elif (found := store.group(group)) is not None and group == "skipped":
-                entries += _skipped(found)
-        except Damaged as error:
-            faults.append(error.cause)
-    yield from entries
-    yield from _left_out(store.attrs.get("quotes", {}))
-    if "fits" in cubes:
-        fits = cubes["fits"].loaded("status", "message", "persistence")
-        yield from _fits(fits)
-        if "prices" in cubes:
-            yield from _paths(cubes["prices"], fits["persistence"])
-            yield from _calibrations(cubes["prices"])
-    yield from (StatusRow(DAMAGE, "", text=cause) for cause in faults)
+def _indices(store: Store) -> Iterator[StatusRow]:
+    for method, series in store.group("vix")["index"].to_pandas().items():
+        yield StatusRow("dates with an index", str(method), int(series.count()), series.size)
 
 
-def _index_contents(store: Store) -> Iterator[StatusRow]:
-    for name in store.attrs["groups"]:
-        try:
-            group = store.group(name)
-        except Damaged as error:
-            yield StatusRow(DAMAGE, "", text=error.cause)
-        else:
-            for method, series in group["index"].to_pandas().items() if name == "vix" else ():
-                yield StatusRow("dates with an index", str(method), int(series.count()), series.size)
+def _chains(store: Store) -> Iterator[StatusRow]:
+    if store.has_prices:
+        yield _progress("chains", store.chains["date"].to_numpy(), store.chains["done"].to_numpy(), 1)
 
 
-def _progress(cube: Cube) -> StatusRow:
-    dates = cube.dataset["date"].to_numpy()[cube.planned]
-    item, each = ("chains", 1) if cube.layout.group == "prices" else ("fits", cube.dataset.sizes["model"])
+def _windows(store: Store) -> Iterator[StatusRow]:
+    labels = store.whole("fits")
+    yield _progress("fits", labels["date"], store.fits_done, len(labels["model"]))
+
+
+def _progress(item: str, dates: np.ndarray, done: np.ndarray, each: int) -> StatusRow:
     span = f"from {_day(dates.min())} to {_day(dates.max())}"
-    return StatusRow("done", item, int(cube.done.sum()) * each, dates.size * each, span)
+    return StatusRow("done", item, int(done.sum()) * each, dates.size * each, span)
 
 
-def _skipped(skipped: xr.Dataset) -> Iterator[StatusRow]:
-    for reason, rows in skipped.to_dataframe().groupby("reason"):
+def _skipped(store: Store) -> Iterator[StatusRow]:
+    for reason, rows in store.group("skipped").to_dataframe().groupby("reason") if store.has_prices else ():
         yield StatusRow(
             "skipped chains", "", len(rows), None, f"{reason}; the first on {_day(rows['date'].min())}"
         )
 
 
-def _left_out(counts: dict[str, int]) -> Iterator[StatusRow]:
-    for reason, count in Counter(counts).most_common():
+def _left_out(store: Store) -> Iterator[StatusRow]:
+    counts = Counter[str](store.attrs.get("quotes", {}))
+    for reason, count in counts.most_common():
         if reason != PRICED:
-            yield StatusRow("quotes left out", "", count, sum(counts.values()), reason)
+            yield StatusRow("quotes left out", "", count, counts.total(), reason)
 
 
-def _fits(fits: xr.Dataset) -> Iterator[StatusRow]:
+def _fits(store: Store) -> Iterator[StatusRow]:
+    fits = store.fits("status", "message")
     rows = fits[["status", "message"]].to_dataframe().reset_index()
     for name in (CONVERGED, BOUNDARY, FAILED):
         yield StatusRow("fits", name, int((rows["status"] == name).sum()))
@@ -167,44 +158,49 @@ def _fits(fits: xr.Dataset) -> Iterator[StatusRow]:
         yield StatusRow("failed fits", str(model), len(failed), fits.sizes["date"], text)
 
 
-def _calibrations(cube: Cube) -> Iterator[StatusRow]:
-    if any(model.calibrated for model in cube.store.models.values()):
-        names = ["calibration_status", "calibration_message"]
-        rows = cube.loaded(*names).astype(object).to_dataframe().reset_index()
-        for (model, status, message), group in rows[rows[names[0]] != ""].groupby(["model", *names]):
-            topic = "failed calibrations" if status == FAILED else "calibrations"
-            text = f"{status}: {message}".removeprefix(f"{FAILED}: ").removesuffix(": ")
-            yield StatusRow(topic, str(model), len(group), int(cube.done.sum()), text)
+def _calibrations(store: Store) -> Iterator[StatusRow]:
+    if any(model.calibrated for model in store.models.values()):
+        chains = store.chains[store.chains["done"]]
+        statuses, messages = store.gathered(chains, ["calibration_status", "calibration_message"]).values()
+        cases = Counter(zip(store.names * len(chains), statuses.ravel(), messages.ravel(), strict=True))
+        for (model, status, message), count in sorted(cases.items()):
+            if status:
+                topic = "failed calibrations" if status == FAILED else "calibrations"
+                text = f"{status}: {message}".removeprefix(f"{FAILED}: ").removesuffix(": ")
+                yield StatusRow(topic, model, count, len(chains), text)
 
 
-def _paths(cube: Cube, persistence: xr.DataArray) -> Iterator[StatusRow]:
-    figures = cube.loaded("exploded", "absorbed", "forward_error")
-    chains, dates = int(cube.done.sum()), cube.dataset["date"].to_numpy()
-    paths = chains * cube.store.attrs["simulated_paths"]
-    miss = abs(figures["forward_error"])
+def _paths(store: Store) -> Iterator[StatusRow]:
+    if not store.has_prices or (chains := store.chains[store.chains["done"]]).empty:
+        return
+    exploded, absorbed, miss = map(
+        abs, store.gathered(chains, ["exploded", "absorbed", "forward_error"]).values()
+    )
+    persistence, paths = (
+        store.fits("persistence")["persistence"],
+        len(chains) * store.attrs["simulated_paths"],
+    )
     kinds = (
-        ("exploded paths", figures["exploded"], f"daily volatility passed {np.sqrt(EXPLOSION):.0f}%"),
-        ("absorbed paths", figures["absorbed"], "the index reached zero"),
+        ("exploded paths", exploded, f"daily volatility passed {np.sqrt(EXPLOSION):.0f}%"),
+        ("absorbed paths", absorbed, "the index reached zero"),
         (
             "unreliable chains",
-            miss.where(miss > DOUBTFUL_FORWARD, 0),
+            np.where(miss > DOUBTFUL_FORWARD, miss, 0),
             f"the simulated mean misses the forward by over {DOUBTFUL_FORWARD:.0%}",
         ),
     )
     for topic, by_model, reason in kinds:
-        for model in cube.layout.labels["model"]:
-            if not (values := by_model.sel(model=model).to_numpy()).any():
+        for model, values in zip(store.names, by_model.T, strict=True):
+            if not (cases := np.count_nonzero(values)):
                 continue
-            i, j = np.unravel_index(values.argmax(), values.shape)
-            fit = persistence.reindex(model=[model]).sel(date=dates[i, j]).item()
+            worst = chains.iloc[values.argmax()]
+            fit = persistence.reindex(model=[model]).sel(date=worst["date"]).item()
             text = (
-                f"{reason} in {np.count_nonzero(values):,} of {chains:,} chains; "
-                f"worst on {_day(dates[i, j])} for the expiry {_day(cube.layout.labels['expiry'][i])}"
+                f"{reason} in {cases:,} of {len(chains):,} chains; "
+                f"worst on {_day(worst['date'])} for the expiry {_day(worst['expiry'])}"
                 + ("" if np.isnan(fit) else f", where the fit's persistence is {fit:.3f}")
             )
-            count, total = (
-                (values.sum(), paths) if values.dtype.kind == "i" else (np.count_nonzero(values), chains)
-            )
+            count, total = (values.sum(), paths) if values.dtype.kind == "i" else (cases, len(chains))
             yield StatusRow(topic, model, int(count), total, text)
 
 

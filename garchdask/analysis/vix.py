@@ -12,7 +12,7 @@ from garchdask.arrays import DAY
 from garchdask.exceptions import InputError
 from garchdask.implied.index import CBOE
 from garchdask.store.locations import location_of
-from garchdask.store.reading import open_store
+from garchdask.store.opening import open_store
 from garchdask.store.schema import GROUPS, VIX
 
 TABLES = ("vix", "terms", "series", "differences", "statistics", "premium")

@@ -36,7 +36,6 @@ from garchdask.pricing.local.solving import MONITORING
 from garchdask.pricing.local.targets import round_step
 from garchdask.pricing.price import Barriers, Method, price, prices_barriers
 from garchdask.pricing.sobol_sampler import SobolSampler
-from garchdask.store.blocks import Cube
 from garchdask.store.fits import StoredFits
 from garchdask.store.reading import Store, unfinished
 from garchdask.wording import counted, listed
@@ -65,7 +64,7 @@ def barrier(
     describes it all. A model of your own must be among `models` itself, since a store holds no code.
     """
     store = (results if isinstance(results, Results) else open_results(results)).store()
-    if (chains := chain_rows(Cube(store, "prices"))).empty:
+    if (chains := chain_rows(store)).empty:
         raise unfinished(store.place, "a chain")
     chain, settings = chosen_chain(chains, expiry, days), store.attrs["study"]
     terms, step = terms_in(chain), round_step(chain.spot / 100)

@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 from garchdask import arguments
 from garchdask.api.labels import broadcast
 from garchdask.defaults import DEFAULT_CORRIDOR, VIX_METHODS
-from garchdask.engine.vix.plan import listing_of, with_prices
 from garchdask.exceptions import InputError
 from garchdask.implied.index import term_of
 from garchdask.market.chain import KINDS
 from garchdask.pricing import black_scholes
 from garchdask.settings.vix import VixStudy
 from garchdask.settings.workflows import load_settings
+from garchdask.stages.vix.plan import listing_of, with_prices
 
 
 def implied_volatility(

@@ -32,10 +32,16 @@ def add_settings(parser: argparse.ArgumentParser, *names: str, among: dict[str, 
 def add_setting(parser: argparse._ActionsContainer, setting: Setting) -> None:
     """The flag passes its text on unchecked, so that a mistake gets the same message as in a workflow."""
     how: dict[str, Any] = {"action": "store_true"} if setting.is_switch else {"metavar": setting.metavar}
+    if setting.can_be_switched_off:
+        how = {"action": argparse.BooleanOptionalAction}
     if setting.takes_several_files:
         how.update(nargs="+", action="extend")
     text = f"{setting.help} (default: {setting.default})" if setting.default else setting.help
     parser.add_argument(flag_of(setting.name), default=argparse.SUPPRESS, help=text.replace("%", "%%"), **how)
+
+
+def reworded(name: str, help: str, default: str = "") -> Setting:
+    return replace(STUDY[name], help=help, default=default)
 
 
 def add_days(parser: argparse._ActionsContainer, help: str) -> None:

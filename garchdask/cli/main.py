@@ -16,15 +16,18 @@ from typing import Any, NoReturn
 
 from garchdask import __version__
 from garchdask.cli import (
+    append,
     barrier,
     check,
     compare,
+    cube,
     demo,
     densities,
     errors,
     export,
     fit,
     gaps,
+    migrate,
     models,
     price,
     report,
@@ -38,6 +41,9 @@ COMMANDS = {
     "demo": demo,
     "check": check,
     "run": run,
+    "append": append,
+    "migrate": migrate,
+    "cube": cube,
     "status": status,
     "errors": errors,
     "compare": compare,

@@ -39,13 +39,15 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from garchdask.analysis.smiles import with_implied_volatility
-    from garchdask.engine import run
-    from garchdask.engine.plan import plan_chain
     from garchdask.report.tables import write_table
+    from garchdask.studies import run
+    from garchdask.studies.planning import plan_chain
 
     strikes = [strike for group in arguments.strikes for strike in group]
     with temporary_study(arguments) as study:
-        (rows,) = run.execute(study, lambda study: plan_chain(study, arguments.expiry, strikes)).price_rows()
+        (rows,) = run.execute(
+            study, lambda study, _: plan_chain(study, arguments.expiry, strikes)
+        ).price_rows()
     chain = rows.iloc[0]
     steps = counted(chain.steps, "step")
     print(

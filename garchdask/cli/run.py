@@ -23,10 +23,10 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from garchdask.engine.preview import dry_run
-    from garchdask.engine.run import run
     from garchdask.report.tables import write_table
     from garchdask.settings.workflows import command_of
+    from garchdask.studies.preview import dry_run
+    from garchdask.studies.run import run
 
     settings = flags.given_settings(arguments)
     if command_of(arguments.workflow) == "vix" and not arguments.dry_run:

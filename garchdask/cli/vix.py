@@ -21,9 +21,9 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from garchdask.engine.vix.run import vix
     from garchdask.report.tables import MACHINE_FORMS, write_table
     from garchdask.report.vix_sections import write_overview
+    from garchdask.studies.vix import vix
 
     results = vix(arguments.workflow, **flags.given_settings(arguments))
     if note := results.attrs["study"]["note"]:

@@ -5,9 +5,9 @@ from typing import Any
 
 from garchdask.analysis.results import Results
 from garchdask.demo.quotes import real_histories, synthetic_quotes
-from garchdask.engine.run import run
 from garchdask.exceptions import InputError
 from garchdask.settings.workflows import load_study
+from garchdask.studies.run import run
 
 STORE = "results.zarr"
 WORKFLOW = f"""\

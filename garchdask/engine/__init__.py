@@ -1,1 +1,1 @@
-"""From settings to a store: the plan, the Dask graph and the cluster. Only this package talks to Dask."""
+"""Run the jobs of any stage on Dask, and have their files written. It knows no finance."""

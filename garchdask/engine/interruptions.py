@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from garchdask.exceptions import InputError, RunStopped
 from garchdask.store.claims import StoreLost
-from garchdask.store.ledger import Ledger
 from garchdask.store.locations import Location
 
 _WRONG_PLACE = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST, errno.ENAMETOOLONG)
@@ -15,18 +14,22 @@ _WRONG_PLACE = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEX
 
 @dataclass
 class Stop:
-    """How far the run has come. `drafting` is whether the store still shows older results."""
+    """`saved` says how much is on record, once the run has begun to write.
+
+    `drafting` is whether the store still shows older results.
+    """
 
     store: Location
-    ledger: Ledger | None = None
+    saved: str = ""
     drafting: bool = False
+    is_committed: bool = False
 
     @property
     def outlook(self) -> str:
-        if self.ledger is None:
+        if not self.saved:
             return "No results were lost."
         older = ", and its earlier results stand until the new ones are complete" if self.drafting else ""
-        return f"{self.store} has saved {self.ledger}{older}. Run the same command again to finish."
+        return f"{self.store} has saved {self.saved}{older}. Run the same command again to finish."
 
 
 @contextmanager
@@ -38,16 +41,18 @@ def explained(store: Location) -> Iterator[Stop]:
         interrupt.add_note(stop.outlook)
         raise
     except InputError as error:
-        if stop.ledger is None:
+        if not stop.saved:
             raise
         raise InputError(f"{error} {stop.outlook}") from error.__cause__
     except StoreLost:
         raise
     except RunStopped as error:
+        if stop.is_committed:
+            raise
         raise RunStopped(f"{error} {stop.outlook}") from None
     except OSError as error:
         fault = f"Can't write to the store {store}: {_cause(error)}."
-        if stop.ledger is None and error.errno in _WRONG_PLACE:
+        if not stop.saved and error.errno in _WRONG_PLACE:
             raise InputError(
                 f"{fault} No results were lost. Choose another --out, or allow writing there."
             ) from None

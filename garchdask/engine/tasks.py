@@ -1,157 +1,262 @@
-"""What workers do. A task needs no input file, can be repeated, and writes only whole chunks."""
+"""Pack jobs into Dask tasks, and run a task on a worker.
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import groupby
-from typing import NamedTuple
+Packing decides only where and when a job runs, so it can't change a result.
+"""
 
-import numpy as np
+import operator
+import pickle
+import uuid
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple
 
-from garchdask.arrays import Floats
-from garchdask.engine.calibrating import Calibrated
-from garchdask.engine.cluster.versions import own_versions
-from garchdask.engine.cubes import prices_block
-from garchdask.estimation.diagnostics import diagnose
-from garchdask.estimation.fitting import FAILED, Window
-from garchdask.market.chain import Chain, Terms
-from garchdask.models.model import Model
-from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.monte_carlo import Simulation, Tally, add_up
-from garchdask.pricing.price import Method, price, simulated_among
-from garchdask.pricing.prices import Prices
-from garchdask.pricing.sampling import Stream
+from dask.task_spec import Task, TaskRef
+
+from garchdask.engine.cluster.versions import checked, own_versions
+from garchdask.stages.stage import Batch, Job, Output, Stage, Work, packs
 from garchdask.store.claims import Claim
-from garchdask.store.fits import Fits, fits_block
+from garchdask.store.committing import write_files
+from garchdask.store.layout import Files
+from garchdask.store.ledger import Block, Reader, block_of
 from garchdask.store.locations import Location
-from garchdask.store.schema import Block, GroupLayout, Region
-from garchdask.store.writing import write_block
 
-Tallies = dict[Stream, Tally]
+Key = tuple[str, int]
+
+WAVE_TASKS = 32
+# Dask spends about 4 ms on a task, and an interrupted run loses those that are running.
+SHORTEST_TASK, LONGEST_TASK = 0.1, 8.0
+# A task is this share of each thread's remaining work. So tasks shrink, and all workers end together.
+_SHARE = 1 / 4
 
 # The runs whose store this process has failed to reach. Trying an object store again can take long.
 _out_of_reach: set[Claim] = set()
 
 
-class Receipt(NamedTuple):
-    """`filled` is for the store's ledger. `unwritten` is the block itself if the client must write it."""
-
-    filled: int
-    unwritten: Block | None
-    processor: str
-
-
-class Job(NamedTuple):
-    """The models to price a chain under."""
-
-    date: np.datetime64
-    models: Sequence[Model]
-    terms: Terms
-    method: Method
-
-    @property
-    def simulation(self) -> Simulation:
-        return self.method.simulation(self.terms)
+class OutOfReach(Exception):
+    """A worker needs files of a store that it can't see."""
 
 
 @dataclass(frozen=True)
 class Destination:
-    store: Location
+    """Jobs write to `place`, which is the claimed store or a folder in it."""
+
+    place: Location
     claim: Claim
+    reader: Reader
 
-    def deliver(self, block: Block) -> Receipt:
-        """Write the block, or hand it back if this worker can't.
-
-        The claim's name is new in every run. So a worker that can read it sees the client's own store
+    def is_in_reach(self) -> bool:
+        """The claim's name is new in every run. So a worker that can read it sees the client's own store
         and not a copy at the same path, and a task that outlives its run writes nothing.
         """
-        processor = own_versions()["processor"]
-        if self.claim not in _out_of_reach:
-            try:
-                if self.claim.stands():
-                    write_block(self.store, block)
-                    return Receipt(block.filled, None, processor)
-            except (OSError, ImportError):
-                _out_of_reach.add(self.claim)
-        return Receipt(block.filled, block, processor)
+        try:
+            return self.claim not in _out_of_reach and self.claim.stands()
+        except (OSError, ImportError):
+            _out_of_reach.add(self.claim)
+            return False
+
+    def deliver(self, files: Files) -> Files:
+        """Write the files, or hand them back if this worker can't."""
+        try:
+            if files and self.is_in_reach():
+                write_files(self.place, files)
+                return {}
+        except OSError:
+            _out_of_reach.add(self.claim)
+        return files
 
 
-@dataclass(frozen=True)
-class FitWindows:
-    """Fits, each given as its date, its model, and where its window stops in the returns and rates."""
+class Receipt(NamedTuple):
+    """What the client hears of a named job. It must write the `unwritten` files itself."""
 
-    window: int
-    truncation: int
-    wanted: Sequence[tuple[np.datetime64, Model, int]]
-
-    def __call__(self, series: Floats) -> Fits:
-        fits = {}
-        for stop, own in groupby(self.wanted, key=lambda item: item[2]):
-            returns, rates = series[:, stop - self.window : stop]
-            window = Window(returns, rates, self.truncation)
-            for date, model, _ in own:
-                fit = window.estimate(model)
-                fits[date, model.name] = replace(fit, residuals=np.empty(0)), diagnose(fit)
-        return fits
+    name: str
+    block: Block
+    value: Any
+    unwritten: Files
+    processor: str
 
 
-@dataclass(frozen=True)
-class SimulateBatches:
-    """One batch of shards for each of some chains."""
+class Step(NamedTuple):
+    """A job within a task. Its `number` and its `needs` count the jobs of its batch."""
 
-    wanted: Sequence[tuple[Job, range]]
+    number: int
+    stage: Stage
+    argument: Any
+    needs: Sequence[tuple[str, int]]
+    name: str
+    key: str
+    is_shared: bool
 
-    def __call__(self, *parts: Fits) -> Tallies:
-        fits = _merged(parts)
-        return {
-            job.method.stream: job.simulation.run(simulated_among(_usable(fits, job)), batch)
-            for job, batch in self.wanted
+
+class Outcome(NamedTuple):
+    """`shared` has the results that other tasks need."""
+
+    receipts: list[Receipt]
+    shared: dict[int, Any]
+
+
+def run_steps(
+    steps: Sequence[Step], destination: Destination | None, reads: bool, *earlier: Outcome
+) -> Outcome:
+    """`reads` is whether they need files that the task doesn't carry."""
+    if reads and destination and not destination.is_in_reach():
+        raise OutOfReach
+    results, outcome = {n: it for task in earlier for n, it in task.shared.items()}, Outcome([], {})
+    for step in steps:
+        needed = {
+            stage.name: [results[n] for name, n in step.needs if name == stage.name]
+            for stage in step.stage.needs
         }
+        results[step.number] = result = step.stage.compute(
+            step.argument, destination and destination.reader, **needed
+        )
+        if step.is_shared:
+            outcome.shared[step.number] = result
+        elif step.name:
+            del results[step.number]
+            outcome.receipts.append(
+                _receipt(step, result if step.stage.writes else Output({}, value=result), destination)
+            )
+    return outcome
 
 
-def add_batches(*parts: Tallies) -> Tallies:
-    """Add up consecutive batches of one chain, in order."""
-    (stream,) = parts[0]
-    return {stream: add_up(part[stream] for part in parts)}
+def _receipt(step: Step, output: Output, destination: Destination | None) -> Receipt:
+    if undeclared := {path.partition("/")[0] for path in output.files} - set(step.stage.writes):
+        raise TypeError(f"The stage {step.stage.name} doesn't declare that it writes {undeclared.pop()}.")
+    unwritten = destination.deliver(output.files) if destination else output.files
+    block = block_of(output.files, step.key, output.facts)
+    return Receipt(step.name, block, output.value, unwritten, own_versions()["processor"])
 
 
-@dataclass(frozen=True)
-class WritePrices:
-    """Each chain comes with what is to be priced, and the prices that are kept from an earlier run."""
+@dataclass
+class Wave:
+    """The part of a graph that is sent at once. `seconds` is each task's rough cost.
 
-    destination: Destination
-    layout: GroupLayout
-    region: Region
-    chains: Sequence[tuple[Chain, Job, Mapping[str, Prices]]]
+    The results of the `reported` tasks are outcomes for the client.
+    """
 
-    def __call__(
-        self, fit_parts: list[Fits], tally_parts: list[Tallies], calibrated_parts: list[Calibrated]
-    ) -> Receipt:
-        fits = _merged(fit_parts)
-        tallies = {stream: tally for part in tally_parts for stream, tally in part.items()}
-        calibrated = {key: prices for part in calibrated_parts for key, prices in part.items()}
-        priced = []
-        for chain, job, kept in self.chains:
-            usable = _usable(fits, job)
-            found = price(usable, job.terms, job.method, tally=tallies.get(job.method.stream))
-            prices = {dynamics.model.name: prices for dynamics, prices in zip(usable, found, strict=True)}
-            priced.append((chain, {**kept, **prices, **calibrated.get((chain.date, chain.expiry), {})}))
-        return self.destination.deliver(prices_block(self.layout, self.region, priced))
+    tasks: dict[Key, Task] = field(default_factory=dict)
+    seconds: dict[Key, float] = field(default_factory=dict)
+    reported: set[Key] = field(default_factory=set)
 
 
-@dataclass(frozen=True)
-class WriteFits:
-    destination: Destination
-    layout: GroupLayout
-    region: Region
+class Graph:
+    """The tasks for some work, without what is `done`.
 
-    def __call__(self, *parts: Fits) -> Receipt:
-        return self.destination.deliver(fits_block(self.layout, self.region, _merged(parts)))
+    If `carrying`, each task holds the files that it reads.
+    """
+
+    def __init__(
+        self,
+        work: Work,
+        threads: int,
+        destination: Destination | None,
+        done: Collection[str] = (),
+        carrying: bool = False,
+    ) -> None:
+        self._work, self._threads, self._destination = work, max(1, threads), destination
+        self._done, self._carrying, self._left = done, carrying, work.seconds
+        # A scheduler shares results between equal keys, so each graph has its own.
+        self._name, self._count, self._wave = uuid.uuid4().hex, 0, Wave()
+
+    def waves(self) -> Iterator[Wave]:
+        for batch in self._work.batches(self._task_seconds):
+            self._add_batch(_undone(batch, self._done))
+            self._left -= sum(job.seconds for unit in batch for job in unit)
+            if len(self._wave.tasks) >= WAVE_TASKS:
+                wave, self._wave = self._wave, Wave()
+                yield wave
+        if self._wave.tasks:
+            yield self._wave
+
+    def _task_seconds(self) -> float:
+        return min(max(self._left * _SHARE / self._threads, SHORTEST_TASK), LONGEST_TASK)
+
+    def _add_batch(self, batch: Batch) -> None:
+        tasks = list(_packed(batch, self._task_seconds()))
+        numbers = {job: n for n, job in enumerate(job for unit in batch for job in unit)}
+        homes = {job: t for t, jobs in enumerate(tasks) for job in jobs}
+        shared = {need for job, t in homes.items() for need in job.needs if homes[need] != t}
+        keys = [self._key(max(jobs, key=lambda job: job.seconds).stage.name) for jobs in tasks]
+        for t, (key, jobs) in enumerate(zip(keys, tasks, strict=True)):
+            steps = [
+                Step(
+                    numbers[job],
+                    job.stage,
+                    job.argument,
+                    [(need.stage.name, numbers[need]) for need in job.needs],
+                    job.name,
+                    job.key,
+                    job in shared,
+                )
+                for job in jobs
+            ]
+            earlier = sorted({homes[need] for job in jobs for need in job.needs} - {t})
+            self._add(
+                key, sum(job.seconds for job in jobs), self._sealed(steps, jobs), [keys[n] for n in earlier]
+            )
+            if any(job.name for job in jobs):
+                self._report(key, has_more=any(step.is_shared for step in steps))
+
+    def _sealed(self, steps: Sequence[Step], jobs: Sequence[Job]) -> Task:
+        """It is opened within the task, so that a worker without garchdask reports that instead of dying of
+        it.
+        """
+        destination, reads = self._destination, any(any(job.reads) for job in jobs)
+        if reads and destination and self._carrying:
+            files = {it for job in jobs for part in job.reads for it in part.items()}
+            carried = {digest: destination.reader(path, digest) for path, digest in files}
+            destination, reads = (
+                replace(destination, reader=replace(destination.reader, carried=carried)),
+                False,
+            )
+        return Task(
+            None,
+            pickle.loads,
+            pickle.dumps(partial(checked, own_versions(), partial(run_steps, steps, destination, reads))),
+        )
+
+    def _report(self, key: Key, has_more: bool) -> None:
+        """What other tasks need stays on the workers."""
+        if has_more:
+            whole, key = key, self._key("receipts")
+            self._add(key, 0.0, _receipts_of, [whole])
+        self._wave.reported.add(key)
+
+    def _key(self, stage: str) -> Key:
+        self._count += 1
+        return f"{stage}-{self._name}", self._count
+
+    def _add(self, key: Key, seconds: float, work: Any, earlier: Sequence[Key]) -> None:
+        self._wave.tasks[key] = Task(key, operator.call, work, *map(TaskRef, earlier))
+        self._wave.seconds[key] = seconds
 
 
-def _merged(parts: Iterable[Fits]) -> Fits:
-    return {key: fit for part in parts for key, fit in part.items()}
+def _receipts_of(outcome: Outcome) -> Outcome:
+    return Outcome(outcome.receipts, {})
 
 
-def _usable(fits: Fits, job: Job) -> list[Dynamics]:
-    found = (fits[job.date, model.name][0] for model in job.models)
-    return [Dynamics.of(fit) for fit in found if fit.status != FAILED]
+def _undone(batch: Batch, done: Collection[str]) -> Batch:
+    """The named jobs that are not done, and those that they need."""
+    wanted = set[Job]()
+    for job in reversed([job for unit in batch for job in unit]):
+        if job in wanted or (job.name and job.name not in done):
+            wanted.update([job, *job.needs])
+    return [jobs for unit in batch if (jobs := [job for job in unit if job in wanted])]
+
+
+def _packed(batch: Batch, seconds: float) -> Iterator[Sequence[Job]]:
+    """Light units share a task. A heavy one is taken apart, and one that needs another's jobs goes alone."""
+    costs = [sum(job.seconds for job in unit) for unit in batch]
+    if batch and sum(costs) <= seconds:
+        yield [job for unit in batch for job in unit]
+        return
+    light = []
+    for unit, cost in zip(batch, costs, strict=True):
+        if cost > 2 * seconds:
+            yield from ([job] for job in unit)
+        elif {need for job in unit for need in job.needs} - set(unit):
+            yield unit
+        else:
+            light.append((unit, cost))
+    yield from ([job for unit in units for job in unit] for units, _ in packs(light, seconds))

@@ -33,10 +33,11 @@ class TradingDays:
         """The trading days after one date, up to and including another."""
         return self.days.searchsorted(through, side="right") - self.days.searchsorted(after, side="right")
 
-    def longest_gap(self, first: np.datetime64, last: np.datetime64) -> int:
-        """The most calendar days from one trading day to the next, over the gaps that two dates span."""
-        inside = self.days[np.searchsorted(self.days, first) : np.searchsorted(self.days, last) + 1]
-        return int(np.diff(inside, prepend=first, append=last).max() / DAY)
+    def has_gap(self, first: Dates, last: Dates, days: int) -> NDArray[np.bool_]:
+        """Whether over so many days pass from one trading day to the next, in a gap that two dates span."""
+        gaps = np.append(0, np.cumsum(np.diff(self.days) > days * DAY))
+        ends = (self.days.searchsorted(dates).clip(max=len(self.days) - 1) for dates in (last, first))
+        return np.asarray(np.subtract(*(gaps[end] for end in ends)) > 0)
 
 
 def trading_days(observed: Dates, through: np.datetime64, calendar: str | None) -> TradingDays:

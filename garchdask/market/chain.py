@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,9 +67,28 @@ class Chain:
 
     @property
     def quotes_hash(self) -> int:
-        """A hash of the quotes, the same on every machine."""
-        figures = np.concatenate(
-            [self.terms.strikes[None], self.wanted, self.market, self.volume, self.traded]
-        )
-        content = (np.nan_to_num(figures, nan=-np.inf) + 0.0).astype("<f8").tobytes()
-        return int.from_bytes(hashlib.sha256(content).digest()[:6])
+        return hash_of_quotes(self.terms.strikes, self.wanted, self.market, self.volume, self.traded)
+
+
+def quote_grid(quotes: Mapping[str, np.ndarray]) -> tuple[Floats, np.ndarray, Floats]:
+    """A chain's strikes, the cells to price, and their price, volume and traded, from its quotes by column.
+
+    A quote without a positive price is left out, unless there is no column of prices.
+    """
+    absent = np.full(len(quotes["strike"]), np.nan)
+    usable = quotes["price"] > 0 if "price" in quotes else np.ones(len(absent), bool)
+    strikes, column = np.unique(quotes["strike"][usable], return_inverse=True)
+    cell = (quotes["put"][usable].astype(int), column)
+    wanted = np.zeros((2, strikes.size), bool)
+    figures = np.full((3, *wanted.shape), np.nan)
+    wanted[cell] = True
+    for grid, name in zip(figures, ("price", "volume", "traded"), strict=True):
+        grid[cell] = quotes.get(name, absent)[usable]
+    return strikes, wanted, figures
+
+
+def hash_of_quotes(strikes: Floats, *grids: np.ndarray) -> int:
+    """The same on every machine."""
+    figures = np.concatenate([strikes[None], *grids])
+    content = (np.where(np.isnan(figures), -np.inf, figures) + 0.0).astype("<f8").tobytes()
+    return int.from_bytes(hashlib.sha256(content).digest()[:6])

@@ -49,12 +49,12 @@ def maturities_of(labels: Sequence[str], unit: str = "") -> list[float | None]:
     return [each and numbers[label] * each if label in numbers else maturity(label) for label in labels]
 
 
-def rates_for(curve: pd.DataFrame, years: float) -> pd.Series:
-    """Each day's rate: linear between the maturities quoted on that day, and flat beyond them."""
+def rates_for(curve: pd.DataFrame, years: float | np.ndarray) -> pd.Series:
+    """Each row's rate: linear between the maturities quoted on that day, and flat beyond them."""
     maturities, rates = curve.columns.to_numpy(float), curve.to_numpy()
-    quoted = np.isfinite(rates)
-    shorter = np.where(quoted & (maturities <= years), maturities, -np.inf)
-    longer = np.where(quoted & (maturities >= years), maturities, np.inf)
+    quoted, distance = np.isfinite(rates), np.reshape(years, (-1, 1))
+    shorter = np.where(quoted & (maturities <= distance), maturities, -np.inf)
+    longer = np.where(quoted & (maturities >= distance), maturities, np.inf)
     below, above = shorter.argmax(axis=1), longer.argmin(axis=1)
     below, above = (
         np.where(np.isfinite(shorter).any(axis=1), below, above),

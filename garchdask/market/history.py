@@ -49,12 +49,12 @@ class History:
         shortest = rates_for(self.rates, 0.0)
         return shortest.reindex(self.closes.index, method="ffill").fillna(shortest.iloc[0]).to_numpy()
 
-    def rate(self, position: int, years: float) -> float:
-        """The latest rate for that time to expiry, on one day."""
+    def rates_on(self, positions: NDArray[np.intp], years: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The latest rate on each of some days, for its own time to expiry."""
         if not isinstance(self.rates, pd.DataFrame) or self.rates.shape[1] == 1:
-            return float(self.daily_rates[position])
-        known = max(1, self.rates.index.searchsorted(self.closes.index[position], side="right"))
-        return float(rates_for(self.rates.iloc[known - 1 : known], years).iloc[0])
+            return self.daily_rates[positions]
+        known = self.rates.index.searchsorted(self.closes.index[positions], side="right").clip(min=1)
+        return rates_for(self.rates.iloc[known - 1], years).to_numpy()
 
     @cached_property
     def fresh_rates(self) -> NDArray[np.bool_]:
@@ -63,8 +63,3 @@ class History:
             return np.ones(len(self.dates), bool)
         limit = pd.Timedelta(days=STALE_RATE_DAYS)
         return self.rates.index.get_indexer(self.closes.index, method="ffill", tolerance=limit) >= 0
-
-    def position(self, date: np.datetime64) -> int | None:
-        """The date's place in the history, which is also the number of returns up to it."""
-        position = int(np.searchsorted(self.dates, date))
-        return position if position < len(self.dates) and self.dates[position] == date else None

@@ -27,7 +27,7 @@ class RateReader:
 
     def __init__(self, unit: str | None, setting: str) -> None:
         check_choice(setting, unit, UNITS)
-        self._unit, self._flag = unit, "--" + setting.replace("_", "-")
+        self._unit, self._setting, self._flag = unit, setting, "--" + setting.replace("_", "-")
         self._first: dict[str, tuple[str, str]] = {}  # by header: the first inferred unit, and its file
 
     def decimals(self, columns: Sequence[Column], percent_because: str = "") -> list[Floats]:
@@ -54,8 +54,12 @@ class RateReader:
     def _inferred(self, columns: Sequence[Column], largest: float, reason: str) -> str:
         """Daily files in percent can lie on both sides of the limit, so files with one header must agree."""
         table, label = columns[0].table, _label(columns)
+        if (earlier := getattr(table.hints, self._setting)) == "percent":
+            reason = reason or "as in the store's earlier files"
         unit = "percent" if reason or largest > LARGEST_DECIMAL else "decimal"
-        first_unit, first_file = self._first.setdefault(label, (unit, table.name))
+        table.journal.decide(self._setting, unit)
+        first = (earlier, "the store's earlier files") if earlier else (unit, table.name)
+        first_unit, first_file = self._first.setdefault(label, first)
         if unit != first_unit:
             raise InputError(
                 f"The column {label} looks like {first_unit} in {first_file}, "

@@ -66,8 +66,7 @@ class Simulation:
 
     @property
     def batches(self) -> list[range]:
-        size = max(1, _BATCH_PATH_STEPS // (self.sampler.shard_size * self.terms.steps))
-        return _split(range(self.sampler.shards), size)
+        return batches_of(self.sampler, self.terms.steps)
 
     def tally(self, models: Sequence[Dynamics]) -> Tally:
         """Run every batch here and now."""
@@ -121,6 +120,10 @@ class Simulation:
 
     def _deviation(self, dynamics: Dynamics) -> float:
         return math.sqrt(dynamics.variance * self.terms.steps) / 100
+
+
+def batches_of(sampler: Sampler, steps: int) -> list[range]:
+    return _split(range(sampler.shards), max(1, _BATCH_PATH_STEPS // (sampler.shard_size * steps)))
 
 
 def walker_of(model: Model) -> type[Walker | LatentWalker]:

@@ -24,6 +24,12 @@ def _ordered(*effects: Effect) -> tuple[str, ...]:
 METHOD = _ordered(Effect.METHOD)
 CALIBRATING = _ordered(Effect.CALIBRATING)
 READING = _ordered(Effect.READING, Effect.QUOTE_READING)
+# What may be given beside a store. All other settings are the store's own.
+APPENDING = (
+    *("index", "options", "rate", "models", "until", "revise", "strict", "cube", "wait"),
+    *READING,
+    *names_with(Study, Effect.LOCAL_WORKERS, Effect.REMOTE_WORKERS, Effect.TLS),
+)
 
 
 def comparable(record: dict[str, Any], name: str) -> Any:

@@ -59,6 +59,7 @@ class Setting:
     metavar: str
     has_flag: bool
     is_switch: bool
+    can_be_switched_off: bool
     takes_several_files: bool
 
 
@@ -90,6 +91,7 @@ def _declared(kind: type[BaseModel], name: str) -> Setting:
         metavar=extra["metavar"] or "|".join(filter(None, words)) or name.upper(),
         has_flag=extra["flag"],
         is_switch=field.annotation is bool,
+        can_be_switched_off=field.annotation == bool | None,
         takes_several_files=get_origin(field.annotation) is tuple
         and Path in _alternatives(get_args(field.annotation)[0]),
     )

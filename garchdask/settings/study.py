@@ -54,6 +54,17 @@ class Study(Settings):
     seed: Whole = setting(0, Effect.METHOD, "of the random draws", ge=0, lt=2**63)
     bands: Literal[5, 7] = setting(5, Effect.CONTENT, "moneyness bands of the stored errors", flag=False)
 
+    cube: bool | None = setting(
+        None,
+        Effect.CONTENT,
+        "write the cube `prices`, by expiry and strike, beside `quotes`",
+        unset="as the store has it, else yes",
+    )
+    revise: bool = setting(
+        False, Effect.NONE, "accept corrected closes, rates or quotes, and redo what depends on them"
+    )
+    strict: bool = setting(False, Effect.NONE, "end with a failure if a new chain went unpriced")
+
     solver: Literal["fd", "li"] = setting(
         "fd", Effect.CALIBRATING, "for local volatility: finite differences, or Li's lattice"
     )

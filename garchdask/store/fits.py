@@ -1,6 +1,7 @@
 """Fits as blocks of the store, and back. Each keeps its whole state, so that pricing needs no new fit."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,59 +10,54 @@ from garchdask.estimation.diagnostics import Diagnostics
 from garchdask.estimation.fitting import FAILED, Estimate, Window
 from garchdask.market.history import History
 from garchdask.models.model import Model
-from garchdask.store.blocks import Cube
+from garchdask.store.layout import Layout
 from garchdask.store.reading import Store, unfinished
-from garchdask.store.schema import MEMORY, Block, GroupLayout, Region
+from garchdask.store.schema import MEMORY, Arrays
 
-# By date and the model's name.
-Fits = Mapping[tuple[np.datetime64, str], tuple[Estimate, Diagnostics]]
+# One date's, by the model's name.
+Fits = dict[str, tuple[Estimate, Diagnostics]]
 
 _PER_FIT = ("loglik", "next_variance", "status", "message")
 
 
-def fits_block(layout: GroupLayout, region: Region, fits: Fits) -> Block:
-    values = {name: layout.blank(name, region) for name in layout.in_blocks}
-    place = {name: p for p, name in enumerate(layout.labels["parameter"])}
-    for d, date in enumerate(layout.labels["date"][region["date"]]):
-        for m, model in enumerate(layout.labels["model"]):
-            fit, diagnostics = fits[date, model]
-            for name, value in fit.params.items():
-                values["estimate"][d, m, place[name]] = value
-                values["std_error"][d, m, place[name]] = fit.std_errors[name]
-            for name in _PER_FIT:
-                values[name][d, m] = getattr(fit, name)
-            for name, value in diagnostics._asdict().items():
-                values[name][d, m] = value
-            if fit.memory.size:
-                values[MEMORY][d, m] = " ".join(map(repr, fit.memory.tolist()))
-    return Block("fits", region, values)
+def fit_values(layout: Layout, labels: Arrays, fits: Fits) -> Arrays:
+    """One date of the group `fits`, without that dimension. It is empty for the other models."""
+    values = {name: layout.blank(name, {"date": slice(1)})[0] for name in layout.in_blocks}
+    place, models = {name: p for p, name in enumerate(labels["parameter"])}, labels["model"].tolist()
+    for model, (fit, diagnostics) in fits.items():
+        m = models.index(model)
+        for name, value in fit.params.items():
+            values["estimate"][m, place[name]] = value
+            values["std_error"][m, place[name]] = fit.std_errors[name]
+        for name in _PER_FIT:
+            values[name][m] = getattr(fit, name)
+        for name, value in diagnostics._asdict().items():
+            values[name][m] = value
+        if fit.memory.size:
+            values[MEMORY][m] = " ".join(map(repr, fit.memory.tolist()))
+    return values
 
 
-def fits_in(
-    layout: GroupLayout, block: Block, cell: int, models: Iterable[Model], last_return: float
-) -> dict[str, tuple[Estimate, Diagnostics]]:
-    """The inverse of `fits_block`, for one date and those of the models that it has. It has no residuals."""
-    row = {name: values[cell - block.region["date"].start].tolist() for name, values in block.values.items()}
-    place, names = (
-        {name: p for p, name in enumerate(layout.labels["parameter"])},
-        layout.labels["model"].tolist(),
-    )
+def fits_in(block: Arrays, row: int, labels: Arrays, models: Iterable[Model], last_return: float) -> Fits:
+    """The inverse, for one date of a block and those of the models that it has. It has no residuals."""
+    values = {name: array[row].tolist() for name, array in block.items()}
+    place, names = {name: p for p, name in enumerate(labels["parameter"])}, labels["model"].tolist()
     fits = {}
     for model in (model for model in models if model.name in names):
         m = names.index(model.name)
         params, errors = (
-            {name: row[figure][m][place[name]] for name in model.parameters}
+            {name: values[figure][m][place[name]] for name in model.parameters}
             for figure in ("estimate", "std_error")
         )
-        memory = np.array(row[MEMORY][m].split() if MEMORY in row else (), float)
-        figures = {name: row[name][m] for name in _PER_FIT}
+        memory = np.array(values[MEMORY][m].split() if MEMORY in values else (), float)
+        figures = {name: values[name][m] for name in _PER_FIT}
         fit = Estimate(model, params, errors, last_return=last_return, memory=memory, **figures)
-        fits[model.name] = fit, Diagnostics(*(row[name][m] for name in Diagnostics._fields))
+        fits[model.name] = fit, Diagnostics(*(values[name][m] for name in Diagnostics._fields))
     return fits
 
 
 def lacks_state(fit: Estimate) -> bool:
-    """Whether it comes from a store without `memory`, and needs one."""
+    """Whether it comes from a store of release 1, which kept no `memory`, and needs one."""
     return fit.status != FAILED and bool(fit.model.variance.memory) and not fit.memory.size
 
 
@@ -69,24 +65,23 @@ class StoredFits:
     """A store's fits by date, for pricing outside a study."""
 
     def __init__(self, store: Store) -> None:
-        self.cube, index, self._settings = Cube(store, "fits"), store.group("index"), store.attrs["study"]
+        self._store, self.labels, index = store, store.whole("fits"), store.group("index")
         self.history, self._rates = History("", index["close"].to_series()), index["rate"].to_numpy()
 
     def on(self, dates: np.ndarray, models: Sequence[Model]) -> Iterator[tuple[np.datetime64, "DayFits"]]:
         """For those of the dates that it has fits on, in their order."""
-        layout, block = self.cube.layout, None
-        for cell in np.flatnonzero(np.isin(layout.labels["date"], dates)).tolist():
-            date, region = layout.labels["date"][cell], layout.region_of((cell,))
-            if not self.cube.done[cell]:
-                raise unfinished(self.cube.store.place, f"the fits of {date}")
-            block = block if block and block.region == region else self.cube.read(region)
+        store, settings = self._store, self._store.attrs["study"]
+        done, size = store.fits_done, store.layout("fits").chunks["date"]
+        block = lru_cache(maxsize=1)(lambda number: store.read("fits", number * size))
+        for cell in np.flatnonzero(np.isin(self.labels["date"], dates)).tolist():
+            date = self.labels["date"][cell]
+            if not done[cell]:
+                raise unfinished(store.place, f"the fits of {date}")
             stop = int(self.history.dates.searchsorted(date)) + 1
-            found = fits_in(layout, block, cell, models, float(self.history.returns[stop - 1]))
-            fits, used = (
-                [fit for fit, _ in found.values()],
-                slice(max(0, stop - self._settings["window"]), stop),
-            )
-            window = Window(self.history.returns[used], self._rates[used], self._settings["truncation"])
+            last_return = float(self.history.returns[stop - 1])
+            found = fits_in(block(cell // size), cell % size, self.labels, models, last_return)
+            fits, used = [fit for fit, _ in found.values()], slice(max(0, stop - settings["window"]), stop)
+            window = Window(self.history.returns[used], self._rates[used], settings["truncation"])
             yield date, DayFits(fits, window if any(map(lacks_state, fits)) else None)
 
 

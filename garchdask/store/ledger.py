@@ -1,58 +1,149 @@
-"""Record which blocks are done. A block is marked only after all of its chunks are written."""
+"""The record of a store's blocks. A block counts once it is in the ledger, and only with its digests."""
 
-import time
-from collections.abc import Mapping
+import gzip
+import hashlib
+import json
+import zlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from garchdask.store.claims import Claim
+from garchdask.exceptions import InputError
+from garchdask.store.layout import Files, Layout
 from garchdask.store.locations import Location
-from garchdask.store.schema import PROGRESS, Block, Region, cells_of
-from garchdask.store.writing import write_block
-from garchdask.wording import counted
+from garchdask.store.schema import LEDGER, Arrays, Region
 
-_SAVE_SECONDS = 1.0
-
-
-def share_done(group: str, done: int, planned: int) -> str:
-    return f"{done:,} of {counted(planned, 'chain' if group == 'prices' else 'window')}"
+LEDGER_FILE = f"{LEDGER}/blocks.json.gz"
+# The digest of each of some files, by its path in a store.
+Digests = Mapping[str, str]
 
 
+class Damaged(InputError):
+    def __init__(self, message: str, cause: str = "") -> None:
+        super().__init__(message)
+        self.cause = cause
+
+
+def damaged(store: Location, cause: str) -> Damaged:
+    return Damaged(
+        f"The store {store} is damaged: {cause}. "
+        "Copy it again, or run its command again, which computes what is lost.",
+        cause,
+    )
+
+
+def digest_of(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def key_of(*parts: Any) -> str:
+    """A digest of arrays, and of anything that JSON can hold."""
+    pieces = (part.tobytes() if hasattr(part, "tobytes") else json.dumps(part).encode() for part in parts)
+    return digest_of(b"|".join(pieces))
+
+
+class Block(NamedTuple):
+    """What a stage wrote for some dates. `key` stands for all that it was computed from.
+
+    `facts` are a few counts for the run's summary, so that the client needn't read the block.
+    """
+
+    key: str
+    files: Digests
+    facts: Mapping[str, Any] = {}
+
+
+def block_of(files: Files, key: str = "", facts: Mapping[str, Any] | None = None) -> Block:
+    """Without a `key`, the content is its own."""
+    digests = {path: digest_of(content) for path, content in sorted(files.items())}
+    return Block(key or key_of(digests), digests, facts or {})
+
+
+@dataclass
 class Ledger:
-    """`planned` and `filled` are by cube, then by chain or date. A cell is done if any bit is filled."""
+    """All that readers need. The zarr documents, the root's among them, are derived from it."""
 
-    def __init__(
-        self,
-        store: Location,
-        claim: Claim,
-        planned: Mapping[str, NDArray[np.bool_]],
-        filled: Mapping[str, NDArray[np.int64]],
-    ) -> None:
-        self._store, self._claim, self._planned = store, claim, planned
-        self._filled = {group: own.copy() for group, own in filled.items()}
-        self._saved = {group: int(np.count_nonzero(own)) for group, own in filled.items()}
-        self._unsaved, self._saved_at = set(filled), -_SAVE_SECONDS
+    attrs: dict[str, Any]
+    layouts: dict[str, Layout] = field(default_factory=dict)
+    blocks: dict[str, Block] = field(default_factory=dict)
 
-    def __str__(self) -> str:
-        """What is on record."""
-        group = "prices" if "prices" in self._planned else "fits"
-        return share_done(group, self._saved[group], int(self._planned[group].sum()))
+    @property
+    def digests(self) -> dict[str, str]:
+        return {path: digest for block in self.blocks.values() for path, digest in block.files.items()}
 
-    def mark(self, group: str, region: Region, filled: int) -> None:
-        cells = cells_of(region)
-        self._filled[group][cells] = filled * self._planned[group][cells]
-        self._unsaved.add(group)
+    def content(self) -> bytes:
+        layouts = {name: [it.sizes, it.chunks, sorted(it.optional)] for name, it in self.layouts.items()}
+        text = json.dumps({"attrs": self.attrs, "layouts": layouts, "blocks": self.blocks}, sort_keys=True)
+        return gzip.compress(text.encode(), compresslevel=1, mtime=0)
 
-    def save_now_and_then(self) -> None:
-        if self._unsaved and time.monotonic() - self._saved_at >= _SAVE_SECONDS:
-            self.save()
-            self._saved_at = time.monotonic()
+    def save(self, place: Location) -> None:
+        (place / LEDGER_FILE).write(self.content())
 
-    def save(self) -> None:
-        self._claim.confirm()
-        for group in sorted(self._unsaved):
-            filled = self._filled[group]
-            write_block(self._store, Block(PROGRESS[group], {}, {"filled": filled, "done": filled > 0}))
-            self._saved[group] = int(np.count_nonzero(filled))
-            self._unsaved.remove(group)
+
+def ledger_at(place: Location) -> Ledger | None:
+    """None if it is lost or damaged."""
+    try:
+        found = json.loads(gzip.decompress((place / LEDGER_FILE).read() or b""))
+    except (ValueError, EOFError, zlib.error, gzip.BadGzipFile):
+        return None
+    layouts = {name: Layout(name, *rest) for name, rest in found["layouts"].items()}
+    return Ledger(found["attrs"], layouts, {name: Block(*rest) for name, rest in found["blocks"].items()})
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Finds a file by its digest: among those `carried`, else in the `drafts`, else in the store.
+
+    A file only ever moves from a draft to the store, so this order can't miss one that is on its way.
+    """
+
+    store: Location
+    drafts: tuple[Location, ...] = ()
+    carried: Mapping[str, bytes] = field(default_factory=dict)
+
+    def __call__(self, path: str, digest: str) -> bytes:
+        if digest in self.carried:
+            return self.carried[digest]
+        for place in (*self.drafts, self.store):
+            if (content := (place / path).read()) is not None and digest_of(content) == digest:
+                return content
+        fault = "is missing" if content is None else "is not the one that was written"
+        raise damaged(self.store, f"the chunk {path} {fault}")
+
+    def faults(self, files: Digests) -> Iterable[str]:
+        for path, digest in files.items():
+            try:
+                self(path, digest)
+            except Damaged as error:
+                yield error.cause
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Where some values are, in a form that can travel to a worker."""
+
+    layout: Layout
+    region: Region
+    files: Digests
+
+    def values(self, read: Reader, names: Iterable[str] = ()) -> Arrays:
+        """By default all the variables that are in blocks."""
+
+        def content(path: str) -> bytes | None:
+            return read(path, self.files[path]) if path in self.files else None
+
+        return {
+            name: self.layout.decode(name, content, self.region) for name in names or self.layout.in_blocks
+        }
+
+
+@dataclass(frozen=True)
+class Held:
+    """Likewise, for values that are already in memory."""
+
+    region: Region
+    held: Arrays
+    files: Digests = field(default_factory=dict)
+
+    def values(self, read: Reader, names: Iterable[str] = ()) -> Arrays:
+        return {name: self.held[name] for name in names or self.held}

@@ -9,16 +9,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
-
-from zarr.abc.store import Store
-from zarr.storage import FsspecStore
+from typing import TYPE_CHECKING, Any, Self
 
 from garchdask.exceptions import InputError
-from garchdask.store.retrying import RetryingStore, retried
+from garchdask.store.retrying import retried
+
+if TYPE_CHECKING:
+    from zarr.abc.store import Store
 
 METADATA = "zarr.json"
-# How the name of a file ends while it is being written, by us or by zarr.
+# How the name of a file ends while it is being written.
 UNFINISHED = ".partial"
 
 # Another process changes the bucket, so no listing may be remembered. To fetch a file in concurrent
@@ -53,15 +53,19 @@ class Location(ABC):
         return
 
     @abstractmethod
-    def zarr(self, writable: bool = False) -> Store: ...
+    def zarr(self) -> "Store":
+        """For reading."""
 
     @abstractmethod
     def read(self) -> bytes | None:
         """The file's content, or None if there is no such file."""
 
     @abstractmethod
-    def write(self, content: bytes) -> None:
-        """Replace the file at once: a reader sees the old content or the new."""
+    def write(self, content: bytes, durable: bool = True) -> None:
+        """Replace the file at once: a reader sees the old content or the new.
+
+        A `durable` file is on the disk when this returns.
+        """
 
     @abstractmethod
     def names(self) -> list[str]:
@@ -72,12 +76,12 @@ class Location(ABC):
         """Delete the file or the whole folder, if it exists."""
 
     @abstractmethod
-    def take(self, group: Self) -> None:
-        """Become that zarr group, which may be used up. Repeating this finishes an interrupted call."""
+    def files(self) -> list[str]:
+        """The path of every file within the folder, at any depth."""
 
     @abstractmethod
-    def sweep(self) -> None:
-        """Delete the unfinished files of killed writers."""
+    def take(self, file: Self) -> None:
+        """Become that file, at once. It may be used up."""
 
     @abstractmethod
     def prune(self) -> None:
@@ -89,15 +93,18 @@ class Folder(Location):
     def path(self) -> Path:
         return Path(self.address)
 
-    def zarr(self, writable: bool = False) -> Store:
-        return RetryingStore(self.path, read_only=not writable)
+    def zarr(self) -> "Store":
+        from zarr.storage import LocalStore
+
+        return LocalStore(self.path, read_only=True)
 
     def read(self) -> bytes | None:
         return retried(self._content)
 
     def _content(self) -> bytes | None:
         try:
-            return self.path.read_bytes()
+            with open(self.address, "rb", buffering=0) as file:
+                return file.read()
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
         except PermissionError:  # on Windows, for a folder, and for a file while it is being replaced
@@ -105,17 +112,23 @@ class Folder(Location):
                 return None
             raise
 
-    def write(self, content: bytes) -> None:
-        draft = self.path.with_name(f"{self.path.stem}.{uuid.uuid4().hex}{UNFINISHED}")
-        self.path.parent.mkdir(parents=True, exist_ok=True)
+    def write(self, content: bytes, durable: bool = True) -> None:
+        draft = f"{self.address}.{uuid.uuid4().hex}{UNFINISHED}"
+        self._make_folder()
         try:
-            with draft.open("wb") as file:
+            with open(draft, "wb") as file:
                 file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            retried(lambda: draft.replace(self.path))
-        finally:
-            draft.unlink(missing_ok=True)
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
+            retried(lambda: os.replace(draft, self.address))
+        except BaseException:
+            with suppress(OSError):
+                os.unlink(draft)
+            raise
+
+    def _make_folder(self) -> None:
+        os.makedirs(os.path.dirname(self.address), exist_ok=True)
 
     def names(self) -> list[str]:
         try:
@@ -129,16 +142,13 @@ class Folder(Location):
         else:
             retried(lambda: self.path.unlink(missing_ok=True))
 
-    def take(self, group: Self) -> None:
-        if group.path.exists():
-            if self.path.exists():
-                aside = group.path.with_name(f"replaced-{uuid.uuid4().hex}")
-                retried(lambda: self.path.rename(aside))
-            retried(lambda: group.path.rename(self.path))
+    def files(self) -> list[str]:
+        found = (os.path.join(folder, name) for folder, _, names in os.walk(self.address) for name in names)
+        return [path[len(self.address) + 1 :].replace(os.sep, "/") for path in found]
 
-    def sweep(self) -> None:
-        for path in list(self.path.rglob(f"*{UNFINISHED}")):
-            path.unlink(missing_ok=True)
+    def take(self, file: Self) -> None:
+        self._make_folder()
+        retried(lambda: os.replace(file.address, self.address))
 
     def prune(self) -> None:
         with suppress(OSError):
@@ -176,15 +186,17 @@ class Bucket(Location):
         with self._files() as files:
             files.call_s3("list_objects_v2", Bucket=bucket, Prefix=f"{prefix}/", MaxKeys=1)
 
-    def zarr(self, writable: bool = False) -> Store:
-        return FsspecStore.from_url(self.address, dict(_S3_OPTIONS), read_only=not writable)
+    def zarr(self) -> "Store":
+        from zarr.storage import FsspecStore
+
+        return FsspecStore.from_url(self.address, dict(_S3_OPTIONS), read_only=True)
 
     def read(self) -> bytes | None:
         with self._files() as files, suppress(FileNotFoundError):
             return files.cat_file(self.address)
         return None
 
-    def write(self, content: bytes) -> None:
+    def write(self, content: bytes, durable: bool = True) -> None:
         with self._files() as files:
             files.pipe_file(self.address, content)
 
@@ -211,19 +223,13 @@ class Bucket(Location):
                 for key in set(keys) & set(files.find(self.address)):
                     files.rm_file(key)
 
-    def take(self, group: Self) -> None:
-        self.remove()
-        own, other = self._key, group._key
+    def files(self) -> list[str]:
         with self._files() as files:
-            keys = files.find(group.address)
-            chunks = [key for key in keys if not key.endswith(f"/{METADATA}")]
-            arrays = sorted(set(keys) - {*chunks, f"{other}/{METADATA}"})
-            # Likewise, metadata comes after what it describes.
-            for batch in filter(None, (chunks, arrays, [f"{other}/{METADATA}"])):
-                files.copy(batch, [own + key.removeprefix(other) for key in batch])
+            return [key.removeprefix(f"{self._key}/") for key in files.find(self.address)]
 
-    def sweep(self) -> None:
-        """An object appears whole or not at all."""
+    def take(self, file: Self) -> None:
+        with self._files() as files:
+            files.cp_file(file.address, self.address)
 
     def prune(self) -> None:
         """A bucket has no empty folders."""

@@ -1,47 +1,23 @@
-"""Open a store and its groups. What is cut short, corrupt or lost is reported, never read as numbers."""
+"""What every reader asks of a store, whatever its format. Damage is reported, and never read as numbers."""
 
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cached_property
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
+from typing import Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from garchdask.exceptions import InputError
 from garchdask.models.describing import described_by_name
 from garchdask.models.description import Description
-from garchdask.store.locations import METADATA, Location
-from garchdask.store.root import Attributes, plan_of, root_attributes
-from garchdask.store.schema import (
-    COMPUTING,
-    FINISHED,
-    IN_BLOCKS,
-    MEMORY,
-    MOVING,
-    RUN_FOLDER,
-    STUDY,
-    holds_values,
-    optional_variables,
-    variables_of,
-)
-
-# A store that predates resuming lacks these, and is always complete.
-_FOR_RESUMING = {"filled", "fingerprint"}
-
-
-class Damaged(InputError):
-    def __init__(self, message: str, cause: str = "") -> None:
-        super().__init__(message)
-        self.cause = cause
-
-
-def damaged(store: Location, cause: str) -> Damaged:
-    return Damaged(
-        f"The store {store} is damaged: {cause}. "
-        "Copy it again, or run its command again, which computes what is lost.",
-        cause,
-    )
+from garchdask.store.layout import Layout
+from garchdask.store.ledger import Held, Reader, Stored
+from garchdask.store.locations import Location
+from garchdask.store.root import Attributes
+from garchdask.store.schema import EMPTY, FINISHED, GROUPS, STUDY, Arrays, Region
 
 
 def unfinished(store: Location, what: str) -> InputError:
@@ -50,24 +26,15 @@ def unfinished(store: Location, what: str) -> InputError:
     )
 
 
-@contextmanager
-def decoding(store: Location, what: str) -> Iterator[None]:
-    """Around the reading of chunks and metadata. A fault of the disk or the network is no damage."""
-    try:
-        with store.reaching():
-            yield
-    except InputError:
-        raise
-    except (RuntimeError, ValueError, KeyError, TypeError) as error:
-        raise damaged(store, f"{what} can't be decoded ({error})") from None
+def replaced(store: Location) -> InputError:
+    return InputError(f"The store {store} was replaced after it was opened. Open it again.")
 
 
-@dataclass(frozen=True)
-class Store:
-    """A store whose groups are declared, as it was when its root was read."""
+class Store(ABC):
+    """A store as it was when it was opened."""
 
-    place: Location
-    attrs: Attributes
+    def __init__(self, reader: Reader, attrs: Attributes) -> None:
+        self.reader, self.place, self.attrs = reader, reader.store, attrs
 
     @property
     def complete(self) -> bool:
@@ -82,88 +49,129 @@ class Store:
         return bool(self.attrs["simulated_paths"])
 
     @property
-    def has_listings(self) -> bool:
-        return bool(self.attrs.get("quotes_since"))
+    def names(self) -> list[str]:
+        """The study's models, in the order of its prices."""
+        return list(self.attrs["study"]["models"])
 
     @cached_property
     def models(self) -> dict[str, Description]:
         """By name. A store that doesn't describe its models has only built-in ones."""
         if "models" in self.attrs or self.kind != STUDY:
             return {record["name"]: Description.of(record) for record in self.attrs.get("models", ())}
-        return described_by_name(self.attrs["study"]["models"])
+        return described_by_name(self.names)
 
     @property
     def in_sample(self) -> list[str]:
         """The models that have seen the quotes that they are scored on."""
         return [name for name, model in self.models.items() if model.in_sample]
 
-    @property
-    def optional_variables(self) -> frozenset[str]:
-        """Nor does that store keep a fit's memory."""
-        found = optional_variables(self.models.values())
-        return found if "models" in self.attrs else found - {MEMORY}
+    @abstractmethod
+    def layout(self, group: str) -> Layout: ...
+
+    @abstractmethod
+    def whole(self, group: str) -> Arrays:
+        """The variables that are not in blocks, with the labels among them."""
+
+    @abstractmethod
+    def stored(self, group: str, position: int) -> Stored | Held:
+        """The block of `fits` or of `quotes` that holds a date."""
+
+    @abstractmethod
+    def read(self, group: str, position: int, names: Sequence[str] = ()) -> Arrays:
+        """Its values."""
+
+    @abstractmethod
+    def is_sound(self, group: str, position: int) -> bool:
+        """Whether that block is done, and no damage to it is known or found."""
 
     @property
-    def cubes(self) -> tuple[str, ...]:
-        return ("prices", "fits") if self.has_prices else ("fits",)
+    @abstractmethod
+    def fits_done(self) -> NDArray[np.bool_]:
+        """By date."""
+
+    @property
+    @abstractmethod
+    def chains(self) -> pd.DataFrame:
+        """A row for each chain in order of expiry and days, with its terms and whether it is `done`.
+
+        `position` and `term` are its place in `quotes`.
+        """
+
+    @abstractmethod
+    def read_chains(
+        self, chains: pd.DataFrame, names: Sequence[str], in_order: bool = False
+    ) -> Iterator[tuple[int, Arrays]]:
+        """Some variables of those rows of `chains`, each with its label. They come as is quickest to read,
+        unless they must be `in_order`.
+        """
+
+    @abstractmethod
+    def cube(self) -> xr.Dataset:
+        """The prices by expiry, days, model, kind and strike, as Dask arrays."""
+
+    @abstractmethod
+    def listings(self) -> pd.Series | None:
+        """The first date of each contract in the input, by expiry, kind and strike, if that is known."""
+
+    @abstractmethod
+    def find_damage(self) -> list[str]:
+        """Read everything, and say what is wrong. A damaged block no longer counts as done."""
 
     def group(self, name: str) -> xr.Dataset:
-        """The variables that are written whole are in memory. The others are read when indexed."""
-        if name in ("prices", "progress", "skipped") and not self.has_prices:
-            raise InputError(f"{self.place} holds no {name}. Only a store made by garchdask run has them.")
-        with self.unchanged(name), decoding(self.place, f"the group {name}"):
-            if (self.place / name / METADATA).read() is None:
-                raise damaged(self.place, f"the group {name} is missing")
-            group = xr.open_zarr((self.place / name).zarr(), chunks=None, consolidated=False, zarr_format=3)
-            for variable in variables_of(name, self.optional_variables):
-                self._load(group, name, variable)
-        return group
+        return self.layout(name).dataset(self.whole(name))
 
-    @contextmanager
-    def unchanged(self, group: str) -> Iterator[None]:
-        """Around reading. New results may have other labels, so none may be read under the old ones."""
-        try:
-            yield
-        except Damaged:
-            self._check_plan(group)
-            raise
-        self._check_plan(group)
+    def by_chain(self, names: Sequence[str]) -> pd.DataFrame:
+        """The chains that are done, with variables that have one value for each."""
+        done = self.chains[self.chains["done"]]
+        return done.assign(**self.gathered(done, names))
 
-    def _check_plan(self, group: str) -> None:
-        plan = self.attrs.get("plan", "")
-        if (own := plan_of(self.place / group)) != plan or not plan:
-            now = root_attributes(self.place) or {"plan": None}
-            if now.get("plan", "") != plan or now["stage"] == MOVING:
-                raise InputError(f"The store {self.place} was replaced after it was opened. Open it again.")
-            if own not in (plan, None):
-                raise damaged(self.place, f"the group {group} belongs to other results")
+    def gathered(self, chains: pd.DataFrame, names: Sequence[str]) -> Arrays:
+        """Variables without strikes, with a row for each of the chains."""
+        found = dict(self.read_chains(chains, names))
+        kinds = {name: EMPTY[GROUPS["quotes"][name].kind].dtype for name in names}
+        return {name: np.array([found[i][name][()] for i in chains.index], kinds[name]) for name in names}
 
-    def _load(self, group: xr.Dataset, name: str, variable: str) -> None:
-        if variable not in group.variables:
-            if "plan" in self.attrs or variable not in _FOR_RESUMING:
-                raise damaged(self.place, f"{name}/{variable} is missing")
-        elif variable not in IN_BLOCKS.get(name, ()):
-            own = group.variables[variable]
-            with decoding(self.place, f"{name}/{variable}"):
-                own.load()
-            if own.attrs.pop("filled", 0) and not holds_values(own.to_numpy()):
-                raise damaged(self.place, f"{name}/{variable} has lost its values")
+    def fits(self, *names: str) -> xr.Dataset:
+        """Some variables of the fits in memory. They are empty where not done."""
+        layout = self.layout("fits")
+        values = {name: layout.blank(name) for name in names}
+        for region in layout.regions("date"):
+            if self.fits_done[start := region["date"].start]:
+                for name, part in self.read("fits", start, names).items():
+                    values[name][region["date"]] = part
+        return layout.dataset({**self.whole("fits"), **values})
+
+    def lazy_fits(self) -> xr.Dataset:
+        return lazy(self.layout("fits"), self.whole("fits"), self._fits_chunk)
+
+    def _fits_chunk(self, name: str, region: Region) -> NDArray[Any] | None:
+        start = region["date"].start
+        return self.read("fits", start, [name])[name] if self.fits_done[start] else None
+
+    def _check_prices(self, group: str) -> None:
+        if group in ("prices", "quotes", "skipped") and not self.has_prices:
+            raise InputError(f"{self.place} holds no {group}. Only a store made by garchdask run has them.")
 
 
-def declared(place: Location) -> Store | None:
-    """The store at the place, if a run got as far as computing there."""
-    attributes = root_attributes(place)
-    return Store(place, attributes) if attributes and attributes["stage"] in (COMPUTING, FINISHED) else None
+def lazy(layout: Layout, whole: Arrays, read: Callable[[str, Region], NDArray[Any] | None]) -> xr.Dataset:
+    """A group as Dask arrays, whose chunks are checked as they are read. One that is None is empty."""
+    import dask.array  # slow to import, and no command needs it
+
+    values: dict[str, Any] = dict(whole)
+    for name in layout.in_blocks:
+        dims, kind, _ = GROUPS[layout.group][name]
+        shape = tuple(layout.sizes[dim] for dim in dims)
+        chunks = dask.array.core.normalize_chunks(tuple(layout.chunks.get(dim, -1) for dim in dims), shape)
+        meta = np.empty((0,) * len(dims), EMPTY[kind].dtype)
+        values[name] = dask.array.map_blocks(
+            partial(_lazy_chunk, layout, read, name), chunks=chunks, meta=meta
+        )
+    return layout.dataset(values).chunk()
 
 
-def open_store(place: Location) -> Store:
-    if store := declared(place):
-        return store
-    if (attributes := root_attributes(place)) or RUN_FOLDER in place.names():
-        moving = attributes and attributes["stage"] == MOVING
-        raise unfinished(place, "putting its results in place" if moving else "starting")
-    if place.names() or os.path.exists(place.address):
-        raise InputError(f"{place} is not a garchdask store. Give the folder that --out named.")
-    raise InputError(
-        f"There is no store {place}. Check the name, or make it with garchdask run --out {place}."
-    )
+def _lazy_chunk(
+    layout: Layout, read: Callable[[str, Region], NDArray[Any] | None], name: str, block_id: tuple[int, ...]
+) -> NDArray[Any]:
+    numbers = zip(GROUPS[layout.group][name].dims, block_id, strict=True)
+    region = layout.region_of(**{dim: n * layout.chunks[dim] for dim, n in numbers if dim in layout.chunks})
+    return layout.blank(name, region) if (values := read(name, region)) is None else values

@@ -3,14 +3,10 @@
 Its shares do the same to other systems, so the wait doesn't depend on where we run.
 """
 
-import asyncio
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
-
-from zarr.abc.buffer import Buffer
-from zarr.storage import LocalStore
 
 Result = TypeVar("Result")
 
@@ -25,21 +21,3 @@ def retried(action: Callable[[], Result]) -> Result:
             return action()
         time.sleep(pause)
     return action()
-
-
-async def _retried_async(action: Callable[[], Awaitable[None]]) -> None:
-    for pause in PAUSES:
-        with suppress(PermissionError):
-            return await action()
-        await asyncio.sleep(pause)
-    return await action()
-
-
-class RetryingStore(LocalStore):
-    """zarr, too, writes a file by replacing it."""
-
-    async def set(self, key: str, value: Buffer) -> None:
-        await _retried_async(lambda: LocalStore.set(self, key, value))
-
-    async def delete(self, key: str) -> None:
-        await _retried_async(lambda: LocalStore.delete(self, key))

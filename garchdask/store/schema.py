@@ -1,8 +1,6 @@
 """Every group and variable of a store. A change here that old readers would misread needs a new version."""
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
-from itertools import product
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +9,12 @@ from numpy.typing import NDArray
 from garchdask.models.description import Description
 
 FORMAT = "garchdask"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # The folder in a store that holds the claims of runs, and new results that are not complete yet.
 RUN_FOLDER = ".run"
-# The root's `stage`: groups are being declared, blocks computed, or new groups moved into place.
+# The group that holds no arrays: the record of every block, and the inputs that they were computed from.
+LEDGER = "ledger"
+# The root's `stage`: groups are being declared, blocks computed, or new results moved into place.
 DECLARING, COMPUTING, MOVING, FINISHED = "declaring", "computing", "moving", "finished"
 
 # The root's `kind`. A store without one holds a study.
@@ -44,7 +44,7 @@ class Variable(NamedTuple):
     meaning: str
 
 
-# A study has these in `prices` only if it has a calibrated model.
+# A study has these only if it has a calibrated model.
 CALIBRATION = {
     f"calibration_{name}": Variable(("expiry", "days", "model"), kind, meaning)
     for name, kind, meaning in (
@@ -81,7 +81,8 @@ _FIT_DATE = _axis("date", DATE, "last day of the window")
 _QUOTE_DATE = _axis("date", DATE, "quote date")
 _METHOD = _axis("method", TEXT, "how the variance is taken from the quotes")
 _LEVEL, _TERM = ("date", "method"), ("date", "term")
-_FILLED = "one bit for each variable of the block that holds a value"
+# Of the quotes of a chain, a kind and a band: how many there are, how many count, and each metric's sum.
+FIGURES = ("quotes", "count", *METRICS)
 
 GROUPS: dict[str, dict[str, Variable]] = {
     "prices": {
@@ -194,19 +195,41 @@ GROUPS: dict[str, dict[str, Variable]] = {
         **_EXPIRY,
         **_DAYS,
         "done": Variable(_CHAIN, FLAG, "whether the chain's prices are all written"),
-        "filled": Variable(_CHAIN, COUNT, _FILLED),
         "fingerprint": Variable(_CHAIN, COUNT, "hash of the chain's quotes"),
     },
     "fit_progress": {
         **_FIT_DATE,
         "done": Variable(("date",), FLAG, "whether the date's fits are all written"),
-        "filled": Variable(("date",), COUNT, _FILLED),
     },
 }
 
-# A cube is computed in blocks: one chunk of each of these variables. All others are written whole.
-# A variable's place here is its bit in `filled`, so a new one goes last.
+
+def _by_date(variable: Variable) -> Variable:
+    """A variable of `prices`, as `quotes` has it."""
+    by_model = ("model",) * ("model" in variable.dims)
+    by_quote = ("kind", "slot") * ("strike" in variable.dims)
+    return variable._replace(dims=("date", *by_model, "term", *by_quote))
+
+
+_VALUATION = {**_axis("date", DATE, "valuation date"), **_MODEL, **_KIND}
+GROUPS["quotes"] = {
+    **{name: _by_date(variable) for name, variable in GROUPS["prices"].items()},
+    **_VALUATION,
+    **{name: GROUPS["prices"][name]._replace(dims=(*_TERM, "slot")) for name in ("strike", "moneyness")},
+}
+GROUPS["sums"] = {
+    **_VALUATION,
+    **_axis("moneyness", TEXT, "one of seven bands, from out of the money to in the money"),
+    **_axis("figure", TEXT, "quotes, those that count, or the metric whose terms are added up"),
+    "total": Variable(("date", "model", "term", "kind", "moneyness", "figure"), NUMBER, "sum over quotes"),
+}
+# Beside those that label a dimension.
+COORDINATES = {"quotes": "expiry moneyness strike"}
+
+# These are computed in blocks, and cut into chunks. All other variables are written whole.
 IN_BLOCKS = {
+    "quotes": tuple(name for name in GROUPS["quotes"] if name not in _VALUATION),
+    "sums": ("total",),
     "prices": (
         *("price", "std_error", "market", "volume", "traded", "moneyness"),
         *("exploded", "absorbed", "forward_error"),
@@ -214,8 +237,6 @@ IN_BLOCKS = {
     ),
     "fits": ("estimate", "std_error", "loglik", "next_variance", "status", "message", *DIAGNOSTICS, MEMORY),
 }
-# The group that says which of a cube's blocks are done.
-PROGRESS = {"prices": "progress", "fits": "fit_progress"}
 
 # What an unwritten cell reads as, by kind of variable.
 EMPTY: dict[str, NDArray[Any]] = {
@@ -241,62 +262,4 @@ def holds_values(values: NDArray[Any]) -> bool:
     """Whether any cell is not empty. zarr writes no file for a chunk without one."""
     if values.dtype.kind in "fM":
         return not np.isnan(values).all()
-    return any(values.flat)
-
-
-@dataclass(frozen=True)
-class Block:
-    """One chunk of some of a cube's variables."""
-
-    group: str
-    region: Region
-    values: Arrays
-
-    @property
-    def filled(self) -> int:
-        return sum(bit_of(self.group, name) for name, own in self.values.items() if holds_values(own))
-
-
-def bit_of(group: str, name: str) -> int:
-    return 1 << IN_BLOCKS[group].index(name)
-
-
-def cells_of(region: Mapping[str, slice]) -> tuple[slice, ...]:
-    """The region as an index: the dimensions that are cut come first in every variable."""
-    return tuple(region.values())
-
-
-@dataclass(frozen=True)
-class GroupLayout:
-    """One group's labels along each dimension, and the chunk length along those that are cut."""
-
-    group: str
-    labels: Arrays
-    chunks: dict[str, int]
-    optional: frozenset[str] = frozenset()
-
-    @property
-    def variables(self) -> list[str]:
-        return variables_of(self.group, self.optional)
-
-    @property
-    def in_blocks(self) -> list[str]:
-        return [name for name in IN_BLOCKS[self.group] if name in self.variables]
-
-    def blank(self, name: str, region: Region | None = None) -> NDArray[Any]:
-        """An empty array for a variable, or for a region of it."""
-        variable = GROUPS[self.group][name]
-        shape = [len(self.labels[dim][(region or {}).get(dim, slice(None))]) for dim in variable.dims]
-        return np.full(shape, EMPTY[variable.kind])
-
-    def region_of(self, cell: tuple[int, ...]) -> Region:
-        """The block that holds a place along the dimensions that are cut."""
-        cuts = zip(self.chunks.items(), cell, strict=True)
-        return {dim: slice(i - i % size, i - i % size + size) for (dim, size), i in cuts}
-
-    def regions(self) -> Iterator[Region]:
-        starts = (range(0, len(self.labels[dim]), size) for dim, size in self.chunks.items())
-        return map(self.region_of, product(*starts))
-
-    def progress(self) -> "GroupLayout":
-        return GroupLayout(PROGRESS[self.group], {dim: self.labels[dim] for dim in self.chunks}, {})
+    return bool(values.any()) if values.dtype.kind in "bi" else any(values.flat)

@@ -45,6 +45,7 @@ def read_dates(*columns: Column, expiries: Dates | None = None) -> list[Dates]:
     dates = [parsed.dates(order) for parsed, order in zip(cells, orders, strict=True)]
     for parsed, order, values in zip(cells, orders, dates, strict=True):
         if not all(cell.is_fixed or cell.by_name for cell in parsed.found):
+            parsed.column.table.journal.decide("date_order", order)
             parsed.column.note(f"order of {parsed.column.label}", _ORDER_WORDS[order])
         if any(cell.days[order][0] < 100 for cell in parsed.found):
             parsed.column.assume("century", f"has two-digit years, read as {values.min()} to {values.max()}.")

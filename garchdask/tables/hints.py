@@ -13,13 +13,18 @@ DECIMALS = ("point", "comma")
 
 @dataclass(frozen=True)
 class Hints:
-    """A study's files may differ, so a file that plainly says otherwise is read its own way."""
+    """A study's files may differ, so a file that plainly says otherwise is read its own way.
+
+    The two units are those that were inferred for the files that a store already holds.
+    """
 
     date_order: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
     date_origin: str | None = None
+    rate_unit: str | None = None
+    dividend_unit: str | None = None
 
     def __post_init__(self) -> None:
         check_choice("date_order", self.date_order, DATE_ORDERS)

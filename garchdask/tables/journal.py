@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -41,6 +41,20 @@ class Journal:
         self.entries: dict[Entry, None] = {}  # in order, and each once
         self.digests: dict[str, str] = {}
         self.left_out: Counter[str] = Counter()  # quotes, by reason
+        self.decisions: dict[str, set[str]] = {}  # what the files' content settled, by the name of its hint
+
+    def decide(self, hint: str, value: str) -> None:
+        self.decisions.setdefault(hint, set()).add(value)
+
+    def absorb(self, other: "Journal", names: Mapping[str, str]) -> None:
+        """Take in the reading of further files, some of which go by other `names` here."""
+        self.entries |= {
+            entry._replace(file=names.get(entry.file, entry.file)): None for entry in other.entries
+        }
+        self.digests |= {names.get(file, file): digest for file, digest in other.digests.items()}
+        self.left_out += other.left_out
+        for hint, values in other.decisions.items():
+            self.decisions.setdefault(hint, set()).update(values)
 
     def fact(self, file: str, topic: str, text: str) -> None:
         self.entries[Entry(file, READ, topic, None, text)] = None

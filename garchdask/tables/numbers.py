@@ -132,6 +132,7 @@ def _mark(column: Column, texts: _Texts, codes: NDArray[np.int32], rates: bool) 
     if mark is None and (table.quoted or table.delimiter in ("\t", "|")):
         column.assume("decimal mark", "is read with a decimal point. --decimal comma overrides this.")
     if mark == "comma":
+        table.journal.decide("decimal", "comma")
         column.note(f"numbers in {column.label}", "decimal comma")
     return mark or "point"
 

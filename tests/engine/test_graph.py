@@ -2,15 +2,15 @@ from collections import Counter
 
 import pytest
 from distributed import Client, SchedulerPlugin, get_task_stream
+from garchdask.engine.declaration import Declaration
+from garchdask.engine.graph import Graph
+from garchdask.engine.resume.sites import Site
+from garchdask.engine.resume.workload import Workload
 
 import garchdask as gd
 from garchdask.engine.cluster.connecting import local_cluster
-from garchdask.engine.declaration import Declaration
-from garchdask.engine.graph import Graph
-from garchdask.engine.plan import plan_study
-from garchdask.engine.resume.sites import Site
-from garchdask.engine.resume.workload import Workload
 from garchdask.estimation.diagnostics import diagnose
+from garchdask.studies.planning import plan_study
 from tests.processes import until
 from tests.stores import assert_identical
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from garchdask import InputError, Study
-from garchdask.engine.plan import plan_fits, plan_study
+from garchdask.studies.planning import plan_fits, plan_study
 from tests import synthetic
 
 CLOSES = synthetic.closes()

@@ -136,7 +136,7 @@ def test_a_failed_fit_leaves_only_its_own_prices_missing_and_is_reported(
                 else super().estimate(model)
             )
 
-    monkeypatch.setattr("garchdask.engine.tasks.Window", FlatForGarch)
+    monkeypatch.setattr("garchdask.stages.fit.Window", FlatForGarch)
     run = gd.run(settings, out=tmp_path / "failed.zarr", models="garch-n,gjr-n")
     assert (run.fits["status"].sel(model="garch-n") == "failed").all()
     assert run.prices["price"].sel(model="garch-n").isnull().all()

@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 from garchdask import InputError, Study
-from garchdask.engine.selection import choose_chains, study_days
 from garchdask.market.history import History
+from garchdask.studies.selection import choose_chains, study_days
 
 # Friday 2020-04-10 was Good Friday.
 OPEN = pd.bdate_range("2020-01-01", "2020-12-31").drop(pd.Timestamp("2020-04-10"))

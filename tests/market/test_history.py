@@ -27,7 +27,7 @@ def test_a_curve_gives_fits_its_shortest_rate_and_prices_that_of_their_expiry():
     )
     history = History("index", CLOSES, curve)
     assert history.daily_rates.tolist() == [0.01, 0.01, 0.01, 0.05]
-    assert [history.rate(position, 0.5) for position in (2, 3)] == pytest.approx([0.02, 0.07])
+    assert history.rates_on([2, 3], 0.5) == pytest.approx([0.02, 0.07])
 
 
 def test_a_rate_is_recent_for_45_days_and_never_before_its_date():

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import zarr
+from garchdask.store.plain_chunks import plain_array
 from zarr.codecs import ZstdCodec
 
 from garchdask.store.locations import location_of
-from garchdask.store.plain_chunks import plain_array
 from tests.stores import files
 
 OURS = {"shape": (3, 2), "chunks": (2, 2), "compressors": ZstdCodec(level=1, checksum=True)}

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from garchdask.analysis.errors import TOTAL
 from garchdask.analysis.gaps.rows import Coefficient
@@ -92,7 +91,7 @@ class MonthlyPanel:
 
     def _observations(self) -> Quotes:
         dates, parts, seen = self._dates(), [], []
-        for quotes in self._panel:
+        for quotes in self._panel.by_expiry():
             rows = quotes.rows
             months = _months(rows["expiry"] - rows["date"])
             parts.append(
@@ -124,11 +123,8 @@ class MonthlyPanel:
     def _listings(self, rows: pd.DataFrame, seen: pd.Series) -> tuple[Any, Any]:
         """When each row's contract first appears, and the first date on which any could."""
         store = self._panel.store
-        if store.has_listings:
-            listings = store.group("listings")
-            first = listings["listed"].sel(
-                {name: xr.DataArray(rows[name].to_numpy(), dims="row") for name in _CONTRACT}
-            )
+        if (listings := store.listings()) is not None:
+            first = listings.reindex(pd.MultiIndex.from_frame(rows[_CONTRACT].astype({"kind": object})))
             return first.to_numpy(), np.datetime64(store.attrs["quotes_since"])
         self._remarks.append(
             "This store doesn't record when contracts were listed, so the cycles start at their first price."

@@ -5,7 +5,7 @@ import logging
 import ssl
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -40,13 +40,8 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def connected(
-    study: Settings, client: Client | None, prepare: Callable[[], None] = lambda: None
-) -> Iterator[Connection]:
-    """The caller's client, which stays open, or one of our own, which is closed afterwards.
-
-    `prepare` is called first if the workers will be local.
-    """
+def connected(study: Settings, client: Client | None) -> Iterator[Connection]:
+    """The caller's client, which stays open, or one of our own, which is closed afterwards."""
     with ExitStack() as stack:
         if client is None and (active := _active_client(study)):
             yield _with_link(study, active, stack)
@@ -54,8 +49,6 @@ def connected(
         if client is not None:
             connection = _with_link(study, client, stack)
         else:
-            if study.is_local:
-                prepare()
             # Dask logs a traceback for each lost connection. We say once what happened.
             stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
             connection = _own_connection(study, stack)

@@ -28,15 +28,19 @@ class Connection:
     reconnect: Callable[[], Client] | None = None
     check: Callable[[], None] = lambda: None
 
-    def persist(self, attempt: Callable[[], None], left: Callable[[], int]) -> None:
-        """Call `attempt`, which submits what is unfinished, until nothing is `left`."""
+    def persist(self, attempt: Callable[[], None], done: Callable[[], int]) -> None:
+        """Call `attempt`, which submits what is unfinished, until it returns.
+
+        `done` counts what is finished.
+        """
         fruitless, first = 0, None
-        while before := left():
+        while True:
+            before = done()
             try:
                 first = first or census_of(self.client)
-                attempt()
+                return attempt()
             except (KilledWorker, SchedulerLost) as error:
-                fruitless = fruitless + 1 if left() == before else 0
+                fruitless = fruitless + 1 if done() == before else 0
                 self._recover(error, first, is_last=fruitless == _FRUITLESS_ATTEMPTS)
 
     def _recover(self, error: Exception, first: Census | None, is_last: bool) -> None:

@@ -1,0 +1,36 @@
+"""Read the stored sums of errors, from which tables are made without reading a price.
+
+A chain's sums are over the quotes that have a price under each model that priced any of that chain. So if a
+chain counts only where every model of a table priced it, they are over the quotes common to those models.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from garchdask.analysis.bands import band_labels
+from garchdask.arrays import Floats
+from garchdask.store.schema import FIGURES
+
+STORED_BANDS = 7
+
+
+def added_up(
+    day: Callable[[int], Floats], chains: pd.DataFrame, groups: np.ndarray, models: Sequence[int], bands: int
+) -> Floats:
+    """The sums by group, model, kind, band and figure, added in order of date.
+
+    `day` gives the stored sums at a position, and `groups` numbers the group of each of the chains.
+    """
+    totals = np.zeros((groups.max() + 1, len(models), 2, STORED_BANDS, len(FIGURES)))
+    terms = chains["term"].to_numpy()
+    for position, rows in sorted(chains.groupby("position").indices.items()):
+        sums = day(position)[0][np.ix_(models, terms[rows])].swapaxes(0, 1)
+        is_common = sums[..., FIGURES.index("count")].any(axis=(2, 3)).all(axis=1)
+        sums[~is_common, ..., FIGURES.index("count") :] = 0
+        for group, chain in zip(groups[rows], sums, strict=True):
+            totals[group] += chain
+    # The outermost of five bands are two of the seven each.
+    starts = range(STORED_BANDS) if len(band_labels(bands)) == STORED_BANDS else (0, 2, 3, 4, 5)
+    return np.add.reduceat(totals, starts, axis=3)

@@ -1,0 +1,16 @@
+"""Write the cube of prices by expiry and strike, for a store that was made with --no-cube."""
+
+import argparse
+
+from garchdask.cli import flags
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("store", metavar="STORE")
+    flags.add_settings(parser, *flags.CLUSTER)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from garchdask.studies.appending import write_cube
+
+    write_cube(arguments.store, **flags.given_settings(arguments))

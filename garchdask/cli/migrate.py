@@ -1,0 +1,16 @@
+"""Convert a store of an earlier format to today's, with every number kept."""
+
+import argparse
+
+from garchdask.cli import flags
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("store", metavar="STORE")
+    flags.add_settings(parser, *flags.CLUSTER)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from garchdask.studies.appending import migrate
+
+    migrate(arguments.store, **flags.given_settings(arguments))

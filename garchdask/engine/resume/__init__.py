@@ -1,1 +1,0 @@
-"""Decide what a run can keep of earlier runs, and what it must compute."""

@@ -1,0 +1,81 @@
+"""Run work on a cluster that is started or joined when it is first needed."""
+
+import logging
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import cached_property
+from typing import Any
+
+from distributed import Client
+
+from garchdask.engine.cluster.census import census_of
+from garchdask.engine.cluster.connecting import connected
+from garchdask.engine.cluster.connection import Connection
+from garchdask.engine.cluster.submitting import Submission
+from garchdask.engine.progress import progress_bar
+from garchdask.engine.tasks import Destination, Graph, OutOfReach, Receipt
+from garchdask.settings.base import Settings
+from garchdask.stages.stage import Work
+from garchdask.store.committing import write_files
+
+log = logging.getLogger(__name__)
+
+
+class Engine(ExitStack):
+    """Leaving it closes the cluster, unless that is the caller's."""
+
+    def __init__(self, settings: Settings, client: Client | None) -> None:
+        super().__init__()
+        self._settings, self._client = settings, client
+        self._relaying = self._carrying = False
+
+    @property
+    def is_local(self) -> bool:
+        return self._client is None and self._settings.is_local
+
+    @cached_property
+    def connection(self) -> Connection:
+        return self.enter_context(connected(self._settings, self._client))
+
+    def run(
+        self,
+        work: Work,
+        destination: Destination | None,
+        record: Callable[[Receipt], None],
+        now_and_then: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`record` gets each named job's receipt, once its files are written."""
+        connection, done = self.connection, set[str]()
+
+        def attempt() -> None:
+            graph = Graph(work, census_of(connection.client).threads, destination, done, self._carrying)
+            with Submission(connection, graph.waves(), advance) as submission:
+                for outcome in submission:
+                    for receipt in outcome.receipts if outcome else ():
+                        self._relay(receipt, destination)
+                        record(receipt)
+                        done.add(receipt.name)
+                    now_and_then()
+
+        with progress_bar(work.title, work.seconds) as advance:
+            try:
+                connection.persist(attempt, done.__len__)
+            except OutOfReach:
+                if destination:
+                    destination.claim.confirm()
+                self._carrying = True
+                connection.persist(attempt, done.__len__)
+
+    def values(self, work: Work, destination: Destination | None = None) -> dict[str, Any]:
+        """The value of each named job."""
+        found: dict[str, Any] = {}
+        self.run(work, destination, lambda receipt: found.update({receipt.name: receipt.value}))
+        return found
+
+    def _relay(self, receipt: Receipt, destination: Destination | None) -> None:
+        if receipt.unwritten and destination:
+            destination.claim.confirm()
+            write_files(destination.place, receipt.unwritten)
+            if not self._relaying:
+                self._relaying = True
+                log.info("A worker can't write to the store, so its results are written through this client.")

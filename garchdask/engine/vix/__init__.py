@@ -1,1 +1,0 @@
-"""Run a study of the model-free volatility index."""

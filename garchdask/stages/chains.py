@@ -1,0 +1,140 @@
+"""The stage that makes a date's chains from its quotes, with whatever prices an earlier run has for them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from garchdask.arrays import DAY
+from garchdask.market.chain import Chain, Terms, quote_grid
+from garchdask.market.forwards import carry_forward, parity_forward
+from garchdask.stages.ingest import day_path, quotes_between
+from garchdask.stages.stage import Stage
+from garchdask.store.chains import chain_in
+from garchdask.store.layout import Layout
+from garchdask.store.ledger import Digests, Held, Reader, Stored
+from garchdask.store.schema import EMPTY, GROUPS, Arrays
+from garchdask.store.tables import unpacked
+
+
+class PlannedChain(NamedTuple):
+    """All of a chain but its quotes, which are those of the expiries from `listed` to `last_listed`."""
+
+    date: np.datetime64
+    expiry: np.datetime64
+    listed: np.datetime64
+    last_listed: np.datetime64
+    spot: float
+    rate: float
+    dividend: float
+    steps: int
+    days: int = 0
+    previous: "PlannedChain | None" = None
+
+
+class KeptPrices(NamedTuple):
+    """One chain's, in a stored date of `quotes`. `models` has each one's place there and here.
+
+    Those of the models at `looking_back` hold only if the earlier quotes are still what they were.
+    """
+
+    day: Stored | Held
+    term: int
+    models: Sequence[tuple[int, int]]
+    looking_back: Sequence[int] = ()
+
+
+@dataclass(frozen=True)
+class DayChains:
+    """`kept` is by chain. `layout` is that of `quotes`, and `days` are the files of ingested quotes."""
+
+    chains: Sequence[PlannedChain]
+    kept: Sequence[Sequence[KeptPrices]]
+    layout: Layout
+    days: Digests
+    parity: bool
+
+
+class OpenChain(NamedTuple):
+    """`values` are as the store has them, and are empty for the models that are `lacking`."""
+
+    chain: Chain
+    values: Arrays
+    lacking: NDArray[np.bool_]
+
+
+def make_chains(day: DayChains, read: Reader) -> list[OpenChain]:
+    quotes_on = cache(lambda path: unpacked(read(path, day.days[path])))
+    stored = {id(kept.day): kept.day for sources in day.kept for kept in sources}
+    earlier = {key: source.values(read) for key, source in stored.items()}
+
+    def made(planned: PlannedChain) -> Chain:
+        chain = chain_of(planned, quotes_on(day_path(planned.date)), day.parity)
+        return replace(chain, previous=made(planned.previous)) if planned.previous else chain
+
+    found = []
+    for planned, sources in zip(day.chains, day.kept, strict=True):
+        chain = made(planned)
+        old = [chain_in(earlier[id(kept.day)], kept.term, chain.terms.strikes.size) for kept in sources]
+        if old:  # another processor may round the forward differently, and all prices must share one
+            terms = replace(chain.terms, forward=old[0]["forward"].item())
+            chain = replace(chain, terms=terms, forward_source=old[0]["forward_source"].item())
+        found.append(
+            opened := OpenChain(chain, _values(day.layout, chain), np.ones(day.layout.sizes["model"], bool))
+        )
+        for kept, values in zip(sources, old, strict=True):
+            _keep(opened, kept, values)
+    return found
+
+
+def chain_of(planned: PlannedChain, quotes: Arrays, parity: bool) -> Chain:
+    """From all the quotes of its date.
+
+    The forward is by carry, unless `parity` is asked for and gives one.
+    """
+    strikes, wanted, (market, volume, traded) = quote_grid(
+        quotes_between(quotes, planned.listed, planned.last_listed)
+    )
+    years = float((planned.expiry - planned.date) / DAY) / 365
+    dividend = 0.0 if math.isnan(planned.dividend) else planned.dividend
+    carry = carry_forward(planned.spot, planned.rate, dividend, years)
+    implied = parity_forward(strikes, market, math.exp(-planned.rate * years), carry) if parity else None
+    terms = Terms(planned.spot, implied or carry, planned.rate, years, planned.steps, strikes)
+    source = "parity" if implied else "carry"
+    return Chain(planned.date, planned.expiry, planned.days, terms, source, wanted, market, volume, traded)
+
+
+def earlier_hash(chain: Chain) -> int:
+    """Of what a model that looks back is calibrated to."""
+    return chain.previous.calibration_hash if chain.previous else 0
+
+
+def _values(layout: Layout, chain: Chain) -> Arrays:
+    terms, values = chain.terms, {}
+    for name in layout.in_blocks:
+        dims, kind, _ = GROUPS["quotes"][name]
+        if "model" in dims:
+            values[name] = np.full(
+                (layout.sizes["model"], *chain.wanted.shape * ("slot" in dims)), EMPTY[kind]
+            )
+        elif name not in ("strike", "moneyness"):
+            values[name] = np.array(
+                getattr(chain if hasattr(chain, name) else terms, name), EMPTY[kind].dtype
+            )
+    return {**values, "strike": terms.strikes, "moneyness": terms.spot / terms.strikes}
+
+
+def _keep(opened: OpenChain, kept: KeptPrices, old: Arrays) -> None:
+    names = [name for name in old if name in opened.values and "model" in GROUPS["quotes"][name].dims]
+    for there, here in kept.models:
+        if here not in kept.looking_back or old["calibration_source"][there] == earlier_hash(opened.chain):
+            opened.lacking[here] = False
+            for name in names:
+                opened.values[name][here] = old[name][there]
+
+
+CHAINS = Stage("chains", make_chains)

@@ -1,0 +1,154 @@
+"""Read and check the data that a study names."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from garchdask.exceptions import InputError
+from garchdask.market.checks.quotes import check_quotes
+from garchdask.market.checks.series import check_rates, checked_closes
+from garchdask.market.history import History
+from garchdask.market.index import load_index
+from garchdask.market.options import load_options, new_request
+from garchdask.market.quotes.expiry_rules import parsed_rule
+from garchdask.market.quotes.layout import Request
+from garchdask.market.rates import load_curve
+from garchdask.settings.base import Settings
+from garchdask.store.schema import GROUPS, Arrays
+from garchdask.tables.hints import Hints
+from garchdask.tables.journal import Journal
+from garchdask.tables.sources import Source, Sources, name_of
+
+Dated = TypeVar("Dated", pd.Series, pd.DataFrame)
+
+
+class Inputs:
+    """Keeps a journal for each reading, with its role: "index", "rate" or "options".
+
+    `decided` has, by role, how a store's earlier files were read where no setting said.
+    """
+
+    def __init__(
+        self, study: Settings, hashing: bool = True, decided: Mapping[str, Mapping[str, str]] | None = None
+    ) -> None:
+        self._study, self._hashing, self._decided = study, hashing, decided or {}
+        self.hints = Hints(study.date_order, study.decimal, study.encoding, study.sheet, study.date_origin)
+        self.journals: list[tuple[str, Journal]] = []
+
+    def history(self) -> History:
+        """The study's index and rates, with warnings of what is suspect in them."""
+        study = self._study
+        if study.index is None:
+            raise InputError("The study needs an index history. Give --index FILE.")
+        closes = self.closes(study.index)
+        self.warn()
+        if study.rate is None or isinstance(study.rate, float):
+            return History(name_of(study.index), closes, study.annual("rate"))
+        curve = self.curve(study.rate)
+        self.warn()
+        return History(name_of(study.index), closes, curve, name_of(study.rate))
+
+    def panel(self, closes: pd.Series | None) -> pd.DataFrame:
+        """The study's quotes, likewise."""
+        if not self._study.options:
+            raise InputError("The study needs option quotes. Give --options FILE.")
+        quotes = self.quotes(self._study.options, closes)
+        self.warn()
+        return quotes
+
+    def for_quotes(self) -> "Inputs":
+        """A copy that reads quotes as this does, and holds no data, so that it can travel to a worker."""
+        rate = None if self._study.rate is None else 0.0
+        bare = self._study.model_copy(
+            update={"index": None, "options": (), "rate": rate, "models": (), "cluster": None}
+        )
+        return Inputs(bare, self._hashing, self._decided)
+
+    def closes(self, source: Source, earlier: pd.Series | None = None) -> pd.Series:
+        journal, study = self.open("index"), self._study
+        closes = updated(earlier, load_index(source, study.index_columns, self._hints("index"), journal))
+        return checked_closes(name_of(source), closes, study.calendar, journal)
+
+    def curve(self, source: Source, earlier: pd.DataFrame | None = None) -> pd.DataFrame:
+        journal, study = self.open("rate"), self._study
+        curve = load_curve(source, study.rate_unit, study.rate_columns, self._hints("rate"), journal)
+        curve = updated(earlier, curve).sort_index(axis=1)
+        check_rates(name_of(source), curve, journal)
+        if curve.shape[1] > 1:
+            sentence = (
+                "Prices take the curve's rate for their expiry, and fits that of its shortest maturity, "
+                f"{curve.columns[0] * 365:.0f} days."
+            )
+            journal.assume(name_of(source), "maturity", sentence)
+        return curve
+
+    def quotes(self, sources: Sources, closes: pd.Series | None) -> pd.DataFrame:
+        journal = self.open("options")
+        quotes = load_options(sources, self.request(), self._hints("options"), journal)
+        check_quotes(name_of(sources), quotes, closes, self._study.calendar, journal)
+        return quotes
+
+    def request(self) -> Request:
+        s = self._study
+        # A column that a setting replaces is not read, so its unit and its faults don't matter.
+        replaced = [name for name in ("rate", "dividend") if getattr(s, name) is not None]
+        return new_request(
+            s.rate_unit,
+            s.dividend_unit,
+            replaced,
+            s.columns,
+            s.price,
+            s.product,
+            s.quote_date,
+            s.quote_expiry,
+            parsed_rule(s.expiry_rule, s.calendar),
+        )
+
+    def open(self, role: str) -> Journal:
+        self.journals.append((role, journal := Journal(self._hashing)))
+        return journal
+
+    def hashes(self) -> list[dict[str, str]]:
+        return [
+            {"role": role, "file": file, "sha256": digest}
+            for role, journal in self.journals
+            for file, digest in journal.digests.items()
+        ]
+
+    def decisions(self) -> dict[str, dict[str, str]]:
+        """By role, what all of its files have agreed on."""
+        found = {role: dict(decided) for role, decided in self._decided.items()}
+        for role, journal in self.journals:
+            agreed = {hint: min(values) for hint, values in journal.decisions.items() if len(values) == 1}
+            found[role] = {**agreed, **found.get(role, {})}
+        return found
+
+    def findings(self) -> pd.DataFrame:
+        rows = [(role, *entry) for role, journal in self.journals for entry in journal.entries]
+        return pd.DataFrame(rows, columns=list(GROUPS["checks"])).astype({"count": "Int64"})
+
+    def warn(self) -> None:
+        self.journals[-1][1].warn()
+
+    def _hints(self, role: str) -> Hints:
+        decided = self._decided.get(role, {})
+        return replace(
+            self.hints, **{hint: it for hint, it in decided.items() if not getattr(self.hints, hint)}
+        )
+
+
+def updated(earlier: Dated | None, later: Dated) -> Dated:
+    """A series with the rows of a newer file. One that reaches back to its start may also lack some."""
+    if earlier is None:
+        return later
+    is_whole = later.index[0] <= earlier.index[0]
+    kept = earlier[earlier.index > later.index[-1] if is_whole else ~earlier.index.isin(later.index)]
+    return pd.concat([kept, later]).sort_index() if len(kept) else later
+
+
+def checks_group(findings: pd.DataFrame) -> Arrays:
+    checks = {name: findings[name].to_numpy(object) for name in findings if name != "count"}
+    return {**checks, "count": findings["count"].to_numpy(float, na_value=np.nan)}

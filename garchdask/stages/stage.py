@@ -1,0 +1,87 @@
+"""A stage is a pure function with a declaration. A job is one call of it."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+from garchdask.store.layout import Files
+from garchdask.store.ledger import Digests
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`compute` takes a job's argument and a `Reader`.
+
+    For each stage that it `needs`, it also takes a list of that stage's results, as a keyword. If it `writes`
+    to groups of the store, it returns an `Output`.
+
+    `days_back` is how many days before its date it looks at quotes. No stage looks past its date.
+    """
+
+    name: str
+    compute: Callable[..., Any]
+    needs: tuple["Stage", ...] = ()
+    writes: tuple[str, ...] = ()
+    days_back: int = 0
+
+
+class Output(NamedTuple):
+    """The `facts` go into the ledger, and the `value` to the client."""
+
+    files: Files
+    facts: Mapping[str, Any] = {}
+    value: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """`seconds` is its rough cost, and `reads` are the files of the store that it asks its reader for.
+
+    The client hears of a job that has a `name`. For a block, that is its name in the ledger, beside its
+    `key`.
+    """
+
+    stage: Stage
+    argument: Any
+    seconds: float
+    needs: Sequence["Job"] = ()
+    reads: Sequence[Digests] = ()
+    name: str = ""
+    key: str = ""
+
+    def __post_init__(self) -> None:
+        if undeclared := {job.stage.name for job in self.needs} - {stage.name for stage in self.stage.needs}:
+            raise TypeError(f"The stage {self.stage.name} doesn't declare that it needs {undeclared.pop()}.")
+
+
+# Jobs that are best run in one task, such as those of one date. Each comes after those that it needs.
+Unit = Sequence[Job]
+# Units whose jobs need no others, such as those of a block of dates.
+Batch = Sequence[Unit]
+
+
+class Work(NamedTuple):
+    """`batches` makes them one at a time. It is given a function that says how long a task should now be."""
+
+    title: str
+    seconds: float
+    batches: Callable[[Callable[[], float]], Iterator[Batch]]
+
+
+def independent(title: str, jobs: Sequence[Job]) -> Work:
+    return Work(title, sum(job.seconds for job in jobs), lambda _: iter([[[job] for job in jobs]]))
+
+
+def packs(items: Iterable[tuple[Item, float]], seconds: float) -> Iterator[tuple[list[Item], float]]:
+    """Runs of items that each cost about so many seconds, with their cost."""
+    pack, total = [], 0.0
+    for item, cost in items:
+        pack.append(item)
+        total += cost
+        if total >= seconds:
+            yield pack, total
+            pack, total = [], 0.0
+    if pack:
+        yield pack, total

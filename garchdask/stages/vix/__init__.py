@@ -1,0 +1,1 @@
+"""The stages of a volatility index, and the choice of their inputs."""

@@ -1,0 +1,61 @@
+"""Open a store of any format, or one of its drafts."""
+
+import os
+
+from garchdask.exceptions import InputError
+from garchdask.store.format1 import Format1
+from garchdask.store.format2 import Format2
+from garchdask.store.ledger import LEDGER_FILE, Reader, damaged, ledger_at
+from garchdask.store.locations import Location
+from garchdask.store.reading import Store, unfinished
+from garchdask.store.root import root_attributes
+from garchdask.store.schema import COMPUTING, FINISHED, MOVING, RUN_FOLDER
+
+DRAFT = "draft-"
+# A draft whose name ends so takes no number from the store.
+ANEW = "-anew"
+
+
+def declared(place: Location) -> Store | None:
+    """The store at the place, if a run got as far as computing there.
+
+    While new results are being moved in, they are what is read, wherever each file is.
+    """
+    attributes = root_attributes(place)
+    if attributes is None or attributes["stage"] not in (COMPUTING, MOVING, FINISHED):
+        return None
+    if attributes["format_version"] == 1:
+        return None if attributes["stage"] == MOVING else Format1(Reader(place), attributes)
+    if attributes["stage"] == MOVING and (moving := _draft(place, attributes["draft"])):
+        return moving
+    if ledger := ledger_at(place):
+        return Format2(Reader(place), ledger)
+    raise damaged(place, f"{LEDGER_FILE} is lost or cut short")
+
+
+def open_store(place: Location) -> Store:
+    if store := declared(place):
+        return store
+    if (attributes := root_attributes(place)) or RUN_FOLDER in place.names():
+        moving = attributes and attributes["stage"] == MOVING
+        raise unfinished(place, "putting its results in place" if moving else "starting")
+    if place.names() or os.path.exists(place.address):
+        raise InputError(f"{place} is not a garchdask store. Give the folder that --out named.")
+    raise InputError(
+        f"There is no store {place}. Check the name, or make it with garchdask run --out {place}."
+    )
+
+
+def draft_names(store: Location) -> list[str]:
+    return [name for name in (store / RUN_FOLDER).names() if name.startswith(DRAFT)]
+
+
+def drafts(store: Location) -> list[Format2]:
+    """The results that runs have begun, and that are to extend or replace the store's."""
+    return [draft for name in draft_names(store) if (draft := _draft(store, name))]
+
+
+def _draft(store: Location, name: str) -> Format2 | None:
+    place = store / RUN_FOLDER / name
+    ledger = ledger_at(place)
+    return Format2(Reader(store, (place,)), ledger) if ledger else None

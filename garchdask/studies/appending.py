@@ -1,0 +1,204 @@
+"""Carry a store on from its own settings and inputs: add files to it, migrate it, or write its cube."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from garchdask.analysis.results import Results
+from garchdask.engine.cluster.guard import check_guard
+from garchdask.engine.running import Client
+from garchdask.exceptions import InputError
+from garchdask.market.history import History
+from garchdask.market.quotes.products import preference
+from garchdask.settings.effects import APPENDING
+from garchdask.settings.fields import flag_of
+from garchdask.settings.study import Study
+from garchdask.stages.inputs import Inputs
+from garchdask.store.format2 import Format2
+from garchdask.store.locations import location_of
+from garchdask.store.opening import open_store
+from garchdask.store.reading import Store, unfinished
+from garchdask.store.schema import LEDGER, STUDY
+from garchdask.studies.catalogue import Catalogue, Revised, extended
+from garchdask.studies.differences import REVISE
+from garchdask.studies.holding import Hold, held
+from garchdask.studies.plan import Origin, Plan
+from garchdask.studies.planning import with_quotes
+from garchdask.studies.survey import Survey, plan_of
+from garchdask.studies.vix_saving import migrate_index
+from garchdask.tables.sources import name_of
+
+Address = str | os.PathLike[str]
+_FILES = ("index", "options", "rate")
+
+log = logging.getLogger(__name__)
+
+
+def append(store: Address, client: Client | None = None, **settings: Any) -> Results:
+    """Add new closes, quotes or rates to a store.
+
+    It then equals a run on all the files that it was ever given.
+
+    `index`, `options` and `rate` need hold only the new days. `revise=True` accepts corrections of earlier
+    ones, and `strict=True` raises `RunStopped` if a new chain can't be priced. The other settings are the
+    store's, apart from the cluster and how files are read. A model of your own must be given again as
+    `models`. Without any file, this checks the store and computes whatever is missing or damaged.
+    """
+    given = _checked("append", settings)
+    with _opened(store, given, client) as (hold, live):
+        if live.kind != STUDY or not live.attrs["study"]["options"]:
+            raise InputError(
+                f"{live.place} is not from garchdask run. To extend it, run its command on the longer files."
+            )
+        old = _finished_plan(live)
+        plan = _with_settings(old, given)
+        if has_files := bool(given.model_fields_set & set(_FILES)):
+            plan = _with_files(plan, given, hold)
+        hold.build(Survey(live.place, plan, (live, old), thorough=not has_files))
+    return Results(store)
+
+
+def migrate(store: Address, client: Client | None = None, **settings: Any) -> None:
+    """Convert a store to today's format, with every number kept.
+
+    The settings say where to work, as for `run`.
+    """
+    given = _checked("migrate", settings)
+    with _opened(store, given, client) as (hold, live):
+        if isinstance(live, Format2):
+            log.info("%s already has format %s.", live.place, live.attrs["format_version"])
+        elif live.kind != STUDY:
+            migrate_index(live, hold.claim)
+        else:
+            _carry_on(hold, live, given)
+
+
+def write_cube(store: Address, client: Client | None = None, **settings: Any) -> Results:
+    """Write the cube `prices` of a store that was made without it. Later runs keep it up to date."""
+    given = _checked("cube", {**settings, "cube": True})
+    with _opened(store, given, client) as (hold, live):
+        if live.kind != STUDY or not live.has_prices:
+            raise InputError(f"{live.place} holds no prices. Only a store made by garchdask run has them.")
+        _carry_on(hold, live, given)
+    return Results(store)
+
+
+def _checked(command: str, settings: dict[str, Any]) -> Study:
+    given = Study(**{name: value for name, value in settings.items() if value is not None})
+    for name in sorted(given.model_fields_set - set(APPENDING)):
+        raise InputError(
+            f"garchdask {command} takes {name} from the store. To change {flag_of(name)}, use garchdask run."
+        )
+    return given
+
+
+@contextmanager
+def _opened(address: Address, given: Study, client: Client | None) -> Iterator[tuple[Hold, Store]]:
+    check_guard(given, client)
+    if LEDGER not in (store := location_of(address)).names():
+        open_store(store)  # to refuse what is no store, before it is claimed
+    with held(store, given, client) as hold:
+        yield hold, open_store(store)
+
+
+def _finished_plan(live: Store) -> Plan:
+    """A store of format 1 has the quotes only of the chains that are done."""
+    if not isinstance(live, Format2):
+        if not live.complete:
+            raise unfinished(live.place, "its prices")
+        for fault in live.find_damage():
+            raise InputError(
+                f"The store {live.place} is damaged: {fault}. Its own command repairs and migrates it."
+            )
+    return plan_of(live)
+
+
+def _carry_on(hold: Hold, live: Store, given: Study) -> None:
+    old = _finished_plan(live)
+    hold.notes.extend(live.attrs.get("notes", ()))
+    hold.build(Survey(live.place, _with_settings(old, given), (live, old)))
+
+
+def _with_settings(old: Plan, given: Study) -> Plan:
+    """The store goes on naming the files that it was made from."""
+    changes = {name: getattr(given, name) for name in given.model_fields_set - {*_FILES, "models"}}
+    if "models" in given.model_fields_set:
+        if unknown := [name for name in given.names if name not in old.names]:
+            raise InputError(f"The store has no model {unknown[0]}. To add a model, use garchdask run.")
+        changes["models"] = (*old.study.models, *given.models)
+    for name in ("rate", "dividend"):
+        if isinstance(getattr(old.study, name), float):
+            changes.pop(f"{name}_unit", None)
+    return replace(old, study=old.study.model_copy(update=changes))
+
+
+def _with_files(old: Plan, given: Study, hold: Hold) -> Plan:
+    assert old.catalogue
+    inputs = Inputs(old.study, decided=old.origin.decided)
+    history, catalogue = _history(old, given, inputs), old.catalogue
+    if given.options:
+        catalogue = _with_quotes(old, hold.ingest(inputs, given.options, history.closes), given, hold)
+    known = {(it["role"], it["sha256"]) for it in old.origin.hashes}
+    hashes = [it for it in inputs.hashes() if (it["role"], it["sha256"]) not in known]
+    # Each day's file adds its checks, while a history's replace those of the shorter one.
+    checks, read = old.origin.checks, {role for role, _ in inputs.journals} - {"options"}
+    checks = pd.concat([checks[~checks["role"].isin(read)], inputs.findings()]).drop_duplicates()
+    is_new = catalogue.days != old.catalogue.days or _differ(history, old.history)
+    origin = Origin(
+        checks.sort_values("role", kind="stable"), [*old.origin.hashes, *hashes], inputs.decisions()
+    )
+    return with_quotes(replace(old, origin=origin if is_new else old.origin, history=history), catalogue)
+
+
+def _history(old: Plan, given: Study, inputs: Inputs) -> History:
+    """The store's own rate file is read again if it is still there, because it too may have grown."""
+    history, source = old.history, given.rate
+    if given.index is not None:
+        history = replace(
+            history, name=name_of(given.index), closes=inputs.closes(given.index, history.closes)
+        )
+        inputs.warn()
+    if not isinstance(history.rates, pd.DataFrame) or isinstance(source, float):
+        if source is not None and not (
+            isinstance(source, float) and given.annual("rate") == old.study.annual("rate")
+        ):
+            raise InputError(
+                "The store was made with another --rate, and append takes only a longer rate file."
+            )
+        return history
+    if source is None and isinstance(old.study.rate, Path) and old.study.rate.exists():
+        source = old.study.rate
+    if source is not None:
+        history = replace(history, rates=inputs.curve(source, history.rates), rates_name=name_of(source))
+        inputs.warn()
+    return history
+
+
+def _with_quotes(old: Plan, new: Catalogue, given: Study, hold: Hold) -> Catalogue:
+    assert old.catalogue
+    store, study = hold.claim.store, old.study
+    products = {*old.catalogue.chains["product"], *new.chains["product"]}
+    preference(
+        f"{store}, with the new quotes,", sorted(products), [it for it in study.product if it in products]
+    )
+    if study.until and (last := new.chains["date"].max()) > pd.Timestamp(study.until):
+        log.warning(
+            "The store ends at --until %s, so it keeps the quotes up to %s but doesn't price them.",
+            study.until,
+            f"{last:%Y-%m-%d}",
+        )
+    try:
+        return extended(old.catalogue, new, given.revise)
+    except Revised as difference:
+        raise InputError(f"The store {store} was made from {difference}. {REVISE.strip()}") from None
+
+
+def _differ(one: History, other: History) -> bool:
+    has_same_rates = one.rates.equals(other.rates) if isinstance(one.rates, pd.DataFrame) else True
+    return not (one.closes.equals(other.closes) and has_same_rates)

@@ -1,0 +1,211 @@
+"""Hold a store's plan against a new one. The new one may add to it; whatever else differs is refused by name.
+
+Inputs are compared by their content, because a daily update changes every file's hash. Three things
+that a store holds can be overtaken by newer data, and are then computed again:
+
+- the steps and the expiry of a chain that outlived the index history, and so rested on a calendar;
+- the rates of the days after the rate file ended;
+- the valuation date of a distance or a period, when a later date has come to fit it better.
+"""
+
+import logging
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from garchdask.arrays import DAY
+from garchdask.exceptions import InputError
+from garchdask.market.calendar import trading_days
+from garchdask.settings.effects import CALIBRATING, METHOD, READING, comparable
+from garchdask.store.locations import Location
+from garchdask.studies.plan import Plan
+from garchdask.studies.selection import SLACK, moved_expiries, study_days
+
+_NEVER = np.datetime64("9999-12-31")
+# A dividend that is worked out from a forward is no closer than this.
+DIVIDEND_ROUNDING = 1e-9
+REVISE = "If that is a correction, add --revise. "
+
+log = logging.getLogger(__name__)
+
+
+def check_successor(store: Location, old: Plan, new: Plan, appending: bool = False) -> None:
+    """Refuse the new plan, or say what newer data takes the place of."""
+    comparison = _Comparison(store, old, new, appending)
+    comparison.run()
+    if overtaken := comparison.overtaken:
+        more = f", and {len(overtaken) - 1:,} more" if len(overtaken) > 1 else ""
+        log.info("Newer data takes the place of %s%s.", overtaken[0], more)
+
+
+class _Comparison:
+    def __init__(self, store: Location, old: Plan, new: Plan, appending: bool) -> None:
+        self._store, self._old, self._plan, self._study = store, old, new, new.study
+        self._then, self._now, self._appending = old.study.record(), new.study.record(), appending
+        self._history_end, rates = old.history.dates[-1], old.history.rates
+        self._rates_end = np.datetime64(rates.index[-1], "D") if isinstance(rates, pd.DataFrame) else _NEVER
+        self.overtaken: list[str] = []
+
+    def run(self) -> None:
+        self._compare_settings()
+        self._compare_closes()
+        if not self._study.revise:
+            self._compare_rates()
+        if self._old.has_prices and not self._plan.has_prices:
+            self._drops("prices", "")
+        if self._old.has_prices:
+            self._compare_chains()
+        elif not self._old.study.options:
+            self._compare_dates(self._old.dates)
+
+    def _compare_settings(self) -> None:
+        stored, given = ({model.name: model for model in plan.models} for plan in (self._old, self._plan))
+        if changes := self._changed(
+            METHOD + CALIBRATING * any(model.calibrated for model in stored.values())
+        ):
+            self._refuse(f"was made with other settings: {changes}")
+        for name in (name for name in given if name in stored and stored[name].digest != given[name].digest):
+            self._refuse(
+                f"has another model named {name}: its step, its start or its limits differ",
+                "To keep both, give the edited one a new name, and name the old one too. ",
+            )
+        if lacking := [name for name in stored if name not in given]:
+            both = ",".join(
+                it.name if it.built_in else f"FILE.py:NAME (for {it.name})"
+                for it in (stored | given).values()
+            )
+            self._refuse(
+                f"has models that this study lacks: {', '.join(lacking)}",
+                f"To add models, name the old ones too: --models {both}. ",
+            )
+
+    def _changed(self, names: tuple[str, ...]) -> str:
+        values = {name: [comparable(study, name) for study in (self._then, self._now)] for name in names}
+        return "; ".join(
+            f"{name} is {_shown(then)} there and {_shown(now)} here"
+            for name, (then, now) in values.items()
+            if then != now
+        )
+
+    def _compare_closes(self) -> None:
+        old, history = self._old.history, self._plan.history
+        if history.dates[-1] < old.dates[-1]:
+            self._other(
+                "index history", f"it reaches {old.dates[-1]}, and {history.name} only {history.dates[-1]}"
+            )
+        start = max(old.dates[0], history.dates[0])
+        both = pd.concat([old.closes, history.closes], axis=1, keys=[0, 1], sort=True)[start : old.dates[-1]]
+        for date, *closes in both[(both[0] != both[1]) & (not self._study.revise)].itertuples():
+            there, here = ("missing" if np.isnan(close) else close for close in closes)
+            self._other(
+                "index history",
+                f"the close of {date:%Y-%m-%d} is {there} there and {here} in {history.name}",
+                REVISE,
+            )
+
+    def _compare_rates(self) -> None:
+        """Those that were carried forward past the rate file's end may have been published since."""
+        old, history = self._old.history, self._plan.history
+        used = slice(max(0, old.dates.searchsorted(self._old.dates[0]) - self._study.returns + 1), None)
+        common, then, now = np.intersect1d(old.dates[used], history.dates, return_indices=True)
+        there, here = old.daily_rates[used][then], history.daily_rates[now]
+        for i in np.flatnonzero((there != here) & (common <= self._rates_end)):
+            difference = f"the rate of {common[i]} is {there[i]} there and {here[i]} in {history.rates_name}"
+            self._other("rate history", difference, REVISE)
+
+    def _compare_dates(self, dates: np.ndarray) -> None:
+        new, ahead = (
+            np.setdiff1d(self._plan.dates, dates),
+            (0 if self._study.days == "all" else max(self._study.days)) + SLACK,
+        )
+        for date in np.setdiff1d(dates, self._plan.dates):
+            later = (new - date) / DAY
+            period_went_on = date == self._history_end and ((later > 0) & (later <= 31)).any()
+            expiry_moved = date + ahead * DAY > self._history_end and ((later < 0) & (later >= -SLACK)).any()
+            if not (self._study.covers(date.item()) and (period_went_on or expiry_moved)):
+                self._drops(f"the fits of {date}", self._changed(("since", "until", "days")))
+            self.overtaken.append(f"the fits of {date}")
+
+    def _compare_chains(self) -> None:
+        both = self._old.chains.merge(self._plan.chains, "left", ["date", "expiry"], suffixes=("", "_now"))
+        is_lost = both["position_now"].isna()
+        for chain in both[is_lost].itertuples():
+            self._account_for(np.datetime64(chain.date, "D"), np.datetime64(chain.expiry, "D"), chain.days)
+        if not self._study.revise:
+            self._compare_terms(both[~is_lost])
+
+    def _compare_terms(self, both: pd.DataFrame) -> None:
+        changed = {
+            name: both[name] != both[f"{name}_now"] for name in ("fingerprint", "spot", "rate", "steps")
+        }
+        changed["rate"] &= both["date"] <= self._rates_end
+        changed["steps"] &= both["expiry"] <= self._history_end
+        changed["dividend"] = (both["dividend"] - both["dividend_now"]).abs() > DIVIDEND_ROUNDING
+        for name, differs in changed.items():
+            for _, chain in both[differs].iterrows():
+                which = f"{chain['date']:%Y-%m-%d} for the expiry {chain['expiry']:%Y-%m-%d}"
+                if name == "fingerprint":
+                    self._other(
+                        "options", f"the quotes of {which} have other strikes, prices or volumes", REVISE
+                    )
+                difference = f"{name} is {chain[name]:.12g} there and {chain[f'{name}_now']:.12g} here"
+                self._other("inputs", f"on {which}, {difference}", REVISE)
+
+    def _account_for(self, date: np.datetime64, expiry: np.datetime64, days: int) -> None:
+        """Refuse the loss of a stored chain, unless newer data has overtaken it."""
+        study, plan, which = self._study, self._plan, f"the chain of {date} for the expiry {expiry}"
+        asked = days <= study.max_days if study.days == "all" else days in study.days
+        if not asked or not study.covers(date.astype(object)):
+            self._drops(which, self._changed(("since", "until", "days", "max_days")))
+        assert plan.catalogue
+        quoted = plan.catalogue.chains
+        listed = quoted.loc[quoted["date"] == date, "listed"].to_numpy().astype("datetime64[D]")
+        moved = moved_expiries(study_days(study, plan.history, quoted), listed)
+        if not (now := moved[(moved <= expiry) & (expiry <= listed)]).size:
+            remedy = "To add quotes, use garchdask append, or give --options the earlier files too. "
+            self._other("options", f"it has {which}, which these lack", remedy)
+        self.overtaken.append(which)
+        if study.revise:
+            return
+        for reason in plan.skipped.loc[
+            (plan.skipped["date"] == date) & (plan.skipped["expiry"] == expiry), "reason"
+        ]:
+            self._other("inputs", f"it has {which}, which these can't price ({reason})", REVISE)
+        holiday = expiry > self._history_end and (expiry not in now or self._is_nearer(date, expiry, days))
+        is_replaced = ((plan.chains["expiry"] == expiry) & (plan.chains["days"] == days)).any()
+        if not holiday and (study.days == "all" or not is_replaced):
+            why = "a later date is nearer to its distance, but is after --until or can't be priced"
+            self._drops(which, self._changed(("days", "max_days")) or why)
+
+    def _is_nearer(self, date: np.datetime64, expiry: np.datetime64, days: int) -> bool:
+        """Whether a holiday has since taken the chain below its distance in trading days."""
+        if self._study.day_count != "trading" or self._study.days == "all":
+            return False
+        return bool(
+            trading_days(self._plan.history.dates, expiry, self._study.calendar).count(date, expiry) < days
+        )
+
+    def _drops(self, what: str, changes: str) -> NoReturn:
+        self._refuse(f"has {what}, which this study would drop" + (f": {changes}" if changes else ""))
+
+    def _other(self, what: str, difference: str, remedy: str = "") -> NoReturn:
+        reading = (
+            f". The files are read differently: {changes}" if (changes := self._changed(READING)) else ""
+        )
+        article = "another" if what.endswith("history") else "other"
+        self._refuse(f"was made from {article} {what}: {difference}{reading}", remedy)
+
+    def _refuse(self, why: str, remedy: str = "") -> NoReturn:
+        choose = (
+            f"{'Otherwise choose' if remedy else 'Choose'} another --out, or add --overwrite to replace it."
+        )
+        raise InputError(
+            f"The store {self._store} {why}. {remedy}{'' if self._appending else choose}".strip()
+        )
+
+
+def _shown(value: Any) -> str:
+    return (
+        "not set" if value is None else ",".join(map(str, value)) if isinstance(value, list) else str(value)
+    )

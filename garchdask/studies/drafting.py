@@ -1,0 +1,102 @@
+"""The results that one run is putting together, and their commit."""
+
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from garchdask.engine.tasks import Destination
+from garchdask.store import committing
+from garchdask.store.claims import Claim
+from garchdask.store.format2 import Format2
+from garchdask.store.layout import Files, Layout
+from garchdask.store.ledger import Block, Ledger, Reader, block_of
+from garchdask.store.locations import Location
+from garchdask.store.root import marked, publish
+from garchdask.store.schema import COMPUTING, FINISHED, Arrays
+
+SAVE_SECONDS = 1.0
+# A large ledger is saved less often, so that this takes at most a hundredth of the client's time.
+_SAVING_SHARE = 0.01
+
+
+class Draft:
+    """It is built at `place`: a folder in the store, or the store itself if that has no other results.
+
+    A block of one of the `earlier` ledgers is taken over where it lies, if it has the right key.
+    """
+
+    def __init__(
+        self, claim: Claim, place: Location, attrs: Mapping[str, Any], earlier: Sequence[Ledger] = ()
+    ) -> None:
+        self.claim, self.place, self.in_place = claim, place, place == claim.store
+        self.ledger, self._earlier = Ledger(marked(attrs, COMPUTING)), earlier
+        self._unwritten: Files = {}
+        self._due, self._is_changed = 0.0, False
+
+    def destination(self, others: Sequence[Location] = ()) -> Destination:
+        """Jobs may also read the `others`."""
+        places = dict.fromkeys(place for place in (self.place, *others) if place != self.claim.store)
+        return Destination(self.place, self.claim, Reader(self.claim.store, tuple(places)))
+
+    def view(self) -> Format2:
+        return Format2(self.destination().reader, self.ledger)
+
+    def keep(self, name: str, key: str) -> bool:
+        """Whether there is such a block, which then counts."""
+        for ledger in self._earlier:
+            if (block := ledger.blocks.get(name)) and block.key == key:
+                self.ledger.blocks[name] = block
+                return True
+        return False
+
+    def record(self, name: str, block: Block) -> None:
+        """Of a block whose files are written."""
+        self.ledger.blocks[name], self._is_changed = block, True
+
+    def put(self, name: str, files: Files, facts: Mapping[str, Any] | None = None, key: str = "") -> None:
+        """A block that the client makes. It is written with the next save."""
+        block = block_of(files, key, facts)
+        if self.ledger.blocks.get(name) != block:
+            self._unwritten = {path: it for path, it in self._unwritten.items() if path not in files}
+            if name in self.ledger.blocks or not self.keep(name, block.key):
+                self._unwritten |= files
+            self.record(name, block)
+
+    def put_group(self, layout: Layout, values: Arrays) -> None:
+        self.ledger.layouts[layout.group] = layout
+        self.put(layout.group, layout.encode(values))
+
+    def is_due(self) -> bool:
+        return self._is_changed and time.monotonic() >= self._due
+
+    def save(self, declare: bool = False) -> None:
+        """Put what is done on record. The first save in place must `declare` the groups."""
+        start = time.monotonic()
+        self.write()
+        if declare and self.in_place:
+            publish(self.place, self.ledger)
+        else:
+            self.ledger.save(self.place)
+        self._is_changed = False
+        self._due = time.monotonic() + max(
+            SAVE_SECONDS, SAVE_SECONDS * (time.monotonic() - start) / _SAVING_SHARE * (not declare)
+        )
+
+    def write(self) -> None:
+        self.claim.confirm()
+        committing.write_files(self.place, self._unwritten)
+        self._unwritten = {}
+
+    def commit(self, older: Ledger | None = None) -> None:
+        """Make these the store's results.
+
+        With the `older` ledger, only the files that it lists are deleted.
+        """
+        store, self.ledger.attrs = self.claim.store, marked(self.ledger.attrs, FINISHED)
+        self.write()
+        if self.in_place or not self.place.names():
+            if older is None or self.ledger.blocks != older.blocks:
+                committing.sweep(store, self.ledger)
+            publish(store, self.ledger)
+        else:
+            committing.commit(store, self.place, self.ledger, older)

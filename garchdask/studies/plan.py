@@ -1,0 +1,163 @@
+"""All of a store that is known before any number is computed, and the keys that stand for each result's
+inputs.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from garchdask.arrays import Dates
+from garchdask.market.history import History
+from garchdask.models.describing import describe, to_simulate
+from garchdask.models.description import Description
+from garchdask.models.model import Model
+from garchdask.models.names import BENCHMARK
+from garchdask.pricing.monte_carlo import SAMPLERS
+from garchdask.settings.effects import CALIBRATING, METHOD, hashed
+from garchdask.settings.study import Study
+from garchdask.store.ledger import key_of
+from garchdask.store.tables import days_of
+from garchdask.studies.catalogue import Catalogue
+
+# The columns of the chain that a model which looks back is calibrated to have this prefix.
+PREVIOUS = "previous_"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where the data came from: the `checks` of the files, their hashes, and how they were `decided` to be
+    read.
+    """
+
+    checks: pd.DataFrame
+    hashes: Sequence[Mapping[str, str]]
+    decided: Mapping[str, Mapping[str, str]]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The fitted `models` are fitted on each of the `dates`, and all price each of the `chains`.
+
+    The models are descriptions, because a store's own can be moved and tabulated without their code. The
+    chains are in order of expiry and days. Each has its `position` among the dates, and its `term` on that
+    date.
+    """
+
+    study: Study
+    models: Sequence[Description]
+    origin: Origin
+    history: History
+    dates: Dates
+    chains: pd.DataFrame = field(default_factory=pd.DataFrame)
+    skipped: pd.DataFrame = field(default_factory=pd.DataFrame)
+    catalogue: Catalogue | None = None
+    listings: pd.DataFrame | None = None
+    quote_counts: Mapping[str, int] = field(default_factory=dict)
+
+    @property
+    def has_prices(self) -> bool:
+        return not self.chains.empty
+
+    @property
+    def names(self) -> list[str]:
+        return [model.name for model in self.models]
+
+    @cached_property
+    def fitted(self) -> list[Description]:
+        """The models of the group `fits`, which is never empty: with calibrated models alone, `bs`."""
+        return [model for model in self.models if not model.calibrated] or [describe(BENCHMARK)]
+
+    def code(self, models: Sequence[Description]) -> list[Model]:
+        """The user must have given those that are not built in."""
+        return to_simulate(models, self.study.definitions, [model.name for model in models]) if models else []
+
+    def model_key(self, model: Description) -> str:
+        return key_of(model.name, model.digest, self._calibrating if model.calibrated else ())
+
+    @cached_property
+    def fit_keys(self) -> NDArray[np.uint64]:
+        """By date."""
+        history, window = self.history, self.study.returns
+        series, method = np.column_stack([history.returns, history.daily_rates]), hashed(self._record, METHOD)
+        stops = history.dates.searchsorted(self.dates) + 1
+        keys = (
+            key_of(method, date, series[stop - window : stop])
+            for date, stop in zip(self.dates, stops, strict=True)
+        )
+        return np.array([int(key, 16) for key in keys], np.uint64)
+
+    @cached_property
+    def chain_keys(self) -> NDArray[np.uint64]:
+        """By chain. They leave out the dividend, which a store of release 1 doesn't always know."""
+        columns = (self.chains[name] for name in ("expiry", "fingerprint", "spot", "rate", "steps"))
+        return _mixed(self.fit_keys[self.chains["position"]], *columns)
+
+    @cached_property
+    def day_rows(self) -> list[NDArray[np.intp]]:
+        """For each date, the positions of its chains, by term."""
+        order = np.lexsort([self.chains["term"], self.chains["position"]])
+        return np.split(order, np.flatnonzero(np.diff(self.chains["position"].to_numpy()[order])) + 1)
+
+    @cached_property
+    def day_keys(self) -> list[str]:
+        """By date, for all its chains under all models."""
+        if not self.has_prices:
+            return []
+        others = [name for name in self.chains if name in ("days", "dividend") or name.startswith(PREVIOUS)]
+        keys = _mixed(self.chain_keys, *(self.chains[name] for name in sorted(others)))
+        models = key_of(list(map(self.model_key, self.models)))
+        return [key_of(models, keys[rows]) for rows in self.day_rows]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Two plans with the same would write the same blocks."""
+        history, quotes = self.history, sorted(self.catalogue.days.items()) if self.catalogue else []
+        models, shape = (
+            list(map(self.model_key, self.fitted)),
+            [self.study.bands, self.study.cube is not False],
+        )
+        series = history.dates, history.closes.to_numpy(), history.daily_rates
+        return key_of(models, shape, self.fit_keys, self.day_keys, quotes, *series)
+
+    def attributes(self) -> dict[str, Any]:
+        study, rates = self.study, self.history.rates
+        has_listings = self.listings is not None
+        return {
+            "plan": self.fingerprint,
+            "study": {**self._record, "models": self.names},
+            "models": [model.record() for model in dict.fromkeys([*self.models, *self.fitted])],
+            "simulated_paths": SAMPLERS[study.sampler](study.paths).paths if self.has_prices else 0,
+            "inputs": list(self.origin.hashes),
+            "reading": self.origin.decided,
+            "quotes": self.quote_counts,
+            "quotes_since": f"{self.quotes_since:%Y-%m-%d}" if has_listings else None,
+            "rates_until": f"{rates.index[-1]:%Y-%m-%d}" if isinstance(rates, pd.DataFrame) else None,
+        }
+
+    @property
+    def quotes_since(self) -> pd.Timestamp:
+        assert self.listings is not None
+        return self.listings["date"].min()
+
+    @cached_property
+    def _record(self) -> dict[str, Any]:
+        return self.study.record()
+
+    @cached_property
+    def _calibrating(self) -> list[Any]:
+        return hashed(self._record, CALIBRATING)
+
+
+def _mixed(keys: NDArray[np.uint64], *columns: pd.Series) -> NDArray[np.uint64]:
+    """Each row's key with its cells stirred in, as by SplitMix64 (Steele, Lea and Flood 2014)."""
+    for column in columns:
+        cells = days_of(column).astype(np.int64) if column.dtype.kind == "M" else column.to_numpy()
+        keys = keys ^ (np.nan_to_num(cells.astype(float), nan=np.pi) + 0.0).view(np.uint64)
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            keys = (keys ^ (keys >> np.uint64(shift))) * np.uint64(factor)
+    return keys

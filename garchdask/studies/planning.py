@@ -1,0 +1,203 @@
+"""Decide from the inputs what a run will do."""
+
+import datetime as dt
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from garchdask.arrays import DAY, Dates
+from garchdask.exceptions import InputError
+from garchdask.market.calendar import TradingDays, monthly_expiries, trading_days
+from garchdask.market.chain import KINDS
+from garchdask.market.history import History
+from garchdask.models.describing import describe
+from garchdask.settings.study import Study
+from garchdask.stages.calibrate import CALIBRATE
+from garchdask.stages.chains import PlannedChain
+from garchdask.stages.inputs import Inputs
+from garchdask.store.tables import days_of
+from garchdask.studies import plan_warnings
+from garchdask.studies.catalogue import Catalogue
+from garchdask.studies.ingesting import Ingestion
+from garchdask.studies.plan import PREVIOUS, Origin, Plan
+from garchdask.studies.quote_counts import count_quotes
+from garchdask.studies.selection import LONGEST_CLOSURE, choose_chains, moved_expiries, study_days
+from garchdask.studies.terms import Verdicts, by_trading_day, window_checks, with_terms
+from garchdask.tables.journal import Journal
+
+_FRIDAYS = {"second-friday": 2, "third-friday": 3}
+# What a plan keeps of each chain, and of the earlier one that a model may look back to.
+TERMS = [*PlannedChain._fields[:8], "fingerprint"]
+COLUMNS = [*TERMS, "days", "priced", "strikes", "inherited"]
+SKIPPED = ["date", "expiry", "quotes", "reason"]
+
+log = logging.getLogger(__name__)
+
+
+def plan_study(study: Study, ingest: Ingestion | None = None) -> Plan:
+    """Value the chosen chains of the study's quotes."""
+    history = (inputs := Inputs(study)).history()
+    catalogue = (ingest or Ingestion())(inputs, study.options, history.closes)
+    return with_quotes(_bare(study, inputs, history), catalogue)
+
+
+def with_quotes(plan: Plan, catalogue: Catalogue) -> Plan:
+    """The plan's study, history and models on these quotes."""
+    study, history = plan.study, plan.history
+    days = study_days(study, history, catalogue.chains)
+    quoted = by_trading_day(catalogue, days)
+    chosen, verdicts = with_terms(
+        study, history, days, catalogue, choose_chains(study, quoted, days), study.returns
+    )
+    chains, skipped = chosen[verdicts.passed], chosen.assign(reason=verdicts.reasons)[~verdicts.passed]
+    reasons = Counter(skipped["reason"]).most_common()
+    if chains.empty:
+        raise InputError(
+            f"No chain can be priced ({len(skipped):,} skipped). {verdicts.examples[reasons[0][0]]}"
+        )
+    for reason, count in reasons:
+        share = f"{count:,} of {len(chosen):,}"
+        log.warning("Skipped %s chains: %s. %s", share, reason, verdicts.examples[reason])
+    if priceless := (chains["quotes"] - chains["priced"]).sum():
+        log.warning("Quotes left out because their price is missing or zero: %s.", f"{priceless:,}")
+    counts, chains = count_quotes(study, catalogue, chains, skipped), chains[COLUMNS]
+    if any(model.looks_back for model in plan.models):
+        earlier, usable = with_terms(
+            study, history, days, catalogue, quoted[quoted["expiry"].isin(chains["expiry"])], 0
+        )
+        chains = _with_previous(chains, earlier.loc[usable.passed, TERMS])
+    return replace(
+        _with_chains(plan, chains, catalogue),
+        skipped=skipped[SKIPPED].reset_index(drop=True),
+        listings=_listings(catalogue, days),
+        quote_counts=counts,
+    )
+
+
+def plan_chain(study: Study, expiry: dt.date | None = None, strikes: Sequence[float] = ()) -> Plan:
+    """Value one chain without quotes, on the last date up to `until`. By default it is `days` from expiry."""
+    _refuse_calibrated(study)
+    history = (inputs := Inputs(study)).history()
+    known = history.dates[history.dates <= np.datetime64(study.until or dt.date.max)]
+    if not known.size:
+        raise InputError(f"{history.name} starts on {history.dates[0]}, after {study.until}.")
+    date = known[-1]
+    listed = np.datetime64(expiry) if expiry else date + _one_distance(study) * DAY
+    if listed <= date:
+        raise InputError(f"The expiry {listed} is not after the valuation date, {date}.")
+    days = trading_days(history.dates, listed, study.calendar)
+    moved = moved_expiries(days, np.array([listed]))[0]
+    if moved == date:
+        raise InputError(f"No trading day follows {date} up to {listed}. Choose a later expiry.")
+    grid = np.unique(strikes) if len(strikes) else _round_strikes(history.closes.iloc[known.size - 1])
+    contracts = pd.DataFrame({"kind": np.repeat(KINDS, grid.size), "strike": np.tile(grid, 2)})
+    catalogue = Ingestion().of_frame(contracts.assign(date=date, expiry=listed), Journal())
+    chains, verdicts = with_terms(
+        study, history, days, catalogue, by_trading_day(catalogue, days), study.returns
+    )
+    for example in verdicts.examples.values():
+        raise InputError(example)
+    chains = chains.assign(days=(moved - date) // DAY)[COLUMNS]
+    return _with_chains(_bare(study, inputs, history), chains, catalogue)
+
+
+def plan_fits(study: Study, every: str) -> Plan:
+    """Fit on a schedule, wherever the history is long enough."""
+    _refuse_calibrated(study)
+    history = (inputs := Inputs(study)).history()
+    wanted = [date for date in _schedule(study, history, every) if study.covers(date.item())]
+    if not wanted:
+        raise InputError(
+            "No date to fit on lies between --since and --until. "
+            f"{history.name} runs from {history.dates[0]} to {history.dates[-1]}."
+        )
+    verdicts = Verdicts(len(wanted)).apply(window_checks(history, np.array(wanted), study.returns))
+    if not (dates := np.array(wanted)[verdicts.passed]).size:
+        raise InputError(verdicts.examples[verdicts.reasons[-1]])
+    for reason, count in Counter(filter(None, verdicts.reasons)).items():
+        log.warning("Skipped %s of %s dates: %s.", f"{count:,}", f"{len(wanted):,}", reason)
+    plan_warnings.about_windows(study, history, dates)
+    return replace(_bare(study, inputs, history), dates=dates)
+
+
+def placed(chains: pd.DataFrame) -> pd.DataFrame:
+    """Chains in order of expiry, with their `position` and `term`."""
+    position = np.unique(days_of(chains["date"]), return_inverse=True)[1]
+    return chains.assign(position=position, term=chains.groupby("date").cumcount()).reset_index(drop=True)
+
+
+def _bare(study: Study, inputs: Inputs, history: History) -> Plan:
+    origin = Origin(inputs.findings(), inputs.hashes(), inputs.decisions())
+    return Plan(study, list(map(describe, study.definitions)), origin, history, history.dates[:0])
+
+
+def _with_chains(plan: Plan, chains: pd.DataFrame, catalogue: Catalogue) -> Plan:
+    dates = np.unique(days_of(chains["date"]))
+    plan_warnings.about_windows(plan.study, plan.history, dates)
+    plan_warnings.about_chains(plan.study, plan.history, chains, catalogue.columns)
+    skipped = chains.assign(quotes=0, reason="")[SKIPPED].iloc[:0]
+    return replace(plan, dates=dates, chains=placed(chains), skipped=skipped, catalogue=catalogue)
+
+
+def _with_previous(chains: pd.DataFrame, usable: pd.DataFrame) -> pd.DataFrame:
+    """Each with the latest usable chain of its expiry from the days before, if there is one."""
+    joined = pd.merge_asof(
+        chains.reset_index(drop=True).reset_index().sort_values("date"),
+        usable.add_prefix(PREVIOUS).sort_values(f"{PREVIOUS}date"),
+        left_on="date",
+        right_on=f"{PREVIOUS}date",
+        left_by="expiry",
+        right_by=f"{PREVIOUS}expiry",
+        tolerance=pd.Timedelta(days=CALIBRATE.days_back),
+        allow_exact_matches=False,
+    )
+    counts = [f"{PREVIOUS}steps", f"{PREVIOUS}fingerprint"]
+    return (
+        joined.set_index("index")
+        .sort_index()
+        .fillna(dict.fromkeys(counts, 0))
+        .astype(dict.fromkeys(counts, int))
+    )
+
+
+def _listings(catalogue: Catalogue, days: TradingDays) -> pd.DataFrame | None:
+    if (contracts := catalogue.contracts) is None:
+        return None
+    return contracts.assign(
+        expiry=moved_expiries(days, days_of(contracts["listed"])).astype("datetime64[ns]")
+    )
+
+
+def _refuse_calibrated(study: Study) -> None:
+    if study.calibrated:
+        raise InputError(f"{study.calibrated[0]} is calibrated to option quotes, so it needs garchdask run.")
+
+
+def _schedule(study: Study, history: History, every: str) -> Dates:
+    dates = history.dates
+    if every in _FRIDAYS:
+        ahead = _one_distance(study) * DAY
+        listed = monthly_expiries(dates[0], dates[-1] + ahead, _FRIDAYS[every])
+        days = trading_days(dates, listed[-1], study.calendar)
+        targets = days.on_or_before(listed) - ahead
+        found = days.on_or_before(targets)
+        return np.unique(found[np.isin(found, dates) & (targets - found < LONGEST_CLOSURE * DAY)])
+    period = history.closes.index.to_period({"day": "D", "week": "W", "month": "M"}[every])
+    return dates[~period.duplicated(keep="last")]
+
+
+def _one_distance(study: Study) -> int:
+    if study.days == "all" or len(study.days) > 1:
+        raise InputError("This command takes one number for --days.")
+    return study.days[0]
+
+
+def _round_strikes(spot: float) -> np.ndarray:
+    """Nine round strikes, about 2.5% apart."""
+    spacings = np.array([1, 2, 2.5, 5, 10]) * 10 ** np.floor(np.log10(spot / 40))
+    spacing = spacings[np.abs(np.log(spacings * 40 / spot)).argmin()]
+    return (spacing * (round(spot / spacing) + np.arange(-4, 5))).round(10)

@@ -1,0 +1,85 @@
+"""What a run would do, found without writing anything or touching a cluster."""
+
+import math
+from typing import Any
+
+import pandas as pd
+from dask.system import CPU_COUNT
+
+from garchdask.engine.interruptions import explained
+from garchdask.engine.tasks import Graph
+from garchdask.settings.units import check_units
+from garchdask.settings.workflows import Source, load_study
+from garchdask.store.committing import check_destination
+from garchdask.store.locations import location_of
+from garchdask.studies.plan import Plan
+from garchdask.studies.planning import plan_study
+from garchdask.studies.recording import layouts_of
+from garchdask.studies.run import as_remembered
+from garchdask.studies.survey import Survey
+from garchdask.studies.workload import Workload, block_keys
+
+# Bytes after compression, as measured on real studies.
+_PER_PRICE, _PER_QUOTE, _PER_ESTIMATE, _PER_FIT, _PER_CLOSE, _PER_SUMS, _METADATA = (
+    14,
+    12,
+    16,
+    75,
+    9,
+    300,
+    130_000,
+)
+# Of the cube's cells that no quote fills.
+_PER_EMPTY_CELL = 0.01
+
+
+def dry_run(study: Source = None, **settings: Any) -> pd.DataFrame:
+    """The `total` and the part `to_do` of the run's chains, quotes, fits and tasks, and the store's size.
+
+    It takes the arguments of `run`, and refuses what that would refuse before it starts. It writes
+    nothing, so it can't tell whether the store may be written. The tasks are those that fit and price, on
+    `workers` or on this machine's cores. A larger cluster gets more and shorter ones.
+    """
+    resolved = load_study(study, **settings)
+    check_units(resolved)
+    store = location_of(resolved.out or "")
+    if resolved.out:
+        check_destination(store)
+        with explained(store):
+            store.check_can_exist()
+    plan = plan_study(resolved)
+    layouts = layouts_of(plan, {})
+    to_do = total = _counts(Workload(plan, layouts, block_keys(plan, layouts), ()))
+    if resolved.out:
+        survey = Survey(store, plan := as_remembered(plan, store))
+        kept = {(name, block.key) for ledger in survey.ledgers for name, block in ledger.blocks.items()}
+        missing = dict(block_keys(plan, survey.layouts).items() - kept)
+        to_do = _counts(Workload(plan, survey.layouts, missing, survey.sources))
+    rows: list[tuple[str, int, int | None]] = [(name, total[name], to_do[name]) for name in total]
+    rows += [
+        ("skipped chains", len(plan.skipped), None),
+        ("quotes left out", sum(plan.quote_counts.values()) - total["quotes"], None),
+        ("store size in MB, roughly", math.ceil(_bytes(plan, total) / 1e6), None),
+    ]
+    return pd.DataFrame(rows, columns=["item", "total", "to_do"]).astype({"to_do": "Int64"})
+
+
+def _counts(workload: Workload) -> dict[str, int]:
+    waves = Graph(workload.work, workload.plan.study.workers or CPU_COUNT, None).waves()
+    return {**workload.counts, "tasks": sum(len(wave.tasks) for wave in waves)}
+
+
+def _bytes(plan: Plan, counts: dict[str, int]) -> float:
+    assert plan.listings is not None
+    results = _PER_PRICE * counts["prices"] + _PER_QUOTE * counts["quotes"]
+    cells = counts["chains"] * len(plan.models) * 2 * plan.listings["strike"].nunique()
+    return (
+        _METADATA
+        + _PER_CLOSE * len(plan.history.dates)
+        + _PER_QUOTE * sum(plan.quote_counts.values())
+        + results
+        + (results + _PER_EMPTY_CELL * cells) * (plan.study.cube is not False)
+        + _PER_SUMS * counts["chains"] * len(plan.models)
+        + _PER_FIT * counts["fits"]
+        + _PER_ESTIMATE * len(plan.dates) * sum(len(model.parameters) for model in plan.fitted)
+    )

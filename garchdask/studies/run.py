@@ -1,0 +1,50 @@
+"""Run a study: check everything, compute on Dask what the store lacks, and put the results in place."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from garchdask.analysis.results import Results
+from garchdask.engine.cluster.guard import check_guard
+from garchdask.engine.running import Client
+from garchdask.exceptions import InputError
+from garchdask.settings.study import Study
+from garchdask.settings.units import check_units
+from garchdask.settings.workflows import Source, load_study
+from garchdask.store.locations import Location, location_of
+from garchdask.store.root import root_attributes
+from garchdask.studies.holding import held
+from garchdask.studies.ingesting import Ingestion
+from garchdask.studies.plan import Plan
+from garchdask.studies.planning import plan_study
+from garchdask.studies.survey import Survey
+
+
+def run(study: Source = None, client: Client | None = None, **settings: Any) -> Results:
+    """Run a study and open its store. What the store already holds of it is kept.
+
+    `study` is a `Study`, a mapping of settings, a workflow file or a shipped workflow's name, and
+    `settings` override it. The work goes to `client` if there is one, else to the cluster that the
+    study names, else to Dask's active client, else to a local cluster.
+    """
+    return execute(load_study(study, **settings), plan_study, client)
+
+
+def execute(
+    study: Study, planner: Callable[[Study, Ingestion], Plan], client: Client | None = None
+) -> Results:
+    check_guard(study, client)
+    check_units(study)
+    if study.out is None:
+        raise InputError("The study needs a place for its results. Give --out STORE.")
+    store = location_of(study.out)
+    with held(store, study, client) as hold:
+        hold.build(Survey(store, as_remembered(planner(study, hold.ingest), store)))
+    return Results(study.out)
+
+
+def as_remembered(plan: Plan, store: Location) -> Plan:
+    """Unless the study says, a store goes on with or without its cube."""
+    if plan.study.cube is None and (root_attributes(store) or {}).get("study", {}).get("cube") is False:
+        return replace(plan, study=plan.study.model_copy(update={"cube": False}))
+    return plan

@@ -1,0 +1,155 @@
+"""Say what a run did, and what went wrong inside it."""
+
+import logging
+import threading
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED
+from garchdask.exceptions import RunStopped
+from garchdask.pricing.local.calibration import STOPPED
+from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD
+from garchdask.store.format2 import Format2, block_name
+from garchdask.store.ledger import Ledger
+from garchdask.studies import plan_warnings
+from garchdask.studies.plan import Plan
+from garchdask.studies.quote_counts import left_out_sentence
+from garchdask.studies.survey import Survey
+from garchdask.studies.terms import EXPIRING
+from garchdask.studies.workload import Workload
+from garchdask.wording import counted
+
+_TROUBLES = {
+    FAILED: "Failed calibrations, which leave their model without prices",
+    STOPPED: "Calibrations that were stopped while still improving",
+    "exploded": "Paths stopped because their variance exploded",
+    "absorbed": "Paths on which the index reached zero",
+    "unreliable": "Chains with unreliable prices, whose simulated mean misses the forward by over "
+    f"{DOUBTFUL_FORWARD:.0%}",
+}
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """Collect this thread's warnings for the store. They are still logged."""
+    notes: list[str] = []
+    logger, thread = logging.getLogger("garchdask"), threading.get_ident()
+    # Any handler would switch off the fallback that prints warnings where logging isn't set up.
+    fallback = None if logger.hasHandlers() else logging.lastResort
+
+    class Recorder(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if record.thread == thread:
+                notes.append(record.getMessage())
+                if fallback:
+                    fallback.handle(record)
+
+    logger.addHandler(recorder := Recorder(logging.WARNING))
+    try:
+        yield notes
+    finally:
+        logger.removeHandler(recorder)
+
+
+def share_done(plan: Plan, dates_done: np.ndarray) -> str:
+    done = dates_done[plan.chains["position"]] if plan.has_prices else dates_done
+    return f"{done.sum():,} of {counted(done.size, 'chain' if plan.has_prices else 'window')}"
+
+
+def report_workload(workload: Workload, survey: Survey) -> None:
+    plan, counts, live = workload.plan, workload.counts, survey.live
+    if not workload.days:
+        if live and live.complete and live.attrs["plan"] == plan.fingerprint:
+            again = "" if survey.is_appending else " --overwrite computes it again."
+            log.info("%s already holds all of this study.%s", survey.store, again)
+    elif survey.drawn_on:
+        left = [f"{counts['fits']:,} of {counted(len(plan.dates) * len(plan.fitted), 'fit')}"]
+        if plan.has_prices:
+            under = f" under {counted(counts['models'], 'model')}" if counts["models"] else ""
+            left.append(f"{counts['chains']:,} of {counted(len(plan.chains), 'chain')}{under}")
+        verb = "Resuming" if survey.begun else "Extending" if isinstance(live, Format2) else "Migrating"
+        log.info("%s %s. Left to compute: %s.", verb, survey.store, " and ".join(left))
+
+
+def report_results(plan: Plan, ledger: Ledger) -> None:
+    """From the counts that each block came with."""
+    starts = (region["date"].start for region in ledger.layouts["fits"].regions("date"))
+    _report_fits(plan, [ledger.blocks[block_name("fits", start)].facts for start in starts])
+    if not plan.catalogue:
+        return
+    days = [ledger.blocks[block_name("quotes", position)].facts for position in range(len(plan.dates))]
+    carried = sum(facts.get("carry", 0) for facts in days)
+    plan_warnings.about_forwards(plan.study, carried, len(plan.chains), plan.catalogue.columns)
+    log.info(
+        "Priced %s in %s under %s; %s skipped.",
+        counted(int(plan.chains["priced"].sum()), "quote" if plan.study.options else "option"),
+        counted(len(plan.chains), "chain"),
+        counted(len(plan.models), "model"),
+        counted(len(plan.skipped), "chain"),
+    )
+    if plan.quote_counts:
+        log.info("%s", left_out_sentence(plan.quote_counts))
+    for trouble, sentence in _TROUBLES.items():
+        if found := _by_model(plan, days, trouble):
+            log.warning("%s: %s.", sentence, found)
+
+
+def check_strictly(plan: Plan, old: Plan | None, ledger: Ledger) -> None:
+    """Fail if a new chain has no prices under some model.
+
+    One on the latest date of quotes always counts as new.
+
+    A chain that expires on its own date doesn't count, because it never has a price.
+    """
+    assert plan.catalogue
+    latest, skipped = plan.catalogue.chains["date"].max(), plan.skipped[plan.skipped["reason"] != EXPIRING]
+    priced = plan.chains
+    if old and old.has_prices:
+        skipped, priced = (
+            now[
+                ~now.set_index(keys := ["date", "expiry"]).index.isin(then.set_index(keys).index)
+                | (now["date"] == latest)
+            ]
+            for now, then in ((skipped, old.skipped), (priced, old.chains))
+        )
+    days = [ledger.blocks[block_name("quotes", position)].facts for position in priced["position"].unique()]
+    faults = [
+        f"{counted(len(rows), 'new chain')} went unpriced, the first on "
+        f"{rows['date'].min():%Y-%m-%d}: {reason}."
+        for reason, rows in skipped.groupby("reason")
+    ]
+    if found := _by_model(plan, days, "unpriced"):
+        faults.append(f"New chains went unpriced under models whose fit or calibration failed: {found}.")
+    if faults:
+        raise RunStopped(
+            f"{' '.join(faults)} The store has all that could be priced, and --strict asks for this failure."
+        )
+
+
+def _report_fits(plan: Plan, blocks: Sequence[Mapping[str, Any]]) -> None:
+    counts = [f"{sum(facts[status] for facts in blocks):,}" for status in (CONVERGED, BOUNDARY, FAILED)]
+    log.info("Fits: %s converged, %s on a boundary, %s failed.", *counts)
+    for position, model, message in [facts["first failure"] for facts in blocks if facts[FAILED]][:1]:
+        log.warning(
+            "Failed fits, which leave their model without prices that day: %s. The first is %s on %s: %s.",
+            counts[2],
+            model,
+            plan.dates[position],
+            message,
+        )
+
+
+def _by_model(plan: Plan, days: Sequence[Mapping[str, Any]], name: str) -> str:
+    totals = Counter(dict.fromkeys(plan.names, 0))
+    for facts in days:
+        totals.update(facts.get(name, {}))
+    found = [f"{model} {count:,}" for model, count in totals.most_common() if count]
+    return ", ".join(found[:10]) + (
+        f", and fewer under {counted(len(found) - 10, 'other model')}" if len(found) > 10 else ""
+    )

@@ -1,0 +1,105 @@
+"""Compute a volatility index on Dask, date by date, and store it if asked."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from garchdask.analysis.vix import VixResults
+from garchdask.engine.cluster.guard import check_guard
+from garchdask.engine.running import Client, Engine
+from garchdask.implied.index import EXTRAPOLATED, IMPOSSIBLE, NARROW, REACH_ABOVE, REACH_BELOW, SPARSE, STALE
+from garchdask.settings.units import check_units
+from garchdask.settings.vix import VixStudy
+from garchdask.settings.workflows import Source, load_settings
+from garchdask.stages.inputs import checks_group
+from garchdask.stages.stage import Job, Stage, independent
+from garchdask.stages.vix import groups
+from garchdask.stages.vix.models import ModelDay, model_days, study_store
+from garchdask.stages.vix.plan import VixPlan, plan_vix
+from garchdask.store.committing import check_destination
+from garchdask.store.layout import layout_for
+from garchdask.store.locations import location_of
+from garchdask.store.schema import VIX, Arrays
+from garchdask.studies.provenance import provenance
+from garchdask.studies.summary import recorded_warnings
+from garchdask.studies.vix_saving import save
+
+_SECONDS_A_TERM = 2e-3
+_MEANINGS = {
+    NARROW: f"The strikes are truncated on {{}}: they don't reach {REACH_BELOW:g} standard deviations "
+    f"below the forward and {REACH_ABOVE:g} above. "
+    "The plain sum is then too low, and the other methods extrapolate.",
+    EXTRAPOLATED: "The index is extrapolated in time on {}, because no two expiries lie around the horizon.",
+    SPARSE: "The strikes around the forward are over a deviation apart on {}, which biases the plain sum.",
+    IMPOSSIBLE: "Prices that are far too high are left out on {}.",
+    STALE: "The pair that would set the forward looks stale on {}, so other pairs or carry set it.",
+}
+
+log = logging.getLogger(__name__)
+
+
+def vix(study: Source = None, client: Client | None = None, **settings: Any) -> VixResults:
+    """The model-free volatility index of each quote date. It is stored only if `out` names a store.
+
+    The arguments are as for `run`, with the settings of `VixStudy`.
+    """
+    resolved = load_settings(VixStudy, study, settings)
+    check_guard(resolved, client)
+    check_units(resolved)
+    if store := resolved.out and location_of(resolved.out):
+        check_destination(store)
+    with recorded_warnings() as notes:
+        fits = study_store(resolved) if resolved.fits else None
+        plan = plan_vix(resolved, fits.group("index")["close"].to_series() if fits else None)
+        found = _computed(plan, model_days(resolved, fits, plan.dates) if fits else [], client)
+        _report(found["vix"])
+    attributes = {
+        "kind": VIX,
+        "study": resolved.record(),
+        "inputs": plan.inputs.hashes(),
+        "groups": list(found),
+        "notes": notes,
+        **provenance([], computes=True),
+    }
+    results = VixResults({name: layout_for(name, it).dataset(it) for name, it in found.items()}, attributes)
+    if store:
+        save(store, found, results, resolved.overwrite)
+    return results
+
+
+def _computed(plan: VixPlan, fitted: Sequence[ModelDay], client: Client | None) -> dict[str, Arrays]:
+    study, closes = plan.study, plan.closes
+    with Engine(study, client) as engine:
+        days = [((study.corridor, day), _SECONDS_A_TERM * len(day.listings)) for day in plan.days]
+        terms = _each(engine, groups.TERMS, days)
+        found = {"vix": groups.index_group(plan, terms), "terms": groups.terms_group(plan, terms)}
+        found["checks"] = checks_group(plan.inputs.findings())
+        if fitted:
+            indices = _each(engine, groups.MODEL_INDICES, [(day, day.seconds) for day in fitted])
+            found["model_vix"] = groups.models_group(fitted, indices)
+            if lacking := int(np.isnan(indices).sum()):
+                log.warning("Indices of models that are missing, because their fit failed: %s.", lacking)
+    if closes is not None:
+        dates = closes.index.to_numpy().astype("datetime64[D]")
+        found["index"] = {"date": dates, "close": closes.to_numpy(), "rate": np.full(len(dates), np.nan)}
+    return found
+
+
+def _each(engine: Engine, stage: Stage, days: Sequence[tuple[Any, float]]) -> list[Any]:
+    """The stage's result for each argument, which comes with its cost."""
+    jobs = [Job(stage, day, seconds, name=str(number)) for number, (day, seconds) in enumerate(days)]
+    values = engine.values(independent("Computing", jobs))
+    return [values[job.name] for job in jobs]
+
+
+def _report(values: dict[str, np.ndarray]) -> None:
+    dates = len(values["flags"])
+    for flag, sentence in _MEANINGS.items():
+        if count := sum(flag in flags for flags in values["flags"]):
+            log.warning(sentence.format(f"{count:,} of {dates:,} dates"))
+    reasons = Counter(reason for own in values["reason"] for reason in dict.fromkeys(filter(None, own)))
+    for reason, count in reasons.most_common():
+        log.warning("An index is missing on %s of %s dates: %s.", f"{count:,}", f"{dates:,}", reason)

@@ -1,0 +1,75 @@
+"""Store an index. It takes seconds to compute, so every run computes and writes all of it."""
+
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+import numpy as np
+
+from garchdask.analysis.vix import VixResults, open_vix
+from garchdask.engine.interruptions import explained
+from garchdask.exceptions import InputError
+from garchdask.store import committing
+from garchdask.store.claims import Claim, claimed
+from garchdask.store.layout import layout_for
+from garchdask.store.ledger import Damaged, key_of
+from garchdask.store.locations import Location
+from garchdask.store.opening import DRAFT, draft_names
+from garchdask.store.reading import Store
+from garchdask.store.root import root_attributes
+from garchdask.store.schema import DECLARING, RUN_FOLDER, VIX, Arrays
+from garchdask.studies.drafting import Draft
+
+
+def save(store: Location, groups: Mapping[str, Arrays], results: VixResults, overwrite: bool) -> None:
+    """Without `overwrite`, an earlier index is replaced only by one that holds all of it."""
+    with explained(store), claimed(store) as claim:
+        committing.check_destination(store)
+        committing.recover(store)
+        live = root_attributes(store)
+        if (is_live := live is not None and live["stage"] != DECLARING) and live and not overwrite:
+            if live.get("kind") != VIX:
+                _refuse(store, "holds a pricing study")
+            _check_successor(store, results)
+        _commit(claim, groups, results.attrs, is_live)
+
+
+def migrate_index(store: Store, claim: Claim) -> None:
+    _commit(claim, {name: store.whole(name) for name in store.attrs["groups"]}, store.attrs, is_live=True)
+
+
+def _commit(claim: Claim, groups: Mapping[str, Arrays], attrs: Mapping[str, Any], is_live: bool) -> None:
+    store = claim.store
+    committing.check_replaceable(store)
+    draft = Draft(claim, store / RUN_FOLDER / f"{DRAFT}{VIX}" if is_live else store, attrs)
+    for name, values in groups.items():
+        draft.put_group(layout_for(name, values), values)
+    draft.ledger.attrs["plan"] = key_of(sorted(draft.ledger.digests.items()))
+    if not is_live:
+        committing.begin(store, draft.ledger)
+    draft.commit()
+    for name in draft_names(store):
+        committing.discard(store / RUN_FOLDER / name)
+
+
+def _check_successor(store: Location, new: VixResults) -> None:
+    try:
+        old = open_vix(store.address)
+    except Damaged as error:
+        _refuse(store, f"is damaged: {error.cause}")
+    if (then := old.attrs["study"]["days"]) != new.attrs["study"]["days"]:
+        _refuse(store, f"has an index of {then} days")
+    if old.has_history and not new.has_history:
+        _refuse(store, "has an index history, which this run lacks")
+    before = old.series()
+    after = new.series().reindex(index=before.index, columns=before.columns)
+    for d, s in np.argwhere(before.notna().to_numpy() & ~np.isclose(before, after, rtol=1e-6, atol=0)):
+        now = "none" if np.isnan(after.iat[d, s]) else f"{after.iat[d, s]:.6g}"
+        _refuse(
+            store,
+            f"has {before.iat[d, s]:.6g} for {before.columns[s]} on {before.index[d]:%Y-%m-%d}, "
+            f"where this run has {now}",
+        )
+
+
+def _refuse(store: Location, why: str) -> NoReturn:
+    raise InputError(f"The store {store} {why}. Choose another --out, or add --overwrite to replace it.")

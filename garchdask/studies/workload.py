@@ -1,0 +1,272 @@
+"""The blocks of fits and prices that a store lacks, and the jobs that compute them.
+
+fit ----------------+----------------> fits     one block for 32 dates
+                    v
+chains --+--> simulate --+
+         +--> calibrate -+--> price --> quotes and sums     one block for each date
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+
+from garchdask.models.description import Description
+from garchdask.models.model import Model
+from garchdask.pricing.monte_carlo import SAMPLERS, batches_of
+from garchdask.stages import costs
+from garchdask.stages.calibrate import CALIBRATE, Calibrate
+from garchdask.stages.chains import CHAINS, DayChains, PlannedChain
+from garchdask.stages.fit import FIT, FITS, DayWindow, FitsBlock
+from garchdask.stages.ingest import day_path
+from garchdask.stages.price import PRICE, SIMULATE, Draws, QuotesBlock
+from garchdask.stages.stage import Batch, Job, Unit, Work, packs
+from garchdask.store.format2 import block_name
+from garchdask.store.layout import Layout
+from garchdask.store.ledger import key_of
+from garchdask.store.schema import Region
+from garchdask.studies.kept import Kept, Source, kept_among
+from garchdask.studies.plan import PREVIOUS, Plan
+from garchdask.studies.recording import labels_of
+from garchdask.studies.terms import planned_chains
+
+
+def block_keys(plan: Plan, layouts: Mapping[str, Layout]) -> dict[str, str]:
+    """Of every block of fits and prices, by its name."""
+    models = list(map(plan.model_key, plan.fitted))
+    regions = (region["date"] for region in layouts["fits"].regions("date"))
+    keys = {
+        block_name("fits", cut.start): key_of(models, layouts["fits"].optional, plan.fit_keys[cut])
+        for cut in regions
+    }
+    shape = sorted(layouts["quotes"].chunks.items()) if plan.has_prices else None
+    return keys | {block_name("quotes", i): key_of(shape, key) for i, key in enumerate(plan.day_keys)}
+
+
+@dataclass(frozen=True)
+class Day:
+    """What there is to do on a date. `chains` is by term, and is empty if its prices are in place."""
+
+    position: int
+    fits: Kept
+    chains: Sequence[Kept]
+
+    @cached_property
+    def to_price(self) -> set[str]:
+        return {model.name for chain in self.chains for model in chain.lacking}
+
+
+class Workload:
+    """`missing` has the key of each block to compute.
+
+    Whatever the `sources` have for those is not computed again.
+    """
+
+    def __init__(
+        self, plan: Plan, layouts: Mapping[str, Layout], missing: Mapping[str, str], sources: Sequence[Source]
+    ) -> None:
+        self.plan, self._layouts, self._missing = plan, layouts, missing
+        self._draws = Draws(SAMPLERS[plan.study.sampler](plan.study.paths), plan.study.seed, plan.names)
+        self._series = np.array([plan.history.returns, plan.history.daily_rates])
+        self._stops = (plan.history.dates.searchsorted(plan.dates) + 1).tolist()
+        self.days = []
+        for position in range(len(plan.dates)):
+            rows = plan.day_rows[position].tolist() if block_name("quotes", position) in missing else []
+            if rows or self._fits_name(position) in missing:
+                chains = [kept_among(sources, "chain", row, plan.models) for row in rows]
+                self.days.append(Day(position, kept_among(sources, "fit", position, plan.fitted), chains))
+
+    @cached_property
+    def models(self) -> dict[str, Model]:
+        """Those with anything to compute, by name. A model that looks back may turn out to have."""
+        names = {model.name for day in self.days for model in day.fits.lacking}.union(
+            *(it.to_price for it in self.days)
+        )
+        wanted = dict.fromkeys([*self.plan.models, *self.plan.fitted])
+        return {
+            it.name: it for it in self.plan.code([it for it in wanted if it.name in names or it.looks_back])
+        }
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """Of what is left to compute."""
+        priced = self.plan.chains["priced"].to_numpy() if self.plan.has_prices else np.empty(0)
+        chains = [
+            (int(priced[row]), len(chain.lacking))
+            for day in self.days
+            if day.chains
+            for row, chain in zip(self.plan.day_rows[day.position], day.chains, strict=True)
+            if chain.lacking
+        ]
+        return {
+            "chains": len(chains),
+            "quotes": sum(quotes for quotes, _ in chains),
+            "models": len(set().union(*(day.to_price for day in self.days))),
+            "prices": sum(quotes * models for quotes, models in chains),
+            "fits": sum(len(day.fits.lacking) for day in self.days),
+        }
+
+    @property
+    def work(self) -> Work:
+        return Work("Fitting and pricing", sum(map(self._seconds, self.days)), self._batches)
+
+    def _fits_name(self, position: int) -> str:
+        return block_name("fits", position - position % self._layouts["fits"].chunks["date"])
+
+    def _code(self, models: Sequence[Description]) -> list[Model]:
+        return [self.models[model.name] for model in models]
+
+    def _seconds(self, day: Day) -> float:
+        seconds = costs.fitting(self._code(day.fits.lacking), self.plan.study.window)
+        for row, chain in zip(
+            self.plan.day_rows[day.position] if day.chains else (), day.chains, strict=True
+        ):
+            models = self._code(chain.lacking)
+            seconds += costs.simulating(
+                models, self._draws.sampler.paths * self._steps[row]
+            ) + costs.calibrating(models)
+        return seconds + self._writing * bool(day.chains)
+
+    @cached_property
+    def _steps(self) -> list[int]:
+        return list(self.plan.chains["steps"].tolist())
+
+    @cached_property
+    def _writing(self) -> float:
+        layout = self._layouts.get("quotes")
+        return (
+            sum(costs.FILE + costs.CELL * np.prod(layout.chunk_shape(it)) for it in layout.in_blocks)
+            if layout
+            else 0.0
+        )
+
+    def _batches(self, task_seconds: Callable[[], float]) -> Iterator[Batch]:
+        for name, group in groupby(self.days, lambda day: self._fits_name(day.position)):
+            days, seconds = list(group), task_seconds()
+            region = self._layouts["fits"].region_of(date=days[0].position)
+            start = self._stops[region["date"].start] - self.plan.study.returns
+            # The windows overlap, so a task holds the returns and rates once.
+            series = self._series[:, start : self._stops[days[-1].position]].copy()
+            planned = self._planned([day for day in days if day.chains])
+            units: list[Unit] = []
+            for day in days:
+                fits = list(self._fit_jobs(day, series, self._stops[day.position] - start, seconds))
+                units.append(
+                    [
+                        *fits,
+                        *(self._price_jobs(day, planned[day.position], fits, seconds) if day.chains else ()),
+                    ]
+                )
+            if name in self._missing:
+                units.append(
+                    [
+                        self._fits_job(
+                            name, region, days, [job for unit in units for job in unit if job.stage is FIT]
+                        )
+                    ]
+                )
+            yield units
+
+    def _fit_jobs(self, day: Day, series: np.ndarray, stop: int, seconds: float) -> Iterator[Job]:
+        """A family stays in one job, because its fits start from each other.
+
+        Kept fits are read for pricing.
+        """
+        study, families = self.plan.study, dict[str, list[Model]]()
+        for model in self._code(day.fits.lacking):
+            families.setdefault(model.variance.family or model.name, []).append(model)
+        days = slice(stop - study.returns, stop)
+        for pack, cost in packs(((it, costs.fitting(it, study.window)) for it in families.values()), seconds):
+            models = [model for family in pack for model in family]
+            yield Job(FIT, DayWindow(day.position, series, days, study.truncation, models), cost)
+        if models := self._code(
+            [it for found in day.fits.found for it in found.models if it.name in day.to_price]
+        ):
+            kept = [found.source.kept_fits(found) for found in day.fits.found]
+            window = DayWindow(day.position, series, days, study.truncation, models, kept)
+            yield Job(FIT, window, 0.0, reads=[it.block.files for it in kept])
+
+    def _fits_job(self, name: str, region: Region, days: Sequence[Day], fits: Sequence[Job]) -> Job:
+        kept = [[found.source.kept_fits(found) for found in day.fits.found] for day in days]
+        labels = {dim: it for dim, it in labels_of(self.plan, "fits").items() if dim != "date"}
+        block, reads = (
+            FitsBlock(self._layouts["fits"], region, labels, kept),
+            [it.block.files for day in kept for it in day],
+        )
+        return Job(
+            FITS, block, 0.0, [job for job in fits if not job.argument.kept], reads, name, self._missing[name]
+        )
+
+    def _planned(self, days: Sequence[Day]) -> dict[int, list[tuple[PlannedChain, bool]]]:
+        """By date, its chains and whether each is inherited."""
+        if not days:
+            return {}
+        rows = self.plan.chains.iloc[np.concatenate([self.plan.day_rows[day.position] for day in days])]
+        earlier = planned_chains(rows, PREVIOUS) if f"{PREVIOUS}date" in rows else [None] * len(rows)
+        found: dict[int, list[tuple[PlannedChain, bool]]] = {day.position: [] for day in days}
+        columns = (rows[name].tolist() for name in ("position", "days", "inherited"))
+        for chain, previous, position, distance, is_inherited in zip(
+            planned_chains(rows), earlier, *columns, strict=True
+        ):
+            previous = previous if previous and previous.steps else None
+            found[position].append((chain._replace(days=distance, previous=previous), is_inherited))
+        return found
+
+    def _price_jobs(
+        self, day: Day, planned: Sequence[tuple[PlannedChain, bool]], fits: Sequence[Job], seconds: float
+    ) -> list[Job]:
+        plan, layouts, name = self.plan, self._layouts, block_name("quotes", day.position)
+        assert plan.catalogue
+        chains = [chain for chain, _ in planned]
+        kept = [
+            [found.source.kept_prices(found, is_inherited) for found in chain.found]
+            for chain, (_, is_inherited) in zip(day.chains, planned, strict=True)
+        ]
+        paths = {day_path(it.date) for chain in chains for it in (chain, chain.previous) if it}
+        days = {path: plan.catalogue.days[path] for path in paths}
+        argument = DayChains(chains, kept, layouts["quotes"], days, plan.study.forward == "auto")
+        opened = Job(
+            CHAINS, argument, 0.0, reads=[days, *(it.day.files for sources in kept for it in sources)]
+        )
+        parts = [
+            *self._simulations(day, chains, [opened, *fits], seconds),
+            *self._calibrations(day, opened, seconds),
+        ]
+        block = QuotesBlock(self._draws, day.position, layouts["quotes"], layouts.get("sums"))
+        return [
+            opened,
+            *parts,
+            Job(PRICE, block, self._writing, [opened, *fits, *parts], (), name, self._missing[name]),
+        ]
+
+    def _simulations(
+        self, day: Day, chains: Sequence[PlannedChain], needs: Sequence[Job], seconds: float
+    ) -> Iterator[Job]:
+        """All the models share each batch's draws, so a long date is split by chain and by path."""
+        sampler, batches = self._draws.sampler, []
+        for term, (chain, kept) in enumerate(zip(chains, day.chains, strict=True)):
+            if models := [model for model in self._code(kept.lacking) if model.simulated]:
+                shards = batches_of(sampler, chain.steps)
+                batches += [
+                    ((term, it), costs.simulating(models, sampler.paths_in(it) * chain.steps))
+                    for it in shards
+                ]
+        return (Job(SIMULATE, (self._draws, pack), cost, needs) for pack, cost in packs(batches, seconds))
+
+    def _calibrations(self, day: Day, opened: Job, seconds: float) -> Iterator[Job]:
+        study = self.plan.study
+        models = {
+            m: self.models[it.name]
+            for m, it in enumerate(self.plan.models)
+            if it.calibrated and it.name in self.models
+        }
+        terms = ((term, costs.calibrating(self._code(kept.lacking))) for term, kept in enumerate(day.chains))
+        for pack, cost in packs(terms if models else (), seconds):
+            yield Job(
+                CALIBRATE,
+                Calibrate(study.solver, study.calibration, study.spacing, models, pack),
+                cost,
+                [opened],
+            )
