@@ -74,6 +74,8 @@ class Layout:
         dims = GROUPS[self.group][name].dims
         if name in IN_BLOCKS.get(self.group, ()):
             return tuple(self.chunks.get(dim, self.sizes[dim]) for dim in dims)
+        if dims == ("date",) and self.group in IN_BLOCKS:  # however many are appended
+            return (_ROOM,)
         if dims in (("date",), ("chain",), ("entry",)):
             return ((self.sizes[dims[0]] // _ROOM + 1) * _ROOM,)
         return tuple(max(1, self.sizes[dim]) for dim in dims)
