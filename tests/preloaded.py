@@ -7,6 +7,7 @@ import distributed.cli.dask_worker  # noqa: F401
 import numba
 
 import garchdask.cli.main
+import garchdask.studies.appending
 import garchdask.studies.run  # noqa: F401
 
 numba.njit(lambda: 0)()  # numba loads half of itself on first use

@@ -9,12 +9,21 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from garchdask.exceptions import InputError
-from garchdask.store import format1
 from garchdask.store.layout import Files
-from garchdask.store.ledger import LEDGER_FILE, Ledger, digest_of, ledger_at
+from garchdask.store.ledger import LEDGER_FILE, Ledger, Reader, digest_of, ledger_at
 from garchdask.store.locations import METADATA, UNFINISHED, Folder, Location
-from garchdask.store.root import OURS, amend_root, has_root, marked, publish, root_attributes
-from garchdask.store.schema import DECLARING, GROUPS, LEDGER, MOVING, RUN_FOLDER
+from garchdask.store.opening import draft_names
+from garchdask.store.root import (
+    OURS,
+    Attributes,
+    amend_root,
+    has_root,
+    marked,
+    plan_of,
+    publish,
+    root_attributes,
+)
+from garchdask.store.schema import COMPUTING, DECLARING, FINISHED, GROUPS, LEDGER, MOVING, RUN_FOLDER
 
 
 def write_files(place: Location, files: Files) -> None:
@@ -56,18 +65,50 @@ def check_replaceable(store: Location) -> None:
 
 
 def recover(store: Location) -> None:
-    """Rebuild a lost root, and finish a move that was interrupted."""
+    """Rebuild a lost root, finish a move that was interrupted, and clear what a killed commit left."""
     if not has_root(store) and (ledger := ledger_at(store)):
         publish(store, ledger)
     attributes = root_attributes(store)
-    if attributes is None or attributes["stage"] != MOVING:
-        return
-    if attributes["format_version"] == 1:
-        format1.finish_move(store, attributes)
-    elif ledger := ledger_at(draft := store / RUN_FOLDER / attributes["draft"]):
+    if attributes and attributes["stage"] == MOVING:
+        if attributes["format_version"] == 1:
+            _finish_groups(store, attributes)
+        else:
+            _finish_files(store, store / RUN_FOLDER / attributes["draft"])
+    _remove(store, filter(_unfinished, store.names()))
+    for name in draft_names(store):
+        draft = store / RUN_FOLDER / name
+        # One with a root of its own is release 1's.
+        if not has_root(draft) and (draft / LEDGER_FILE).read() in (None, (store / LEDGER_FILE).read()):
+            discard(draft)
+
+
+def _finish_files(store: Location, draft: Location) -> None:
+    if ledger := ledger_at(draft):
         _move(store, draft, ledger, None)
     elif ledger := ledger_at(store):  # the draft was deleted, and the digests tell what is left
+        if any(Reader(store).faults(ledger.digests)):
+            ledger.attrs = marked(ledger.attrs, COMPUTING)
         publish(store, ledger)
+
+
+def _finish_groups(store: Location, attributes: Attributes) -> None:
+    """Release 1 moved whole groups. If its draft is gone and none has been touched, the old results stand."""
+    move = attributes.pop("move")
+    draft, old = store / RUN_FOLDER / move["draft"], move["old_root"]
+    waiting = [group for group in move["groups"] if plan_of(draft / group) == attributes["plan"]]
+    moved = [group for group in move["groups"] if plan_of(store / group) == attributes["plan"]]
+    is_whole = {*waiting, *moved} == set(move["groups"])
+    if not is_whole and all(plan_of(store / it) == old.get("plan", "") for it in move["old_groups"]):
+        _remove(store, set(move["groups"]) - set(move["old_groups"]))
+        amend_root(store, old)
+        return
+    _remove(store, set(move["old_groups"]) - set(move["groups"]))
+    for group in waiting:  # they are copied, so that this too can be interrupted
+        (store / group).remove()
+        for path in (draft / group).files():
+            (store / group / path).write((draft / group / path).read() or b"")
+    amend_root(store, {**attributes, "stage": FINISHED if is_whole else COMPUTING, "complete": is_whole})
+    draft.remove()
 
 
 def begin(store: Location, ledger: Ledger) -> None:

@@ -19,17 +19,15 @@ from garchdask.exceptions import InputError
 from garchdask.store.chains import PER_CHAIN, arrange_day, day_region
 from garchdask.store.layout import Layout, encoding_of
 from garchdask.store.ledger import Damaged, Held, Reader, damaged
-from garchdask.store.locations import METADATA, Location
+from garchdask.store.locations import METADATA
 from garchdask.store.reading import Store, lazy, replaced
-from garchdask.store.root import Attributes, amend_root, plan_of, root_attributes
+from garchdask.store.root import Attributes, plan_of, root_attributes
 from garchdask.store.schema import (
     EMPTY,
-    FINISHED,
     GROUPS,
     IN_BLOCKS,
     MEMORY,
     MOVING,
-    RUN_FOLDER,
     STUDY,
     Arrays,
     Region,
@@ -279,17 +277,3 @@ class Format1(Store):
 
 def _typed(group: str, name: str, variable: Any) -> NDArray[Any]:
     return np.asarray(variable.to_numpy().astype(EMPTY[GROUPS[group][name].kind].dtype))
-
-
-def finish_move(store: Location, attributes: Attributes) -> None:
-    """Put the groups in place that release 1 was moving when it was interrupted."""
-    move = attributes.pop("move")
-    draft = store / RUN_FOLDER / move["draft"]
-    for group in set(GROUPS) - set(move["groups"]):
-        (store / group).remove()
-    for group in move["groups"]:
-        if plan_of(draft / group) == attributes["plan"]:
-            (store / group).remove()
-            for path in (draft / group).files():
-                (store / group / path).write((draft / group / path).read() or b"")
-    amend_root(store, {**attributes, "stage": FINISHED, "complete": True})

@@ -24,6 +24,7 @@ from garchdask.store.format2 import Format2
 from garchdask.store.locations import location_of
 from garchdask.store.opening import open_store
 from garchdask.store.reading import Store, unfinished
+from garchdask.store.root import has_root
 from garchdask.store.schema import LEDGER, STUDY
 from garchdask.studies.catalogue import Catalogue, Revised, extended
 from garchdask.studies.differences import REVISE
@@ -101,7 +102,7 @@ def _checked(command: str, settings: dict[str, Any]) -> Study:
 @contextmanager
 def _opened(address: Address, given: Study, client: Client | None) -> Iterator[tuple[Hold, Store]]:
     check_guard(given, client)
-    if LEDGER not in (store := location_of(address)).names():
+    if not has_root(store := location_of(address)) and LEDGER not in store.names():
         open_store(store)  # to refuse what is no store, before it is claimed
     with held(store, given, client) as hold:
         yield hold, open_store(store)

@@ -163,9 +163,9 @@ def test_a_study_finishes_in_a_home_without_locks(settings, home, tmp_path, monk
     refuse_locks(monkeypatch, home, errno.ENOLCK)
     write = Folder.write
 
-    def compiling(*arguments):  # this process may have all of the study's kernels already
+    def compiling(*arguments, **options):  # this process may have all of the study's kernels already
         compile_and_call()
-        write(*arguments)
+        write(*arguments, **options)
 
     monkeypatch.setattr(Folder, "write", compiling)
     results = garchdask.run(settings, models="bs", days=30, out=tmp_path / "s.zarr", workers=1)

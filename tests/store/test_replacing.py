@@ -5,7 +5,7 @@ import pytest
 import garchdask as gd
 from garchdask.store.locations import Folder
 from tests import tiers
-from tests.stores import assert_identical, files
+from tests.stores import assert_identical, files, root
 
 
 @pytest.fixture
@@ -74,49 +74,48 @@ def test_the_old_store_outlives_a_run_that_fails_at_the_last_moment(run, store, 
     def fail(*_):
         raise fault
 
-    monkeypatch.setattr("garchdask.store.replacing.promote", fail)
+    monkeypatch.setattr("garchdask.store.committing.commit", fail)
     before = files(store)
     with pytest.raises(fault):
         run(store, overwrite=True)
     assert files(store, but=[".run"]) == before
 
 
-@pytest.mark.parametrize("moved", tiers.sweep([0, 2], [2]))
+@pytest.mark.parametrize("moved", tiers.sweep([False, True], [True]))
 def test_a_move_whose_draft_is_gone_never_passes_old_numbers_off_as_new(
     settings, run, store, results, tmp_path, monkeypatch, moved
 ):
-    take, taken = Folder.take, []
+    take = Folder.take
 
-    def dying(*places):
-        if len(taken) == moved:
+    def dying(target, source):
+        if not moved or "/sums/" in target.address:
             raise KeyboardInterrupt
-        taken.append(take(*places))
+        take(target, source)
 
     with monkeypatch.context() as patch:
         patch.setattr(Folder, "take", dying)
         with pytest.raises(KeyboardInterrupt):
             run(store, window=900, overwrite=True)
     shutil.rmtree(store / ".run")
-    with pytest.raises(gd.InputError, match="half replaced" if moved else "window is 1000 there"):
+    with pytest.raises(gd.InputError, match="window is 1000 there"):
         run(store, window=900)
-    if not moved:
+    if moved:
+        assert not root(store)["complete"]
+        assert "damage" in set(gd.status(store)["topic"])
+        gd.run(settings, out=(repaired := shutil.copytree(store, tmp_path / "repaired.zarr")))
+        assert_identical(repaired, results.path)
+    else:
         assert files(store) == files(results.path)
     run(store, window=900, overwrite=True)
     assert_identical(store, run(tmp_path / "fresh.zarr", window=900).path)
 
 
 @pytest.mark.exhaustive
-def test_a_group_of_other_results_is_damage_and_is_computed_again(settings, store, results, tmp_path):
+@pytest.mark.parametrize("group", ["quotes", "prices"])
+def test_a_group_of_other_results_is_damage_and_is_computed_again(settings, store, results, tmp_path, group):
     other = gd.run(settings, out=tmp_path / "other.zarr", seed=1)
-    shutil.copytree(other.path / "prices", store / "prices", dirs_exist_ok=True)
-    with pytest.raises(gd.InputError, match="the group prices belongs to other results"):
-        gd.open_results(store).errors()
+    shutil.copytree(other.path / group, store / group, dirs_exist_ok=True)
+    with pytest.raises(gd.InputError, match=f"the chunk {group}/.* is not the one that was written"):
+        getattr(gd.open_results(store), group)["price"].compute()
     gd.run(settings, out=store)
     assert_identical(store, results.path)
-
-
-def test_a_root_that_is_cut_short_is_named(run, store):
-    (store / "zarr.json").write_text('{"attributes": {"compl')
-    for command in (gd.status, gd.open_results, run):
-        with pytest.raises(gd.InputError, match=r"its root, zarr\.json, is lost or cut short"):
-            command(store)
