@@ -67,7 +67,7 @@ def test_every_quote_within_120_days_is_in_a_daily_plan(data):
     sessions = pd.DatetimeIndex(plan.history.dates)
     expiry = sessions[sessions.get_indexer(quotes["expiry"], method="ffill")]
     days = (expiry - quotes["date"]).dt.days
-    assert sum(chain.wanted.sum() for chain in plan.chains) == days.between(1, 120).sum()
+    assert plan.chains["priced"].sum() == days.between(1, 120).sum()
 
 
 # Every variance, shock and mean, and the two that stand alone.

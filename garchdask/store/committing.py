@@ -128,7 +128,8 @@ def commit(store: Location, draft: Location, ledger: Ledger, older: Ledger | Non
 
 def _move(store: Location, draft: Location, ledger: Ledger, older: Ledger | None) -> None:
     digests = ledger.digests
-    for path in sorted(digests.keys() & set(draft.files()), key=_changes_last):
+    changed = dict(digests.items() - (older.digests.items() if older else set()))
+    for path in sorted(changed.keys() & set(draft.files()), key=_changes_last):
         if digest_of((draft / path).read() or b"") == digests[path]:  # else an interrupted run left it
             (store / path).take(draft / path)
     if older:

@@ -61,6 +61,7 @@ class Build:
             self._begin()
         if plan.has_prices:
             self._derive()
+        self._engine.close()
         warn_of_processors(draft.ledger.attrs["processors"])
         summary.report_results(plan, draft.ledger)
         self._put_progress()
@@ -150,6 +151,7 @@ class Build:
             with suppress(OSError):
                 self._save()
             raise
+        self._save()
 
     def _record(self, receipt: Receipt) -> None:
         attrs = self._draft.ledger.attrs

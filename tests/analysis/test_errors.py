@@ -9,6 +9,7 @@ import zarr
 from scipy.optimize import brentq
 
 import garchdask as gd
+from garchdask.estimation.fitting import Window
 from tests import synthetic, tiers
 
 METRICS = ["count", "me", "rmse", "mer", "rmser", "maer"]
@@ -148,13 +149,29 @@ def test_the_monte_carlo_error_bounds_the_spread_over_seeds_and_is_not_far_above
         assert ratios.between(0.7, 5).all(), ratios  # a spread of 12 draws is itself 20% uncertain
 
 
-@pytest.fixture
-def gappy(results, tmp_path):
-    """gjr-n has no prices for the first expiry, and egarch-n none at all, as after failed fits."""
-    store, models = shutil.copytree(results.path, tmp_path / "s.zarr"), results.attrs["study"]["models"]
-    prices = zarr.open_array(store / "prices/price")
-    prices[0, :, models.index("gjr-n")] = prices[:, :, models.index("egarch-n")] = np.nan
-    return gd.open_results(store)
+@pytest.fixture(scope="module")
+def gappy(settings, rows, tmp_path_factory):
+    """The fits of gjr-n fail for the first expiry, and those of egarch-n always."""
+    returns = 100 * synthetic.closes().pct_change()
+    doomed = returns[rows.query("expiry == '2020-09-18'")["date"].unique()].to_numpy()
+
+    class Failing(Window):
+        def estimate(self, model):
+            is_doomed = model.name == "gjr-n" and np.isclose(self._returns[-1], doomed).any()
+            flat = Window(np.zeros(100), 0.0, 1)
+            return flat.estimate(model) if is_doomed or model.name == "egarch-n" else super().estimate(model)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("garchdask.stages.fit.Window", Failing)
+        return gd.run(settings, out=tmp_path_factory.mktemp("gappy") / "s.zarr")
+
+
+def test_the_stored_errors_and_sums_drop_the_same_quotes(gappy, rows):
+    common = direct(rows.query("expiry > '2020-09-18' and model != 'egarch-n'"), ["model", "kind"])
+    table = gappy.errors().query("moneyness == 'all' and model != 'egarch-n'")
+    assert by_key(table, ["model", "kind"]) == common
+    counts = xr.open_zarr(gappy.path, group="errors")["count"].sum(["kind", "moneyness"]).to_pandas()
+    assert (counts.pop("egarch-n").sum(), counts.max(axis=1).tolist()) == (0, [0, 36, 36, 36])
 
 
 def test_all_models_are_judged_on_the_same_quotes(gappy, rows, caplog):
@@ -185,3 +202,13 @@ def test_volume_statistics_match_pandas(results, rows):
     )
     table = results.volumes().set_index(["kind", "moneyness"]).drop(columns="untraded")
     assert table.loc[expected.index].to_numpy() == pytest.approx(expected.to_numpy(), nan_ok=True)
+
+
+@pytest.mark.parametrize("by", ["moneyness", "expiry", "days"])
+@pytest.mark.parametrize(
+    ("bands", "filters"), [(5, {}), (7, {"since": "2020-09-01", "last_expiry": "2020-11-30"})]
+)
+def test_a_table_from_the_stored_sums_is_that_from_the_prices(results, monkeypatch, by, bands, filters):
+    from_prices = results.errors(bands, by, min_price=1e-12, **filters)
+    monkeypatch.setattr("garchdask.analysis.errors._sums", None)
+    pd.testing.assert_frame_equal(results.errors(bands, by, **filters), from_prices, rtol=1e-10)

@@ -4,21 +4,23 @@ import shutil
 import pandas as pd
 import pytest
 import xarray as xr
-import zarr
 
 import garchdask as gd
+from garchdask.store.ledger import ledger_at
 from garchdask.store.locations import location_of
-from garchdask.store.root import write_root
+from garchdask.store.root import marked, publish
 from tests import synthetic, tiers
-from tests.stores import root
 
 
 @pytest.fixture(scope="module")
 def unfinished(undisturbed, tmp_path_factory):
-    """The daily store as a run leaves it that has written every chunk, but recorded one expiry only."""
+    """The daily store as a run leaves it that has written every chunk, but recorded only 20 dates' prices."""
     store = shutil.copytree(undisturbed, tmp_path_factory.mktemp("unfinished") / "s.zarr")
-    write_root(location_of(store), root(store), "computing")
-    zarr.open_array(store / "progress/done")[1:] = False
+    ledger = ledger_at(place := location_of(store))
+    ledger.attrs = marked(ledger.attrs, "computing")
+    for position in range(20, ledger.layouts["quotes"].sizes["date"]):
+        del ledger.blocks[f"quotes/{position}"]
+    publish(place, ledger)
     return store
 
 
@@ -60,11 +62,12 @@ def test_status_gives_exploded_paths_with_their_reason(settings, tmp_path, monke
 
 def test_only_recorded_chains_of_an_unfinished_store_count(unfinished, undisturbed):
     results = gd.open_results(unfinished)
-    assert "44 of 176 chains" in results.partial
-    assert results.errors().attrs["partial"] == results.prices.attrs["partial"] == results.partial
-    assert results.prices["price"][1:].isnull().all()
     rows, whole = (pd.concat(gd.open_results(path).price_rows()) for path in (unfinished, undisturbed))
-    pd.testing.assert_frame_equal(rows, whole[whole["expiry"] == "2020-09-18"])
+    early = whole[whole["date"] <= sorted(set(whole["date"]))[19]].reset_index(drop=True)
+    pd.testing.assert_frame_equal(rows, early)
+    assert f"{len(early.drop_duplicates(['date', 'expiry']))} of 176 chains" in results.partial
+    assert results.errors().attrs["partial"] == results.prices.attrs["partial"] == results.partial
+    assert int(results.prices["price"].count()) == int(results.quotes["price"].count()) == len(early)
 
 
 @pytest.mark.parametrize("form", tiers.first(1, ["table", "csv", "json", "markdown", "latex"]))
@@ -89,7 +92,7 @@ def test_every_table_from_an_unfinished_store_says_so(cli, unfinished, command, 
 @pytest.mark.exhaustive
 def test_the_report_of_an_unfinished_store_says_so(unfinished, tmp_path):
     gd.write_report(unfinished, tmp_path / "r.html", models="bs")
-    assert '<p class="caution">These results are partial: 44 of 176' in (tmp_path / "r.html").read_text()
+    assert '<p class="caution">These results are partial: 20 of 176' in (tmp_path / "r.html").read_text()
 
 
 def test_no_table_from_a_finished_store_does(cli, results):

@@ -2,35 +2,61 @@ from collections import Counter
 
 import pytest
 from distributed import Client, SchedulerPlugin, get_task_stream
-from garchdask.engine.declaration import Declaration
-from garchdask.engine.graph import Graph
-from garchdask.engine.resume.sites import Site
-from garchdask.engine.resume.workload import Workload
 
 import garchdask as gd
 from garchdask.engine.cluster.connecting import local_cluster
+from garchdask.engine.running import Engine
+from garchdask.engine.tasks import Graph
 from garchdask.estimation.diagnostics import diagnose
+from garchdask.stages.stage import Job, Output, Stage, Work, independent
 from garchdask.studies.planning import plan_study
+from garchdask.studies.recording import layouts_of
+from garchdask.studies.workload import Workload, block_keys
 from tests.processes import until
-from tests.stores import assert_identical
+from tests.stores import assert_same_groups
 
 ONE_CHAIN = {"days": 30, "since": "2020-11-01"}
 
 
-def stages(settings, **changes):
-    workload = Workload(Declaration(plan_study(gd.Study(**{**settings, **changes}))), Site(None))
-    waves = Graph(workload, workload.pieces, None).waves()
+def stages(settings, threads=2, **changes):
+    layouts = layouts_of(plan := plan_study(gd.Study(**{**settings, **changes})), {})
+    waves = Graph(Workload(plan, layouts, block_keys(plan, layouts), ()).work, threads, None).waves()
     return Counter(name.rsplit("-", 1)[0] for wave in waves for name, _ in wave.tasks)
 
 
-def test_small_work_is_fused_into_few_tasks(settings):
-    counts = stages(settings)
-    assert counts["fit"] < 8  # for 80 fits
-    assert counts["simulate"] < 4  # for 8 chains
+def test_small_work_is_fused_into_few_tasks_but_fills_every_worker(settings):
+    assert 2 <= stages(settings).total() <= 12  # for 80 fits and 8 chains
 
 
-def test_one_chain_of_50_million_paths_is_over_a_hundred_tasks(settings):
-    assert stages(settings, paths=50_000_000, **ONE_CHAIN)["simulate"] > 100
+def test_a_larger_cluster_gets_a_long_simulation_in_more_shards(settings):
+    few, many = (stages(settings, threads, paths=50_000_000, **ONE_CHAIN)["simulate"] for threads in (2, 50))
+    assert 8 <= few < 20
+    assert many >= 50
+
+
+def test_the_engine_runs_any_stage_and_passes_results_between_tasks():
+    double = Stage("double", twice)
+    total = Stage("total", added, needs=(double,))
+    parts = [Job(double, number, 10.0) for number in range(5)]
+    work = Work("", 50.0, lambda _: iter([[[*parts, Job(total, 100, 0.0, parts, name="sum")]]]))
+    with Engine(gd.Study(workers=2), None) as engine:
+        assert engine.values(work) == {"sum": 120}
+        with pytest.raises(TypeError, match="doesn't declare that it writes fits"):
+            engine.values(independent("", [Job(Stage("stray", stray, writes=("errors",)), 0, 0.0, name="a")]))
+    with pytest.raises(TypeError, match="doesn't declare that it needs total"):
+        Job(double, 1, 0.0, [Job(total, 1, 0.0)])
+
+
+def twice(number, read):
+    return 2 * number
+
+
+def added(start, read, double):
+    return start + sum(double)
+
+
+def stray(argument, read):
+    return Output({"fits/loglik/c/0": b""})
 
 
 @pytest.mark.exhaustive
@@ -44,16 +70,18 @@ def test_one_chain_of_50_million_paths_uses_every_worker(settings, tmp_path):
 
 
 def test_waves_keep_the_graph_small_and_repeat_no_fit(daily, undisturbed, tmp_path, monkeypatch):
-    whole, sizes, fitted = gd.dry_run(daily).set_index("item")["total"], [], []
+    fitted, sizes = [], []
 
     class Gauge(SchedulerPlugin):
         def update_graph(self, scheduler, **_):
             sizes.append(sum(task.state not in ("memory", "released") for task in scheduler.tasks.values()))
 
-    monkeypatch.setattr("garchdask.engine.graph.WAVE_TASKS", 2)
+    monkeypatch.setattr("garchdask.studies.recording.BLOCK_DATES", 4)
+    monkeypatch.setattr("garchdask.engine.tasks.WAVE_TASKS", 2)
     monkeypatch.setattr("garchdask.engine.cluster.submitting.WAVE_TASKS", 4)
     monkeypatch.setattr("garchdask.engine.cluster.submitting._TASKS_PER_THREAD", 2)
-    monkeypatch.setattr("garchdask.engine.tasks.diagnose", lambda fit: fitted.append(fit) or diagnose(fit))
+    monkeypatch.setattr("garchdask.stages.fit.diagnose", lambda fit: fitted.append(fit) or diagnose(fit))
+    whole = gd.dry_run(daily, workers=2).set_index("item")["total"]
     with local_cluster(2) as cluster, Client(cluster) as client:
         cluster.scheduler.add_plugin(Gauge())
         gd.run(daily, client, out=tmp_path / "s.zarr")
@@ -61,4 +89,4 @@ def test_waves_keep_the_graph_small_and_repeat_no_fit(daily, undisturbed, tmp_pa
     assert len(sizes) > 8
     assert max(sizes) < whole["tasks"] / 2
     assert len(fitted) == whole["fits"]
-    assert_identical(tmp_path / "s.zarr", undisturbed)
+    assert_same_groups(tmp_path / "s.zarr", undisturbed)

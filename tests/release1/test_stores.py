@@ -141,3 +141,15 @@ def test_the_command_that_made_a_kept_store_runs_again_and_keeps_its_numbers(cop
         assert_same_table(
             cases.printed(command), recorded()[command], tolerance_for(store) if store == "vix" else READ
         )
+
+
+@pytest.mark.parametrize("store", cases.MAKING)
+def test_a_kept_store_is_migrated_with_every_number(copied, unpacked, store):
+    cases.run(f"migrate {store}.zarr")
+    assert root(f"{store}.zarr")["format_version"] == 2
+    assert "damage" not in set(gd.status(f"{store}.zarr")["topic"])
+    for group in [*GROUPS[store], "checks"]:
+        found, wanted = (xr.open_zarr(folder / f"{store}.zarr", group=group) for folder in (Path(), unpacked))
+        xr.testing.assert_equal(found[list(wanted)], wanted)
+    for command in cases.CONTENTS[store]:
+        assert_same_table(cases.printed(command), recorded()[command], READ)

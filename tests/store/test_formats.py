@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -27,7 +28,7 @@ def test_every_format_version_has_a_store():
     assert {str(version) for version in range(1, FORMAT_VERSION + 1)} <= set(KEPT)
 
 
-@pytest.mark.parametrize("name", tiers.first(1, KEPT))
+@pytest.mark.parametrize("name", tiers.sweep(KEPT, ["1", "2"]))
 def test_a_kept_store_opens_whole(cli, tmp_path, name):
     store = unpacked(name, tmp_path)
     before, results = files(store), gd.open_results(store)
@@ -51,11 +52,28 @@ def test_a_kept_store_can_be_extended(tmp_path):
     xr.testing.assert_allclose(after.sel(model=["gjr-t", "bs"]), before, rtol=1e-9)
 
 
-def test_a_store_without_a_ledger_can_only_be_overwritten(tmp_path):
-    store = unpacked("1-without-ledger", tmp_path)
-    with pytest.raises(gd.InputError, match="before stores could be resumed"):
-        gd.run(tmp_path / "study.toml", out=store)
-    assert "plan" in gd.run(tmp_path / "study.toml", out=store, overwrite=True).attrs
+@pytest.mark.parametrize("name", tiers.first(1, ["1", "1-without-ledger"]))
+def test_a_migrated_store_is_what_its_command_makes(cli, tmp_path, name):
+    before = xr.open_zarr(store := unpacked(name, tmp_path), group="prices").compute()
+    assert cli("migrate", store).status == 0
+    migrated = files(store)
+    assert "already has format 2" in cli("migrate", store).err
+    assert files(store) == migrated
+    assert gd.dry_run(tmp_path / "study.toml", out=store).set_index("item").loc["prices", "to_do"] == 0
+    gd.run(tmp_path / "study.toml", out=store)
+    xr.testing.assert_equal(xr.open_zarr(store, group="prices"), before)
+
+
+def test_appending_to_a_store_of_format_1_migrates_it_and_keeps_its_numbers(tmp_path):
+    before = xr.open_zarr(store := unpacked("1", tmp_path), group="prices").compute()
+    quotes = pd.read_csv(tmp_path / "options.csv", parse_dates=["date", "expiry"])
+    new = quotes[quotes["date"] == before["date"].max().to_numpy()]
+    new = new.assign(date=new["date"] + pd.Timedelta(days=7), expiry=new["expiry"] + pd.Timedelta(days=7))
+    after = gd.append(store, options=new)
+    assert after.attrs["format_version"] == 2
+    xr.testing.assert_equal(after.prices.sel(expiry=before["expiry"]), before)
+    fresh = gd.run(tmp_path / "study.toml", options=pd.concat([quotes, new]), out=tmp_path / "fresh.zarr")
+    xr.testing.assert_equal(after.prices.isel(expiry=-1), fresh.prices.isel(expiry=-1))
 
 
 def test_a_newer_format_is_refused_by_every_command_and_never_replaced(cli, tmp_path):

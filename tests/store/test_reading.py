@@ -1,7 +1,9 @@
 import json
 import shutil
 
+import pandas as pd
 import pytest
+import zarr
 
 import garchdask as gd
 from garchdask.store.schema import GROUPS
@@ -38,15 +40,12 @@ def test_a_missing_store_is_named(tmp_path):
     tiers.first(
         1,
         [
-            ("prices", "prices/price"),
-            ("prices", "prices/strike"),
-            ("prices", "prices/date"),
-            ("prices", "prices/moneyness"),
-            ("prices", "progress/done"),
-            ("prices", "progress/filled"),
+            ("prices", "quotes/price"),
+            ("prices", "quotes/strike"),
+            ("prices", "quotes/forward"),
+            ("prices", "quotes/moneyness"),
             ("fits", "fits/estimate"),
             ("fits", "fits/status"),
-            ("fits", "fit_progress/done"),
             ("ratios", "index/rate"),
         ],
     ),
@@ -62,6 +61,58 @@ def test_a_damaged_chunk_is_reported_and_the_next_run_restores_it(
     for done in (cli("export", store, what), cli("status", store)):
         assert done.status == 2
         assert "copy.zarr is damaged" in done.err
+    gd.run(settings, out=store)
+    assert_identical(store, results.path)
+
+
+@pytest.mark.parametrize("array", tiers.first(1, ["quotes/price", "quotes/market", "sums/total"]))
+def test_a_chunk_copied_to_the_wrong_place_is_noticed_and_never_scored(settings, results, store, array):
+    one, other = chunks(store, array)[:2]
+    shutil.copy(one, other)
+    assert_never_scored(
+        store, results, f"the chunk {other.relative_to(store)} is not the one that was written"
+    )
+    gd.append(store)
+    assert_identical(store, results.path)
+
+
+def test_a_price_overwritten_through_zarr_is_noticed_and_never_scored(settings, results, store):
+    zarr.open_array(store / "quotes/price")[2, 0, 0, 0, 3] = 1.0
+    assert_never_scored(store, results, "the chunk quotes/price/c/2/0/0/0/0 is not the one that was written")
+    gd.run(settings, out=store)
+    assert_identical(store, results.path)
+
+
+def test_a_change_to_the_cube_is_noticed_and_changes_no_table(settings, results, store):
+    zarr.open_array(store / "prices/price")[0, 0, 0, 0, 3] = 1.0
+    zarr.open_array(store / "prices/exploded")[0, 0, 0] = 5  # where no chunk was
+    assert gd.status(store).query("topic == 'damage'")["text"].tolist() == [
+        "the chunk prices/price/c/0/0/0/0/0 is not the one that was written",
+        "the chunk prices/exploded/c/0/0/0 was not written by a run",
+    ]
+    pd.testing.assert_frame_equal(gd.open_results(store).errors(full=True), results.errors(full=True))
+    with pytest.raises(gd.InputError, match="is damaged"):
+        gd.open_results(store).prices["price"].compute()
+    gd.run(settings, out=store)
+    assert_identical(store, results.path)
+
+
+def assert_never_scored(store, results, cause):
+    """A table that doesn't need the chunk is as it was. One table at least needs it."""
+    assert gd.status(store).query("topic == 'damage'")["text"].tolist() == [cause]
+    refusals = []
+    for full in (False, True):
+        try:
+            pd.testing.assert_frame_equal(gd.open_results(store).errors(full=full), results.errors(full=full))
+        except gd.InputError as error:
+            refusals.append(cause in str(error))
+    assert set(refusals) == {True}
+
+
+def test_a_lost_ledger_is_damage_that_the_same_command_repairs(settings, results, store):
+    (store / "ledger/blocks.json.gz").write_bytes(b"cut")
+    with pytest.raises(gd.InputError, match=r"damaged: ledger/blocks\.json\.gz is lost"):
+        gd.open_results(store)
     gd.run(settings, out=store)
     assert_identical(store, results.path)
 
@@ -88,7 +139,7 @@ def test_a_chunk_cut_at_any_length_is_never_read_as_numbers(settings, tmp_path):
 
 
 def test_a_flipped_bit_is_damage(store):
-    chunk = chunks(store, "prices/price")[0]
+    chunk = chunks(store, "sums/total")[0]
     content = bytearray(chunk.read_bytes())
     content[len(content) // 2] ^= 1
     chunk.write_bytes(content)

@@ -14,6 +14,10 @@ LAYOUT = [
     ("prices", ["price", "std_error"], (*CHAIN, "model", "kind", "strike")),
     ("prices", ["market", "volume", "moneyness"], (*CHAIN, "kind", "strike")),
     ("prices", ["date", "spot", "forward", "rate", "steps"], CHAIN),
+    ("quotes", ["price", "std_error"], ("date", "model", "term", "kind", "slot")),
+    ("quotes", ["market", "volume"], ("date", "term", "kind", "slot")),
+    ("quotes", ["strike", "moneyness"], ("date", "term", "slot")),
+    ("quotes", ["expiry", "days", "spot", "forward"], ("date", "term")),
     ("fits", ["estimate", "std_error"], (*FIT, "parameter")),
     ("fits", ["loglik", "next_variance", "status"], FIT),
     ("errors", ["count", "me", "rmse", "mer", "rmser", "maer"], ("expiry", "model", "kind", "moneyness")),
@@ -26,7 +30,9 @@ def test_variables_have_their_documented_dimensions(results, group, names, dims)
     assert {name: cube[name].dims for name in names} == dict.fromkeys(names, dims)
 
 
-@pytest.mark.parametrize("group", ["prices", "fits", "errors", "index", "skipped", "progress"])
+@pytest.mark.parametrize(
+    "group", ["quotes", "prices", "fits", "errors", "sums", "index", "skipped", "progress"]
+)
 def test_plain_xarray_turns_every_group_into_a_frame_without_a_warning(results, group):
     cube = xr.open_zarr(results.path, group=group)
     assert len(cube.to_dataframe()) == np.prod(list(cube.sizes.values()))
@@ -43,6 +49,21 @@ def test_plain_xarray_selects_by_label(results):
     assert cube.sel(model=["bs", "gjr-t"])["model"].to_numpy().tolist() == ["bs", "gjr-t"]
 
 
+def test_quotes_has_the_cubes_numbers_by_date(results):
+    quotes, cube = (xr.open_zarr(results.path, group=group) for group in ("quotes", "prices"))
+    assert {"expiry", "strike", "moneyness"} <= set(quotes.coords)
+    xr.testing.assert_equal(results.quotes, quotes)
+    keys, columns = (
+        ["date", "expiry", "model", "kind", "strike"],
+        ["price", "std_error", "market", "moneyness", "forward"],
+    )
+    rows = [
+        it.to_dataframe().dropna(subset="market").reset_index().set_index(keys)[columns]
+        for it in (quotes, cube)
+    ]
+    pd.testing.assert_frame_equal(*(it.sort_index() for it in rows), check_exact=True)
+
+
 def test_text_variables_can_be_compared_lazily(results):
     status = xr.open_zarr(results.path, group="fits")["status"]
     assert int((status != "failed").sum()) == 8 * 10
@@ -55,7 +76,7 @@ def test_exactly_the_quoted_cells_have_prices(results):
 
 def test_the_root_records_what_made_the_store(results, settings):
     attrs = xr.open_zarr(results.path).attrs
-    assert (attrs["format_version"], attrs["study"]["window"], attrs["study"]["days"]) == (1, 1000, [30, 60])
+    assert (attrs["format_version"], attrs["study"]["window"], attrs["study"]["days"]) == (2, 1000, [30, 60])
     assert (attrs["versions"]["garchdask"], attrs["versions"]["numpy"]) == (gd.__version__, np.__version__)
     assert {item["role"]: item["sha256"] for item in attrs["inputs"]} == {
         role: hashlib.sha256(settings[role].read_bytes()).hexdigest() for role in ("index", "options")

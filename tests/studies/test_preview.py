@@ -18,9 +18,12 @@ def test_a_dry_run_counts_the_study_and_touches_neither_disk_nor_cluster(cli, se
 
 def test_a_dry_run_foretells_the_tasks_and_then_that_none_is_left(settings, tmp_path):
     def tasks():
-        return gd.dry_run(settings, out=tmp_path / "s.zarr").set_index("item").loc["tasks"].tolist()
+        return (
+            gd.dry_run(settings, out=tmp_path / "s.zarr", workers=1).set_index("item").loc["tasks"].tolist()
+        )
 
     before = tasks()
     with local_cluster(1) as cluster, Client(cluster) as client, get_task_stream(client) as stream:
         gd.run(settings, client, out=tmp_path / "s.zarr")
-    assert (before, tasks()) == ([len(stream.data)] * 2, [len(stream.data), 0])
+    count = sum(not task["key"][0].startswith(("errors", "cube")) for task in stream.data)
+    assert (before, tasks()) == ([count, count], [count, 0])

@@ -3,7 +3,7 @@ import pytest
 
 from garchdask import InputError, Study
 from garchdask.market.history import History
-from garchdask.studies.selection import choose_chains, study_days
+from garchdask.studies.selection import choose_chains, moved_expiries, study_days
 
 # Friday 2020-04-10 was Good Friday.
 OPEN = pd.bdate_range("2020-01-01", "2020-12-31").drop(pd.Timestamp("2020-04-10"))
@@ -12,9 +12,13 @@ OPEN = pd.bdate_range("2020-01-01", "2020-12-31").drop(pd.Timestamp("2020-04-10"
 def chosen(expiry, dates=None, open_days=OPEN, **settings):
     """The valuation date, expiry and days of each chain. By default every day has a quote."""
     dates = open_days[open_days <= expiry] if dates is None else pd.to_datetime(dates)
-    quotes, study = pd.DataFrame({"date": dates, "expiry": pd.Timestamp(expiry)}), Study(**settings)
-    days = study_days(study, History("index", pd.Series(100.0, open_days)), quotes)
-    return [(str(chain.date), str(chain.expiry), chain.days) for chain in choose_chains(study, quotes, days)]
+    chains, study = pd.DataFrame({"date": dates, "listed": pd.Timestamp(expiry)}), Study(**settings)
+    days = study_days(study, History("index", pd.Series(100.0, open_days)), chains)
+    chains["expiry"] = moved_expiries(days, chains["listed"].to_numpy().astype("datetime64[D]"))
+    return [
+        (f"{it.date:%F}", f"{it.expiry:%F}", it.days)
+        for it in choose_chains(study, chains, days).itertuples()
+    ]
 
 
 def test_an_expiry_is_valued_30_calendar_days_before_it():

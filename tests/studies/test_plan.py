@@ -1,12 +1,14 @@
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from garchdask import InputError, Study
+from garchdask import InputError, Study, run
 from garchdask.studies.planning import plan_fits, plan_study
 from tests import synthetic
+from tests.studies.planned import chains_of
 
 CLOSES = synthetic.closes()
 QUOTES = synthetic.quotes(CLOSES, distances=[30])
@@ -26,7 +28,9 @@ def plan(tmp_path):
         if rates is not None:
             files["rate"] = tmp_path / "rates.csv"
             rates.to_csv(files["rate"], index_label="date", header=["rate"])
-        return plan_study(Study(**{"window": 1000, **files, **settings}))
+        made = plan_study(study := Study(**{"window": 1000, **files, **settings}))
+        skipped = made.skipped.astype({"date": str, "expiry": str})
+        return SimpleNamespace(study=study, chains=chains_of(made), skipped=list(skipped.itertuples()))
 
     return make
 
@@ -68,9 +72,10 @@ def test_parity_finds_the_dividend_that_nobody_stated(plan):
     assert chain.terms.forward == pytest.approx(CLOSES[DATES[0]] * growth, abs=1e-3)
 
 
-def test_a_chain_without_puts_falls_back_to_carry_and_says_so(plan, caplog):
-    chains = plan(quotes=QUOTES[~FIRST | (QUOTES["kind"] == "call")]).chains
-    assert [chain.forward_source for chain in chains] == ["carry", "parity", "parity", "parity"]
+def test_a_chain_without_puts_falls_back_to_carry_and_says_so(plan, caplog, tmp_path):
+    study = plan(quotes=QUOTES[~FIRST | (QUOTES["kind"] == "call")]).study
+    sources = run(study, models="bs", out=tmp_path / "s.zarr").prices["forward_source"]
+    assert sources.to_numpy().ravel().tolist() == ["carry", "parity", "parity", "parity"]
     assert "no forward for 1 of 4 chains" in caplog.text
     assert "The forward of 1 of 4 chains ignores dividends" in caplog.text
     assert "No rate was given" in caplog.text
@@ -169,5 +174,5 @@ def test_fits_follow_their_schedule(settings, every, since, expected):
 
 def test_real_sp500_quotes_give_72_chains_of_3040_quotes(data):
     made = plan_study(Study(index=data / "spx/index.csv", options=data / "spx/options_2008_2013.csv.gz"))
-    assert (len(made.chains), sum(chain.wanted.sum() for chain in made.chains)) == (72, 3040)
-    assert not made.skipped
+    assert (len(made.chains), made.chains["priced"].sum()) == (72, 3040)
+    assert made.skipped.empty

@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 
 import garchdask as gd
-from garchdask.engine import provenance
-from garchdask.store.ledger import Ledger
+from garchdask.studies import provenance
+from garchdask.studies.drafting import Draft
 from tests import tiers
-from tests.stores import assert_identical, files
+from tests.stores import assert_identical, assert_same_groups, files
 
 
 @pytest.fixture
@@ -27,7 +27,7 @@ def extend(out, tmp_path, computed):
         gd.run(second, out=out)
         work = list(computed.fits), list(computed.chains)
         assert expected["chains"] == len(computed.chains)
-        assert_identical(out, gd.run(second, out=tmp_path / "fresh.zarr").path)
+        assert_same_groups(out, gd.run(second, out=tmp_path / "fresh.zarr").path)
         return work
 
     return run
@@ -114,7 +114,7 @@ def test_a_date_nearer_to_the_distance_replaces_the_one_that_stood_in(extend, as
 def test_an_interrupted_extension_is_kept_when_yet_more_is_added(extend, as_of, out, monkeypatch):
     gd.run(as_of("2020-09-14"), out=out)
     with monkeypatch.context() as patch:
-        patch.setattr("garchdask.studies.run._conclude", lambda *_: 1 / 0)
+        patch.setattr("garchdask.studies.drafting.Draft.commit", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             gd.run(as_of("2020-09-15"), out=out)
     assert gd.open_results(out).fits.sizes["date"] == 3
@@ -122,15 +122,15 @@ def test_an_interrupted_extension_is_kept_when_yet_more_is_added(extend, as_of, 
 
 
 def test_an_unfinished_store_can_be_extended(extend, as_of, out, monkeypatch):
-    mark = Ledger.mark
+    record = Draft.record
 
-    def interrupt(ledger, group, *arguments):
-        mark(ledger, group, *arguments)
-        if group == "prices":
+    def interrupt(draft, name, block):
+        record(draft, name, block)
+        if name.startswith("quotes/"):
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(Ledger, "mark", interrupt)
+        patch.setattr(Draft, "record", interrupt)
         with pytest.raises(KeyboardInterrupt):
             gd.run(as_of("2020-10-20"), out=out)
     assert gd.open_results(out).partial
@@ -186,7 +186,7 @@ def test_a_routine_update_leaves_an_interrupted_extension_to_be_finished_later(
 ):
     gd.run(as_of("2020-09-14", models="bs"), out=out)
     with monkeypatch.context() as patch:
-        patch.setattr("garchdask.studies.run._conclude", lambda *_: 1 / 0)
+        patch.setattr("garchdask.studies.drafting.Draft.commit", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             gd.run(as_of("2020-09-14"), out=out)
     gd.run(as_of("2020-09-15", models="bs"), out=out)
@@ -227,7 +227,9 @@ def test_a_holiday_may_move_a_fits_date_but_a_later_since_may_not_drop_one(cli, 
 def test_damage_that_hides_what_a_store_was_made_from_stops_an_update_with_a_remedy(as_of, out):
     gd.run(as_of("2020-09-14"), out=out)
     (out / "index/close/c/0").write_bytes(b"cut")
-    with pytest.raises(gd.InputError, match=r"can't be extended: index/close .* that it was made from"):
+    with pytest.raises(
+        gd.InputError, match=r"can't be extended: the chunk index/close/c/0 .* that it was made from"
+    ):
         gd.run(as_of("2020-09-15"), out=out)
     gd.run(as_of("2020-09-14"), out=out)
     assert gd.run(as_of("2020-09-15"), out=out).fits.sizes["date"] == 4

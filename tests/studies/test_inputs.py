@@ -21,7 +21,7 @@ def test_each_chain_takes_the_curves_rate_for_its_expiry(settings):
     plan = plan_study(gd.Study(**{**settings, "rate": curve}))
     # 30 days are less than a twelfth of a year.
     expected = {30: 0.01, 60: 0.01 + 0.02 * (60 / 365 - 1 / 12) / (2 / 12)}
-    assert {chain.days: chain.terms.rate for chain in plan.chains} == pytest.approx(expected)
+    assert dict(zip(plan.chains["days"], plan.chains["rate"], strict=True)) == pytest.approx(expected)
     assert set(plan.history.daily_rates) == {0.01}
 
 
@@ -29,7 +29,7 @@ def test_closes_filled_forward_to_weekends_change_no_return_and_no_step(settings
     plain = plan_study(gd.Study(**settings))
     filled = plan_study(gd.Study(**{**settings, "index": synthetic.closes().asfreq("D").ffill()}))
     np.testing.assert_array_equal(filled.history.returns, plain.history.returns)
-    assert [chain.terms.steps for chain in filled.chains] == [chain.terms.steps for chain in plain.chains]
+    assert filled.chains["steps"].tolist() == plain.chains["steps"].tolist()
     assert "fill a closed day with the last close: 520." in caplog.text
 
 
@@ -39,4 +39,4 @@ def test_products_that_meet_on_one_day_through_a_holiday_are_never_merged(settin
     weekly["strike"] += 5
     index = synthetic.closes().drop(pd.Timestamp("2020-10-16"))
     plan = plan_study(gd.Study(**{**settings, "index": index, "options": [quotes, weekly], "days": 29}))
-    assert [chain.reason for chain in plan.skipped] == ["two listed expiries on one trading day"]
+    assert plan.skipped["reason"].tolist() == ["two listed expiries on one trading day"]
