@@ -33,7 +33,7 @@ FIRST_NEW_DAY = "2020-09-08"
 ATTEMPTS = 3
 
 IMPATIENT = "from garchdask.engine.cluster import connecting\nconnecting.CONNECT_SECONDS = 1\n"
-# It prints a line for each change that its process makes to the store, and kills `pid` just before one of them.
+# It prints a line for each change that its process makes to the store, and kills `pid` just before one.
 TRIP = """
 import itertools, os, signal, sys
 

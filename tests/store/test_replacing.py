@@ -97,7 +97,7 @@ def test_a_move_whose_draft_is_gone_never_passes_old_numbers_off_as_new(
         with pytest.raises(KeyboardInterrupt):
             run(store, window=900, overwrite=True)
     shutil.rmtree(store / ".run")
-    with pytest.raises(gd.InputError, match="window is 1000 there"):
+    with pytest.raises(gd.InputError, match="is damaged" if moved else "window is 1000 there"):
         run(store, window=900)
     if moved:
         assert not root(store)["complete"]
