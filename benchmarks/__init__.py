@@ -2,6 +2,7 @@
 
 import os
 
+LOOPBACK = "127.0.0.1"
 CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
 
 

@@ -1,18 +1,45 @@
-"""Synthetic rows of `garchdask export STORE prices` as CSV, against pandas' to_csv."""
+"""Prices as CSV against pandas' to_csv: synthetic rows, and the whole `export` command on a dense store."""
 
 import io
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.measuring import SIX, Verdict
+import garchdask as gd
+from benchmarks.dense import YEAR, write_panel
+from benchmarks.measuring import GARCHDASK, SIX, Verdict, run_process
 from garchdask.report.tables import write_table
 
 CHAINS, STRIKES = 250, 80
+# Under the default models, this is over four million rows. pandas is timed on the first of them.
+DAYS, PANDAS_ROWS = max(1, YEAR // 10), 300_000
+_UNIT = "times the speed of pandas' to_csv"
 
 
 def measure() -> list[Verdict]:
+    return [_writing(), _command()]
+
+
+def _command() -> Verdict:
+    """Ours includes starting up and reading the store. pandas is given the rows in memory."""
+    with tempfile.TemporaryDirectory() as name:
+        store, rows, sample = Path(name, "dense.zarr"), 0, []
+        run_process([*GARCHDASK, *write_panel(Path(name), DAYS).study(store), "--paths", "1024"], cores=2)
+        ours = run_process([*GARCHDASK, "export", str(store), "prices"]).processor_seconds
+        for part in gd.open_results(store).price_rows():
+            sample += [part] if rows < PANDAS_ROWS else []
+            rows += len(part)
+    first, start = pd.concat(sample).head(PANDAS_ROWS), time.process_time()
+    first.to_csv(io.StringIO(), index=False)
+    speed, theirs = rows / ours, len(first) / (time.process_time() - start)
+    print(f"garchdask export of {rows:,} prices: {speed:,.0f} rows a processor second, pandas {theirs:,.0f}")
+    return Verdict("The whole command garchdask export", speed / theirs, _UNIT, at_least=5)
+
+
+def _writing() -> Verdict:
     rows = _price_rows()
     writers = (
         lambda out: write_table(rows, "csv", out),
@@ -29,7 +56,7 @@ def measure() -> list[Verdict]:
         raise SystemExit("The exported prices differ from the text of pandas' to_csv.")
     ours, theirs = seconds.min(axis=0)
     print(f"{len(rows):,} prices as CSV: {ours:.2f} s of processor time, pandas {theirs:.2f} s")
-    return [Verdict("Writing prices as CSV", theirs / ours, "times the speed of pandas' to_csv", at_least=5)]
+    return Verdict("Writing prices as CSV", theirs / ours, _UNIT, at_least=5)
 
 
 def _price_rows() -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Every day of the real S&P 500 panel, against a tenth of it; adding its last day; and its tables."""
+"""Every day of the real S&P 500 panel, against a tenth of it; appending its last day; and its tables."""
 
 import tempfile
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from benchmarks.measuring import GARCHDASK, Verdict, real_data, run_process, spx_study
+from benchmarks.measuring import GARCHDASK, Verdict, real_data, run_process, spx_files, spx_study
 
 
 def measure() -> list[Verdict]:
@@ -36,7 +36,10 @@ def measure() -> list[Verdict]:
         }
         tenth_seconds, _, tenth_size = run("A tenth", growing, "--until", str(dates[dates.size // 10]))
         run("Extended to all but the last day", growing, "--until", str(np.unique(dates)[-2]))
-        run("The last day added", growing)
+        appending = ["append", str(growing), "--index", spx_files(data)[0], "--until", str(dates[-1])]
+        print(f"The last day appended, with the cube: {run_process([*GARCHDASK, *appending]).seconds:.1f} s")
+        if not np.array_equal(_dates(growing), dates):
+            raise SystemExit("The appended store has other chains than the one made at once.")
     return [
         Verdict("Peak memory of the daily S&P 500 study", peak, "MB", at_most=2000),
         Verdict("Ten times the chains", seconds / tenth_seconds, "times the time", at_most=12),
@@ -50,5 +53,5 @@ def measure() -> list[Verdict]:
 
 def _dates(store: Path) -> np.ndarray:
     """Of each chain, in order."""
-    dates = xr.open_zarr(store, group="prices")["date"].to_numpy().astype("datetime64[D]")
-    return np.sort(dates[~np.isnat(dates)])
+    expiries = xr.open_zarr(store, group="quotes")["expiry"]
+    return np.repeat(expiries["date"].to_numpy().astype("datetime64[D]"), expiries.count("term").to_numpy())

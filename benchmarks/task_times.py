@@ -1,0 +1,104 @@
+"""What the tasks of a study's graph would cost, from really running one date of it with fewer paths."""
+
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from graphlib import TopologicalSorter
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from dask.sizeof import sizeof
+
+from benchmarks.dense import Panel
+from garchdask.engine.tasks import Destination, Graph, Key, Wave
+from garchdask.settings.workflows import load_study
+from garchdask.stages.price import SIMULATE
+from garchdask.stages.stage import Work
+from garchdask.store.claims import Claim, claimed
+from garchdask.store.committing import write_files
+from garchdask.store.ledger import Reader
+from garchdask.store.locations import location_of
+from garchdask.studies.plan import Plan
+from garchdask.studies.planning import plan_study
+from garchdask.studies.recording import layouts_of
+from garchdask.studies.workload import Workload, block_keys
+
+SAMPLE_PATHS = 2**17
+# For so many threads, a graph takes every date apart into its smallest tasks.
+_COUNTLESS = 10**6
+
+
+class Cost(NamedTuple):
+    """The seconds that the graph `estimated` and those `measured`, and the bytes of the result."""
+
+    estimated: float
+    measured: float
+    size: float
+
+
+def planned(panel: Panel, paths: int) -> Plan:
+    logging.getLogger("garchdask").setLevel(logging.ERROR)
+    return plan_study(load_study(None, **panel.settings, paths=paths))
+
+
+def work_of(plan: Plan) -> Work:
+    layouts = layouts_of(plan, {})
+    return Workload(plan, layouts, block_keys(plan, layouts), ()).work
+
+
+def destination_of(claim: Claim) -> Destination:
+    return Destination(claim.store, claim, Reader(claim.store))
+
+
+def stage_of(key: Key) -> str:
+    return key[0].partition("-")[0]
+
+
+class TaskTimes:
+    """A step of a long chain costs more than one of a short chain, which the graph's estimates ignore.
+
+    So a task of simulation is priced by the sample's tasks that cover the same part of their date. A task of
+    any other stage costs what it did in the sample.
+    """
+
+    def __init__(self, panel: Panel, folder: Path) -> None:
+        _run(planned(panel.first(1), 1024), folder / "warm.zarr")
+        self.sample = _run(planned(panel.first(1), SAMPLE_PATHS), folder / "sample.zarr")
+        self._totals = np.cumsum([Cost(0, 0, 0), *self.sample[SIMULATE.name]], axis=0).T
+
+    def __str__(self) -> str:
+        totals = {stage: np.sum(costs, axis=0) for stage, costs in self.sample.items()}
+        return ", ".join(f"{stage} {it[1]:.3f} s (estimated {it[0]:.3f})" for stage, it in totals.items())
+
+    def costs(self, wave: Wave) -> Iterator[tuple[Key, Cost]]:
+        dates = defaultdict(list)
+        for key, task in wave.tasks.items():
+            if stage_of(key) == SIMULATE.name:
+                dates[frozenset(task.dependencies)].append(key)
+            else:
+                yield key, self.sample[stage_of(key)][0]
+        for keys in dates.values():
+            ends = np.cumsum([0, *(wave.seconds[key] for key in keys)])
+            scale = ends[-1] / self._totals[0, -1]
+            parts = [scale * np.diff(np.interp(ends / scale, self._totals[0], it)) for it in self._totals]
+            yield from zip(keys, map(Cost._make, np.transpose(parts).tolist()), strict=True)
+
+
+def _run(plan: Plan, store: Path) -> dict[str, list[Cost]]:
+    """By stage, in the order of the graph."""
+    assert plan.catalogue
+    costs, results, seconds = defaultdict(list), dict[Any, Any](), {}
+    with claimed(location_of(store)) as claim:
+        write_files(claim.store, {path: plan.catalogue.content(path) for path in plan.catalogue.days})
+        for wave in Graph(work_of(plan), _COUNTLESS, destination_of(claim)).waves():
+            for key in TopologicalSorter(
+                {key: it.dependencies for key, it in wave.tasks.items()}
+            ).static_order():
+                start = time.process_time()
+                results[key] = wave.tasks[key](results)
+                seconds[key] = time.process_time() - start
+            for key in wave.tasks:
+                costs[stage_of(key)].append(Cost(wave.seconds[key], seconds[key], sizeof(results[key])))
+    return dict(costs)
