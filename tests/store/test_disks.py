@@ -14,14 +14,28 @@ from tests.stores import assert_identical, chains_done, files
 
 UNSHARE = ["unshare", "--map-root-user", "--mount"]
 # A full disk has no room for the record either, and quick workers can fill it before the client has made one.
-# So further blocks of prices wait until the first is on record.
+# So further tasks wait until the first prices are on record.
 PACED = """
 import threading
-from garchdask.engine.tasks import WritePrices
+from garchdask.engine.tasks import Destination
 from garchdask.store.ledger import Ledger
-first, recorded, write, save = iter([True]), threading.Event(), WritePrices.__call__, Ledger.save
-WritePrices.__call__ = lambda *inputs: (next(first, False) or recorded.wait()) and write(*inputs)
-Ledger.save = lambda ledger: save(ledger) or str(ledger).startswith("0 of") or recorded.set()
+first, recorded, deliver, save = [], threading.Event(), Destination.deliver, Ledger.save
+
+def paced(destination, files):
+    me = threading.get_ident()
+    if any(path.startswith("quotes") for path in files):
+        first.append(me)
+        assert first[0] == me or recorded.wait(60)
+    return deliver(destination, files)
+
+def saving(ledger, place):
+    try:
+        save(ledger, place)
+    finally:
+        if any(name.startswith("quotes/") for name in ledger.blocks):
+            recorded.set()
+
+Destination.deliver, Ledger.save = paced, saving
 """
 
 

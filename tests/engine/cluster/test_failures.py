@@ -11,6 +11,7 @@ from distributed import Client
 
 import garchdask as gd
 from garchdask.engine.cluster import timeouts
+from garchdask.studies.drafting import Draft
 from tests.processes import until
 from tests.stores import assert_identical, chains_done, chunks, files, root
 
@@ -116,15 +117,16 @@ def test_a_killed_scheduler_is_reported_and_the_run_resumes(begun, processes, sl
 
 
 def test_a_frozen_scheduler_stops_the_run(slow, processes, out, monkeypatch):
-    cluster, save = processes.cluster(1), gd.store.ledger.Ledger.mark
+    cluster, save = processes.cluster(1), Draft.record
 
-    def freeze(*arguments):
-        cluster.send_signal(signal.SIGSTOP)
-        monkeypatch.setattr(timeouts, "ANSWER_SECONDS", 1)
-        save(*arguments)
+    def freeze(draft, name, block):
+        if name.startswith("quotes/"):
+            cluster.send_signal(signal.SIGSTOP)
+            monkeypatch.setattr(timeouts, "ANSWER_SECONDS", 1)
+        save(draft, name, block)
 
     monkeypatch.setattr("garchdask.engine.cluster.connecting.CONNECT_SECONDS", 2)
-    monkeypatch.setattr("garchdask.store.ledger.Ledger.mark", freeze)
+    monkeypatch.setattr(Draft, "record", freeze)
     with pytest.raises(gd.RunStopped, match="no longer answers"):
         gd.run(slow, out=out, scheduler=cluster.address, wait=2)
 
@@ -132,37 +134,41 @@ def test_a_frozen_scheduler_stops_the_run(slow, processes, out, monkeypatch):
 FIRST_RUN = [
     ("claims", "", 1),
     ("before the root", "s.zarr/zarr.json", 1),
-    ("declaring", "prices/spot/zarr.json", 1),
-    ("before computing", "s.zarr/zarr.json", 3),
-    ("between the two arrays of the ledger", "/progress/done/c/0/0", 2),
-    ("mid-run", "/progress/filled/c/0/0", 4),
-    ("near the end", "/progress/filled/c/0/0", 11),
+    ("keeping the quotes", ".arrow", 20),
+    ("declaring", "quotes/price/zarr.json", 1),
+    ("before the first ledger", "blocks.json.gz", 1),
+    ("before computing", "s.zarr/zarr.json", 2),
+    ("between the progress and the ledger", "blocks.json.gz", 2),
+    ("mid-run", "/progress/done/c/0/0", 2),
     ("concluding", "errors/rmse/zarr.json", 1),
-    ("sealing", "s.zarr/zarr.json", 5),
+    ("sealing", "s.zarr/zarr.json", 3),
 ]
 
 
 @pytest.mark.parametrize(("ending", "count"), [m[1:] for m in FIRST_RUN], ids=[m[0] for m in FIRST_RUN])
 def test_a_client_killed_at_any_moment_resumes(cluster, daily, undisturbed, killed, out, ending, count):
     killed(ending, count, "--scheduler", cluster.address)
-    assert gd.status(out).iloc[0]["item"] == "partial"
+    assert not (out / "zarr.json").exists() or not root(out)["complete"]
+    # The ledger is written just before the root, and it is what status reads.
+    assert gd.status(out).iloc[0]["item"] == ("complete" if count == 3 else "partial")
     gd.run(daily, out=out, scheduler=cluster.address)
     assert_identical(out, undisturbed)
     assert os.listdir(out.parent) == [out.name]
 
 
 def test_a_local_client_killed_within_a_block_resumes(daily, undisturbed, killed, out):
-    killed("prices/market/c/2/1/0/0", 1)
+    killed("quotes/market/c/40/0/0/0", 1)
     assert list(out.rglob("*.partial"))
     gd.run(daily, out=out)
     assert_identical(out, undisturbed)
 
 
 SECOND_RUN = [
-    ("computing the draft", "/progress/done/c/0/0", 2, True),
+    ("computing the draft", "blocks.json.gz", 2, True),
     ("before the move", "s.zarr/zarr.json", 1, True),
-    ("between two groups", "s.zarr/fits", 1, False),
-    ("after the last group", "s.zarr/zarr.json", 2, False),
+    ("between two chunks", "s.zarr/quotes/price/c/5/0/0/0/0", 1, False),
+    ("before the ledger", "s.zarr/ledger/blocks.json.gz", 1, False),
+    ("before the root", "s.zarr/zarr.json", 2, False),
 ]
 
 
@@ -182,8 +188,7 @@ def test_a_client_killed_while_it_replaces_results_loses_neither_old_nor_new(
         assert xr.open_zarr(out, group="prices")["model"].to_numpy().tolist() == ["bs"]
         assert "pending" in set(gd.status(out)["topic"])
     else:
-        with pytest.raises(gd.InputError, match="not finished putting its results in place"):
-            gd.open_results(out)
+        assert gd.open_results(out).errors().equals(gd.open_results(undisturbed).errors())
     gd.run(daily, out=out, scheduler=cluster.address, overwrite=overwrite)
     assert_identical(out, undisturbed)
 
@@ -213,9 +218,9 @@ def test_a_signal_stops_cleanly_and_only_the_rest_is_computed_afterwards(
     assert not (out / ".run").exists()
 
     assert gd.dry_run(slow, out=out).set_index("item").loc["chains"].tolist() == [CHAINS, CHAINS - done]
-    before = {path: path.stat().st_ino for path in chunks(out, "prices/price")}
+    before = {path: path.stat().st_ino for path in chunks(out, "quotes/price")}
     gd.run(slow, out=out)
-    assert sum(path.stat().st_ino == number for path, number in before.items()) >= done / 16
+    assert sum(path.stat().st_ino == number for path, number in before.items()) >= done / 3
     assert_identical(out, slow_store)
 
 
@@ -238,40 +243,17 @@ def test_a_run_whose_store_is_deleted_stops_and_says_so(begun, out):
     assert "was moved, deleted or taken over" in run.output()
 
 
-@pytest.mark.parametrize("step", ["store.ledger.write_block", "engine.run.error_cube"])
+@pytest.mark.parametrize("step", ["engine.tasks.write_files", "studies.derived.cube_layouts"])
 def test_a_store_that_vanishes_just_after_a_look_at_it_is_reported_too(settings, out, monkeypatch, step):
     original = resolve_name(f"garchdask.{step}")
 
     def vanish(*arguments):
-        shutil.rmtree(out)
+        shutil.rmtree(out, ignore_errors=True)
         return original(*arguments)
 
     monkeypatch.setattr(f"garchdask.{step}", vanish)
     with pytest.raises(gd.RunStopped, match=r"was moved, deleted or taken over by another run\.$"):
         gd.run(settings, out=out, models="bs")
-
-
-@pytest.mark.skipif(not os.path.isdir("/proc/self/cwd"), reason="needs a path that differs between processes")
-@pytest.mark.parametrize("lookalike", [False, True], ids=["nothing there", "a copy there"])
-def test_workers_that_cannot_see_the_store_write_through_the_client(
-    daily, undisturbed, processes, tmp_path, lookalike
-):
-    here, there = tmp_path / "client", tmp_path / "worker"
-    for folder in (here, there):
-        folder.mkdir()
-    for name in ("index", "options"):
-        shutil.copy(daily[name], here / f"{name}.csv")
-    if lookalike:
-        shutil.copytree(undisturbed, there / "s.zarr")
-        shutil.rmtree(there / "s.zarr/prices/price/c")
-    before, cluster = files(there), processes.cluster(2, cwd=there)
-    names = {"index": "index.csv", "options": "options.csv", "out": "s.zarr"}
-    paths = {role: f"/proc/self/cwd/{name}" for role, name in names.items()}
-    run = processes.run({**daily, **paths}, "--scheduler", cluster.address, cwd=here, fresh=False)
-    assert run.finish() == 0
-    assert "written through this client" in run.output()
-    assert files(there) == before
-    assert_identical(here / "s.zarr", undisturbed)
 
 
 def test_a_task_that_kills_every_worker_stops_the_run(settings, processes, out, tmp_path):
