@@ -183,8 +183,12 @@ def test_failed_fits_are_listed_with_their_reason(whole, ragged):
 
 
 def test_the_queries_for_large_stores_lose_no_quote(page):
-    expected = page.rows.query("market < 5").reset_index(drop=True)
-    pd.testing.assert_frame_equal(page.cheap, expected)
+    columns = sorted(page.cheap)
+    found, expected = (
+        rows[columns].sort_values(["date", "expiry", "model", "kind", "strike"], ignore_index=True)
+        for rows in (page.cheap, page.rows.query("market < 5"))
+    )
+    pd.testing.assert_frame_equal(found, expected)
     gaps = page.rows.assign(gap=lambda rows: (rows["price"] - rows["market"]).abs())
     expected = gaps.groupby(["days", "model", "kind"])["gap"].agg(["mean", "count"])
     assert_same(page.by_days[["mae", "quotes"]], expected)

@@ -30,5 +30,5 @@ def test_a_row_gives_the_fields_default_and_choices(setting):
 
 
 def test_the_settings_that_a_store_refuses_to_change_are_listed():
-    sentence = re.search(r"as is a change\s+of (.*?)\.", (DOCS / "store.md").read_text("utf-8"), re.S)[1]
+    sentence = re.search(r"A change\s+of (.*?)\.", (DOCS / "store.md").read_text("utf-8"), re.S)[1]
     assert set(re.findall(r"`(\w+)`", sentence)) == set(METHOD)
