@@ -30,7 +30,6 @@ from garchdask.analysis.summary import fit_summary
 from garchdask.analysis.volumes import volume_table
 from garchdask.exceptions import InputError
 from garchdask.market.settlements import read_settlements
-from garchdask.store.format2 import Format2
 from garchdask.store.locations import Folder, location_of
 from garchdask.store.opening import open_store
 from garchdask.store.reading import Store
@@ -63,11 +62,7 @@ class Results:
     @cached_property
     def quotes(self) -> xr.Dataset:
         """The same by date, model, term, kind and slot."""
-        if not isinstance(store := self._open(), Format2):
-            raise InputError(
-                f"{self._place} has format 1, which has no quotes. Convert it with garchdask migrate."
-            )
-        return self._marked_cube(store.lazy_quotes())
+        return self._marked_cube(self._open().lazy_quotes())
 
     @cached_property
     def fits(self) -> xr.Dataset:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from dask.task_spec import Task, TaskRef
 
 from garchdask.engine.cluster.versions import checked, own_versions
-from garchdask.stages.stage import Batch, Job, Output, Stage, Work, packs
+from garchdask.stages.stage import Batch, Job, Output, Stage, Unit, Work, packs
 from garchdask.store.claims import Claim
 from garchdask.store.committing import write_files
 from garchdask.store.layout import Files
@@ -28,6 +28,8 @@ WAVE_TASKS = 32
 SHORTEST_TASK, LONGEST_TASK = 0.1, 8.0
 # A task is this share of each thread's remaining work. So tasks shrink, and all workers end together.
 _SHARE = 1 / 4
+# A task may spend this much of its time on repeating jobs, so as to need no other task.
+_REPEATED_SHARE = 0.1
 
 # The runs whose store this process has failed to reach. Trying an object store again can take long.
 _out_of_reach: set[Claim] = set()
@@ -170,13 +172,15 @@ class Graph:
             yield self._wave
 
     def _task_seconds(self) -> float:
-        return min(max(self._left * _SHARE / self._threads, SHORTEST_TASK), LONGEST_TASK)
+        shortest = min(SHORTEST_TASK, self._work.seconds / (2 * self._threads))  # to occupy every thread
+        return min(max(self._left * _SHARE / self._threads, shortest), LONGEST_TASK)
 
     def _add_batch(self, batch: Batch) -> None:
         tasks = list(_packed(batch, self._task_seconds()))
         numbers = {job: n for n, job in enumerate(job for unit in batch for job in unit)}
         homes = {job: t for t, jobs in enumerate(tasks) for job in jobs}
-        shared = {need for job, t in homes.items() for need in job.needs if homes[need] != t}
+        borrowed = [{need for job in jobs for need in job.needs} - set(jobs) for jobs in tasks]
+        shared = set().union(*borrowed)
         keys = [self._key(max(jobs, key=lambda job: job.seconds).stage.name) for jobs in tasks]
         for t, (key, jobs) in enumerate(zip(keys, tasks, strict=True)):
             steps = [
@@ -187,11 +191,11 @@ class Graph:
                     [(need.stage.name, numbers[need]) for need in job.needs],
                     job.name,
                     job.key,
-                    job in shared,
+                    job in shared and homes[job] == t,
                 )
                 for job in jobs
             ]
-            earlier = sorted({homes[need] for job in jobs for need in job.needs} - {t})
+            earlier = sorted({homes[need] for need in borrowed[t]})
             self._add(
                 key, sum(job.seconds for job in jobs), self._sealed(steps, jobs), [keys[n] for n in earlier]
             )
@@ -254,9 +258,20 @@ def _packed(batch: Batch, seconds: float) -> Iterator[Sequence[Job]]:
     light = []
     for unit, cost in zip(batch, costs, strict=True):
         if cost > 2 * seconds:
-            yield from ([job] for job in unit)
+            yield from _taken_apart(unit, seconds)
         elif {need for job in unit for need in job.needs} - set(unit):
             yield unit
         else:
             light.append((unit, cost))
     yield from ([job for unit in units for job in unit] for units, _ in packs(light, seconds))
+
+
+def _taken_apart(unit: Unit, seconds: float) -> Iterator[Sequence[Job]]:
+    """A task for each job, which repeats the cheap jobs that it needs.
+
+    Dask would queue all the tasks that share an input on the one worker that holds it.
+    """
+    cheap = {need for job in unit for need in job.needs if not need.needs and need in unit}
+    if sum(job.seconds for job in cheap) > _REPEATED_SHARE * seconds:
+        cheap = {job for job in cheap if not job.seconds}
+    return ([*(need for need in job.needs if need in cheap), job] for job in unit if job not in cheap)

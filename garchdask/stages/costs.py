@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from garchdask.models.model import Model
 
-_FITTED_RETURN, _PATH_STEP, _CHAIN, _CALIBRATED_PARAMETER = 5e-7, 8e-10, 1e-3, 0.015
+_FITTED_RETURN, _PATH_STEP, _CHAIN, _CALIBRATED_PARAMETER = 6e-7, 1.1e-9, 1e-3, 0.015
 # Of reading or writing one chunk, arranging one cell of a chunk, and parsing one byte of a table.
 FILE, CELL, BYTE = 2e-4, 1e-8, 5e-8
 

@@ -7,7 +7,7 @@ chunk.
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -67,12 +67,9 @@ class Format1(Store):
     def stored(self, group: str, position: int) -> Held:
         if group == "fits":
             return Held(self.layout(group).region_of(date=position), self.read(group, position))
-        done, lost = self._ledger("prices")[0], {"strike": np.full(1, np.nan)}
-        chains = [self._chain(i, j, ()) if done[i, j] else lost for i, j in self._cells_by_date[position]]
-        strikes = [len(chain["strike"]) for chain in chains]
-        sizes = {"date": position + 1, "model": len(self.names), "kind": 2}
-        layout = Layout(group, {**sizes, "term": len(chains), "slot": max(strikes)}, {}, self._optional)
-        return Held(region := day_region(position, strikes), arrange_day(layout, region, chains))
+        chains = self._day(position)
+        region = day_region(position, strikes := [len(chain["strike"]) for chain in chains])
+        return Held(region, arrange_day(self._quotes_layout(len(chains), max(strikes)), region, chains))
 
     def read(self, group: str, position: int, names: Sequence[str] = ()) -> Arrays:
         layout = self.layout(group)
@@ -103,6 +100,13 @@ class Format1(Store):
     ) -> Iterator[tuple[int, Arrays]]:
         for label, i, j in chains[["i", "j"]].itertuples():
             yield label, self._chain(i, j, names)
+
+    def lazy_quotes(self) -> xr.Dataset:
+        done = self.chains[self.chains["done"]]
+        slots = max((len(chain["strike"]) for _, chain in self.read_chains(done, ["strike"])), default=1)
+        layout = self._quotes_layout(int(self.chains["term"].max()) + 1, slots)
+        labels = {dim: self._prices[dim] for dim in ("model", "kind")}
+        return lazy(layout, {"date": self.whole("fits")["date"], **labels}, partial(self._day_chunk, layout))
 
     def cube(self) -> xr.Dataset:
         return lazy(self._cube, self._prices, self._cube_chunk)
@@ -146,6 +150,23 @@ class Format1(Store):
     def _cells_by_date(self) -> list[NDArray[np.intp]]:
         return [cells.to_numpy() for _, cells in self.chains.groupby("position")[["i", "j"]]]
 
+    def _quotes_layout(self, terms: int, slots: int) -> Layout:
+        sizes = {
+            "date": len(self._cells_by_date),
+            "model": len(self.names),
+            "term": terms,
+            "kind": 2,
+            "slot": slots,
+        }
+        return Layout("quotes", sizes, {"date": 1}, self._optional)
+
+    def _day(self, position: int, names: Sequence[str] = ()) -> list[Arrays]:
+        done, lost = self._ledger("prices")[0], {"strike": np.full(1, np.nan)}
+        return [self._chain(i, j, names) if done[i, j] else lost for i, j in self._cells_by_date[position]]
+
+    def _day_chunk(self, layout: Layout, name: str, region: Region) -> NDArray[Any]:
+        return arrange_day(layout, region, self._day(region["date"].start, [name]))[name]
+
     def _chain(self, i: int, j: int, names: Sequence[str]) -> Arrays:
         """With all its variables if none is named."""
         layout, whole = self._cube, self._prices
@@ -153,7 +174,8 @@ class Format1(Store):
         corner = region["expiry"].start, region["days"].start
         block = self._blocks[corner] = self._blocks.pop(corner, {})
         if len(self._blocks) > (1 if names else _CACHED_BLOCKS):
-            del self._blocks[next(iter(self._blocks))]
+            for oldest in list(self._blocks)[:1]:  # another thread may be doing the same
+                self._blocks.pop(oldest, None)
         wanted = [name for name in layout.in_blocks if name in (*names, "moneyness") or not names]
         block |= self._read(layout, region, [name for name in wanted if name not in block])
         values = {name: block[name][i - corner[0], j - corner[1], ...] for name in wanted}

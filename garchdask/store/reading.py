@@ -106,6 +106,10 @@ class Store(ABC):
         """
 
     @abstractmethod
+    def lazy_quotes(self) -> xr.Dataset:
+        """The prices by date, model, term, kind and slot, as Dask arrays."""
+
+    @abstractmethod
     def cube(self) -> xr.Dataset:
         """The prices by expiry, days, model, kind and strike, as Dask arrays."""
 

@@ -61,6 +61,8 @@ def append(store: Address, client: Client | None = None, **settings: Any) -> Res
         plan = _with_settings(old, given)
         if has_files := bool(given.model_fields_set & set(_FILES)):
             plan = _with_files(plan, given, hold)
+        else:
+            hold.notes.extend(live.attrs.get("notes", ()))
         hold.build(Survey(live.place, plan, (live, old), thorough=not has_files))
     return Results(store)
 

@@ -65,6 +65,7 @@ class Build:
         warn_of_processors(draft.ledger.attrs["processors"])
         summary.report_results(plan, draft.ledger)
         self._put_progress()
+        draft.ledger.attrs["notes"] = list(dict.fromkeys(self._notes))
         if not survey.holds_all(draft.ledger):
             draft.commit(survey.older)
             for other in survey.spent:

@@ -31,6 +31,7 @@ class Draft:
         self.claim, self.place, self.in_place = claim, place, place == claim.store
         self.ledger, self._earlier = Ledger(marked(attrs, COMPUTING)), earlier
         self._unwritten: Files = {}
+        self._borrowed: Files = {}
         self._due, self._is_changed = 0.0, False
 
     def destination(self, others: Sequence[Location] = ()) -> Destination:
@@ -60,6 +61,8 @@ class Draft:
             self._unwritten = {path: it for path, it in self._unwritten.items() if path not in files}
             if name in self.ledger.blocks or not self.keep(name, block.key):
                 self._unwritten |= files
+            elif not self.in_place:
+                self._borrowed |= files
             self.record(name, block)
 
     def put_group(self, layout: Layout, values: Arrays) -> None:
@@ -72,6 +75,8 @@ class Draft:
     def save(self, declare: bool = False) -> None:
         """Put what is done on record. The first save in place must `declare` the groups."""
         start = time.monotonic()
+        # With its own copy of its plan, a draft can serve a later run although the store has changed.
+        self._unwritten, self._borrowed = self._borrowed | self._unwritten, {}
         self.write()
         if declare and self.in_place:
             publish(self.place, self.ledger)

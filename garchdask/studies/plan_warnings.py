@@ -13,7 +13,7 @@ from garchdask.settings.study import Study
 from garchdask.studies.selection import LONGEST_CLOSURE
 
 # The daily S&P 500 study has 23 million cells, and its chains use 6% of its 247 strikes.
-_COSTLY_CELLS, _MANY_STRIKES, _SPARSE = 10**8, 300, 0.03
+_COSTLY_CELLS, _MANY_STRIKES, _SPARSE = 10**8, 150, 0.04
 
 log = logging.getLogger(__name__)
 

@@ -1,11 +1,9 @@
 import io
-import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-import zarr
 from scipy.optimize import brentq
 
 import garchdask as gd
@@ -153,7 +151,7 @@ def test_the_monte_carlo_error_bounds_the_spread_over_seeds_and_is_not_far_above
 def gappy(settings, rows, tmp_path_factory):
     """The fits of gjr-n fail for the first expiry, and those of egarch-n always."""
     returns = 100 * synthetic.closes().pct_change()
-    doomed = returns[rows.query("expiry == '2020-09-18'")["date"].unique()].to_numpy()
+    doomed = returns[rows.query("expiry <= '2020-09-18'")["date"].unique()].to_numpy()
 
     class Failing(Window):
         def estimate(self, model):

@@ -55,7 +55,9 @@ def test_a_kept_store_can_be_extended(tmp_path):
 @pytest.mark.parametrize("name", tiers.first(1, ["1", "1-without-ledger"]))
 def test_a_migrated_store_is_what_its_command_makes(cli, tmp_path, name):
     before = xr.open_zarr(store := unpacked(name, tmp_path), group="prices").compute()
+    by_date = gd.open_results(store).quotes.compute()
     assert cli("migrate", store).status == 0
+    xr.testing.assert_equal(xr.open_zarr(store, group="quotes"), by_date)
     migrated = files(store)
     assert "already has format 2" in cli("migrate", store).err
     assert files(store) == migrated

@@ -205,7 +205,7 @@ def test_the_stores_rate_file_is_read_again(as_of, day, market, out, tmp_path, i
     [
         ({"paths": 2048}, "takes paths from the store"),
         ({"rate": 0.03}, "another --rate"),
-        ({"models": "garch-n"}, "no model garch-n. To add a model, use garchdask run"),
+        ({"models": "hn"}, "no model hn. To add a model, use garchdask run"),
     ],
 )
 def test_the_studys_settings_are_the_stores(results, given, message):
