@@ -10,6 +10,7 @@ from garchdask.analysis.errors import TOTAL, dropped_remark
 from garchdask.analysis.finding import finding
 from garchdask.analysis.metrics import LOSSES, METRICS, SQUARED, VOLATILITY, Errors
 from garchdask.analysis.quotes import Panel
+from garchdask.analysis.sums import stored_sums
 from garchdask.arrays import Floats
 from garchdask.exceptions import InputError, suggestion
 from garchdask.inference import textbook
@@ -22,6 +23,7 @@ from garchdask.inference.ranking import (
     signed_rank,
 )
 from garchdask.models.names import BENCHMARK
+from garchdask.store.schema import FIGURES
 from garchdask.wording import listed
 
 GEOMETRIC, ARITHMETIC = "geometric", "arithmetic"
@@ -90,14 +92,23 @@ class Losses:
             yield from ((str(kind), str(band)) for band, _ in rows.groupby("moneyness", observed=True))
 
 
+def stored_losses(panel: Panel, bands: int, metric: str) -> Losses | None:
+    """From the store's sums, if they serve."""
+    if metric not in FIGURES or (stored := stored_sums(panel, "date", bands)) is None:
+        return None
+    quotes, counts = (stored[name].iloc[:, 0].astype(int) for name in ("quotes", "count"))
+    sums = stored[metric].set_axis(panel.models, axis=1).assign(**{_QUOTES: counts})
+    return Losses(metric, sums[counts > 0].groupby(_KEYS, observed=True).sum(), int(quotes.sum()))
+
+
 def losses_of(panel: Panel, bands: int, metrics: Sequence[str]) -> dict[str, Losses]:
     parts: dict[str, list[pd.DataFrame]] = {metric: [] for metric in metrics}
     screened = 0
-    for quotes in panel:
-        errors, screened = Errors(quotes), screened + len(quotes)
-        keys = quotes.rows[["kind", "date"]].assign(moneyness=quotes.bands(bands), **{_QUOTES: 1})
+    for batch in panel:
+        errors, screened = Errors(batch), screened + len(batch)
+        keys = batch.rows[["kind", "date"]].assign(moneyness=batch.bands(bands), **{_QUOTES: 1})
         for metric, frames in parts.items():
-            terms = keys.join(pd.DataFrame(errors.terms(metric), keys.index, quotes.models))
+            terms = keys.join(pd.DataFrame(errors.terms(metric), keys.index, batch.models))
             frames.append(terms[errors.used(metric)].groupby(_KEYS, observed=True).sum())
     return {
         metric: Losses(metric, pd.concat(frames).groupby(_KEYS, observed=True).sum(), screened)

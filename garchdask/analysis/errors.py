@@ -8,14 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from garchdask.analysis.bands import band_labels
 from garchdask.analysis.metrics import METRICS, SQUARED, VOLATILITY, Errors
 from garchdask.analysis.quotes import Panel, Quotes
-from garchdask.analysis.sums import added_up
+from garchdask.analysis.sums import stored_sums
 from garchdask.exceptions import InputError
-from garchdask.market.chain import KINDS
 from garchdask.store import schema
-from garchdask.store.format2 import Format2
 
 GROUPINGS = ("moneyness", "expiry", "days")
 TOTAL = "all"
@@ -31,8 +28,11 @@ def error_table(panel: Panel, bands: int, by: str, full: bool = False) -> pd.Dat
     """
     check_grouping(by)
     names = list(METRICS if full else schema.METRICS)
-    stored = None if full else _stored_sums(panel, by, bands)
-    groups, totals = stored or _sums(panel, [["kind", by], ["kind"]], bands, names, full)
+    groupings, stored = [["kind", by], ["kind"]], None if full else stored_sums(panel, by, bands)
+    if stored is None:
+        groups, totals = _sums(panel, groupings, bands, names, full)
+    else:
+        groups, totals = (stored.groupby(keys, observed=True).sum() for keys in groupings)
     parts = [_metrics(sums, names, full).reset_index() for sums in (groups, totals)]
     table = pd.concat([parts[0].astype({by: str}), parts[1].assign(**{by: TOTAL})])
     table = table.sort_values(["model", "kind"], kind="stable", ignore_index=True)
@@ -55,30 +55,6 @@ def dropped_remark(dropped: int, quotes: int, in_volatility: bool = False) -> st
     if in_volatility:
         return f"Errors in volatility drop {share} quotes: those, and any without time value in the market."
     return f"All models are judged on the same quotes: {share} are dropped because some model has no price."
-
-
-def _stored_sums(panel: Panel, by: str, bands: int) -> list[pd.DataFrame] | None:
-    """As `_sums` by kind and `by`, then by kind.
-
-    The store's serve only for whole chains under all its models.
-    """
-    store, chains = panel.store, panel.chains
-    has_all = len(panel.models) + len(panel.unpriced) == len(panel.stored)
-    if not (isinstance(store, Format2) and has_all and panel.filters.keep_whole_chains):
-        return None
-    groups, labels = pd.factorize(chains[by] if by in chains else pd.Series(0, chains.index), sort=True)
-    models = [panel.stored.index(model) for model in panel.models]
-    totals = added_up(lambda position: store.read("sums", position)["total"], chains, groups, models, bands)
-    axes = {"group": labels, "kind": KINDS, "moneyness": band_labels(bands)}
-    index = pd.MultiIndex.from_product(
-        [it if n == "group" else pd.CategoricalIndex(it, it) for n, it in axes.items()], names=list(axes)
-    )
-    columns = pd.MultiIndex.from_product(
-        [schema.FIGURES, pd.CategoricalIndex(panel.models, panel.models)], names=[None, "model"]
-    )
-    sums = pd.DataFrame(totals.transpose(0, 2, 3, 4, 1).reshape(len(index), -1), index, columns)
-    sums = sums[sums["quotes"].iloc[:, 0] > 0].rename_axis(index={"group": by if by in chains else "group"})
-    return [sums.groupby(keys, observed=True).sum() for keys in (["kind", by], ["kind"])]
 
 
 def _sums(

@@ -18,6 +18,7 @@ from garchdask.analysis.comparison import (
     comparison_table,
     in_sample_remarks,
     losses_of,
+    stored_losses,
 )
 from garchdask.analysis.densities import Densities, scored_densities
 from garchdask.analysis.errors import check_grouping, error_table
@@ -148,9 +149,9 @@ class Results:
         question = Question(metric, average, benchmark, confidence, tests)
         panel = self.panel(**filters)
         check_rivals(panel)
-        table = comparison_table(
-            losses_of(panel.out_of_sample(), self.bands(bands), [metric])[metric], question
-        )
+        rivals, bands = panel.out_of_sample(), self.bands(bands)
+        losses = stored_losses(rivals, bands, metric) or losses_of(rivals, bands, [metric])[metric]
+        table = comparison_table(losses, question)
         table.attrs["cautions"] += in_sample_remarks(panel)
         return self._marked(table, table.attrs["cautions"])
 

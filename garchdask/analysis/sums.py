@@ -10,10 +10,33 @@ import numpy as np
 import pandas as pd
 
 from garchdask.analysis.bands import band_labels
+from garchdask.analysis.quotes import Panel
 from garchdask.arrays import Floats
+from garchdask.market.chain import KINDS
+from garchdask.store.format2 import Format2
 from garchdask.store.schema import FIGURES
 
 STORED_BANDS = 7
+
+
+def stored_sums(panel: Panel, by: str, bands: int) -> pd.DataFrame | None:
+    """A row for each kind, band and value of `by` that has quotes, and a column for each figure and model.
+
+    None unless the store has sums, and the panel has whole chains under all the models with prices.
+    """
+    store, chains = panel.store, panel.chains
+    has_all = len(panel.models) + len(panel.unpriced) == len(panel.stored)
+    if not (isinstance(store, Format2) and has_all and panel.filters.keep_whole_chains):
+        return None
+    column = chains[by] if by in chains else pd.Series(0, chains.index, name="all")
+    groups, labels = column.factorize(sort=True)
+    places = [panel.stored.index(model) for model in panel.models]
+    totals = added_up(lambda position: store.read("sums", position)["total"], chains, groups, places, bands)
+    kinds, names, models = (pd.CategoricalIndex(it, it) for it in (KINDS, band_labels(bands), panel.models))
+    rows = pd.MultiIndex.from_product([labels, kinds, names], names=[column.name, "kind", "moneyness"])
+    columns = pd.MultiIndex.from_product([FIGURES, models], names=[None, "model"])
+    sums = pd.DataFrame(totals.transpose(0, 2, 3, 4, 1).reshape(len(rows), -1), rows, columns)
+    return sums[sums["quotes"].iloc[:, 0] > 0]
 
 
 def added_up(

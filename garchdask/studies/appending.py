@@ -14,6 +14,7 @@ from garchdask.analysis.results import Results
 from garchdask.engine.cluster.guard import check_guard
 from garchdask.engine.running import Client
 from garchdask.exceptions import InputError
+from garchdask.market.checks.quotes import FEWEST_TO_REPEAT
 from garchdask.market.history import History
 from garchdask.market.quotes.products import preference
 from garchdask.settings.effects import APPENDING
@@ -196,10 +197,28 @@ def _with_quotes(old: Plan, new: Catalogue, given: Study, hold: Hold) -> Catalog
             study.until,
             f"{last:%Y-%m-%d}",
         )
+    _warn_of_repeats(old.catalogue, new)
     try:
         return extended(old.catalogue, new, given.revise)
     except Revised as difference:
         raise InputError(f"The store {store} was made from {difference}. {REVISE.strip()}") from None
+
+
+def _warn_of_repeats(old: Catalogue, new: Catalogue) -> None:
+    """A vendor's file may be yesterday's under today's date, which no check of that file alone can tell."""
+    first = new.chains["date"].min()
+    earlier = old.chains[old.chains["date"] < first]
+    today, yesterday = (
+        new.chains[new.chains["date"] == first],
+        earlier[earlier["date"] == earlier["date"].max()],
+    )
+    repeats = today[today["priced"] >= FEWEST_TO_REPEAT].merge(yesterday, on=["listed", "fingerprint"])
+    if len(repeats):
+        log.warning(
+            "Chains of %s whose quotes repeat the previous date's, and may be forward-filled: %s.",
+            f"{first:%Y-%m-%d}",
+            len(repeats),
+        )
 
 
 def _differ(one: History, other: History) -> bool:

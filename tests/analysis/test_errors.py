@@ -210,3 +210,11 @@ def test_a_table_from_the_stored_sums_is_that_from_the_prices(results, monkeypat
     from_prices = results.errors(bands, by, min_price=1e-12, **filters)
     monkeypatch.setattr("garchdask.analysis.errors._sums", None)
     pd.testing.assert_frame_equal(results.errors(bands, by, **filters), from_prices, rtol=1e-10)
+
+
+@pytest.mark.parametrize("metric", ["rmser", "maer", "rmse"])
+def test_a_comparison_from_the_stored_sums_is_that_from_the_prices(gappy, monkeypatch, metric):
+    from_prices = gappy.compare(metric, min_price=1e-12)
+    monkeypatch.setattr("garchdask.analysis.comparison.Errors", None)
+    pd.testing.assert_frame_equal(found := gappy.compare(metric), from_prices, rtol=1e-9)
+    assert found.attrs == from_prices.attrs

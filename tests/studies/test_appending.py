@@ -192,6 +192,16 @@ def test_a_new_file_is_read_as_the_earlier_ones_were(as_of, market, out, tmp_pat
     is_fresh({**study, "options": tmp_path / "all.csv"})
 
 
+def test_yesterdays_quotes_under_todays_date_are_warned_of(as_of, day, out, caplog):
+    gd.run(as_of("2020-09-14", models="bs"), out=out)
+    stale = day("2020-09-14")["options"].assign(date=pd.Timestamp("2020-09-15"))
+    gd.append(out, **{**day("2020-09-15"), "options": stale})
+    assert (
+        "Chains of 2020-09-15 whose quotes repeat the previous date's, and may be forward-filled: 2."
+        in caplog.text
+    )
+
+
 def test_the_stores_rate_file_is_read_again(as_of, day, market, out, tmp_path, is_fresh):
     market.rates[:"2020-09-14"].to_csv(rates := tmp_path / "rates.csv")
     gd.run(as_of("2020-09-14", rate=rates), out=out)

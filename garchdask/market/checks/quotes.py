@@ -10,7 +10,7 @@ from garchdask.market.checks.series import count_dates
 from garchdask.tables.journal import Journal
 
 _SPOT_TOLERANCE = 0.001
-_FEWEST_TO_REPEAT = 5
+FEWEST_TO_REPEAT = 5
 STRIKE_MISMATCH = 2.0
 
 
@@ -53,7 +53,7 @@ def _chains(quotes: pd.DataFrame, chain: NDArray[np.int64], closes: pd.Series | 
 
 def _check_chains(name: str, chains: pd.DataFrame, journal: Journal) -> None:
     earlier = chains.groupby("expiry")[["priced", "total"]].shift()
-    repeats = (earlier == chains[["priced", "total"]]).all(axis=1) & (chains["priced"] >= _FEWEST_TO_REPEAT)
+    repeats = (earlier == chains[["priced", "total"]]).all(axis=1) & (chains["priced"] >= FEWEST_TO_REPEAT)
     level = chains["level"]
     far = (chains["lowest"] > STRIKE_MISMATCH * level) | (chains["highest"] < level / STRIKE_MISMATCH)
     for topic, suspect in {
