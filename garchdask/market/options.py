@@ -96,7 +96,7 @@ def load_options(sources: Sources, request: Request, hints: Hints, journal: Jour
         for table in open_tables(sources, request.mapping.vocabulary(HEADERS), hints, journal):
             _add(collector, table, request)
         del table  # its text takes more memory than the quotes do
-        quotes = collector.frame(request.products)
+        quotes = collector.frame(request.products, every=not hints.is_addition)
     return quotes.drop(columns=[name for name in quotes.columns[5:] if name in request.ignore])
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ from garchdask.tables.hints import Hints
 from garchdask.tables.journal import Journal
 from garchdask.tables.sources import Source, Sources, name_of
 
+_WHOLE = 0.9
 Dated = TypeVar("Dated", pd.Series, pd.DataFrame)
 
 
@@ -34,7 +35,7 @@ class Inputs:
     def __init__(
         self, study: Settings, hashing: bool = True, decided: Mapping[str, Mapping[str, str]] | None = None
     ) -> None:
-        self._study, self._hashing, self._decided = study, hashing, decided or {}
+        self._study, self._hashing, self._decided = study, hashing, decided
         self.hints = Hints(study.date_order, study.decimal, study.encoding, study.sheet, study.date_origin)
         self.journals: list[tuple[str, Journal]] = []
 
@@ -120,7 +121,7 @@ class Inputs:
 
     def decisions(self) -> dict[str, dict[str, str]]:
         """By role, what all of its files have agreed on."""
-        found = {role: dict(decided) for role, decided in self._decided.items()}
+        found = {role: dict(decided) for role, decided in (self._decided or {}).items()}
         for role, journal in self.journals:
             agreed = {hint: min(values) for hint, values in journal.decisions.items() if len(values) == 1}
             found[role] = {**agreed, **found.get(role, {})}
@@ -134,18 +135,26 @@ class Inputs:
         self.journals[-1][1].warn()
 
     def _hints(self, role: str) -> Hints:
-        decided = self._decided.get(role, {})
+        if self._decided is None:
+            return self.hints
+        decided: dict[str, Any] = {**self._decided.get(role, {}), "is_addition": True}
         return replace(
             self.hints, **{hint: it for hint, it in decided.items() if not getattr(self.hints, hint)}
         )
 
 
 def updated(earlier: Dated | None, later: Dated) -> Dated:
-    """A series with the rows of a newer file. One that reaches back to its start may also lack some."""
+    """A series with the rows of a newer file.
+
+    One that has nearly all the earlier days also takes some away.
+    """
     if earlier is None:
         return later
-    is_whole = later.index[0] <= earlier.index[0]
-    kept = earlier[earlier.index > later.index[-1] if is_whole else ~earlier.index.isin(later.index)]
+    is_given = earlier.index.isin(later.index)
+    is_whole = is_given[earlier.index <= later.index[-1]].sum() >= _WHOLE * len(earlier)
+    kept = earlier[
+        ~is_given & ~(is_whole & (earlier.index >= later.index[0]) & (earlier.index <= later.index[-1]))
+    ]
     return pd.concat([kept, later]).sort_index() if len(kept) else later
 
 

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -22,16 +22,19 @@ from garchdask.settings.fields import flag_of
 from garchdask.settings.study import Study
 from garchdask.stages.inputs import Inputs
 from garchdask.store.format2 import Format2
-from garchdask.store.locations import location_of
+from garchdask.store.locations import Location, location_of
 from garchdask.store.opening import open_store
 from garchdask.store.reading import Store, unfinished
 from garchdask.store.root import has_root
 from garchdask.store.schema import LEDGER, STUDY
-from garchdask.studies.catalogue import Catalogue, Revised, extended
+from garchdask.studies.catalogue import Catalogue
 from garchdask.studies.differences import REVISE
 from garchdask.studies.holding import Hold, held
-from garchdask.studies.plan import Origin, Plan
+from garchdask.studies.merging import Merger, Revised
+from garchdask.studies.plan import Plan
 from garchdask.studies.planning import with_quotes
+from garchdask.studies.rate_updates import with_new_rates
+from garchdask.studies.selection import moved_expiries, study_days
 from garchdask.studies.survey import Survey, plan_of
 from garchdask.studies.vix_saving import migrate_index
 from garchdask.tables.sources import name_of
@@ -60,7 +63,7 @@ def append(store: Address, client: Client | None = None, **settings: Any) -> Res
             )
         old = _finished_plan(live)
         plan = _with_settings(old, given)
-        if has_files := bool(given.model_fields_set & set(_FILES)):
+        if has_files := bool(given.model_fields_set & {*_FILES, "until"}):
             plan = _with_files(plan, given, hold)
         else:
             hold.notes.extend(live.attrs.get("notes", ()))
@@ -147,21 +150,22 @@ def _with_files(old: Plan, given: Study, hold: Hold) -> Plan:
     inputs = Inputs(old.study, decided=old.origin.decided)
     history, catalogue = _history(old, given, inputs), old.catalogue
     if given.options:
-        catalogue = _with_quotes(old, hold.ingest(inputs, given.options, history.closes), given, hold)
+        new = hold.ingest(inputs, given.options, history.closes)
+        catalogue = _with_quotes(replace(old, history=history), new, hold.claim.store)
     known = {(it["role"], it["sha256"]) for it in old.origin.hashes}
-    hashes = [it for it in inputs.hashes() if (it["role"], it["sha256"]) not in known]
+    unknown = [it for it in inputs.hashes() if (it["role"], it["sha256"]) not in known]
     # Each day's file adds its checks, while a history's replace those of the shorter one.
     checks, read = old.origin.checks, {role for role, _ in inputs.journals} - {"options"}
     checks = pd.concat([checks[~checks["role"].isin(read)], inputs.findings()]).drop_duplicates()
     is_new = catalogue.days != old.catalogue.days or _differ(history, old.history)
-    origin = Origin(
-        checks.sort_values("role", kind="stable"), [*old.origin.hashes, *hashes], inputs.decisions()
-    )
-    return with_quotes(replace(old, origin=origin if is_new else old.origin, history=history), catalogue)
+    checks, hashes = checks.sort_values("role", kind="stable"), [*old.origin.hashes, *unknown]
+    origin = replace(old.origin, checks=checks, hashes=hashes, decided=inputs.decisions())
+    plan = with_quotes(replace(old, origin=origin if is_new else old.origin, history=history), catalogue)
+    # Release 1 didn't count what it left out, so no total is known.
+    return plan if old.quote_counts else replace(plan, quote_counts={})
 
 
 def _history(old: Plan, given: Study, inputs: Inputs) -> History:
-    """The store's own rate file is read again if it is still there, because it too may have grown."""
     history, source = old.history, given.rate
     if given.index is not None:
         history = replace(
@@ -176,19 +180,14 @@ def _history(old: Plan, given: Study, inputs: Inputs) -> History:
                 "The store was made with another --rate, and append takes only a longer rate file."
             )
         return history
-    if source is None and isinstance(old.study.rate, Path) and old.study.rate.exists():
-        source = old.study.rate
-    if source is not None:
-        history = replace(history, rates=inputs.curve(source, history.rates), rates_name=name_of(source))
-        inputs.warn()
-    return history
+    return with_new_rates(old, history, source, inputs)
 
 
-def _with_quotes(old: Plan, new: Catalogue, given: Study, hold: Hold) -> Catalogue:
+def _with_quotes(old: Plan, new: Catalogue, store: Location) -> Catalogue:
     assert old.catalogue
-    store, study = hold.claim.store, old.study
+    study = old.study
     products = {*old.catalogue.chains["product"], *new.chains["product"]}
-    preference(
+    order = preference(
         f"{store}, with the new quotes,", sorted(products), [it for it in study.product if it in products]
     )
     if study.until and (last := new.chains["date"].max()) > pd.Timestamp(study.until):
@@ -199,7 +198,8 @@ def _with_quotes(old: Plan, new: Catalogue, given: Study, hold: Hold) -> Catalog
         )
     _warn_of_repeats(old.catalogue, new)
     try:
-        return extended(old.catalogue, new, given.revise)
+        days = study_days(study, old.history, new.chains)
+        return Merger(study.revise, order, partial(moved_expiries, days)).extended(old.catalogue, new)
     except Revised as difference:
         raise InputError(f"The store {store} was made from {difference}. {REVISE.strip()}") from None
 

@@ -37,6 +37,7 @@ class Origin:
     checks: pd.DataFrame
     hashes: Sequence[Mapping[str, str]]
     decided: Mapping[str, Mapping[str, str]]
+    rates_file: str | None = None
 
 
 @dataclass(frozen=True)
@@ -133,6 +134,7 @@ class Plan:
             "models": [model.record() for model in dict.fromkeys([*self.models, *self.fitted])],
             "simulated_paths": SAMPLERS[study.sampler](study.paths).paths if self.has_prices else 0,
             "inputs": list(self.origin.hashes),
+            "rates_file": self.origin.rates_file,
             "reading": self.origin.decided,
             "quotes": self.quote_counts,
             "quotes_since": f"{self.quotes_since:%Y-%m-%d}" if has_listings else None,

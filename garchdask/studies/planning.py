@@ -5,6 +5,7 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -131,7 +132,8 @@ def placed(chains: pd.DataFrame) -> pd.DataFrame:
 
 
 def _bare(study: Study, inputs: Inputs, history: History) -> Plan:
-    origin = Origin(inputs.findings(), inputs.hashes(), inputs.decisions())
+    rates_file = str(study.rate.absolute()) if isinstance(study.rate, Path) else None
+    origin = Origin(inputs.findings(), inputs.hashes(), inputs.decisions(), rates_file)
     return Plan(study, list(map(describe, study.definitions)), origin, history, history.dates[:0])
 
 

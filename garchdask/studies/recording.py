@@ -131,7 +131,7 @@ def bare_plan(store: Store, rates: pd.DataFrame | None) -> Plan:
     return Plan(
         study,
         [store.models[name] for name in store.names],
-        Origin(checks, attrs["inputs"], attrs.get("reading", {})),
+        Origin(checks, attrs["inputs"], attrs.get("reading", {}), attrs.get("rates_file")),
         history,
         store.whole("fits")["date"],
         skipped=frame_of(store.whole("skipped")) if store.has_prices else pd.DataFrame(),

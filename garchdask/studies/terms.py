@@ -120,8 +120,11 @@ def with_terms(
     close, quoted = history.closes.to_numpy()[position], chains["spot"].to_numpy()
     rate, dividend = chains["rate"], study.annual("dividend")
     if study.rate is not None or "rate" not in catalogue.columns:
-        # Only a chain from release 1 has a rate of its own then: the store didn't keep the whole curve.
-        rate = rate.where(rate.notna(), history.rates_on(position, (expiry - date) / DAY / 365))
+        curve, longest = (
+            history.rates_on(position, it) for it in ((expiry - date) / DAY / 365, np.full(len(date), 99))
+        )
+        # Only a chain from format 1 has a rate of its own then. It holds until that day's curve is known.
+        rate = rate.where(rate.notna() & (curve == longest) & (curve == history.daily_rates[position]), curve)
     if dividend is None and "dividend" not in catalogue.columns:
         dividend = 0.0
     chains = chains.assign(

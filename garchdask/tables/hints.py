@@ -15,7 +15,7 @@ DECIMALS = ("point", "comma")
 class Hints:
     """A study's files may differ, so a file that plainly says otherwise is read its own way.
 
-    The two units are those that were inferred for the files that a store already holds.
+    If the files are an addition to a store, the two units are those inferred for its earlier files.
     """
 
     date_order: str | None = None
@@ -25,6 +25,7 @@ class Hints:
     date_origin: str | None = None
     rate_unit: str | None = None
     dividend_unit: str | None = None
+    is_addition: bool = False
 
     def __post_init__(self) -> None:
         check_choice("date_order", self.date_order, DATE_ORDERS)

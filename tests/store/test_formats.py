@@ -78,6 +78,17 @@ def test_appending_to_a_store_of_format_1_migrates_it_and_keeps_its_numbers(tmp_
     xr.testing.assert_equal(after.prices.isel(expiry=-1), fresh.prices.isel(expiry=-1))
 
 
+def test_a_store_of_format_1_takes_an_old_day_again_whose_expiry_is_listed_for_saturday(tmp_path):
+    before = xr.open_zarr(store := unpacked("1", tmp_path), group="prices").compute()
+    quotes = pd.read_csv(tmp_path / "options.csv", parse_dates=["date", "expiry"])
+    quotes["expiry"] += pd.Timedelta(days=1)
+    xr.testing.assert_equal(gd.append(store, options=quotes).prices, before)
+    first = quotes[quotes["date"] == before["date"].min().to_numpy()].iloc[:1]
+    after = gd.append(store, options=first.assign(price=first["price"] + 1), revise=True).prices
+    assert float((after["market"] - before["market"]).sum()) == pytest.approx(1)
+    assert after["price"].count() == before["price"].count()
+
+
 def test_a_newer_format_is_refused_by_every_command_and_never_replaced(cli, tmp_path):
     root = (store := unpacked("1", tmp_path)) / "zarr.json"
     document = json.loads(root.read_text())

@@ -1,6 +1,7 @@
 """`append` needs only the new files, and ends where a fresh run on all of them does."""
 
 import logging
+from contextlib import chdir
 
 import pandas as pd
 import pytest
@@ -202,9 +203,10 @@ def test_yesterdays_quotes_under_todays_date_are_warned_of(as_of, day, out, capl
     )
 
 
-def test_the_stores_rate_file_is_read_again(as_of, day, market, out, tmp_path, is_fresh):
+def test_the_stores_rate_file_is_read_again_from_any_folder(as_of, day, market, out, tmp_path, is_fresh):
     market.rates[:"2020-09-14"].to_csv(rates := tmp_path / "rates.csv")
-    gd.run(as_of("2020-09-14", rate=rates), out=out)
+    with chdir(tmp_path):
+        gd.run(as_of("2020-09-14", rate="rates.csv"), out=out)
     market.rates[:"2020-09-15"].to_csv(rates)
     gd.append(out, **{**day("2020-09-15"), "rate": None})
     is_fresh(as_of("2020-09-15", rate=rates))
@@ -248,3 +250,48 @@ def test_a_cube_of_unrounded_strikes_is_warned_of(as_of, market, out, caplog):
     with caplog.at_level(logging.WARNING):
         gd.run(study, out=out)
     assert "--no-cube leaves it out" in caplog.text
+
+
+def test_a_corrected_rate_outlasts_the_old_file_and_deletes_no_other_day(
+    as_of, day, market, out, tmp_path, is_fresh
+):
+    (rates := market.rates[:"2020-09-15"].copy()).to_csv(tmp_path / "rates.csv")
+    gd.run(as_of("2020-09-14", rate=tmp_path / "rates.csv", models="bs"), out=out)
+    rates["2020-09-11"] = 0.03
+    gd.append(out, rate=rates[[rates.index[0], pd.Timestamp("2020-09-11")]], revise=True)
+    gd.append(out, **{**day("2020-09-15"), "rate": None})
+    is_fresh(as_of("2020-09-15", rate=rates, models="bs"))
+
+
+def test_rates_whose_file_is_gone_are_carried_forward_with_a_warning(as_of, day, out, caplog):
+    gd.run(as_of("2020-09-14", models="bs"), out=out)
+    gd.append(out, **{**day("2020-09-15"), "rate": None})
+    assert "rates end on 2020-09-14, and their file is not there" in caplog.text
+
+
+def test_a_correction_keeps_the_columns_that_it_lacks_and_a_whole_chain_withdraws_rows(as_of, out, is_fresh):
+    gd.run(study := as_of("2020-09-14", models="bs"), out=out)
+    quotes = study["options"].drop(study["options"].index[0])
+    quotes.loc[quotes.index[0], "price"] += 1
+    gd.append(out, options=quotes.drop(columns="volume"), revise=True)
+    is_fresh({**study, "options": quotes})
+
+
+def test_a_day_may_lack_a_product_and_a_chain_never_mixes_two(as_of, day, out, is_fresh):
+    study = as_of("2020-09-14", models="bs", product="SPX,SPXW")
+    old = study["options"].assign(
+        root=lambda it: (it["expiry"] < "2020-10").map({True: "SPXW", False: "SPX"})
+    )
+    gd.run(study, options=old, out=out)
+    new = day("2020-09-15")["options"].assign(root="SPXW")
+    rival = old.query("date > '2020-09-12' and root == 'SPX'").assign(
+        root="SPXW", strike=lambda it: it["strike"] + 5
+    )
+    gd.append(out, **{**day("2020-09-15"), "options": pd.concat([rival, new])}, revise=True)
+    is_fresh(as_of("2020-09-15", models="bs", product="SPX,SPXW", options=pd.concat([old, new])))
+
+
+def test_a_later_until_prices_the_quotes_that_the_store_has_kept(as_of, out, is_fresh):
+    gd.run(as_of("2020-09-15", models="bs", until="2020-09-11"), out=out)
+    gd.append(out, until="2020-09-15")
+    is_fresh(as_of("2020-09-15", models="bs"))

@@ -52,13 +52,13 @@ class QuoteCollector:
             }
         )
 
-    def frame(self, wanted: Sequence[str]) -> pd.DataFrame:
-        """The quotes of the `wanted` products, sorted by contract."""
+    def frame(self, wanted: Sequence[str], every: bool = True) -> pd.DataFrame:
+        """The quotes of the `wanted` products, sorted by contract. Unless `every` is needed, one will do."""
         if not self._pieces:
             raise InputError(f"{self._name} holds no options: no row has a strike and a call or put.")
         self._join()
         self._drop_expired()
-        self._choose_products(wanted)
+        self._choose_products(wanted if every else [it for it in wanted if it in self._products] or wanted)
         self._sort_without_repeats()
         columns, result = self._columns, {}
         for field in (*CONTRACT, *_FIGURES):
