@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garchdask.arrays import DAY
+from garchdask.exceptions import InputError
 from garchdask.market.chain import Chain, Terms, quote_grid
 from garchdask.market.forwards import carry_forward, parity_forward
 from garchdask.stages.ingest import day_path, quotes_between
@@ -39,13 +40,15 @@ class PlannedChain(NamedTuple):
 class KeptPrices(NamedTuple):
     """One chain's, in a stored date of `quotes`. `models` has each one's place there and here.
 
-    Those of the models at `looking_back` hold only if the earlier quotes are still what they were.
+    Those of the models at `looking_back` hold only if the earlier quotes are still what they were. That can't
+    be told of a chain that is inherited from format 1, whose inputs are known only in part.
     """
 
     day: Stored | Held
     term: int
     models: Sequence[tuple[int, int]]
-    looking_back: Sequence[int] = ()
+    looking_back: Sequence[int]
+    is_inherited: bool
 
 
 @dataclass(frozen=True)
@@ -80,9 +83,8 @@ def make_chains(day: DayChains, read: Reader) -> list[OpenChain]:
     for planned, sources in zip(day.chains, day.kept, strict=True):
         chain = made(planned)
         old = [chain_in(earlier[id(kept.day)], kept.term, chain.terms.strikes.size) for kept in sources]
-        if old:  # another processor may round the forward differently, and all prices must share one
-            terms = replace(chain.terms, forward=old[0]["forward"].item())
-            chain = replace(chain, terms=terms, forward_source=old[0]["forward_source"].item())
+        if old:
+            chain = _with_kept_forward(chain, old[0], sources[0].is_inherited)
         found.append(
             opened := OpenChain(chain, _values(day.layout, chain), np.ones(day.layout.sizes["model"], bool))
         )
@@ -113,6 +115,19 @@ def earlier_hash(chain: Chain) -> int:
     return chain.previous.calibration_hash if chain.previous else 0
 
 
+def _with_kept_forward(chain: Chain, old: Arrays, is_inherited: bool) -> Chain:
+    """Another processor may round it differently, and all of a chain's prices must share one."""
+    then, now = old["forward"].item(), chain.terms.forward
+    if not (is_inherited or math.isclose(then, now, rel_tol=1e-9)):
+        raise InputError(
+            f"The store was made from other inputs: on {chain.date} for the expiry {chain.expiry}, "
+            f"forward is {then:.12g} there and {now:.12g} here. If that is a correction, add --revise."
+        )
+    return replace(
+        chain, terms=replace(chain.terms, forward=then), forward_source=old["forward_source"].item()
+    )
+
+
 def _values(layout: Layout, chain: Chain) -> Arrays:
     terms, values = chain.terms, {}
     for name in layout.in_blocks:
@@ -131,7 +146,8 @@ def _values(layout: Layout, chain: Chain) -> Arrays:
 def _keep(opened: OpenChain, kept: KeptPrices, old: Arrays) -> None:
     names = [name for name in old if name in opened.values and "model" in GROUPS["quotes"][name].dims]
     for there, here in kept.models:
-        if here not in kept.looking_back or old["calibration_source"][there] == earlier_hash(opened.chain):
+        is_checked = here in kept.looking_back and not kept.is_inherited
+        if not is_checked or old["calibration_source"][there] == earlier_hash(opened.chain):
             opened.lacking[here] = False
             for name in names:
                 opened.values[name][here] = old[name][there]

@@ -23,8 +23,6 @@ from garchdask.studies.plan import Plan
 from garchdask.studies.selection import SLACK, moved_expiries, study_days
 
 _NEVER = np.datetime64("9999-12-31")
-# A dividend that is worked out from a forward is no closer than this.
-DIVIDEND_ROUNDING = 1e-9
 REVISE = "If that is a correction, add --revise. "
 
 log = logging.getLogger(__name__)
@@ -141,7 +139,9 @@ class _Comparison:
         }
         changed["rate"] &= both["date"] <= self._rates_end
         changed["steps"] &= both["expiry"] <= self._history_end
-        changed["dividend"] = (both["dividend"] - both["dividend_now"]).abs() > DIVIDEND_ROUNDING
+        changed["dividend"] = (
+            ~both["inherited"] & (both["dividend"] != both["dividend_now"]) & both["dividend"].notna()
+        )
         for name, differs in changed.items():
             for _, chain in both[differs].iterrows():
                 which = f"{chain['date']:%Y-%m-%d} for the expiry {chain['expiry']:%Y-%m-%d}"

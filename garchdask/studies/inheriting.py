@@ -4,12 +4,14 @@ Such a store kept only the quotes that it priced. Its chains are marked as `inhe
 known of the quotes around them, and their dividend is what their forward implies.
 """
 
+import math
 from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from garchdask.market.forwards import parity_forward
 from garchdask.stages.ingest import day_path, summarised
 from garchdask.store.chains import quoted
 from garchdask.store.format1 import Format1
@@ -20,6 +22,8 @@ from garchdask.studies.plan import Plan
 from garchdask.studies.planning import COLUMNS, placed
 from garchdask.studies.recording import bare_plan
 
+# Of the forward by carry from that by parity, as a share, the smallest first.
+_SHIFTS = sorted(np.linspace(-0.02, 0.02, 401).tolist(), key=abs)
 _READ = ("strike", "market", "volume", "traded", "forward", "forward_source")
 
 
@@ -75,15 +79,13 @@ def _quotes(plan: Plan, columns: frozenset[str], chain: pd.Series, values: Array
     """The spot and the rate are the chain's own only where the history doesn't give them."""
     put, slot = np.nonzero(quoted(values))
     position = plan.history.dates.searchsorted(np.datetime64(chain.date, "D"))
-    years, has_carry = (chain.expiry - chain.date).days / 365, values["forward_source"] == "carry"
-    dividend = chain.rate - np.log(values["forward"] / chain.spot) / years
     constants = {
         "listed": np.datetime64(chain.expiry, "D"),
         "spot": np.nan if chain.spot == plan.history.closes.iloc[position] else chain.spot,
         "rate": np.nan
         if chain.rate == plan.history.daily_rates[position] and "rate" not in columns
         else chain.rate,
-        "dividend": dividend if has_carry and "dividend" in columns else np.nan,
+        "dividend": inferred_dividend(chain, values) if "dividend" in columns else np.nan,
     }
     figures = {"price": "market", "volume": "volume", "traded": "traded"} if columns else {}
     return {
@@ -92,6 +94,20 @@ def _quotes(plan: Plan, columns: frozenset[str], chain: pd.Series, values: Array
         "strike": values["strike"][slot],
         **{name: values[variable][put, slot] for name, variable in figures.items()},
     }
+
+
+def inferred_dividend(chain: pd.Series, values: Arrays) -> float:
+    """One that gives the stored forward.
+
+    By parity many do, since it only chooses the pairs near the money.
+    """
+    years, forward = (chain.expiry - chain.date).days / 365, float(values["forward"])
+    discount = math.exp(-chain.rate * years)
+    carries = (forward * (1 + shift) for shift in _SHIFTS if values["forward_source"] == "parity")
+    fitting = (
+        it for it in carries if parity_forward(values["strike"], values["market"], discount, it) == forward
+    )
+    return float(chain.rate - math.log(next(fitting, forward) / chain.spot) / years)
 
 
 def _skipped(plan: Plan, known: pd.DataFrame) -> list[pd.DataFrame]:

@@ -11,8 +11,9 @@ from garchdask.stages.chains import KeptPrices
 from garchdask.stages.fit import KeptFits
 from garchdask.store.ledger import Held, Stored
 from garchdask.store.reading import Store
-from garchdask.studies.differences import DIVIDEND_ROUNDING
 from garchdask.studies.plan import Plan
+
+_DIVIDEND_ROUNDING = 1e-9
 
 
 class Found(NamedTuple):
@@ -51,11 +52,10 @@ class Source:
         return KeptFits(block, row, self._fit_labels, [model.name for model in found.models])
 
     def kept_prices(self, found: Found, is_inherited: bool) -> KeptPrices:
-        """An inherited chain's earlier quotes are unknown, so they can't be found to have changed."""
         places = [(self._priced[it.name], self._plan.names.index(it.name)) for it in found.models]
         looking_back = [here for (_, here), it in zip(places, found.models, strict=True) if it.looks_back]
         return KeptPrices(
-            self._stored("quotes", found.position), found.term, places, () if is_inherited else looking_back
+            self._stored("quotes", found.position), found.term, places, looking_back, is_inherited
         )
 
     def _stored(self, group: str, position: int) -> Stored | Held:
@@ -106,8 +106,11 @@ class Source:
         rows = {key: row for row, key in enumerate(self._old.chain_keys.tolist())}
         row = np.array([rows.get(key, -1) for key in self._plan.chain_keys.tolist()])
         then, now = old["dividend"].to_numpy()[row], new["dividend"].to_numpy()
-        is_unknown = np.isnan(then) & (np.isnan(now) | old["inherited"].to_numpy()[row])
-        holds = (row >= 0) & (is_unknown | (np.abs(then - now) <= DIVIDEND_ROUNDING))
+        # A dividend that is only worked out from a forward gives way to the real one without repricing.
+        is_inferred = old["inherited"].to_numpy()[row] & (not self._plan.study.revise)
+        holds = (row >= 0) & (
+            is_inferred | np.isclose(then, now, rtol=0, atol=_DIVIDEND_ROUNDING, equal_nan=True)
+        )
         places = zip(
             old["position"].to_numpy()[row].tolist(), old["term"].to_numpy()[row].tolist(), strict=True
         )

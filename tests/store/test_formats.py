@@ -1,6 +1,7 @@
 """A store of each released format opens whole. `formats/` keeps one of each, made from synthetic data."""
 
 import json
+import math
 import shutil
 from pathlib import Path
 
@@ -10,7 +11,9 @@ import pytest
 import xarray as xr
 
 import garchdask as gd
+from garchdask.market.forwards import parity_forward
 from garchdask.store.schema import FORMAT_VERSION
+from garchdask.studies.inheriting import inferred_dividend
 from tests import tiers
 from tests.stores import files
 
@@ -87,6 +90,21 @@ def test_a_store_of_format_1_takes_an_old_day_again_whose_expiry_is_listed_for_s
     after = gd.append(store, options=first.assign(price=first["price"] + 1), revise=True).prices
     assert float((after["market"] - before["market"]).sum()) == pytest.approx(1)
     assert after["price"].count() == before["price"].count()
+
+
+def test_the_dividend_inferred_for_a_chain_of_format_1_gives_its_forward_again(data, tmp_path):
+    """The file has a dividend column, and parity gives most of these forwards."""
+    study = {"index": data / "spx/index.csv", "options": data / "spx/options_2008_2013.csv.gz", "days": "all"}
+    results = gd.run(study, since="2012-10-01", until="2012-10-26", models="bs", out=tmp_path / "s.zarr")
+    store = results.store()
+    chains = store.by_chain(["forward", "forward_source"])
+    assert (chains["forward_source"] == "parity").sum() > 20
+    for label, values in store.read_chains(chains, ["strike", "market", "forward", "forward_source"]):
+        chain = chains.loc[label]
+        years = (chain.expiry - chain.date).days / 365
+        carry = chain.spot * np.exp((chain.rate - inferred_dividend(chain, values)) * years)
+        again = parity_forward(values["strike"], values["market"], math.exp(-chain.rate * years), carry)
+        assert (again or carry) == pytest.approx(chain.forward, rel=1e-13)
 
 
 def test_a_newer_format_is_refused_by_every_command_and_never_replaced(cli, tmp_path):
