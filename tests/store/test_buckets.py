@@ -1,13 +1,16 @@
 """Stores on S3, which moto serves on loopback. No process here knows a real endpoint or key."""
 
 import os
+import shutil
 import sys
 import uuid
 
+import pandas as pd
 import pytest
 import xarray as xr
 
 import garchdask as gd
+from tests.kills import RELEASE_1
 from tests.processes import Processes, free_port, until
 from tests.stores import assert_identical
 
@@ -89,12 +92,36 @@ def test_a_store_in_a_bucket_is_extended_and_repaired(settings, results, out, s3
         gd.run(settings, out=out, seed=1)
     gd.run(settings, out=out)
     assert_identical(fetched(), results.path)
-    s3.pipe_file(s3.find(f"{out}/prices/price/c")[0], b"cut")
+    s3.pipe_file(s3.find(f"{out}/quotes/price/c")[0], b"cut")
     with pytest.raises(gd.InputError, match="is damaged"):
-        gd.open_results(out).errors()
+        gd.open_results(out).quotes["price"].compute()
     gd.run(settings, out=out)
     assert_identical(fetched(), results.path)
     assert s3.cat_file(f"{out}.notes") == b"mine"
+
+
+def test_a_store_in_a_bucket_is_appended_to(cluster, settings, out, s3, fetched, tmp_path):
+    quotes = pd.read_csv(settings["options"])
+    for name, rows in quotes.groupby((quotes["date"] > "2020-10-01").map({False: "old", True: "new"})):
+        rows.to_csv(tmp_path / f"{name}.csv", index=False)
+    for store, where in ((out, {"scheduler": cluster.address}), (tmp_path / "local.zarr", {})):
+        gd.run(settings, out=store, options=tmp_path / "old.csv", models="gjr-n,bs", **where)
+        gd.append(store, options=tmp_path / "new.csv", **where)
+    assert_identical(fetched(), tmp_path / "local.zarr")
+    assert (
+        gd.open_results(out)
+        .errors()
+        .equals(gd.run(settings, out=tmp_path / "all.zarr", models="gjr-n,bs").errors())
+    )
+
+
+def test_a_store_of_format_1_in_a_bucket_is_migrated(out, s3, fetched, tmp_path):
+    shutil.unpack_archive(RELEASE_1.with_name("1.zip"), tmp_path)
+    s3.put(str(local := tmp_path / "study.zarr"), out, recursive=True)
+    for store in (out, local):
+        gd.migrate(store)
+    assert gd.open_results(out).attrs["format_version"] == 2
+    assert_identical(fetched(), local)
 
 
 def test_a_prefix_that_is_not_a_store_is_never_replaced(settings, out, s3):
