@@ -15,6 +15,7 @@ def assert_same_numbers(part, whole):
     for group in ("prices", "fits"):
         own = getattr(part, group).compute()
         known = getattr(whole, group).compute().sel({dim: own[dim].to_numpy().tolist() for dim in ["model"]})
+        known = known[list(own)]  # `memory` is there only if a model needs it
         xr.testing.assert_equal(own, known.sel({dim: own.indexes[dim] for dim in own.dims if dim != "model"}))
 
 
