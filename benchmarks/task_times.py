@@ -12,7 +12,8 @@ import numpy as np
 from dask.sizeof import sizeof
 
 from benchmarks.dense import Panel
-from garchdask.engine.tasks import Destination, Graph, Key, Wave
+from garchdask.engine.graph import Graph, Key, Wave
+from garchdask.engine.tasks import Destination
 from garchdask.settings.workflows import load_study
 from garchdask.stages.price import SIMULATE
 from garchdask.stages.stage import Work
@@ -20,10 +21,10 @@ from garchdask.store.claims import Claim, claimed
 from garchdask.store.committing import write_files
 from garchdask.store.ledger import Reader
 from garchdask.store.locations import location_of
-from garchdask.studies.plan import Plan
-from garchdask.studies.planning import plan_study
-from garchdask.studies.recording import layouts_of
-from garchdask.studies.workload import Workload, block_keys
+from garchdask.studies.builds.workload import Workload, block_keys
+from garchdask.studies.plans.plan import Plan
+from garchdask.studies.plans.planning import plan_study
+from garchdask.studies.plans.recording import layouts_of
 
 SAMPLE_PATHS = 2**17
 # For so many threads, a graph takes every date apart into its smallest tasks.

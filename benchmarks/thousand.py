@@ -24,7 +24,7 @@ from benchmarks.sleepers import sleep
 from benchmarks.task_times import SAMPLE_PATHS, TaskTimes, destination_of, planned, work_of
 from garchdask.engine.cluster.connection import Connection
 from garchdask.engine.cluster.submitting import Submission
-from garchdask.engine.tasks import Graph, Wave
+from garchdask.engine.graph import Graph, Wave
 from garchdask.store.claims import claimed
 from garchdask.store.locations import location_of
 

@@ -25,7 +25,7 @@ CLIENT = """
 import signal, sys
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 from garchdask.cli.main import main
-from garchdask.studies import drafting
+from garchdask.studies.builds import drafting
 drafting.SAVE_SECONDS = 0
 sys.exit(main())
 """

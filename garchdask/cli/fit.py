@@ -27,7 +27,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     from garchdask.report.tables import write_table
     from garchdask.studies import run
-    from garchdask.studies.planning import plan_fits
+    from garchdask.studies.plans.planning import plan_fits
 
     with temporary_study(arguments) as study:
         results = run.execute(study, lambda study, _: plan_fits(study, arguments.every))

@@ -41,7 +41,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from garchdask.analysis.smiles import with_implied_volatility
     from garchdask.report.tables import write_table
     from garchdask.studies import run
-    from garchdask.studies.planning import plan_chain
+    from garchdask.studies.plans.planning import plan_chain
 
     strikes = [strike for group in arguments.strikes for strike in group]
     with temporary_study(arguments) as study:

@@ -12,8 +12,9 @@ from garchdask.engine.cluster.census import census_of
 from garchdask.engine.cluster.connecting import connected
 from garchdask.engine.cluster.connection import Connection
 from garchdask.engine.cluster.submitting import Submission
+from garchdask.engine.graph import Graph
 from garchdask.engine.progress import progress_bar
-from garchdask.engine.tasks import Destination, Graph, OutOfReach, Receipt
+from garchdask.engine.tasks import Destination, OutOfReach, Receipt
 from garchdask.settings.base import Settings
 from garchdask.stages.stage import Work
 from garchdask.store.committing import write_files

@@ -1,1 +1,1 @@
-"""Plan a study, find the blocks that its store lacks, have the engine compute them, and commit them."""
+"""The commands that make or change a store. Each makes a plan, and builds it."""

@@ -27,15 +27,15 @@ from garchdask.store.opening import open_store
 from garchdask.store.reading import Store, unfinished
 from garchdask.store.root import has_root
 from garchdask.store.schema import LEDGER, STUDY
-from garchdask.studies.catalogue import Catalogue
-from garchdask.studies.differences import REVISE
-from garchdask.studies.holding import Hold, held
-from garchdask.studies.merging import Merger, Revised
-from garchdask.studies.plan import Plan
-from garchdask.studies.planning import with_quotes
-from garchdask.studies.rate_updates import with_new_rates
-from garchdask.studies.selection import moved_expiries, study_days
-from garchdask.studies.survey import Survey, plan_of
+from garchdask.studies.builds.holding import Hold, held
+from garchdask.studies.builds.survey import Survey, plan_of
+from garchdask.studies.plans.catalogue import Catalogue
+from garchdask.studies.plans.differences import REVISE
+from garchdask.studies.plans.merging import Merger, Revised
+from garchdask.studies.plans.plan import Plan
+from garchdask.studies.plans.planning import with_quotes
+from garchdask.studies.plans.rate_updates import with_new_rates
+from garchdask.studies.plans.selection import moved_expiries, study_days
 from garchdask.studies.vix_saving import migrate_index
 from garchdask.tables.sources import name_of
 

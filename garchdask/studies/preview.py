@@ -6,18 +6,18 @@ from typing import Any
 import pandas as pd
 from dask.system import CPU_COUNT
 
+from garchdask.engine.graph import Graph
 from garchdask.engine.interruptions import explained
-from garchdask.engine.tasks import Graph
 from garchdask.settings.units import check_units
 from garchdask.settings.workflows import Source, load_study
 from garchdask.store.committing import check_destination
 from garchdask.store.locations import location_of
-from garchdask.studies.plan import Plan
-from garchdask.studies.planning import plan_study
-from garchdask.studies.recording import layouts_of
+from garchdask.studies.builds.survey import Survey
+from garchdask.studies.builds.workload import Workload, block_keys
+from garchdask.studies.plans.plan import Plan
+from garchdask.studies.plans.planning import plan_study
+from garchdask.studies.plans.recording import layouts_of
 from garchdask.studies.run import as_remembered
-from garchdask.studies.survey import Survey
-from garchdask.studies.workload import Workload, block_keys
 
 # Bytes after compression, as measured on real studies.
 _PER_PRICE, _PER_QUOTE, _PER_ESTIMATE, _PER_FIT, _PER_CLOSE, _PER_SUMS, _METADATA = (

@@ -13,11 +13,11 @@ from garchdask.settings.units import check_units
 from garchdask.settings.workflows import Source, load_study
 from garchdask.store.locations import Location, location_of
 from garchdask.store.root import root_attributes
-from garchdask.studies.holding import held
-from garchdask.studies.ingesting import Ingestion
-from garchdask.studies.plan import Plan
-from garchdask.studies.planning import plan_study
-from garchdask.studies.survey import Survey
+from garchdask.studies.builds.holding import held
+from garchdask.studies.builds.survey import Survey
+from garchdask.studies.plans.ingesting import Ingestion
+from garchdask.studies.plans.plan import Plan
+from garchdask.studies.plans.planning import plan_study
 
 
 def run(study: Source = None, client: Client | None = None, **settings: Any) -> Results:

@@ -23,8 +23,8 @@ from garchdask.store.committing import check_destination
 from garchdask.store.layout import layout_for
 from garchdask.store.locations import location_of
 from garchdask.store.schema import VIX, Arrays
-from garchdask.studies.provenance import provenance
-from garchdask.studies.summary import recorded_warnings
+from garchdask.studies.builds.provenance import provenance
+from garchdask.studies.builds.summary import recorded_warnings
 from garchdask.studies.vix_saving import save
 
 _SECONDS_A_TERM = 2e-3

@@ -17,7 +17,7 @@ from garchdask.store.opening import DRAFT, draft_names
 from garchdask.store.reading import Store
 from garchdask.store.root import root_attributes
 from garchdask.store.schema import DECLARING, RUN_FOLDER, VIX, Arrays
-from garchdask.studies.drafting import Draft
+from garchdask.studies.builds.drafting import Draft
 
 
 def save(store: Location, groups: Mapping[str, Arrays], results: VixResults, overwrite: bool) -> None:

@@ -5,13 +5,13 @@ from distributed import Client, SchedulerPlugin, get_task_stream
 
 import garchdask as gd
 from garchdask.engine.cluster.connecting import local_cluster
+from garchdask.engine.graph import Graph
 from garchdask.engine.running import Engine
-from garchdask.engine.tasks import Graph
 from garchdask.estimation.diagnostics import diagnose
 from garchdask.stages.stage import Job, Output, Stage, Work, independent
-from garchdask.studies.planning import plan_study
-from garchdask.studies.recording import layouts_of
-from garchdask.studies.workload import Workload, block_keys
+from garchdask.studies.builds.workload import Workload, block_keys
+from garchdask.studies.plans.planning import plan_study
+from garchdask.studies.plans.recording import layouts_of
 from tests.processes import until
 from tests.stores import assert_same_groups
 
@@ -76,8 +76,8 @@ def test_waves_keep_the_graph_small_and_repeat_no_fit(daily, undisturbed, tmp_pa
         def update_graph(self, scheduler, **_):
             sizes.append(sum(task.state not in ("memory", "released") for task in scheduler.tasks.values()))
 
-    monkeypatch.setattr("garchdask.studies.recording.BLOCK_DATES", 4)
-    monkeypatch.setattr("garchdask.engine.tasks.WAVE_TASKS", 2)
+    monkeypatch.setattr("garchdask.studies.plans.recording.BLOCK_DATES", 4)
+    monkeypatch.setattr("garchdask.engine.graph.WAVE_TASKS", 2)
     monkeypatch.setattr("garchdask.engine.cluster.submitting.WAVE_TASKS", 4)
     monkeypatch.setattr("garchdask.engine.cluster.submitting._TASKS_PER_THREAD", 2)
     monkeypatch.setattr("garchdask.stages.fit.diagnose", lambda fit: fitted.append(fit) or diagnose(fit))

@@ -1,7 +1,7 @@
 """The chains of a plan, as the workers make them."""
 
 from garchdask.stages.chains import chain_of
-from garchdask.studies.terms import planned_chains
+from garchdask.studies.plans.terms import planned_chains
 
 
 def chains_of(plan):

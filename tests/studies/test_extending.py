@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import garchdask as gd
-from garchdask.studies import provenance
-from garchdask.studies.drafting import Draft
+from garchdask.studies.builds import provenance
+from garchdask.studies.builds.drafting import Draft
 from tests import tiers
 from tests.stores import assert_identical, assert_same_groups, files
 
@@ -114,7 +114,7 @@ def test_a_date_nearer_to_the_distance_replaces_the_one_that_stood_in(extend, as
 def test_an_interrupted_extension_is_kept_when_yet_more_is_added(extend, as_of, out, monkeypatch):
     gd.run(as_of("2020-09-14"), out=out)
     with monkeypatch.context() as patch:
-        patch.setattr("garchdask.studies.drafting.Draft.commit", lambda *_: 1 / 0)
+        patch.setattr("garchdask.studies.builds.drafting.Draft.commit", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             gd.run(as_of("2020-09-15"), out=out)
     assert gd.open_results(out).fits.sizes["date"] == 3
@@ -186,7 +186,7 @@ def test_a_routine_update_leaves_an_interrupted_extension_to_be_finished_later(
 ):
     gd.run(as_of("2020-09-14", models="bs"), out=out)
     with monkeypatch.context() as patch:
-        patch.setattr("garchdask.studies.drafting.Draft.commit", lambda *_: 1 / 0)
+        patch.setattr("garchdask.studies.builds.drafting.Draft.commit", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             gd.run(as_of("2020-09-14"), out=out)
     gd.run(as_of("2020-09-15", models="bs"), out=out)

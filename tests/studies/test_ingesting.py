@@ -12,7 +12,7 @@ from tests.stores import assert_identical, root
 def readings(monkeypatch):
     """The number of files in each reading."""
     counts, read = [], Inputs.quotes
-    monkeypatch.setattr("garchdask.studies.ingesting.PACK_BYTES", 3000)
+    monkeypatch.setattr("garchdask.studies.plans.ingesting.PACK_BYTES", 3000)
     monkeypatch.setattr(
         Inputs, "quotes", lambda it, files, closes: counts.append(len(files)) or read(it, files, closes)
     )

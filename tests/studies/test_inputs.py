@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import garchdask as gd
-from garchdask.studies.planning import plan_study
+from garchdask.studies.plans.planning import plan_study
 from tests import synthetic
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from garchdask import InputError, Study, run
-from garchdask.studies.planning import plan_fits, plan_study
+from garchdask.studies.plans.planning import plan_fits, plan_study
 from tests import synthetic
 from tests.studies.planned import chains_of
 

@@ -3,7 +3,7 @@ import pytest
 
 from garchdask import InputError, Study
 from garchdask.market.history import History
-from garchdask.studies.selection import choose_chains, moved_expiries, study_days
+from garchdask.studies.plans.selection import choose_chains, moved_expiries, study_days
 
 # Friday 2020-04-10 was Good Friday.
 OPEN = pd.bdate_range("2020-01-01", "2020-12-31").drop(pd.Timestamp("2020-04-10"))

@@ -14,7 +14,8 @@ from garchdask.engine.cluster.census import census_of
 from garchdask.engine.cluster.connection import Connection, out_of_memory
 from garchdask.engine.cluster.timeouts import SchedulerLost, ask
 from garchdask.engine.cluster.versions import cannot_load
-from garchdask.engine.tasks import WAVE_TASKS, Key, Outcome, Wave
+from garchdask.engine.graph import WAVE_TASKS, Key, Wave
+from garchdask.engine.tasks import Outcome
 from garchdask.exceptions import RunStopped
 
 # Enough to keep a worker busy while the client prepares the next wave.

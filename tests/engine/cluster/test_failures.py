@@ -11,7 +11,7 @@ from distributed import Client
 
 import garchdask as gd
 from garchdask.engine.cluster import timeouts
-from garchdask.studies.drafting import Draft
+from garchdask.studies.builds.drafting import Draft
 from tests.processes import until
 from tests.stores import assert_identical, chains_done, chunks, files, root
 

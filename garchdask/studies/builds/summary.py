@@ -15,12 +15,12 @@ from garchdask.pricing.local.calibration import STOPPED
 from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD
 from garchdask.store.format2 import Format2, block_name
 from garchdask.store.ledger import Ledger
-from garchdask.studies import plan_warnings
-from garchdask.studies.plan import Plan
-from garchdask.studies.quote_counts import left_out_sentence
-from garchdask.studies.survey import Survey
-from garchdask.studies.terms import EXPIRING
-from garchdask.studies.workload import Workload
+from garchdask.studies.builds.survey import Survey
+from garchdask.studies.builds.workload import Workload
+from garchdask.studies.plans import plan_warnings
+from garchdask.studies.plans.plan import Plan
+from garchdask.studies.plans.quote_counts import left_out_sentence
+from garchdask.studies.plans.terms import EXPIRING
 from garchdask.wording import counted
 
 _TROUBLES = {

@@ -19,8 +19,8 @@ from garchdask.exceptions import InputError
 from garchdask.market.calendar import trading_days
 from garchdask.settings.effects import CALIBRATING, METHOD, READING, comparable
 from garchdask.store.locations import Location
-from garchdask.studies.plan import Plan
-from garchdask.studies.selection import SLACK, moved_expiries, study_days
+from garchdask.studies.plans.plan import Plan
+from garchdask.studies.plans.selection import SLACK, moved_expiries, study_days
 
 _NEVER = np.datetime64("9999-12-31")
 REVISE = "If that is a correction, add --revise. "

@@ -14,7 +14,7 @@ from garchdask.stages.ingest import CONTRACT, day_path, first_dates, summarised
 from garchdask.store.ledger import digest_of
 from garchdask.store.schema import Arrays
 from garchdask.store.tables import days_of, frame_of, packed
-from garchdask.studies.catalogue import Catalogue, in_order
+from garchdask.studies.plans.catalogue import Catalogue, in_order
 
 log = logging.getLogger(__name__)
 

@@ -14,12 +14,12 @@ from garchdask.store.opening import ANEW, DRAFT, declared, draft_names, drafts
 from garchdask.store.reading import Store
 from garchdask.store.root import root_attributes
 from garchdask.store.schema import RUN_FOLDER, STUDY
-from garchdask.studies.differences import check_successor
-from garchdask.studies.inheriting import inherited_plan
-from garchdask.studies.kept import Source
-from garchdask.studies.plan import Plan
-from garchdask.studies.provenance import made_here
-from garchdask.studies.recording import layouts_of, recorded_plan
+from garchdask.studies.builds.kept import Source
+from garchdask.studies.builds.provenance import made_here
+from garchdask.studies.plans.differences import check_successor
+from garchdask.studies.plans.inheriting import inherited_plan
+from garchdask.studies.plans.plan import Plan
+from garchdask.studies.plans.recording import layouts_of, recorded_plan
 from garchdask.wording import counted
 
 log = logging.getLogger(__name__)

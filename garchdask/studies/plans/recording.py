@@ -22,8 +22,8 @@ from garchdask.store.layout import Files, Layout, layout_for
 from garchdask.store.reading import Store
 from garchdask.store.schema import FIGURES, GROUPS, Arrays, optional_variables
 from garchdask.store.tables import days_of, frame_of, packed, table_path
-from garchdask.studies.catalogue import Catalogue
-from garchdask.studies.plan import Origin, Plan
+from garchdask.studies.plans.catalogue import Catalogue
+from garchdask.studies.plans.plan import Origin, Plan
 
 # Of `fits`. A chunk of `quotes` is one date, so that a new date changes no old chunk.
 BLOCK_DATES = 32

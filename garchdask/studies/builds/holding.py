@@ -13,10 +13,10 @@ from garchdask.store.claims import Claim, claimed
 from garchdask.store.ledger import Reader
 from garchdask.store.locations import Location
 from garchdask.store.schema import RUN_FOLDER
-from garchdask.studies.building import Build
-from garchdask.studies.ingesting import Ingestion
-from garchdask.studies.summary import check_strictly, recorded_warnings
-from garchdask.studies.survey import Survey
+from garchdask.studies.builds.building import Build
+from garchdask.studies.builds.summary import check_strictly, recorded_warnings
+from garchdask.studies.builds.survey import Survey
+from garchdask.studies.plans.ingesting import Ingestion
 
 
 @dataclass(frozen=True)

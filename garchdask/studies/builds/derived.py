@@ -18,8 +18,8 @@ from garchdask.store.format2 import Format2, block_name
 from garchdask.store.layout import Layout, layout_for
 from garchdask.store.ledger import Stored, key_of
 from garchdask.store.tables import table_path
-from garchdask.studies.plan import Plan
-from garchdask.studies.recording import BLOCK_DATES, labels_of
+from garchdask.studies.plans.plan import Plan
+from garchdask.studies.plans.recording import BLOCK_DATES, labels_of
 
 _PLACE = ["expiry", "days", "position", "term", "strikes"]
 

@@ -9,7 +9,7 @@ import pandas as pd
 from garchdask.exceptions import InputError
 from garchdask.market.history import History
 from garchdask.stages.inputs import Inputs
-from garchdask.studies.plan import Plan
+from garchdask.studies.plans.plan import Plan
 from garchdask.tables.sources import Source, name_of
 
 log = logging.getLogger(__name__)

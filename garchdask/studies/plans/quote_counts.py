@@ -7,8 +7,8 @@ import pandas as pd
 
 from garchdask.settings.study import Study
 from garchdask.store.schema import PRICED
-from garchdask.studies.catalogue import Catalogue
-from garchdask.studies.selection import is_covered
+from garchdask.studies.plans.catalogue import Catalogue
+from garchdask.studies.plans.selection import is_covered
 from garchdask.wording import counted
 
 

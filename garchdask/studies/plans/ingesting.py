@@ -15,7 +15,7 @@ from garchdask.stages.stage import Job, independent, packs
 from garchdask.store.layout import Files
 from garchdask.store.ledger import Reader
 from garchdask.store.locations import location_of
-from garchdask.studies.catalogue import Catalogue, catalogue_of, digests_of
+from garchdask.studies.plans.catalogue import Catalogue, catalogue_of, digests_of
 from garchdask.tables.journal import Journal
 from garchdask.tables.sources import Source, expanded
 

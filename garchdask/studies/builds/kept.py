@@ -11,7 +11,7 @@ from garchdask.stages.chains import KeptPrices
 from garchdask.stages.fit import KeptFits
 from garchdask.store.ledger import Held, Stored
 from garchdask.store.reading import Store
-from garchdask.studies.plan import Plan
+from garchdask.studies.plans.plan import Plan
 
 _DIVIDEND_ROUNDING = 1e-9
 

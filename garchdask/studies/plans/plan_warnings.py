@@ -10,7 +10,7 @@ from garchdask.arrays import DAY, Dates
 from garchdask.market.checks.series import IMPLAUSIBLE_RETURN
 from garchdask.market.history import History
 from garchdask.settings.study import Study
-from garchdask.studies.selection import LONGEST_CLOSURE
+from garchdask.studies.plans.selection import LONGEST_CLOSURE
 
 # The daily S&P 500 study has 23 million cells, and its chains use 6% of its 247 strikes.
 _COSTLY_CELLS, _MANY_STRIKES, _SPARSE = 10**8, 150, 0.04

@@ -27,10 +27,10 @@ from garchdask.store.format2 import block_name
 from garchdask.store.layout import Layout
 from garchdask.store.ledger import key_of
 from garchdask.store.schema import Region
-from garchdask.studies.kept import Kept, Source, kept_among
-from garchdask.studies.plan import PREVIOUS, Plan
-from garchdask.studies.recording import labels_of
-from garchdask.studies.terms import planned_chains
+from garchdask.studies.builds.kept import Kept, Source, kept_among
+from garchdask.studies.plans.plan import PREVIOUS, Plan
+from garchdask.studies.plans.recording import labels_of
+from garchdask.studies.plans.terms import planned_chains
 
 
 def block_keys(plan: Plan, layouts: Mapping[str, Layout]) -> dict[str, str]:

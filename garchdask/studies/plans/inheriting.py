@@ -17,10 +17,10 @@ from garchdask.store.chains import quoted
 from garchdask.store.format1 import Format1
 from garchdask.store.schema import PRICED, Arrays
 from garchdask.store.tables import days_of, frame_of, packed
-from garchdask.studies.catalogue import CHAIN, Catalogue, digests_of
-from garchdask.studies.plan import Plan
-from garchdask.studies.planning import COLUMNS, placed
-from garchdask.studies.recording import bare_plan
+from garchdask.studies.plans.catalogue import CHAIN, Catalogue, digests_of
+from garchdask.studies.plans.plan import Plan
+from garchdask.studies.plans.planning import COLUMNS, placed
+from garchdask.studies.plans.recording import bare_plan
 
 # Of the forward by carry from that by parity, as a share, the smallest first.
 _SHIFTS = sorted(np.linspace(-0.02, 0.02, 401).tolist(), key=abs)

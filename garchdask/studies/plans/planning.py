@@ -21,13 +21,13 @@ from garchdask.stages.calibrate import CALIBRATE
 from garchdask.stages.chains import PlannedChain
 from garchdask.stages.inputs import Inputs
 from garchdask.store.tables import days_of
-from garchdask.studies import plan_warnings
-from garchdask.studies.catalogue import Catalogue
-from garchdask.studies.ingesting import Ingestion
-from garchdask.studies.plan import PREVIOUS, Origin, Plan
-from garchdask.studies.quote_counts import count_quotes
-from garchdask.studies.selection import LONGEST_CLOSURE, choose_chains, moved_expiries, study_days
-from garchdask.studies.terms import Verdicts, by_trading_day, window_checks, with_terms
+from garchdask.studies.plans import plan_warnings
+from garchdask.studies.plans.catalogue import Catalogue
+from garchdask.studies.plans.ingesting import Ingestion
+from garchdask.studies.plans.plan import PREVIOUS, Origin, Plan
+from garchdask.studies.plans.quote_counts import count_quotes
+from garchdask.studies.plans.selection import LONGEST_CLOSURE, choose_chains, moved_expiries, study_days
+from garchdask.studies.plans.terms import Verdicts, by_trading_day, window_checks, with_terms
 from garchdask.tables.journal import Journal
 
 _FRIDAYS = {"second-friday": 2, "third-friday": 3}

@@ -20,11 +20,12 @@ from garchdask.store.format1 import Format1
 from garchdask.store.format2 import block_name
 from garchdask.store.layout import layout_for
 from garchdask.store.ledger import Block, Damaged, Ledger, key_of
-from garchdask.studies import derived, plan_warnings, recording, summary
-from garchdask.studies.drafting import Draft
-from garchdask.studies.provenance import provenance, warn_of_processors
-from garchdask.studies.survey import Survey
-from garchdask.studies.workload import Workload, block_keys
+from garchdask.studies.builds import derived, summary
+from garchdask.studies.builds.drafting import Draft
+from garchdask.studies.builds.provenance import provenance, warn_of_processors
+from garchdask.studies.builds.survey import Survey
+from garchdask.studies.builds.workload import Workload, block_keys
+from garchdask.studies.plans import plan_warnings, recording
 
 _REPORT_SECONDS = 60
 

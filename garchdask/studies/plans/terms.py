@@ -18,8 +18,8 @@ from garchdask.settings.study import Study
 from garchdask.stages.chains import PlannedChain, chain_of
 from garchdask.stages.ingest import ChainSummary, quotes_between, summary_of
 from garchdask.store.tables import days_of
-from garchdask.studies.catalogue import Catalogue
-from garchdask.studies.selection import LONGEST_CLOSURE, moved_expiries
+from garchdask.studies.plans.catalogue import Catalogue
+from garchdask.studies.plans.selection import LONGEST_CLOSURE, moved_expiries
 
 EXPIRING = "no time left to expiry"
 # Beyond this, the quotes are of another index or in another unit.

@@ -1,0 +1,175 @@
+"""Pack jobs into Dask tasks.
+
+Packing decides only where and when a job runs, so it can't change a result.
+"""
+
+import operator
+import pickle
+import uuid
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from dask.task_spec import Task, TaskRef
+
+from garchdask.engine.cluster.versions import checked, own_versions
+from garchdask.engine.tasks import Destination, Outcome, Step, run_steps
+from garchdask.stages.stage import Batch, Job, Unit, Work, packs
+
+Key = tuple[str, int]
+
+WAVE_TASKS = 32
+# Dask spends about 4 ms on a task, and an interrupted run loses those that are running.
+SHORTEST_TASK, LONGEST_TASK = 0.1, 8.0
+# A task is this share of each thread's remaining work. So tasks shrink, and all workers end together.
+_SHARE = 1 / 4
+# A task may spend this much of its time on repeating jobs, so as to need no other task.
+_REPEATED_SHARE = 0.1
+
+
+@dataclass
+class Wave:
+    """The part of a graph that is sent at once. `seconds` is each task's rough cost.
+
+    The results of the `reported` tasks are outcomes for the client.
+    """
+
+    tasks: dict[Key, Task] = field(default_factory=dict)
+    seconds: dict[Key, float] = field(default_factory=dict)
+    reported: set[Key] = field(default_factory=set)
+
+
+class Graph:
+    """The tasks for some work, without what is `done`.
+
+    If `carrying`, each task holds the files that it reads.
+    """
+
+    def __init__(
+        self,
+        work: Work,
+        threads: int,
+        destination: Destination | None,
+        done: Collection[str] = (),
+        carrying: bool = False,
+    ) -> None:
+        self._work, self._threads, self._destination = work, max(1, threads), destination
+        self._done, self._carrying, self._left = done, carrying, work.seconds
+        # A scheduler shares results between equal keys, so each graph has its own.
+        self._name, self._count, self._wave = uuid.uuid4().hex, 0, Wave()
+
+    def waves(self) -> Iterator[Wave]:
+        for batch in self._work.batches(self._task_seconds):
+            self._add_batch(_undone(batch, self._done))
+            self._left -= sum(job.seconds for unit in batch for job in unit)
+            if len(self._wave.tasks) >= WAVE_TASKS:
+                wave, self._wave = self._wave, Wave()
+                yield wave
+        if self._wave.tasks:
+            yield self._wave
+
+    def _task_seconds(self) -> float:
+        shortest = min(SHORTEST_TASK, self._work.seconds / (2 * self._threads))  # to occupy every thread
+        return min(max(self._left * _SHARE / self._threads, shortest), LONGEST_TASK)
+
+    def _add_batch(self, batch: Batch) -> None:
+        tasks = list(_packed(batch, self._task_seconds()))
+        numbers = {job: n for n, job in enumerate(job for unit in batch for job in unit)}
+        homes = {job: t for t, jobs in enumerate(tasks) for job in jobs}
+        borrowed = [{need for job in jobs for need in job.needs} - set(jobs) for jobs in tasks]
+        shared = set().union(*borrowed)
+        keys = [self._key(max(jobs, key=lambda job: job.seconds).stage.name) for jobs in tasks]
+        for t, (key, jobs) in enumerate(zip(keys, tasks, strict=True)):
+            steps = [
+                Step(
+                    numbers[job],
+                    job.stage,
+                    job.argument,
+                    [(need.stage.name, numbers[need]) for need in job.needs],
+                    job.name,
+                    job.key,
+                    job in shared and homes[job] == t,
+                )
+                for job in jobs
+            ]
+            earlier = sorted({homes[need] for need in borrowed[t]})
+            self._add(
+                key, sum(job.seconds for job in jobs), self._sealed(steps, jobs), [keys[n] for n in earlier]
+            )
+            if any(job.name for job in jobs):
+                self._report(key, has_more=any(step.is_shared for step in steps))
+
+    def _sealed(self, steps: Sequence[Step], jobs: Sequence[Job]) -> Task:
+        """It is opened within the task, so that a worker without garchdask reports that instead of dying of
+        it.
+        """
+        destination, reads = self._destination, any(any(job.reads) for job in jobs)
+        if reads and destination and self._carrying:
+            files = {it for job in jobs for part in job.reads for it in part.items()}
+            carried = {digest: destination.reader(path, digest) for path, digest in files}
+            destination, reads = (
+                replace(destination, reader=replace(destination.reader, carried=carried)),
+                False,
+            )
+        return Task(
+            None,
+            pickle.loads,
+            pickle.dumps(partial(checked, own_versions(), partial(run_steps, steps, destination, reads))),
+        )
+
+    def _report(self, key: Key, has_more: bool) -> None:
+        """What other tasks need stays on the workers."""
+        if has_more:
+            whole, key = key, self._key("receipts")
+            self._add(key, 0.0, _receipts_of, [whole])
+        self._wave.reported.add(key)
+
+    def _key(self, stage: str) -> Key:
+        self._count += 1
+        return f"{stage}-{self._name}", self._count
+
+    def _add(self, key: Key, seconds: float, work: Any, earlier: Sequence[Key]) -> None:
+        self._wave.tasks[key] = Task(key, operator.call, work, *map(TaskRef, earlier))
+        self._wave.seconds[key] = seconds
+
+
+def _receipts_of(outcome: Outcome) -> Outcome:
+    return Outcome(outcome.receipts, {})
+
+
+def _undone(batch: Batch, done: Collection[str]) -> Batch:
+    """The named jobs that are not done, and those that they need."""
+    wanted = set[Job]()
+    for job in reversed([job for unit in batch for job in unit]):
+        if job in wanted or (job.name and job.name not in done):
+            wanted.update([job, *job.needs])
+    return [jobs for unit in batch if (jobs := [job for job in unit if job in wanted])]
+
+
+def _packed(batch: Batch, seconds: float) -> Iterator[Sequence[Job]]:
+    """Light units share a task. A heavy one is taken apart, and one that needs another's jobs goes alone."""
+    costs = [sum(job.seconds for job in unit) for unit in batch]
+    if batch and sum(costs) <= seconds:
+        yield [job for unit in batch for job in unit]
+        return
+    light = []
+    for unit, cost in zip(batch, costs, strict=True):
+        if cost > 2 * seconds:
+            yield from _taken_apart(unit, seconds)
+        elif {need for job in unit for need in job.needs} - set(unit):
+            yield unit
+        else:
+            light.append((unit, cost))
+    yield from ([job for unit in units for job in unit] for units, _ in packs(light, seconds))
+
+
+def _taken_apart(unit: Unit, seconds: float) -> Iterator[Sequence[Job]]:
+    """A task for each job, which repeats the cheap jobs that it needs.
+
+    Dask would queue all the tasks that share an input on the one worker that holds it.
+    """
+    cheap = {need for job in unit for need in job.needs if not need.needs and need in unit}
+    if sum(job.seconds for job in cheap) > _REPEATED_SHARE * seconds:
+        cheap = {job for job in cheap if not job.seconds}
+    return ([*(need for need in job.needs if need in cheap), job] for job in unit if job not in cheap)
