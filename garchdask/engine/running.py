@@ -3,14 +3,16 @@
 import logging
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import cached_property
 from typing import Any
 
+import psutil
+from dask.system import CPU_COUNT
 from distributed import Client
 
 from garchdask.engine.cluster.census import census_of
 from garchdask.engine.cluster.connecting import connected
 from garchdask.engine.cluster.connection import Connection
+from garchdask.engine.cluster.guard import is_our_command
 from garchdask.engine.cluster.submitting import Submission
 from garchdask.engine.graph import Graph
 from garchdask.engine.progress import progress_bar
@@ -18,6 +20,8 @@ from garchdask.engine.tasks import Destination, OutOfReach, Receipt
 from garchdask.settings.base import Settings
 from garchdask.stages.stage import Work
 from garchdask.store.committing import write_files
+
+_SECONDS_A_PROCESS, _BYTES_A_PROCESS = 15, 10**9
 
 log = logging.getLogger(__name__)
 
@@ -28,15 +32,22 @@ class Engine(ExitStack):
     def __init__(self, settings: Settings, client: Client | None) -> None:
         super().__init__()
         self._settings, self._client = settings, client
+        self._connection: Connection | None = None
         self._relaying = self._carrying = False
 
     @property
     def is_local(self) -> bool:
         return self._client is None and self._settings.is_local
 
-    @cached_property
-    def connection(self) -> Connection:
-        return self.enter_context(connected(self._settings, self._client))
+    def connect(self, work: Work) -> Connection:
+        """Local threads give way to processes for work that is long enough to repay their start."""
+        if self._repays_processes(work.seconds):
+            self.close()
+            self._settings = self._settings.model_copy(update={"processes": True})
+        if self._connection is None:
+            self._connection = self.enter_context(connected(self._settings, self._client))
+            self.callback(setattr, self, "_connection", None)
+        return self._connection
 
     def run(
         self,
@@ -46,7 +57,7 @@ class Engine(ExitStack):
         now_and_then: Callable[[], None] = lambda: None,
     ) -> None:
         """`record` gets each named job's receipt, once its files are written."""
-        connection, done = self.connection, set[str]()
+        connection, done = self.connect(work), set[str]()
 
         def attempt() -> None:
             graph = Graph(work, census_of(connection.client).threads, destination, done, self._carrying)
@@ -72,6 +83,16 @@ class Engine(ExitStack):
         found: dict[str, Any] = {}
         self.run(work, destination, lambda receipt: found.update({receipt.name: receipt.value}))
         return found
+
+    def _repays_processes(self, seconds: float) -> bool:
+        """Threads take turns at Python's share of the work. A user's script may not be safe for processes."""
+        workers, is_free = (
+            self._settings.workers or CPU_COUNT,
+            "processes" not in self._settings.model_fields_set,
+        )
+        is_long = workers > 1 and seconds > _SECONDS_A_PROCESS * workers
+        has_room = psutil.virtual_memory().available > _BYTES_A_PROCESS * workers
+        return self.is_local and is_free and is_long and has_room and is_our_command()
 
     def _relay(self, receipt: Receipt, destination: Destination | None) -> None:
         if receipt.unwritten and destination:

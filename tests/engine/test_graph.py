@@ -1,3 +1,4 @@
+import os
 from collections import Counter
 
 import pytest
@@ -90,3 +91,16 @@ def test_waves_keep_the_graph_small_and_repeat_no_fit(daily, undisturbed, tmp_pa
     assert max(sizes) < whole["tasks"] / 2
     assert len(fitted) == whole["fits"]
     assert_same_groups(tmp_path / "s.zarr", undisturbed)
+
+
+@pytest.mark.cluster
+@pytest.mark.parametrize(
+    ("is_ours", "given", "apart"), [(True, {}, True), (True, {"processes": False}, False), (False, {}, False)]
+)
+def test_the_command_line_gives_long_work_to_processes(monkeypatch, is_ours, given, apart):
+    monkeypatch.setattr("garchdask.engine.running.is_our_command", lambda: is_ours)
+    monkeypatch.setattr("garchdask.engine.running._BYTES_A_PROCESS", 1)
+    with Engine(gd.Study(workers=2, **given), None) as engine:
+        for seconds, expected in ((1.0, False), (100.0, apart)):
+            client = engine.connect(Work("", seconds, None)).client
+            assert (os.getpid() not in client.run(os.getpid).values()) == expected

@@ -6,6 +6,8 @@ must get through the script without beginning a run of its own.
 
 import multiprocessing
 import os
+import sys
+from pathlib import Path
 
 from distributed import Client
 from distributed.utils import get_mp_context
@@ -34,3 +36,10 @@ def _trial_gets_through() -> bool:
     trial.start()
     trial.join()
     return bool(trial.exitcode == _GOT_THROUGH)
+
+
+def is_our_command() -> bool:
+    """Whether this program is `garchdask` itself, which worker processes can safely import again."""
+    main = sys.modules["__main__"]
+    name = getattr(getattr(main, "__spec__", None), "name", None) or Path(getattr(main, "__file__", "")).stem
+    return name in ("garchdask", "garchdask.__main__")

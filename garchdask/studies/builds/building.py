@@ -141,7 +141,7 @@ class Build:
 
     def _run(self, work: Work) -> None:
         draft = self._draft
-        _ = self._engine.connection
+        self._engine.connect(work)
         if not self._has_begun:
             self._begin()
         try:
