@@ -63,7 +63,9 @@ class Graph:
         for batch in self._work.batches(self._task_seconds):
             self._add_batch(_undone(batch, self._done))
             self._left -= sum(job.seconds for unit in batch for job in unit)
-            if len(self._wave.tasks) >= WAVE_TASKS:
+            # Dask queues a kind of task only if there are over two for each thread. Otherwise, on a large
+            # cluster, it gives all those for which no worker is idle to a single one.
+            if len(self._wave.tasks) >= max(WAVE_TASKS, 2.2 * self._threads):
                 wave, self._wave = self._wave, Wave()
                 yield wave
         if self._wave.tasks:

@@ -249,10 +249,8 @@ class Workload:
         for term, (chain, kept) in enumerate(zip(chains, day.chains, strict=True)):
             if models := [model for model in self._code(kept.lacking) if model.simulated]:
                 shards = batches_of(sampler, chain.steps)
-                batches += [
-                    ((term, it), costs.simulating(models, sampler.paths_in(it) * chain.steps))
-                    for it in shards
-                ]
+                cost = costs.simulating(models, sampler.paths * chain.steps) / len(shards)
+                batches += [((term, it), cost) for it in shards]
         return (Job(SIMULATE, (self._draws, pack), cost, needs) for pack, cost in packs(batches, seconds))
 
     def _calibrations(self, day: Day, opened: Job, seconds: float) -> Iterator[Job]:
