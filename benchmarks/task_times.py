@@ -15,7 +15,7 @@ from benchmarks.dense import Panel
 from garchdask.engine.graph import Graph, Key, Wave
 from garchdask.engine.tasks import Destination
 from garchdask.settings.workflows import load_study
-from garchdask.stages.price import SIMULATE
+from garchdask.stages.price import PRICE, SIMULATE
 from garchdask.stages.stage import Work
 from garchdask.store.claims import Claim, claimed
 from garchdask.store.committing import write_files
@@ -74,13 +74,13 @@ class TaskTimes:
         return ", ".join(f"{stage} {it[1]:.3f} s (estimated {it[0]:.3f})" for stage, it in totals.items())
 
     def costs(self, wave: Wave) -> Iterator[tuple[Key, Cost]]:
-        dates = defaultdict(list)
+        dates = []
         for key, task in wave.tasks.items():
-            if stage_of(key) == SIMULATE.name:
-                dates[frozenset(task.dependencies)].append(key)
-            else:
+            if stage_of(key) != SIMULATE.name:
                 yield key, self.sample[stage_of(key)][0]
-        for keys in dates.values():
+            if stage_of(key) == PRICE.name:
+                dates.append(sorted(it for it in task.dependencies if stage_of(it) == SIMULATE.name))
+        for keys in dates:
             ends = np.cumsum([0, *(wave.seconds[key] for key in keys)])
             scale = ends[-1] / self._totals[0, -1]
             parts = [scale * np.diff(np.interp(ends / scale, self._totals[0], it)) for it in self._totals]
