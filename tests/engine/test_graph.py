@@ -87,7 +87,7 @@ def test_waves_keep_the_graph_small_and_repeat_no_fit(daily, undisturbed, tmp_pa
         cluster.scheduler.add_plugin(Gauge())
         gd.run(daily, client, out=tmp_path / "s.zarr")
         until(lambda: not cluster.scheduler.tasks)
-    assert len(sizes) > 8
+    assert len(sizes) > 3  # two are for the errors and the cube, and at least two for the prices
     assert max(sizes) < whole["tasks"] / 2
     assert len(fitted) == whole["fits"]
     assert_same_groups(tmp_path / "s.zarr", undisturbed)

@@ -26,7 +26,7 @@ def test_the_count_leaves_out_the_first_day_and_includes_the_last():
 
 @pytest.mark.parametrize(("last", "gap"), [("2019-04-18", 1), ("2019-04-19", 4), ("2019-04-23", 4)])
 def test_a_gap_that_a_span_ends_in_counts_in_full(last, gap):
-    assert EASTER.longest_gap(day("2019-04-17"), day(last)) == gap
+    assert [EASTER.has_gap(day("2019-04-17"), day(last), days) for days in (gap - 1, gap)] == [True, False]
 
 
 @pytest.mark.parametrize(

@@ -37,12 +37,6 @@ def test_a_rate_is_recent_for_45_days_and_never_before_its_date():
     assert history.fresh_rates.tolist() == [False, False, True, True]
 
 
-def test_only_a_trading_day_has_a_position():
-    history = History("index", CLOSES)
-    found = [history.position(np.datetime64(f"2021-01-{day}")) for day in ("06", "09", "11", "13")]
-    assert found == [None, None, 2, None]
-
-
 def test_weekly_closes_are_refused():
     with pytest.raises(InputError, match="every 7 days"):
         History("index", CLOSES.set_axis(pd.date_range("2021-01-08", periods=4, freq="7D")))

@@ -38,10 +38,11 @@ def short(command):
     return command.replace(cases.MARKET, "...")[:70]
 
 
-def assert_same_answers(script, tolerance):
+def assert_same_answers(script, tolerance, but=()):
     found = cases.queries(script, "study.zarr")
     for name, wanted in recorded()["answers"].items():
-        assert_same_table(found[name], wanted, tolerance)
+        if name not in but:
+            assert_same_table(found[name], wanted, tolerance)
 
 
 @pytest.mark.parametrize("store", cases.MAKING)
@@ -94,9 +95,11 @@ def test_a_kept_stores_report_has_the_parts_and_figures_of_release_1(only_read, 
     assert {name: found["tables"][name] for name in frozen} == {n: wanted["tables"][n] for n in frozen}
 
 
-def test_the_manuals_queries_give_release_1s_answers_on_its_store(only_read):
+def test_the_manuals_queries_give_release_1s_answers_on_its_store_once_migrated(copied):
+    """The rows of a large store now come from `quotes`, in another order. tests/test_pages.py checks those."""
+    cases.run("migrate study.zarr")
     page = Path(__file__).parents[2] / "docs/queries.md"
-    assert_same_answers(cases.python_of(page.read_text("utf-8")), READ)
+    assert_same_answers(cases.python_of(page.read_text("utf-8")), READ, but=["cheap"])
 
 
 def test_release_1s_queries_give_its_answers_on_a_store_made_today(remade):
