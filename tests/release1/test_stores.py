@@ -96,7 +96,7 @@ def test_a_kept_stores_report_has_the_parts_and_figures_of_release_1(only_read, 
 
 
 def test_the_manuals_queries_give_release_1s_answers_on_its_store_once_migrated(copied):
-    """The rows of a large store now come from `quotes`, in another order. tests/test_pages.py checks those."""
+    """The rows of a large store come from `quotes`, in another order. test_pages.py checks those."""
     cases.run("migrate study.zarr")
     page = Path(__file__).parents[2] / "docs/queries.md"
     assert_same_answers(cases.python_of(page.read_text("utf-8")), READ, but=["cheap"])
