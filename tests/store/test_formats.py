@@ -49,6 +49,7 @@ def test_a_kept_store_opens_whole(cli, tmp_path, name):
     assert files(store) == before
 
 
+@pytest.mark.exhaustive
 def test_a_kept_store_can_be_extended(tmp_path):
     before = xr.open_zarr(store := unpacked("1", tmp_path), group="prices")["price"].compute()
     after = gd.run(tmp_path / "study.toml", out=store, models="gjr-t,bs,garch-n").prices["price"]
@@ -81,6 +82,7 @@ def test_appending_to_a_store_of_format_1_migrates_it_and_keeps_its_numbers(tmp_
     xr.testing.assert_equal(after.prices.isel(expiry=-1), fresh.prices.isel(expiry=-1))
 
 
+@pytest.mark.exhaustive
 def test_a_store_of_format_1_takes_an_old_day_again_whose_expiry_is_listed_for_saturday(tmp_path):
     before = xr.open_zarr(store := unpacked("1", tmp_path), group="prices").compute()
     quotes = pd.read_csv(tmp_path / "options.csv", parse_dates=["date", "expiry"])

@@ -62,6 +62,7 @@ def test_the_same_day_twice_changes_nothing(as_of, day, out, computed):
     assert files(out) == before
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     "changes",
     tiers.first(1, [{"days": "30", "models": "bs,pbs"}, {"models": "figarch-n,lv2-prev", "truncation": 50}]),
@@ -74,6 +75,7 @@ def test_earlier_quotes_that_were_not_priced_still_serve(as_of, day, out, is_fre
     is_fresh(as_of("2020-09-16", **changes))
 
 
+@pytest.mark.exhaustive
 def test_a_day_with_more_expiries_and_strikes_than_a_chunk_holds_moves_no_old_cell(as_of, day, out, is_fresh):
     gd.run(as_of("2020-09-14", models="bs"), out=out, cube=False)
     old, new = files(out / "quotes"), day("2020-09-15")
@@ -92,6 +94,7 @@ def test_a_day_with_more_expiries_and_strikes_than_a_chunk_holds_moves_no_old_ce
     is_fresh({**study, "options": pd.concat([as_of("2020-09-14")["options"], new["options"]])})
 
 
+@pytest.mark.exhaustive
 def test_a_missed_day_can_be_put_in_later(as_of, day, out, computed, is_fresh):
     study = as_of("2020-09-15")
     gd.run(study, options=study["options"][study["options"]["date"] != "2020-09-11"], out=out)
@@ -99,6 +102,7 @@ def test_a_missed_day_can_be_put_in_later(as_of, day, out, computed, is_fresh):
     is_fresh(study)
 
 
+@pytest.mark.exhaustive
 def test_a_holiday_reprices_old_chains_without_their_files(as_of, day, market, out, is_fresh):
     gd.run(as_of("2020-09-14"), out=out)
     gd.append(out, **day("2020-09-16"))
@@ -121,6 +125,7 @@ def test_strict_fails_without_the_last_close_and_the_close_then_prices_that_day(
     is_fresh(as_of("2020-09-15", rate=0.02))
 
 
+@pytest.mark.exhaustive
 def test_strict_run_fails_for_a_new_chain_and_not_for_an_old_one(as_of, market, out):
     holed = market.closes.drop(pd.Timestamp("2020-09-11"))
     with pytest.raises(gd.RunStopped, match="2 new chains went unpriced"):
@@ -129,6 +134,7 @@ def test_strict_run_fails_for_a_new_chain_and_not_for_an_old_one(as_of, market, 
     assert len(gd.run(as_of("2020-09-15", index=holed[:"2020-09-15"]), out=out, strict=True).skipped) == 2
 
 
+@pytest.mark.exhaustive
 def test_strict_fails_for_a_model_whose_fit_failed(as_of, market, out):
     flat = market.closes[:"2020-09-14"].copy()
     flat["2019-01-01":] = flat["2020-09-14"]
@@ -154,6 +160,7 @@ def test_a_corrected_quote_is_refused_and_with_revise_reprices_only_its_chain(
     is_fresh({**study, "options": quotes})
 
 
+@pytest.mark.exhaustive
 def test_a_corrected_close_is_refused_and_with_revise_redoes_only_the_dates_from_it(
     as_of, out, computed, is_fresh
 ):
@@ -193,6 +200,7 @@ def test_a_new_file_is_read_as_the_earlier_ones_were(as_of, market, out, tmp_pat
     is_fresh({**study, "options": tmp_path / "all.csv"})
 
 
+@pytest.mark.exhaustive
 def test_yesterdays_quotes_under_todays_date_are_warned_of(as_of, day, out, caplog):
     gd.run(as_of("2020-09-14", models="bs"), out=out)
     stale = day("2020-09-14")["options"].assign(date=pd.Timestamp("2020-09-15"))
@@ -203,6 +211,7 @@ def test_yesterdays_quotes_under_todays_date_are_warned_of(as_of, day, out, capl
     )
 
 
+@pytest.mark.exhaustive
 def test_the_stores_rate_file_is_read_again_from_any_folder(as_of, day, market, out, tmp_path, is_fresh):
     market.rates[:"2020-09-14"].to_csv(rates := tmp_path / "rates.csv")
     with chdir(tmp_path):
@@ -242,6 +251,7 @@ def test_the_store_remembers_no_cube_and_the_cube_can_be_written_later(
     is_fresh(as_of("2020-09-15"))
 
 
+@pytest.mark.exhaustive
 def test_a_cube_of_unrounded_strikes_is_warned_of(as_of, market, out, caplog):
     study = as_of("2020-10-20", models="bs")
     study["options"] = study["options"].assign(
@@ -252,6 +262,7 @@ def test_a_cube_of_unrounded_strikes_is_warned_of(as_of, market, out, caplog):
     assert "--no-cube leaves it out" in caplog.text
 
 
+@pytest.mark.exhaustive
 def test_a_corrected_rate_outlasts_the_old_file_and_deletes_no_other_day(
     as_of, day, market, out, tmp_path, is_fresh
 ):
@@ -263,12 +274,14 @@ def test_a_corrected_rate_outlasts_the_old_file_and_deletes_no_other_day(
     is_fresh(as_of("2020-09-15", rate=rates, models="bs"))
 
 
+@pytest.mark.exhaustive
 def test_rates_whose_file_is_gone_are_carried_forward_with_a_warning(as_of, day, out, caplog):
     gd.run(as_of("2020-09-14", models="bs"), out=out)
     gd.append(out, **{**day("2020-09-15"), "rate": None})
     assert "rates end on 2020-09-14, and their file is not there" in caplog.text
 
 
+@pytest.mark.exhaustive
 def test_a_correction_keeps_the_columns_that_it_lacks_and_a_whole_chain_withdraws_rows(as_of, out, is_fresh):
     gd.run(study := as_of("2020-09-14", models="bs"), out=out)
     quotes = study["options"].drop(study["options"].index[0])
@@ -277,6 +290,7 @@ def test_a_correction_keeps_the_columns_that_it_lacks_and_a_whole_chain_withdraw
     is_fresh({**study, "options": quotes})
 
 
+@pytest.mark.exhaustive
 def test_a_day_may_lack_a_product_and_a_chain_never_mixes_two(as_of, day, out, is_fresh):
     study = as_of("2020-09-14", models="bs", product="SPX,SPXW")
     old = study["options"].assign(
@@ -291,6 +305,7 @@ def test_a_day_may_lack_a_product_and_a_chain_never_mixes_two(as_of, day, out, i
     is_fresh(as_of("2020-09-15", models="bs", product="SPX,SPXW", options=pd.concat([old, new])))
 
 
+@pytest.mark.exhaustive
 def test_a_later_until_prices_the_quotes_that_the_store_has_kept(as_of, out, is_fresh):
     gd.run(as_of("2020-09-15", models="bs", until="2020-09-11"), out=out)
     gd.append(out, until="2020-09-15")

@@ -47,6 +47,7 @@ def test_a_daily_update_computes_one_day(extend, as_of):
     assert extend(as_of("2020-09-14"), as_of("2020-09-15")) == (["gjr-t", "bs"], [1, 1])
 
 
+@pytest.mark.exhaustive
 def test_an_update_that_brings_a_new_expiry_and_new_strikes_computes_only_its_days(extend, as_of, market):
     fits, chains = extend(as_of("2020-09-18"), as_of("2020-10-21"))
     new = market.quotes[market.quotes["date"].between("2020-09-19", "2020-10-21")]
@@ -78,6 +79,7 @@ def test_a_new_model_alone_is_fitted_and_priced(extend, as_of, sampler):
     assert extend(first, {**first, "models": "bs,egarch-n,gjr-t"}) == (["egarch-n"] * 3, [1] * 6)
 
 
+@pytest.mark.exhaustive
 def test_models_that_start_from_each_other_or_need_their_past_are_added_exactly(extend, as_of):
     first = as_of("2020-09-10", models="figarch-n,sv,hn", truncation=50)
     second = as_of("2020-09-11", models="figarch-n,figarch-t,sv,hn", truncation=50)

@@ -33,12 +33,14 @@ def test_daily_files_are_read_in_packs(settings, results, tmp_path, readings):
     assert len(root(out)["inputs"]) == 9
 
 
+@pytest.mark.exhaustive
 def test_files_that_share_dates_are_read_together(settings, results, tmp_path, readings):
     gd.run(settings, options=split(settings, tmp_path / "kinds", "kind"), out=(out := tmp_path / "s.zarr"))
     assert readings == [1, 1, 2]
     assert_identical(out, results.path)
 
 
+@pytest.mark.exhaustive
 def test_packs_that_disagree_on_a_unit_are_refused_and_nothing_is_left(settings, tmp_path, readings):
     files = sorted(split(settings, tmp_path / "days", "date").iterdir())
     for file in files:
