@@ -86,10 +86,8 @@ class Engine(ExitStack):
 
     def _repays_processes(self, seconds: float) -> bool:
         """Threads take turns at Python's share of the work. A user's script may not be safe for processes."""
-        workers, is_free = (
-            self._settings.workers or CPU_COUNT,
-            "processes" not in self._settings.model_fields_set,
-        )
+        workers = self._settings.workers or CPU_COUNT
+        is_free = "processes" not in self._settings.model_fields_set
         is_long = workers > 1 and seconds > _SECONDS_A_PROCESS * workers
         has_room = psutil.virtual_memory().available > _BYTES_A_PROCESS * workers
         return self.is_local and is_free and is_long and has_room and is_our_command()

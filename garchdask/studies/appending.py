@@ -28,7 +28,7 @@ from garchdask.store.reading import Store, unfinished
 from garchdask.store.root import has_root
 from garchdask.store.schema import LEDGER, STUDY
 from garchdask.studies.builds.holding import Hold, held
-from garchdask.studies.builds.survey import Survey, plan_of
+from garchdask.studies.builds.survey import Survey, stored_plan
 from garchdask.studies.plans.catalogue import Catalogue
 from garchdask.studies.plans.differences import REVISE
 from garchdask.studies.plans.merging import Merger, Revised
@@ -123,7 +123,7 @@ def _finished_plan(live: Store) -> Plan:
             raise InputError(
                 f"The store {live.place} is damaged: {fault}. Its own command repairs and migrates it."
             )
-    return plan_of(live)
+    return stored_plan(live)
 
 
 def _carry_on(hold: Hold, live: Store, given: Study) -> None:

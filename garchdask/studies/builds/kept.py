@@ -12,6 +12,7 @@ from garchdask.stages.fit import KeptFits
 from garchdask.store.ledger import Held, Stored
 from garchdask.store.reading import Store
 from garchdask.studies.plans.plan import Plan
+from garchdask.studies.plans.recording import fit_labels
 
 _DIVIDEND_ROUNDING = 1e-9
 
@@ -76,9 +77,7 @@ class Source:
 
     @cached_property
     def _fit_labels(self) -> dict[str, np.ndarray]:
-        parameters = dict.fromkeys(name for model in self._old.fitted for name in model.parameters)
-        names = [model.name for model in self._old.fitted]
-        return {"model": np.array(names, object), "parameter": np.array(list(parameters), object)}
+        return fit_labels(self._old)
 
     @cached_property
     def _fit_positions(self) -> dict[int, int]:

@@ -25,7 +25,7 @@ from garchdask.wording import counted
 log = logging.getLogger(__name__)
 
 
-def plan_of(store: Store) -> Plan:
+def stored_plan(store: Store) -> Plan:
     try:
         if isinstance(store, Format2):
             return recorded_plan(store)
@@ -64,7 +64,7 @@ class Survey:
         live, self._drafts = self.live, [draft for draft in drafts(store) if draft.kind == STUDY]
         is_same = isinstance(live, Format2) and live.attrs["plan"] == plan.fingerprint
         if live and not (is_same or self._overwrite):
-            self.its_plan = self.its_plan or plan_of(live)
+            self.its_plan = self.its_plan or stored_plan(live)
             check_successor(store, self.its_plan, plan, self.is_appending)
         elif is_same:
             self.its_plan = plan
@@ -112,8 +112,8 @@ class Survey:
     @property
     def older(self) -> Ledger | None:
         """The store's ledger, if it can be trusted to list all of the store's files."""
-        is_tidy = isinstance(self.live, Format2) and self.live.complete and not self._thorough
-        return self.live.ledger if is_tidy and isinstance(self.live, Format2) else None
+        live = self.live
+        return live.ledger if isinstance(live, Format2) and live.complete and not self._thorough else None
 
     @property
     def spent(self) -> list[Location]:

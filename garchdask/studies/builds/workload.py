@@ -29,7 +29,7 @@ from garchdask.store.ledger import key_of
 from garchdask.store.schema import Region
 from garchdask.studies.builds.kept import Kept, Source, kept_among
 from garchdask.studies.plans.plan import PREVIOUS, Plan
-from garchdask.studies.plans.recording import labels_of
+from garchdask.studies.plans.recording import fit_labels
 from garchdask.studies.plans.terms import planned_chains
 
 
@@ -89,7 +89,7 @@ class Workload:
             it.name: it for it in self.plan.code([it for it in wanted if it.name in names or it.looks_back])
         }
 
-    @property
+    @cached_property
     def counts(self) -> dict[str, int]:
         """Of what is left to compute."""
         priced = self.plan.chains["priced"].to_numpy() if self.plan.has_prices else np.empty(0)
@@ -190,7 +190,7 @@ class Workload:
 
     def _fits_job(self, name: str, region: Region, days: Sequence[Day], fits: Sequence[Job]) -> Job:
         kept = [[found.source.kept_fits(found) for found in day.fits.found] for day in days]
-        labels = {dim: it for dim, it in labels_of(self.plan, "fits").items() if dim != "date"}
+        labels = fit_labels(self.plan)
         block, reads = (
             FitsBlock(self._layouts["fits"], region, labels, kept),
             [it.block.files for day in kept for it in day],

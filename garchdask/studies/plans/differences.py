@@ -19,6 +19,7 @@ from garchdask.exceptions import InputError
 from garchdask.market.calendar import trading_days
 from garchdask.settings.effects import CALIBRATING, METHOD, READING, comparable
 from garchdask.store.locations import Location
+from garchdask.store.tables import days_of
 from garchdask.studies.plans.plan import Plan
 from garchdask.studies.plans.selection import SLACK, moved_expiries, study_days
 
@@ -160,7 +161,7 @@ class _Comparison:
             self._drops(which, self._changed(("since", "until", "days", "max_days")))
         assert plan.catalogue
         quoted = plan.catalogue.chains
-        listed = quoted.loc[quoted["date"] == date, "listed"].to_numpy().astype("datetime64[D]")
+        listed = days_of(quoted.loc[quoted["date"] == date, "listed"])
         moved = moved_expiries(study_days(study, plan.history, quoted), listed)
         if not (now := moved[(moved <= expiry) & (expiry <= listed)]).size:
             remedy = "To add quotes, use garchdask append, or give --options the earlier files too. "

@@ -38,14 +38,15 @@ _PASSING = (
 )
 
 
+def fit_labels(plan: Plan) -> Arrays:
+    """The models and the parameters of `fits`."""
+    parameters = dict.fromkeys(name for model in plan.fitted for name in model.parameters)
+    return {"model": _text(it.name for it in plan.fitted), "parameter": _text(parameters)}
+
+
 def labels_of(plan: Plan, group: str) -> Arrays:
     if group == "fits":
-        parameters = dict.fromkeys(name for model in plan.fitted for name in model.parameters)
-        return {
-            "date": plan.dates,
-            "model": _text(it.name for it in plan.fitted),
-            "parameter": _text(parameters),
-        }
+        return {"date": plan.dates, **fit_labels(plan)}
     labels = {"date": plan.dates, "model": _text(plan.names), "kind": _text(KINDS)}
     if group == "sums":
         return {**labels, "moneyness": _text(band_labels(STORED_BANDS)), "figure": _text(FIGURES)}
