@@ -82,7 +82,7 @@ def barrier(
         log.warning("The spot is already at or beyond %s.", counted(touched, "barrier"))
 
     fitted = _dynamics(store, chain, chosen)
-    stream = settings["seed"], chain.date.toordinal(), chain.expiry.toordinal()
+    stream = settings["seed"], chain.date.toordinal()
     method = Method(SobolSampler(whole("paths", paths, 1, MOST_PATHS)), stream, settings["solver"])
     priced = price(fitted, terms, method, Barriers(option, levels))
     found = {dynamics.model.name: prices for dynamics, prices in zip(fitted, priced, strict=True)}

@@ -24,10 +24,12 @@ _LN2_LOW = 1.4286068203094173e-06
 # Adding this rounds to a whole number, and leaves that number in the low bits.
 _ROUNDER = 1.5 * 2.0**52
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_ONE_BITS = int(np.float64(1.0).view(np.int64))
 _EXP = tuple(1.0 / math.factorial(k) for k in range(13))
 # 2^x for |x| <= 1/2, highest power first: Taylor's series, cut off as a Chebyshev series.
 _TAYLOR = [(_LN2 / 2) ** k / math.factorial(k) for k in range(16)]
 _POWER_OF_TWO = tuple((cheb2poly(poly2cheb(_TAYLOR)[:11]) * 2.0 ** np.arange(11))[::-1].tolist())
+_SINGLE_POWER_OF_TWO = tuple((cheb2poly(poly2cheb(_TAYLOR)[:6]) * 2.0 ** np.arange(6))[::-1].tolist())
 _ATANH = tuple(2.0 / (2 * k + 1) for k in range(10))
 
 
@@ -43,6 +45,7 @@ def _reinterpreted(dtype: Any) -> Any:
 
 
 _bits, _from_bits = _reinterpreted(types.int64), _reinterpreted(types.float64)
+_single_bits, _single_from_bits = _reinterpreted(types.int32), _reinterpreted(types.float32)
 
 
 @intrinsic
@@ -105,13 +108,34 @@ def exp(x: float) -> float:
     return polynomial(rest, _EXP) * _from_bits((_bits(rounded) + 1023) << 52)
 
 
-@instead_of(lambda x: math.exp(x / 2))
-def root_exp(x: float) -> float:
-    """e^(x / 2) in half the instructions of `exp`, to 1e-15 |x|. It is meaningless for NaN and x > 1400."""
-    power = where(x > -1400.0, x, -1400.0) * (0.5 / _LN2)
-    rounded = power + _ROUNDER
-    value = horner(power - (rounded - _ROUNDER), _POWER_OF_TWO)
-    return _from_bits(_bits(value) + (_bits(rounded) << 52))
+def root_exp(x: Any) -> Any:
+    """e^(x / 2) in half the instructions of `exp`, to 1e-15 |x|. It is meaningless for NaN and x > 1400.
+
+    Lanes in single precision have it to 2e-7 |x|, up to x = 170.
+    """
+    return math.exp(x / 2)
+
+
+@overload(root_exp, strict=False, jit_options={"forceinline": True, **OPTIONS})
+def _root_exp(x: Any) -> Any:
+    least, rounder, digits, terms, bits, from_bits = (
+        (-170.0, 1.5 * 2.0**23, 23, _SINGLE_POWER_OF_TWO, _single_bits, _single_from_bits)
+        if x == Lanes(types.float32)
+        else (-1400.0, _ROUNDER, 52, _POWER_OF_TWO, _bits, _from_bits)
+    )
+
+    def compute(x: Any) -> Any:
+        power = where(x > least, x, least) * (0.5 / _LN2)
+        rounded = power + rounder
+        return from_bits(bits(horner(power - (rounded - rounder), terms)) + (bits(rounded) << digits))
+
+    return compute
+
+
+@inline
+def octave_place(x: Any, bits: int) -> Any:
+    """For x >= 1: its place on a scale that cuts each doubling into 2^bits equal parts."""
+    return (_bits(x) - _ONE_BITS) >> (52 - bits)
 
 
 @instead_of(math.log)

@@ -19,6 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Inputs are declared read-only because Dask and pandas hand out such arrays.
 VECTOR = types.Array(types.float64, 1, "C", readonly=True)
 MATRIX = types.Array(types.float64, 2, "C", readonly=True)
+INDICES = types.Array(types.int64, 1, "C", readonly=True)
 VECTOR_OUT = types.float64[::1]
 MATRIX_OUT = types.float64[:, ::1]
 

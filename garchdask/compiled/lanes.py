@@ -222,6 +222,7 @@ def _converted(context: Any, builder: Any, value: Any, given: Any, wanted: Any) 
         (types.int32, types.float64): builder.sitofp,
         (types.int32, types.float32): builder.sitofp,
         (types.uint32, types.int32): builder.bitcast,
+        (types.int64, types.int32): builder.trunc,
     }[given, wanted]
     return convert(value, context.get_value_type(Lanes(wanted)))
 

@@ -14,7 +14,11 @@ KINDS = ("call", "put")
 
 @dataclass(frozen=True)
 class Terms:
-    """European options of one expiry. `rate` is an annual decimal, compounded continuously."""
+    """European options of one expiry. `rate` is an annual decimal, compounded continuously.
+
+    `last_step` is the share of a day's variance that the last step holds. It is below one for options that
+    settle at the open.
+    """
 
     spot: float
     forward: float
@@ -22,6 +26,16 @@ class Terms:
     years: float
     steps: int
     strikes: Floats
+    last_step: float = 1.0
+
+    @property
+    def variance_steps(self) -> float:
+        return self.steps - 1 + self.last_step
+
+    @property
+    def variance_years(self) -> float:
+        """The time over which an annual volatility acts."""
+        return self.years * (self.variance_steps / self.steps)
 
     @property
     def discount(self) -> float:
@@ -61,7 +75,7 @@ class Chain:
         facts = (
             self.quotes_hash,
             str(self.date),
-            *(float(getattr(self.terms, n)) for n in ("spot", "forward", "rate", "years")),
+            *(float(getattr(self.terms, n)) for n in ("spot", "forward", "rate", "variance_years")),
         )
         return int.from_bytes(hashlib.sha256(repr(facts).encode()).digest()[:6])
 

@@ -179,6 +179,8 @@ class Shock(Part):
     cdf: Callable[..., Floats]
     # (x, *parameters) -> the shock with the same quantile as the normal x. None is the identity.
     from_normal: Callable[..., Floats] | None = None
+    # (*parameters) -> the x at which the formula of `from_normal` changes. None says that it is odd in x.
+    join: Callable[..., float] | None = None
     # (*parameters) -> E[z^2; z < 0]
     fall_share: Callable[..., float] = lambda *parameters: 0.5
 
@@ -229,6 +231,8 @@ class Variance(Part):
     logarithmic: bool = False  # whether the state is ln h
     log_returns: bool = False  # whether it describes 100 ln(S'/S)
     long_memory: ClassVar[bool] = False
+    # Of its paths. Single precision is over twice as fast, and rounds far below any sampling error.
+    precision: ClassVar[type[np.floating]] = np.float32
 
     @staticmethod
     def from_step(

@@ -2,71 +2,77 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
 from garchdask.arrays import Floats
 from garchdask.pricing.contracts import Barrier
 from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.latent_paths import LatentWalker
-from garchdask.pricing.monte_carlo import Simulation, walker_of
-from garchdask.pricing.paths import Walker
+from garchdask.pricing.monte_carlo import Simulation, walker_of, with_resolution
+from garchdask.pricing.paths import BLOCK, Normals, Readings
 from garchdask.pricing.prices import Prices
+
+# Fills the ends of every day from some blocks of draws, as a `Walker` does.
+Walk = Callable[[tuple[Normals, ...], Floats], None]
+
+_BLOCKS_AT_ONCE = 8
 
 
 def walked_barriers(dynamics: Dynamics, simulation: Simulation, option: Barrier, barriers: Floats) -> Prices:
-    walker = walker_of(dynamics.model)(dynamics, simulation.terms)
-    return _barriers(partial(_walked, walker), walker.factors, simulation, option, barriers)
+    new_walker, rate = walker_of(dynamics.model), simulation.chains[0].rate
+    walker = new_walker(dynamics, _every_day(simulation), rate, simulation.growth)
+    return _barriers(walker, walker.factors, dynamics, simulation, option, barriers)
 
 
 def lognormal_barriers(
     dynamics: Dynamics, simulation: Simulation, option: Barrier, barriers: Floats
 ) -> Prices:
-    return _barriers(partial(_lognormal, dynamics.variance), 1, simulation, option, barriers)
+    deviations = np.sqrt(dynamics.variance * _every_day(simulation).shares)[:, None] / 100
+
+    def walk(normals: tuple[Normals, ...], ends: Floats) -> None:
+        draws = normals[0][:, : len(ends)].transpose(1, 0, 2).reshape(ends.shape)
+        np.exp((deviations * draws - deviations**2 / 2).cumsum(axis=0), out=ends)
+
+    return _barriers(walk, 1, dynamics, simulation, option, barriers)
+
+
+def _every_day(simulation: Simulation) -> Readings:
+    (terms,) = simulation.chains
+    return Readings.at([*(replace(terms, steps=day, last_step=1.0) for day in range(1, terms.steps)), terms])
 
 
 def _barriers(
-    levels: Callable[[tuple[np.ndarray, ...]], Floats],
-    count: int,
-    simulation: Simulation,
-    option: Barrier,
-    barriers: Floats,
+    walk: Walk, factors: int, dynamics: Dynamics, simulation: Simulation, option: Barrier, barriers: Floats
 ) -> Prices:
-    """`levels` makes paths of `count` factors of draws. The shards must be alike and independent."""
-    terms, sampler, stream = simulation.terms, simulation.sampler, simulation.stream
-    sign = 1.0 if option.is_up else -1.0
-    days = np.arange(terms.steps + 1) / terms.steps
-    growth, discounts = terms.spot * (terms.forward / terms.spot) ** days, terms.discount**days
-    sums = np.zeros((sampler.shards, barriers.size))
-    for shard, shard_sums in enumerate(sums):
-        factors = (sampler.normals(stream, range(shard, shard + 1), terms.steps, f) for f in range(count))
-        for draws in zip(*factors, strict=True):
-            closes = growth[:, None] * levels(draws)
-            payoff = np.maximum(option.side * (closes[-1] - option.strike), 0.0)
-            furthest = np.maximum.accumulate(sign * closes)
-            for b, barrier in enumerate(barriers):
-                before = (furthest < sign * barrier).sum(axis=0)  # which is the day of the first touch
-                untouched = before > terms.steps
-                touch = np.append(discounts, 0.0)[before]
-                shard_sums[b] += option.value(
-                    payoff, payoff * untouched, untouched, touch, terms.discount
-                ).sum()
-    means = sums / sampler.shard_size
-    return Prices(means.mean(axis=0), means.std(axis=0, ddof=1) / math.sqrt(sampler.shards))
-
-
-def _walked(walker: Walker | LatentWalker, draws: tuple[np.ndarray, ...]) -> Floats:
-    """By (day, path), over the day's forward. The kernels keep only a path's end, so each day is a walk."""
-    blocks, steps, width = draws[0].shape
-    levels = np.ones((steps + 1, blocks * width))
-    for day in range(1, steps + 1):
-        walker(tuple(np.ascontiguousarray(factor[:, :day]) for factor in draws), levels[day])
-    return levels
-
-
-def _lognormal(variance: float, factors: tuple[np.ndarray, ...]) -> Floats:
-    (draws,) = factors
-    deviation = math.sqrt(variance) / 100
-    logs = deviation * draws.transpose(1, 0, 2).reshape(draws.shape[1], -1).astype(float) - deviation**2 / 2
-    return np.exp(np.vstack([np.zeros(logs.shape[1]), logs.cumsum(axis=0)]))
+    """The sampler's shards must be alike and independent, and its covariates the paths' weights."""
+    (terms,), sampler = simulation.chains, simulation.sampler
+    sign, days = 1.0 if option.is_up else -1.0, np.arange(terms.steps + 1) / terms.steps
+    growth = terms.spot * (terms.forward / terms.spot) ** days
+    discounts = np.append(terms.discount**days, 0.0)
+    means = np.zeros((sampler.shards, barriers.size))
+    for shard, shard_means in enumerate(means):
+        with sampler.draws(
+            simulation.stream, range(shard, shard + 1), Readings.at([terms]), factors
+        ) as draws:
+            weights = draws.covariates[0] / draws.covariates[0].sum()
+            for first in range(0, len(draws.normals[0]), _BLOCKS_AT_ONCE):
+                normals = tuple(factor[first : first + _BLOCKS_AT_ONCE] for factor in draws.normals)
+                levels = np.ones((terms.steps + 1, len(normals[0]) * BLOCK))
+                walk(normals, levels[1:])
+                closes, chances = (
+                    growth[:, None] * np.abs(levels),
+                    weights[first * BLOCK :][: levels.shape[1]],
+                )
+                payoff = np.maximum(option.side * (closes[-1] - option.strike), 0.0)
+                furthest = np.maximum.accumulate(sign * closes)
+                for b, barrier in enumerate(barriers):
+                    before = (furthest < sign * barrier).sum(axis=0)  # which is the day of the first touch
+                    untouched = before > terms.steps
+                    values = option.value(
+                        payoff, payoff * untouched, untouched, discounts[before], terms.discount
+                    )
+                    shard_means[b] += (values * chances).sum()
+    price, error = means.mean(axis=0), means.std(axis=0, ddof=1) / math.sqrt(sampler.shards)
+    one_path = terms.spot * math.sqrt(dynamics.variance * terms.variance_steps) / 100 / sampler.paths
+    return Prices(price, with_resolution(price, error, one_path * ~option.is_worthless(terms.spot, barriers)))

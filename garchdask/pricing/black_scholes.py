@@ -28,7 +28,7 @@ def time_value_slope(relative_strikes: Floats, deviation: Floats) -> Floats:
 
 def black_scholes(terms: Terms, daily_variance: float) -> Prices:
     """Prices for a constant variance per step, in squared percent."""
-    deviation = math.sqrt(daily_variance * terms.steps) / 100
+    deviation = math.sqrt(daily_variance * terms.variance_steps) / 100
     price = terms.both_kinds(time_value(terms.relative_strikes, deviation))
     return Prices(price, np.zeros_like(price))
 

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+
+from garchdask.arrays import Floats
 
 BARRIER_TYPES = ("up-out", "up-in", "down-out", "down-in")
 
@@ -30,3 +33,11 @@ class Barrier:
         if self.type.endswith("out"):
             return discount * untouched + self.rebate * touched
         return discount * (np.maximum(plain - untouched, 0.0) + self.rebate * survival)
+
+    def is_worthless(self, spot: float, barriers: Floats) -> NDArray[np.bool_]:
+        """For each barrier, whether it knocks out every path that could pay."""
+        sign = 1.0 if self.is_up else -1.0
+        is_certain = (sign * (spot - barriers) >= 0) | (
+            (sign == self.side) & (sign * (self.strike - barriers) >= 0)
+        )
+        return is_certain & (self.type.endswith("out") and not self.rebate)

@@ -7,9 +7,11 @@ so the trapezoid rule converges exponentially.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
+from numba import types
 
 from garchdask.arrays import Floats
+from garchdask.compiled.jit import VECTOR, VECTOR_OUT, helper, kernel
+from garchdask.compiled.lanes import WIDTH, astype, load, store, where
 from garchdask.market.chain import Terms
 from garchdask.models.parts import Params
 from garchdask.pricing.black_scholes import time_value
@@ -17,46 +19,93 @@ from garchdask.pricing.prices import Prices
 
 # In standard deviations of ln S: strikes beyond this have no time value. It sets the nodes' spacing.
 _REACH = 60.0
-_BATCH, _MOST_NODES = 512, 2**17
+_BATCH, _MOST_NODES = 64, 2**17
 # In units of the forward: what is left of the integrand at the end, and the rounding of the sum.
 _REMAINDER, _NOISE = 1e-16, 1e-14
 
 
 def heston_nandi(terms: Terms, params: Params, variance: float) -> Prices:
     """`params` and the first step's `variance` are in percent units. The formulas here use decimals."""
-    omega, beta, alpha, first = params["omega"] / 1e4, params["beta"], params["alpha"] / 1e4, variance / 1e4
+    omega, alpha, first = params["omega"] / 1e4, params["alpha"] / 1e4, variance / 1e4
     gamma = 100 * (params["gamma"] + params["lam"]) + 0.5  # under the pricing measure
-    persistence = beta + alpha * gamma * gamma
-
-    def moment(power: NDArray[np.complex128]) -> NDArray[np.complex128]:
-        """E (S / F)^power at expiry, which is exp(a + b h), by recursion from expiry back."""
-        a, b = np.zeros((2, power.size), complex)
-        for _ in range(terms.steps):
-            room = 1 - 2 * alpha * b
-            a = a + omega * b - 0.5 * np.log(room)
-            b = persistence * b - 0.5 * power + (power - 2 * alpha * gamma * b) ** 2 / (2 * room)
-        return np.exp(a + b * first)
-
-    # E sqrt(S / F) measures the variance of a typical path, even where its mean is out of all bounds.
-    root = float(moment(np.array([0.5 + 0j]))[0].real)
-    total = -8 * math.log(min(max(root, 1e-300), 1 - 1e-16))
-    logs, spacing = np.log(terms.relative_strikes), math.pi / (_REACH * math.sqrt(total))
-    integral = np.zeros(logs.size)
-    for start in range(0, _MOST_NODES, _BATCH):
-        u = spacing * (np.arange(start, start + _BATCH) + 0.5)
-        gap = (np.exp(-0.5 * total * (u * u + 0.25)) - moment(0.5 + 1j * u)) / (u * u + 0.25)
-        angles = np.outer(logs, u)
-        integral += (np.cos(angles) * gap.real + np.sin(angles) * gap.imag).sum(axis=1)
-        if (remainder := float(np.abs(gap * u)[-_BATCH // 8 :].max())) < _REMAINDER:
-            break
-    values = (
-        time_value(terms.relative_strikes, math.sqrt(total)) + np.exp(logs / 2) * integral * spacing / math.pi
-    )
-    values = _without_noise(values, np.abs(logs) > _REACH * math.sqrt(total))
+    model = np.array([omega, alpha, gamma, params["beta"] + alpha * gamma * gamma, first, terms.last_step])
+    logs = np.log(terms.relative_strikes)
+    total, remainder = integrate(model, terms.steps, logs, integral := np.zeros(logs.size))
+    values = time_value(terms.relative_strikes, math.sqrt(total)) + np.exp(logs / 2) * integral / math.pi
+    values = np.where((np.abs(logs) > _REACH * math.sqrt(total)) | (values < _NOISE), 0.0, values)
     # The error is zero unless the nodes ran out, which takes a variance that can fall to almost nothing.
     error = 0.0 if remainder < _REMAINDER else terms.discount * terms.forward * remainder / math.pi
     return Prices(terms.both_kinds(values), np.full((2, logs.size), error))
 
 
-def _without_noise(values: Floats, unreached: NDArray[np.bool_]) -> Floats:
-    return np.where(unreached | (values < _NOISE), 0.0, values)
+@helper
+def _fill_moments(model: Floats, steps: int, u: Floats, room: Floats, moments: Floats) -> None:
+    """The real and imaginary parts of E (S / F)^p at expiry, for p = 1/2 + i u.
+
+    It is c exp(a + b h), by recursion from expiry back. With r = 1 - 2 alpha b, a step back turns a into
+    a + omega b, c into c / sqrt(r), and b into persistence b - p / 2 + (p - 2 alpha gamma b)^2 / (2 r).
+    """
+    omega, alpha, gamma, persistence, first, last_step = model
+    for j in range(0, u.size, WIDTH):
+        frequency, zero = load(u, j), astype(0.0, np.float64)
+        a, a_i, c, c_i = zero, zero, zero + 1.0, zero
+        b, b_i = -0.5 * last_step * (0.25 + frequency * frequency), zero
+        for _ in range(steps - 1):
+            r, r_i = 1.0 - 2.0 * alpha * b, -2.0 * alpha * b_i
+            size = math.sqrt(r * r + r_i * r_i)
+            root = math.sqrt(0.5 * (size + r))  # r has a positive real part
+            both = 1.0 / (size * root)
+            inverse, by, by_i = both * root, both * root * root, -0.5 * r_i * both
+            a, a_i, c, c_i = a + omega * b, a_i + omega * b_i, c * by - c_i * by_i, c * by_i + c_i * by
+            alive = abs(c) + abs(c_i) > 1e-100  # subnormal numbers are slow
+            c, c_i = where(alive, c, 0.0), where(alive, c_i, 0.0)
+            q, q_i = 0.5 - 2.0 * alpha * gamma * b, frequency - 2.0 * alpha * gamma * b_i
+            s, s_i, half = q * q - q_i * q_i, 2.0 * q * q_i, 0.5 * inverse * inverse
+            b = persistence * b - 0.25 + (s * r + s_i * r_i) * half
+            b_i = persistence * b_i - 0.5 * frequency + (s_i * r - s * r_i) * half
+        store(room, (0, j), a + b * first)
+        store(room, (1, j), a_i + b_i * first)
+        store(moments, (0, j), c)
+        store(moments, (1, j), c_i)
+    for j in range(u.size):
+        size, angle = math.exp(room[0, j]), room[1, j]
+        real, imaginary, c, c_i = size * math.cos(angle), size * math.sin(angle), moments[0, j], moments[1, j]
+        moments[0, j], moments[1, j] = c * real - c_i * imaginary, c * imaginary + c_i * real
+
+
+@kernel(types.UniTuple(types.float64, 2)(VECTOR, types.int64, VECTOR, VECTOR_OUT))
+def integrate(model: Floats, steps: int, logs: Floats, integral: Floats) -> tuple[float, float]:
+    """Add up the integral for each ln(K / F). Returns the control's variance, and the integrand at the end."""
+    u, room, moments = np.zeros(_BATCH), np.empty((2, _BATCH)), np.empty((2, _BATCH))
+    # E sqrt(S / F) measures the variance of a typical path, even where its mean is out of all bounds.
+    _fill_moments(model, steps, u[:WIDTH], room, moments)
+    total = -8 * math.log(min(max(moments[0, 0], 1e-300), 1 - 1e-16))
+    spacing, remainder = math.pi / (_REACH * math.sqrt(total)), math.inf
+    cos, sin, turn_cos, turn_sin = (
+        np.empty(logs.size),
+        np.empty(logs.size),
+        np.empty(logs.size),
+        np.empty(logs.size),
+    )
+    for k in range(logs.size):
+        turn_cos[k], turn_sin[k] = math.cos(logs[k] * spacing), math.sin(logs[k] * spacing)
+    for start in range(0, _MOST_NODES, _BATCH):
+        for j in range(_BATCH):
+            u[j] = spacing * (start + j + 0.5)
+        _fill_moments(model, steps, u, room, moments)
+        for k in range(logs.size):  # anew for each batch, so that the rounding of the turns doesn't add up
+            cos[k], sin[k] = math.cos(logs[k] * u[0]), math.sin(logs[k] * u[0])
+        remainder = 0.0
+        for j in range(_BATCH):
+            square = u[j] * u[j] + 0.25
+            gap, gap_i = (math.exp(-0.5 * total * square) - moments[0, j]) / square, -moments[1, j] / square
+            remainder = max(remainder, math.hypot(gap, gap_i) * u[j])
+            for k in range(logs.size):
+                integral[k] += (cos[k] * gap + sin[k] * gap_i) * spacing
+                cos[k], sin[k] = (
+                    cos[k] * turn_cos[k] - sin[k] * turn_sin[k],
+                    sin[k] * turn_cos[k] + cos[k] * turn_sin[k],
+                )
+        if remainder < _REMAINDER and total * u[-1] * u[-1] > 2.0:  # by which the integrand has begun to fall
+            break
+    return total, remainder

@@ -1,29 +1,28 @@
-"""Price one chain under several models from the same shocks.
+"""Price a date's chains under several models: one walk for each model, from draws that all share.
 
-The shards are grouped into batches, which can run anywhere and in any order. The grouping depends
-on the paths and steps alone, so neither the workers nor the other models can change a digit.
+The shards are grouped into batches, which can run anywhere and in any order. The grouping depends on the
+number of paths alone, so neither the workers, the other models nor the other chains can change a digit.
 """
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
 from garchdask.arrays import Floats
+from garchdask.compiled.jit import Kernel
 from garchdask.market.chain import Terms
 from garchdask.models.model import Model
 from garchdask.models.parts import Pricer
 from garchdask.pricing.buffers import buffer
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.latent_paths import LatentWalker
-from garchdask.pricing.paper_sampler import PaperSampler, add_pair_moments
-from garchdask.pricing.paths import BLOCK, Walker
+from garchdask.pricing.paper_sampler import PaperSampler
+from garchdask.pricing.paths import BLOCK, Readings, Walker
 from garchdask.pricing.prices import Prices
-from garchdask.pricing.sampling import Sampler, Stream
-from garchdask.pricing.sobol_points import fill_normals
-from garchdask.pricing.sobol_sampler import SobolSampler, add_shard_prices
+from garchdask.pricing.sampling import Sampler, Stream, Strikes
+from garchdask.pricing.sobol_sampler import SobolSampler
 
 SAMPLERS: dict[str, Callable[[int], Sampler]] = {"sobol": SobolSampler, "paper": PaperSampler}
 # A simulated mean this far from the forward shows that rare paths, which the sample lacks, matter.
@@ -33,16 +32,22 @@ _WALKERS: dict[Pricer, type[Walker | LatentWalker]] = {
     Pricer.PATHS: Walker,
     Pricer.HIDDEN_PATHS: LatentWalker,
 }
-_BATCH_PATH_STEPS = 2**23
-# The ends of at most this many paths (or one shard) are in memory at once, for each model.
-_HELD_PATHS = 2**15
+_BATCH_PATHS = 2**17
+# Shards are drawn in slabs of about this many path-steps, each of which drives every model. Smaller ones
+# would stay in a nearer cache, but every call of a kernel ends in a wait for the GIL.
+_SLAB = 2**19
+# A mean with a standard error of this share of it rests on a few paths, and so does the error itself.
+_UNRESOLVED = 0.4
+# A call's error over the share of stopped paths, as seen from seed to seed where the variance explodes.
+_SOARING = 0.5
 
 
 @dataclass(frozen=True)
 class Tally:
-    """Sums over shards: `payoffs` by (model, strike, moment), and `paths` by model.
+    """Sums over shards: `payoffs` by (model, strike, moment), and `paths` by (model, chain).
 
-    The columns of `paths` are the exploded paths, the absorbed ones, and the sum of all ends.
+    The columns of `paths` are the exploded paths, the absorbed ones, and the sum of all ends. Each path
+    counts with its weight, which is one on average.
     """
 
     payoffs: Floats
@@ -58,83 +63,104 @@ def add_up(tallies: Iterable[Tally]) -> Tally:
 
 @dataclass(frozen=True)
 class Simulation:
-    """One chain's simulation. The strikes must be distinct and ascending."""
+    """Of the chains of one date, each with distinct and ascending strikes.
 
-    terms: Terms
+    On the walk the index has a mean daily return of `growth` percent. Each reading is then scaled to its
+    chain's forward.
+    """
+
+    chains: Sequence[Terms]
     sampler: Sampler
     stream: Stream
-
-    @property
-    def batches(self) -> list[range]:
-        return batches_of(self.sampler, self.terms.steps)
+    growth: float
 
     def tally(self, models: Sequence[Dynamics]) -> Tally:
         """Run every batch here and now."""
-        return add_up(self.run(models, batch) for batch in self.batches)
+        return add_up(self.run(models, batch) for batch in batches_of(self.sampler))
 
     def run(self, models: Sequence[Dynamics], batch: range) -> Tally:
-        strikes = self.terms.relative_strikes
-        tally = Tally(np.zeros((len(models), strikes.size, self.sampler.moments)), np.zeros((len(models), 3)))
-        if not models:
-            return tally
-        walkers = [walker_of(dynamics.model)(dynamics, self.terms) for dynamics in models]
-        for shards in _split(batch, max(1, _HELD_PATHS // self.sampler.shard_size)):
-            with buffer((len(models), self.sampler.paths_in(shards))) as ends:
-                walks = self._walk(walkers, shards, ends, tally.paths)
-                for dynamics, model_ends, sums in zip(models, ends, tally.payoffs, strict=True):
-                    self.sampler.tally(model_ends, walks, self._deviation(dynamics), strikes, sums)
+        sampler, strikes, readings = self.sampler, self._strikes, Readings.at(self.chains)
+        tally = Tally(
+            np.zeros((len(models), strikes.values.size, sampler.moments)),
+            np.zeros((len(models), len(self.chains), 3)),
+        )
+        walkers, deviations = [self._walkers(it, readings) for it in models], self._deviations(models)
+        factors = max(walker_of(dynamics.model).factors for dynamics in models)
+        for shards in slabs(sampler, batch, int(readings.steps[-1])):
+            with (
+                sampler.draws(self.stream, shards, readings, factors) as draws,
+                buffer((len(self.chains), len(draws.normals[0]) * BLOCK)) as ends,
+            ):
+                for m, its_walkers in enumerate(walkers):
+                    for walker in its_walkers:
+                        walker(draws.normals, ends)
+                    sampler.tally(ends, draws, deviations[m], strikes, tally.payoffs[m], tally.paths[m])
         return tally
 
-    def finish(self, models: Sequence[Dynamics], tally: Tally) -> list[Prices]:
-        """Prices from the tally of all batches."""
-        terms, results = self.terms, []
-        for dynamics, sums, (exploded, absorbed, mass) in zip(
-            models, tally.payoffs, tally.paths, strict=True
-        ):
-            mean, error = self.sampler.estimate(sums, self._deviation(dynamics), terms.relative_strikes)
-            errors = np.tile(terms.discount * terms.forward * error, (2, 1))
-            drift = float(mass / self.sampler.paths - 1)
-            results.append(Prices(terms.both_kinds(mean), errors, int(exploded), int(absorbed), drift))
-        return results
+    def finish(self, models: Sequence[Dynamics], tally: Tally) -> list[list[Prices]]:
+        """Prices by chain and model, from the tally of all batches."""
+        deviations, paths, found = self._deviations(models), self.sampler.paths, []
+        means, errors = self.sampler.estimate(tally.payoffs, deviations, self._strikes)
+        counts = np.diff(self._strikes.bounds)
+        errors = with_resolution(means, errors, deviations.repeat(counts, axis=1) / paths)
+        # What stopped paths lose is made up by far rarer ones that soar, of which a sample has too few.
+        stopped = (tally.paths[..., 0] + tally.paths[..., 1]).repeat(counts, axis=1) / paths
+        errors = np.hypot(errors, _SOARING * stopped * (self._strikes.values >= 1))
+        for chain, terms in enumerate(self.chains):
+            its = self._strikes.of_chain(chain)
+            prices = terms.both_kinds(means[:, None, its])
+            std_errors = (terms.discount * terms.forward * errors[:, None, its]).repeat(2, axis=1)
+            figures = zip(prices, std_errors, tally.paths[:, chain].tolist(), strict=True)
+            found.append(
+                [
+                    Prices(price, error, round(exploded), round(absorbed), mass / paths - 1)
+                    for price, error, (exploded, absorbed, mass) in figures
+                ]
+            )
+        return found
 
-    def _walk(
-        self, walkers: Sequence[Walker | LatentWalker], shards: range, ends: Floats, counts: Floats
-    ) -> Floats:
-        """Fill `ends`, add to `counts`, and return the walks that the sampler needs."""
-        paths, steps = ends.shape[1], self.terms.steps
-        walks = np.empty(paths if self.sampler.needs_walks else 0)
-        factors = range(max(walker.factors for walker in walkers))
-        start = 0
-        for draws in zip(
-            *(self.sampler.normals(self.stream, shards, steps, f) for f in factors), strict=True
-        ):
-            stop = min(start + len(draws[0]) * BLOCK, paths)
-            for m, walker in enumerate(walkers):
-                counts[m, :2] += walker(draws, ends[m, start:stop])
-            if walks.size:
-                sums = draws[0].sum(axis=1, dtype=float).ravel()
-                walks[start:stop] = sums[: stop - start] / math.sqrt(steps)
-            start = stop
-        counts[:, 2] += ends.sum(axis=1)
-        return walks
+    @cached_property
+    def _strikes(self) -> Strikes:
+        return Strikes.of(self.chains)
 
-    def _deviation(self, dynamics: Dynamics) -> float:
-        return math.sqrt(dynamics.variance * self.terms.steps) / 100
+    def _walkers(self, dynamics: Dynamics, readings: Readings) -> list[Walker | LatentWalker]:
+        """A mean that is not counted from the rate has a premium that depends on it, and so a walk for each."""
+        new_walker = walker_of(dynamics.model)
+        if dynamics.model.mean.over_rate:
+            return [new_walker(dynamics, readings, 0.0, self.growth)]
+        rows: dict[float, list[int]] = {}
+        for row, chain in enumerate(self.chains):
+            rows.setdefault(chain.rate, []).append(row)
+        return [
+            new_walker(dynamics, Readings.at(self.chains, its), rate, self.growth)
+            for rate, its in rows.items()
+        ]
+
+    def _deviations(self, models: Sequence[Dynamics]) -> Floats:
+        """By (model, chain), if the first variance were to last."""
+        steps = [chain.variance_steps for chain in self.chains]
+        return np.sqrt(np.outer([dynamics.variance for dynamics in models], steps)) / 100
 
 
-def batches_of(sampler: Sampler, steps: int) -> list[range]:
-    return _split(range(sampler.shards), max(1, _BATCH_PATH_STEPS // (sampler.shard_size * steps)))
+def with_resolution(means: Floats, errors: Floats, one_path: Floats | float) -> Floats:
+    """Where few paths pay or none does, the standard error includes what one more path could add."""
+    return np.where(errors >= _UNRESOLVED * means, np.hypot(errors, one_path), errors)
+
+
+def batches_of(sampler: Sampler) -> list[range]:
+    return _split(range(sampler.shards), _BATCH_PATHS // sampler.shard_size)
+
+
+def slabs(sampler: Sampler, shards: range, steps: int) -> list[range]:
+    return _split(shards, max(1, _SLAB // (sampler.shard_size * max(steps, 16))))
 
 
 def walker_of(model: Model) -> type[Walker | LatentWalker]:
     return _WALKERS[model.variance.pricer]
 
 
-def compile_simulation(model: Model, sampler: str) -> None:
-    """Compile now what simulating this model needs."""
-    shared = (fill_normals, add_shard_prices) if sampler == "sobol" else (add_pair_moments,)
-    for needed in (walker_of(model).kernel(model), *shared):
-        _ = needed.compiled
+def simulation_kernels(model: Model, sampler: Sampler) -> list[Kernel]:
+    return [*walker_of(model).kernels(model), *sampler.kernels]
 
 
 def _split(shards: range, size: int) -> list[range]:

@@ -1,4 +1,4 @@
-"""Normal quantiles of 32-bit words, to about 1e-8. For kernels only.
+"""Normal quantiles of 32-bit words, to about 1e-8, or to 2e-6 in single precision. For kernels only.
 
 A word stands for the middle of its cell, one of 2^32 equal cells of probability u. With c = 2u - 1, the
 quantile is c times a function of 1 - c^2. In the centre that is rational, so only the tails pay for a
@@ -57,13 +57,13 @@ def _tails(degree: int = 16) -> tuple[float, ...]:
 
 @without_refcounts
 def fill_quantiles(words: Words, quantiles: NDArray[Any], tails: Floats, places: Words) -> None:
-    """For a multiple of 64 words. `tails` and `places` are room to work in."""
+    """For a multiple of 64 words, in the precision of `quantiles`. `tails` and `places` are room to work in."""
     count = np.uint64(0)
     for start in range(0, words.size, 64):
         in_tails = 0
         for j in range(0, 64, WIDTH):
             signed = astype(load(words, start + j) ^ _HALF, np.int32)
-            c = astype(signed, np.float64) * 2.0**-31 + 2.0**-32
+            c = astype(signed, quantiles.dtype.type) * 2.0**-31 + 2.0**-32
             rest = 1.0 - c * c
             store(quantiles, start + j, c * horner(rest, _ABOVE) / horner(rest, _BELOW))
             in_tails |= chosen(abs(astype(signed, np.float32)) > _CENTRE_REACH * 2.0**31) << j

@@ -1,6 +1,9 @@
 """The `paper` sampler (Watanabe 2003): antithetic pairs, with Black-Scholes as control variate."""
 
+import math
 from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import product
 
 import numpy as np
 from numba import types
@@ -8,8 +11,9 @@ from numba import types
 from garchdask.arrays import Floats
 from garchdask.compiled.jit import MATRIX_OUT, VECTOR, kernel, reduction
 from garchdask.pricing.black_scholes import time_value
-from garchdask.pricing.paths import BLOCK, Normals
-from garchdask.pricing.sampling import Sampler, Stream, generator, slabs
+from garchdask.pricing.buffers import buffer
+from garchdask.pricing.paths import BLOCK, Readings
+from garchdask.pricing.sampling import Draws, Sampler, Stream, Strikes, seeds
 
 # The control's weight is a regression slope. On a few paying pairs it is wild, so it is faded in
 # over this range of their number.
@@ -43,38 +47,59 @@ def add_pair_moments(ends: Floats, controls: Floats, strikes: Floats, sums: Floa
 
 
 class PaperSampler(Sampler):
-    """Neighbouring paths are a pair."""
+    """Neighbouring paths are a pair. Its covariates are the sums of their draws, scaled to a variance of 1."""
 
     moments = 6
     shard_size = 8192
+    kernels = (add_pair_moments,)
 
     def __init__(self, paths: int) -> None:
         self.paths = max(BLOCK, paths + paths % 2)
 
-    @property
-    def needs_walks(self) -> bool:
-        return True
+    @contextmanager
+    def draws(self, stream: Stream, shards: range, readings: Readings, factors: int) -> Iterator[Draws]:
+        paths, steps = self.paths_in(shards), int(readings.steps[-1])
+        with buffer((factors, -(-paths // BLOCK), steps, BLOCK), np.float32) as normals:
+            for factor, (place, shard) in product(range(factors), enumerate(shards)):
+                blocks = normals[factor, place * self.shard_size // BLOCK :][: self.shard_size // BLOCK]
+                random = np.random.default_rng(seeds(stream, shard, factor))
+                for step in range(steps):
+                    draws = random.standard_normal((len(blocks), BLOCK // 2))
+                    blocks[:, step, ::2], blocks[:, step, 1::2] = draws, -draws
+            walks, before, done = np.empty((readings.rows.size, paths)), np.zeros(normals[0, :, 0].shape), 0
+            for stop, share, row in zip(*readings, strict=True):
+                for step in range(done, done := stop - 1):
+                    before += normals[0, :, step]
+                walk = before + math.sqrt(share) * normals[0, :, done].astype(float)
+                walks[row] = walk.ravel()[:paths] / math.sqrt(done + share)
+            yield Draws(tuple(normals), walks)
 
-    def normals(self, stream: Stream, shards: range, steps: int, factor: int = 0) -> Iterator[Normals]:
-        for shard in shards:
-            random = generator(stream, shard, factor)
-            for _, slab in slabs(self.paths_in(range(shard, shard + 1)), steps):
-                draws = random.standard_normal((len(slab), steps, BLOCK // 2))
-                slab[..., ::2], slab[..., 1::2] = draws, -draws
-                yield slab
+    def tally(
+        self, ends: Floats, draws: Draws, deviations: Floats, strikes: Strikes, sums: Floats, paths: Floats
+    ) -> None:
+        for chain, (walks, deviation) in enumerate(zip(draws.covariates, deviations, strict=True)):
+            its = strikes.of_chain(chain)
+            for start in range(0, walks.size, self.shard_size):
+                walk = walks[start : start + self.shard_size]
+                levels = np.abs(marked := ends[chain, start : start + walk.size])
+                add_pair_moments(
+                    levels, np.exp(deviation * (walk - deviation / 2)), strikes.values[its], sums[its]
+                )
+                paths[chain] += np.count_nonzero(marked < 0), np.count_nonzero(levels == 0), levels.sum()
 
-    def tally(self, ends: Floats, walks: Floats, deviation: float, strikes: Floats, sums: Floats) -> None:
-        add_pair_moments(ends, np.exp(deviation * (walks - deviation / 2)), strikes, sums)
-
-    def estimate(self, sums: Floats, deviation: float, strikes: Floats) -> tuple[Floats, Floats]:
+    def estimate(self, sums: Floats, deviations: Floats, strikes: Strikes) -> tuple[Floats, Floats]:
         pairs = self.paths // 2
-        x, y, xx, yy, xy, paying = sums.T / pairs
+        x, y, xx, yy, xy, paying = np.moveaxis(sums, -1, 0) / pairs
         var_x, var_y, covariance = xx - x * x, yy - y * y, xy - x * y
         weight = np.divide(covariance, var_y, out=np.zeros_like(x), where=var_y > 0)
         weight *= np.interp(paying * pairs, _FADE_IN, (0, 1))
-        mean = x - weight * (y - time_value(strikes, deviation))
+        mean = x - weight * (
+            y - time_value(strikes.values, deviations.repeat(np.diff(strikes.bounds), axis=1))
+        )
+        for curve, its in product(mean, map(strikes.of_chain, range(deviations.shape[1]))):
+            curve[its] = without_arbitrage(strikes.values[its], curve[its])
         variance = np.maximum(var_x - 2 * weight * covariance + weight**2 * var_y, 0.0)
-        return without_arbitrage(strikes, mean), np.sqrt(variance / (pairs - 2))
+        return mean, np.sqrt(variance / (pairs - 2))
 
 
 def without_arbitrage(strikes: Floats, time_values: Floats) -> Floats:

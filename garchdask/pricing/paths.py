@@ -1,27 +1,31 @@
-"""Walk paths of the index to expiry under the pricing measure (Duan 1995).
+"""Walk paths of the index under the pricing measure (Duan 1995), and read them at each expiry.
 
 Paths go in blocks that fit the first-level cache. A block takes one step at a time, sixteen paths at once.
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from numba import types
 from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.typing import NDArray
 
 from garchdask.arrays import Floats
-from garchdask.compiled.elementary import dot, exp, root_exp
-from garchdask.compiled.jit import VECTOR, VECTOR_OUT, Kernel, kernel, without_refcounts
+from garchdask.compiled.elementary import root_exp
+from garchdask.compiled.jit import INDICES, MATRIX_OUT, VECTOR, Kernel, inline, kernel
 from garchdask.compiled.lanes import WIDTH, astype, load, load_rows, store, store_rows, where
 from garchdask.market.chain import Terms
 from garchdask.models import parts
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.parts import Variance
+from garchdask.pricing import long_memory
 from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.shock_map import shifted_shocks, shock_tables, unshifted_shocks
+from garchdask.pricing.long_memory import FACTORS, NEAR, Recursion
+from garchdask.pricing.shock_map import Singles, shifted_shocks, shock_map, unshifted_shocks
 
 BLOCK = 256
 # A path has exploded once its daily volatility passes 100%. It is stopped there, in forward
@@ -31,7 +35,25 @@ EXPLOSION = 100.0**2
 # Standard normal draws by (block, step, path). Single precision is far finer than any sampling error.
 Normals = NDArray[np.float32]
 NORMALS = types.float32[:, :, ::1]
-_WALK = types.UniTuple(types.int64, 2)(*[VECTOR] * 6, NORMALS, VECTOR_OUT)
+# The types of `Readings`.
+READINGS = INDICES, VECTOR, INDICES
+
+
+class Readings(NamedTuple):
+    """When a walk's levels are read: after so many `steps`, ascending, of which the last holds a `share` of
+    its variance. Each goes to its row of the ends.
+    """
+
+    steps: NDArray[np.int64]
+    shares: Floats
+    rows: NDArray[np.int64]
+
+    @classmethod
+    def at(cls, chains: Sequence[Terms], rows: Sequence[int] | None = None) -> "Readings":
+        """At the expiries of the chains, or of those in some `rows`."""
+        order = sorted(range(len(chains)) if rows is None else rows, key=lambda row: chains[row].steps)
+        steps, shares = zip(*((chains[row].steps, chains[row].last_step) for row in order), strict=True)
+        return cls(np.array(steps, np.int64), np.array(shares, float), np.array(order, np.int64))
 
 
 def daily_growth(terms: Terms) -> float:
@@ -40,123 +62,162 @@ def daily_growth(terms: Terms) -> float:
 
 
 class Walker:
-    """Maps normal draws to the index at expiry, in units of the forward."""
+    """Maps normal draws to *ends*: the index at each reading in units of its forward, by (row, path).
+
+    The end of a path that has exploded is marked by a minus sign. `rate` is annual, and `growth` is the
+    index's mean daily return in percent.
+    """
 
     factors = 1  # independent draws for each step
 
-    def __init__(self, dynamics: Dynamics, terms: Terms) -> None:
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        readings: Readings,
+        rate: float,
+        growth: float,
+        precision: type[np.floating] | None = None,
+    ) -> None:
         model, params = dynamics.model, dynamics.params
-        shape = model.shock.values(params)
-        premium = model.mean.over(terms.rate * 100 / TRADING_DAYS, params)
+        shape, precision = model.shock.values(params), precision or model.variance.precision
+        premium = model.mean.over(rate * 100 / TRADING_DAYS, params)
         if model.variance.log_returns:
             # A log return that earns no premium has a mean of -h / 200, in percent.
             premium = premium._replace(on_variance=premium.on_variance + 1 / 200)
         if dynamics.memory.size < model.variance.other_states:  # the kernel checks no index
             raise ValueError(f"{model} needs its {', '.join(model.variance.memory)}.")
-        self._kernel = self.kernel(model)
+        self._kernel = walk_kernel(model.variance, model.mean.formulas, precision)
         self._arguments = (
             np.array([*model.variance.coefficients_for(params), *premium]),
-            np.array(
-                [model.shock.mean_abs(*shape), daily_growth(terms), dynamics.variance, dynamics.last_return]
-            ),
+            np.array([model.shock.mean_abs(*shape), growth, dynamics.variance, dynamics.last_return]),
             dynamics.memory,
-            *shock_tables(model.shock, shape, bool(model.mean.terms)),
+            *long_memory.recursion_of(dynamics, int(readings.steps[-1]), precision),
+            *shock_map(model.shock, shape, bool(model.mean.terms)),
+            *readings,
         )
 
     @staticmethod
-    def kernel(model: Model) -> Kernel:
-        return walk_kernel(model.variance, model.mean.formulas)
+    def kernels(model: Model) -> list[Kernel]:
+        part = model.variance
+        history = [long_memory.history_kernel(part)] if part.long_memory else []
+        return [walk_kernel(part, model.mean.formulas, part.precision), *history]
 
-    def __call__(self, draws: tuple[Normals, ...], ends: Floats) -> tuple[int, int]:
-        """Fill `ends`, and return how many paths exploded and how many were absorbed at zero."""
-        return self._kernel(*self._arguments, draws[0], ends)
+    def __call__(self, normals: tuple[Normals, ...], ends: Floats) -> None:
+        self._kernel(*self._arguments, normals[0], ends)
 
 
-@without_refcounts
-def close_block(level: Floats, state: Floats, ceiling: float, ends: Floats) -> tuple[int, int]:
-    """Copy a block's levels to `ends`, as far as that reaches. Count the exploded and the absorbed."""
-    exploded = absorbed = 0
-    for j in range(min(BLOCK, ends.size)):
-        ends[j] = level[j]
-        absorbed += level[j] == 0.0
-        exploded += (level[j] != 0.0) & (not state[j] < ceiling)
-    return exploded, absorbed
+@inline
+def simple_factor(running: Any, move: Any, per_percent: float) -> Any:
+    """What a simple return multiplies the level by. Zero absorbs."""
+    return max(1.0 + where(running, move, 0.0) * per_percent, 0.0)
+
+
+@inline
+def _log_factor(running: Any, move: Any, variance: Any) -> Any:
+    return where(running, root_exp(move * (1 / 50) - variance * 1e-4), 1.0)
 
 
 @cache
-def walk_kernel(variance_part: Variance, new_mean: Any) -> Kernel:
-    """The kernel for one variance equation and kind of mean. The shock comes as tables, so it serves all."""
+def walk_kernel(variance_part: Variance, new_mean: Any, real: type[np.floating]) -> Kernel:
+    """The kernel for one variance equation and kind of mean. The shock comes as data, so it serves all."""
     new_variance, n_variance = variance_part.formulas, len(variance_part.parameters)
     n_mean, n_others = len(new_mean._fields), variance_part.other_states
     no_others, unit = (0.0,) * n_others, (1.0,) * variance_part.in_percent
     logarithmic, has_premium = variance_part.logarithmic, n_mean > 0
-    long_memory, log_returns = variance_part.long_memory, variance_part.log_returns
+    is_long, log_returns = variance_part.long_memory, variance_part.log_returns
     ceiling = math.log(EXPLOSION) if logarithmic else EXPLOSION
+    reals, singles = (types.Array(numba.from_dtype(it), 1, "C", readonly=True) for it in (real, np.float32))
+    recursion_types, shock_types = (reals, reals, types.int64), (VECTOR, VECTOR, singles)
+    signature = types.void(*[VECTOR] * 3, *recursion_types, *shock_types, *READINGS, NORMALS, MATRIX_OUT)
 
-    @kernel(_WALK, f"{variance_part.code}-{new_mean.__name__}")
+    @kernel(signature, f"{variance_part.code}-{new_mean.__name__}-{real.__name__}")
     def walk(
         theta: Floats,
         setting: Floats,
         memory: Floats,
+        inherited: NDArray[Any],
+        lag_terms: NDArray[Any],
+        lags: int,
         quantiles: Floats,
         shifts: Floats,
-        series: Floats,
+        series: Singles,
+        stops: NDArray[np.int64],
+        shares: Floats,
+        rows: NDArray[np.int64],
         normals: Normals,
         ends: Floats,
-    ) -> tuple[int, int]:
+    ) -> None:
         coefficients = to_fixed_tuple(theta, n_variance)
-        variance, others = new_variance(*(coefficients + no_others + unit)), np.empty((n_others, BLOCK))
+        variance = new_variance(*(coefficients + no_others + unit))
         mean = new_mean(*to_fixed_tuple(theta[n_variance:], n_mean))
         mean_abs, growth, first_variance, last_return = to_fixed_tuple(setting, 4)
         first_state = math.log(first_variance) if logarithmic else first_variance
-        per_percent, steps = 1.0 / (100.0 + growth), normals.shape[1]
-        state, level, last = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
-        volatility, sharpes, final_state = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
-        shocks, terms = np.empty(BLOCK, np.float32), np.empty(series.size, np.float32)
-        for k in range(series.size):
-            terms[k] = series[k]
-        if long_memory:
-            floor, decay, _, _ = parts.anchor(variance)
-            rows = np.zeros((1 + n_variance, memory.size))
-            parts.lag_weights(variance, rows)
-            weights, news = rows[0], np.empty((BLOCK // WIDTH, steps, WIDTH))
-            # The history's share of each step is the same on every path.
-            inherited = np.empty(steps)
-            for step in range(steps):
-                inherited[step] = floor + dot(weights[step + 1 :], memory)
+        per_percent, steps = 1.0 / (100.0 + growth), stops[-1]
+        state, level, last = np.empty(BLOCK, real), np.empty(BLOCK, real), np.empty(BLOCK, real)
+        volatility, sharpes = np.empty(BLOCK, real), np.empty(BLOCK, real)
+        mapped, spare = np.empty(BLOCK, np.float32), np.empty(BLOCK, np.float32)
+        if n_others:
+            others = np.empty((n_others, BLOCK), real)
+        if is_long:
+            recursion, remembered = Recursion(inherited, lag_terms, lags), np.empty(BLOCK, real)
+            news, factors = np.zeros((NEAR + steps, BLOCK), real), np.empty((FACTORS, BLOCK), real)
+            decay, newest = long_memory.todays_weights(recursion)
 
-        exploded = absorbed = 0
         for block in range(normals.shape[0]):
             for j in range(BLOCK):
                 state[j], level[j], last[j] = first_state, 1.0, last_return
-                for k in range(n_others):
-                    others[k, j] = memory[k]
+                if n_others:
+                    for k in range(n_others):
+                        others[k, j] = memory[k]
+                if is_long:
+                    for k in range(FACTORS):
+                        factors[k, j] = 0.0
+            reading = 0
             for step in range(steps):
-                if step == steps - 1:  # an explosion after the last step doesn't count
-                    for j in range(BLOCK):
-                        final_state[j] = state[j]
                 # Short loops without branches keep their values in registers, and their steps overlap.
-                if logarithmic:
+                if logarithmic or has_premium:
                     for j in range(0, BLOCK, WIDTH):
-                        store(volatility, j, root_exp(load(state, j)))
-                if quantiles.size and has_premium:
+                        now = load(state, j)
+                        sigma = root_exp(now) if logarithmic else math.sqrt(now)
+                        store(volatility, j, sigma)
+                        if has_premium:
+                            h = sigma * sigma if logarithmic else now
+                            store(sharpes, j, parts.premium(mean, h, sigma, load(last, j)) / sigma)
+                # The surprise is the return less its growth, over sigma. Its mean is zero.
+                if quantiles.size:
+                    if has_premium:
+                        shifted_shocks(
+                            quantiles, shifts, series, sharpes, normals[block, step], spare, mapped
+                        )
+                    else:
+                        unshifted_shocks(quantiles, series, normals[block, step], mapped)
+
+                while reading < stops.size and stops[reading] == step + 1:
+                    share, row = shares[reading], rows[reading]
                     for j in range(0, BLOCK, WIDTH):
-                        sigma = load(volatility, j) if logarithmic else math.sqrt(load(state, j))
-                        h = sigma * sigma if logarithmic else load(state, j)
-                        store(sharpes, j, parts.premium(mean, h, sigma, load(last, j)) / sigma)
-                    shifted_shocks(quantiles, shifts, sharpes, normals[block, step], shocks)
-                elif quantiles.size:
-                    unshifted_shocks(quantiles, terms, normals[block, step], shocks)
+                        surprise = load(mapped, j) if quantiles.size else load(normals, (block, step, j))
+                        now = load(state, j)
+                        sigma = load(volatility, j) if logarithmic or has_premium else math.sqrt(now)
+                        move, running = math.sqrt(share) * sigma * astype(surprise, real), now < ceiling
+                        if log_returns:
+                            end = load(level, j) * _log_factor(running, move, share * now)
+                        else:
+                            end = load(level, j) * simple_factor(running, move, per_percent)
+                        store(ends, (row, block * BLOCK + j), where(running, end, -end))
+                    reading += 1
+                if step + 1 == steps:
+                    break
+
+                if is_long:
+                    long_memory.remember(recursion, step, news, factors, remembered)
                 for j in range(0, BLOCK, WIDTH):
-                    # The surprise is the return less its growth, over sigma. Its mean is zero.
-                    surprise = load(shocks, j) if quantiles.size else load(normals, (block, step, j))
-                    now, z = load(state, j), astype(surprise, np.float64)
-                    sigma = load(volatility, j) if logarithmic else math.sqrt(now)
+                    surprise = load(mapped, j) if quantiles.size else load(normals, (block, step, j))
+                    now, z = load(state, j), astype(surprise, real)
+                    sigma = load(volatility, j) if logarithmic or has_premium else math.sqrt(now)
                     move = residual = sigma * z
                     if has_premium:
-                        h = sigma * sigma if logarithmic else now
-                        premium = parts.premium(mean, h, sigma, load(last, j))
-                        residual, z = move - premium, z - premium / sigma
+                        z -= load(sharpes, j)
+                        residual = sigma * z
                         store(last, j, growth + move)
                     if n_others:
                         today = new_variance(*(coefficients + load_rows(others, j, no_others) + unit))
@@ -164,20 +225,14 @@ def walk_kernel(variance_part: Variance, new_mean: Any) -> Kernel:
                         store_rows(others, j, parts.other_states(today, now, residual))
                     else:
                         following = parts.step(variance, now, residual, z, mean_abs)
-                    if long_memory:
-                        store(news, (j // WIDTH, step, 0), following)
-                        following = inherited[step] + decay * now
-                        for k in range(min(step + 1, weights.size)):
-                            following += weights[k] * load(news, (j // WIDTH, step - k, 0))
+                    if is_long:
+                        store(news, (NEAR + step, j), following)
+                        following = load(remembered, j) + decay * now + newest * following
                     running = now < ceiling  # false for NaN too
                     if log_returns:
-                        factor = where(running, exp(move / 100 - now / 2e4), 1.0)
+                        store(level, j, load(level, j) * _log_factor(running, move, now))
                     else:
-                        factor = 1.0 + where(running, move, 0.0) * per_percent
-                    store(level, j, load(level, j) * max(factor, 0.0))
+                        store(level, j, load(level, j) * simple_factor(running, move, per_percent))
                     store(state, j, where(running, following, now))
-            stopped, zeroed = close_block(level, final_state, ceiling, ends[block * BLOCK :])
-            exploded, absorbed = exploded + stopped, absorbed + zeroed
-        return exploded, absorbed
 
     return walk

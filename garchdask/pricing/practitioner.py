@@ -25,5 +25,7 @@ def fitted_smile(targets: Targets) -> dict[str, float] | None:
 def smile_prices(smile: Mapping[str, float], anchor: float, terms: Terms) -> Prices:
     x: Floats = (terms.strikes / anchor - 1).clip(smile["d"], smile["e"])
     volatilities = np.maximum(smile["a"] + smile["b"] * x + smile["c"] * x**2, 0.01)
-    price = terms.both_kinds(time_value(terms.relative_strikes, volatilities * math.sqrt(terms.years)))
+    price = terms.both_kinds(
+        time_value(terms.relative_strikes, volatilities * math.sqrt(terms.variance_years))
+    )
     return Prices(price, np.zeros_like(price))

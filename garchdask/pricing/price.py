@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from garchdask.arrays import Floats
+from garchdask.compiled.jit import Kernel
 from garchdask.market.chain import Terms
 from garchdask.models.curves import Curve
 from garchdask.models.model import Model
@@ -14,9 +15,10 @@ from garchdask.pricing.barrier_paths import lognormal_barriers, walked_barriers
 from garchdask.pricing.black_scholes import black_scholes
 from garchdask.pricing.contracts import Barrier
 from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.fourier import heston_nandi
+from garchdask.pricing.fourier import heston_nandi, integrate
 from garchdask.pricing.local.solving import barrier_prices, european
-from garchdask.pricing.monte_carlo import Simulation, Tally
+from garchdask.pricing.monte_carlo import Simulation, Tally, simulation_kernels
+from garchdask.pricing.paths import daily_growth
 from garchdask.pricing.practitioner import smile_prices
 from garchdask.pricing.prices import Prices
 from garchdask.pricing.sampling import Sampler, Stream
@@ -24,14 +26,20 @@ from garchdask.pricing.sobol_sampler import SobolSampler
 
 
 class Method(NamedTuple):
-    """The draws for the models that are simulated, and the `solver` for local volatility."""
+    """The draws for the models that are simulated, and the `solver` for local volatility.
+
+    `growth` is the index's mean daily return on the paths, in percent. By default it leads to the forward of
+    the first chain.
+    """
 
     sampler: Sampler = SobolSampler(32_768)
     stream: Stream = (0,)
     solver: str = "fd"
+    growth: float | None = None
 
-    def simulation(self, terms: Terms) -> Simulation:
-        return Simulation(terms, self.sampler, self.stream)
+    def simulation(self, chains: Sequence[Terms]) -> Simulation:
+        growth = daily_growth(chains[0]) if self.growth is None else self.growth
+        return Simulation(chains, self.sampler, self.stream, growth)
 
 
 class Barriers(NamedTuple):
@@ -41,27 +49,38 @@ class Barriers(NamedTuple):
     levels: Floats
 
 
-def price(
-    models: Sequence[Dynamics],
-    terms: Terms,
-    method: Method,
-    barriers: Barriers | None = None,
-    tally: Tally | None = None,
-) -> list[Prices]:
-    """Each model's prices of the chain's European options, or of `barriers` on its terms.
+def price_chains(
+    models: Sequence[Dynamics], chains: Sequence[Terms], method: Method, tally: Tally | None = None
+) -> list[list[Prices]]:
+    """The European options of one date's chains, by chain and model.
 
     The models that are simulated share their draws. `tally` has their paths, if workers have walked them.
     """
+    simulated: list[list[Prices]] = [[] for _ in chains]
+    if walked := simulated_among(models):
+        simulation = method.simulation(chains)
+        simulated = simulation.finish(walked, tally or simulation.tally(walked))
+    return [
+        [
+            next(found) if it.model.simulated else _FORMULAS[it.model.pricer](it, terms, method)
+            for it in models
+        ]
+        for terms, found in zip(chains, map(iter, simulated), strict=True)
+    ]
+
+
+def price(
+    models: Sequence[Dynamics], terms: Terms, method: Method, barriers: Barriers | None = None
+) -> list[Prices]:
+    """Each model's prices of one chain's European options, or of `barriers` on its terms."""
     if barriers:
         return [_BARRIERS[dynamics.model.pricer](dynamics, terms, method, barriers) for dynamics in models]
-    simulation, walked = method.simulation(terms), simulated_among(models)
-    finished = iter(simulation.finish(walked, tally or simulation.tally(walked)) if walked else ())
-    return [
-        next(finished)
-        if dynamics.model.simulated
-        else _FORMULAS[dynamics.model.pricer](dynamics, terms, method)
-        for dynamics in models
-    ]
+    return price_chains(models, [terms], method)[0]
+
+
+def pricing_kernels(model: Model, sampler: Sampler) -> list[Kernel]:
+    """What the European prices of a fitted model need."""
+    return simulation_kernels(model, sampler) if model.simulated else [*_KERNELS.get(model.pricer, ())]
 
 
 def simulated_among(models: Sequence[Dynamics]) -> list[Dynamics]:
@@ -87,15 +106,16 @@ _FORMULAS: dict[Pricer, Callable[[Dynamics, Terms, Method], Prices]] = {
     Pricer.LOCAL: lambda dynamics, terms, method: european(_curve(dynamics), terms, method.solver),
     Pricer.SMILE: lambda dynamics, terms, _: smile_prices(dynamics.params, dynamics.memory.item(), terms),
 }
+_KERNELS = {Pricer.FOURIER: (integrate,)}
 _BARRIERS: dict[Pricer, Callable[[Dynamics, Terms, Method, Barriers], Prices]] = {
     **dict.fromkeys(
         (Pricer.PATHS, Pricer.HIDDEN_PATHS, Pricer.FOURIER),
         lambda dynamics, terms, method, barriers: walked_barriers(
-            dynamics, method.simulation(terms), *barriers
+            dynamics, method.simulation([terms]), *barriers
         ),
     ),
     Pricer.BLACK_SCHOLES: lambda dynamics, terms, method, barriers: lognormal_barriers(
-        dynamics, method.simulation(terms), *barriers
+        dynamics, method.simulation([terms]), *barriers
     ),
     Pricer.LOCAL: _local_barriers,
 }

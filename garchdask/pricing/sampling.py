@@ -1,31 +1,57 @@
 """What a sampler is: a source of normal paths in shards, and an estimator of prices from them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from garchdask.arrays import Floats
-from garchdask.pricing.buffers import buffer
-from garchdask.pricing.paths import BLOCK, Normals
+from garchdask.compiled.jit import Kernel
+from garchdask.market.chain import Terms
+from garchdask.pricing.paths import Normals, Readings
 
-# (seed, valuation date, expiry), as whole numbers. With a shard's number it fixes that shard's draws.
+# (seed, valuation date), as whole numbers. With a shard's number it fixes that shard's draws.
 Stream = tuple[int, ...]
 
-# Normals are made in slabs of about this many, each of which drives every model. Smaller ones would stay
-# in a nearer cache, but every call of a kernel ends in a wait for the GIL.
-_SLAB = 2**21
+
+class Draws(NamedTuple):
+    """Of some whole shards. Factor 0 of the `normals` drives the returns of every model, and a further one
+    is independent of it. `covariates` is what the sampler must know of each path, by (row, path).
+    """
+
+    normals: tuple[Normals, ...]
+    covariates: Floats
+
+
+class Strikes(NamedTuple):
+    """Those of several chains, each in units of its forward. Chain c has them from `bounds[c]` on."""
+
+    values: Floats
+    bounds: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, chains: Sequence[Terms]) -> "Strikes":
+        values = np.concatenate([chain.relative_strikes for chain in chains])
+        return cls(values, np.cumsum([0, *(chain.strikes.size for chain in chains)]))
+
+    def of_chain(self, chain: int) -> slice:
+        return slice(self.bounds[chain], self.bounds[chain + 1])
 
 
 class Sampler(ABC):
     """Estimates the out-of-the-money payoff at each strike, all in units of the forward.
 
-    A shard's results are plain sums, so shards combine by addition.
+    A shard's results are plain sums, so shards combine by addition. A path's first steps are the same
+    however many follow, so a chain's prices are the same whichever others are read off the walk.
     """
 
     paths: int  # as simulated, which may be more than were asked for
     shard_size: int
     moments: int  # how many sums are kept for a strike
+    kernels: tuple[Kernel, ...]
 
     @property
     def shards(self) -> int:
@@ -35,38 +61,24 @@ class Sampler(ABC):
         return min(shards.stop * self.shard_size, self.paths) - shards.start * self.shard_size
 
     @abstractmethod
-    def normals(self, stream: Stream, shards: range, steps: int, factor: int = 0) -> Iterator[Normals]:
-        """The shards' draws in order, slab by slab. A slab is valid until the iterator moves on or ends.
+    def draws(
+        self, stream: Stream, shards: range, readings: Readings, factors: int
+    ) -> AbstractContextManager[Draws]:
+        """They are valid only within the block."""
 
-        Factor 0 drives the returns of every model. A further factor's draws are independent of it.
+    @abstractmethod
+    def tally(
+        self, ends: Floats, draws: Draws, deviations: Floats, strikes: Strikes, sums: Floats, paths: Floats
+    ) -> None:
+        """Add one model's `ends` to `sums` by (strike, moment), and to `paths` as a `Tally` has them.
+
+        `deviations` has a rough standard deviation of ln `ends` for each chain.
         """
 
     @abstractmethod
-    def tally(self, ends: Floats, walks: Floats, deviation: float, strikes: Floats, sums: Floats) -> None:
-        """Add whole shards to `sums` (strike, moment).
-
-        `ends` is the index at expiry, `walks` each path's summed normals over the root of the steps,
-        and `deviation` a rough standard deviation of ln `ends`.
-        """
-
-    @abstractmethod
-    def estimate(self, sums: Floats, deviation: float, strikes: Floats) -> tuple[Floats, Floats]:
-        """The mean payoffs and their standard errors, from the sums over all shards."""
-
-    @property
-    def needs_walks(self) -> bool:
-        return False
+    def estimate(self, sums: Floats, deviations: Floats, strikes: Strikes) -> tuple[Floats, Floats]:
+        """The mean payoffs and their standard errors by (model, strike), from the sums over all shards."""
 
 
-def generator(stream: Stream, shard: int, factor: int) -> np.random.Generator:
-    seed, *labels = stream
-    key = (*labels, shard, factor) if factor else (*labels, shard)
-    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))
-
-
-def slabs(paths: int, steps: int) -> Iterator[tuple[int, Normals]]:
-    """Views of one buffer that cover the paths, each with the number of its first block."""
-    blocks = -(-paths // BLOCK)
-    with buffer((min(blocks, max(1, _SLAB // (steps * BLOCK))), steps, BLOCK), np.float32) as slab:
-        for first in range(0, blocks, len(slab)):
-            yield first, slab[: blocks - first]
+def seeds(stream: Stream, *labels: int) -> np.random.SeedSequence:
+    return np.random.SeedSequence(stream[0], spawn_key=(*stream[1:], *labels))

@@ -1,11 +1,14 @@
 """Turn normal draws into any shock, under the pricing measure of Duan (1999).
 
 The shock is z = Psi(xi - lambda), where Psi maps a normal to the shock's quantile, and lambda makes
-E z = -(mu - r) / sigma. Both Psi and lambda are tabulated once for a fit and interpolated.
+E z = -(mu - r) / sigma. Polynomials give both where nearly all draws fall, and tables serve the rest.
+
+A skewed Psi has one formula on each side of a *join*. So it is kept as a function of the distance u from
+there, and the *shift* is lambda plus the join: u = xi - shift.
 """
 
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
@@ -18,15 +21,27 @@ from garchdask.compiled.jit import without_refcounts
 from garchdask.compiled.lanes import WIDTH, astype, chosen, gather, load, store, where
 from garchdask.models.parts import Shock
 
-# Psi is tabulated on +-REACH, and lambda for (mu - r) / sigma within +-SHARPE_REACH.
+# Psi is tabulated for u within +-REACH, and the shift for (mu - r) / sigma within +-SHARPE_REACH.
 REACH, SHARPE_REACH = 12.0, 4.0
 _NODES, _REFINEMENT = 193, 32
-# Within +-_SERIES_REACH an odd polynomial stands in for the table, if it is as exact.
-_SERIES_REACH, _TERMS, _SERIES_ERROR = 4.0, 9, 1e-6
-_COARSE = np.linspace(-REACH, REACH, _NODES)
-_NONE = np.empty(0)
+_COARSE, _FINE = (np.linspace(-REACH, REACH, (_NODES - 1) * parts + 1) for parts in (1, _REFINEMENT))
+_SHARPES = np.linspace(-SHARPE_REACH, SHARPE_REACH, 4097)
+# A polynomial serves up to the first of its reaches at which it is this exact.
+_ERROR, _REACHES, _SHIFT_REACHES = 2e-6, (4.0, 3.5, 3.0, 2.5), (1.0, 0.5, 0.25)
+_TERMS, _SHIFT_TERMS = 11, 8
+# Where `ShockMap.series` has each of its parts.
+_JOIN, _IS_ODD, _REACH, _SHIFT_REACH, _ABOVE = range(5)
+_BELOW, _SHIFT = _ABOVE + _TERMS, _ABOVE + 2 * _TERMS
 
 Singles = NDArray[np.float32]
+
+
+class ShockMap(NamedTuple):
+    """All are empty for a normal shock, and `shifts` is for a mean without a premium."""
+
+    quantiles: Floats = np.empty(0)
+    shifts: Floats = np.empty(0)
+    series: Singles = np.empty(0, np.float32)
 
 
 @without_refcounts
@@ -39,68 +54,115 @@ def look_up(table: Floats, reach: float, x: Any) -> Any:
 
 
 @without_refcounts
+def _fill_psi(quantiles: Floats, series: Singles, draws: Singles, offset: float, shocks: Singles) -> None:
+    """For u = draws - offset."""
+    above, below = to_fixed_tuple(series[_ABOVE:], _TERMS), to_fixed_tuple(series[_BELOW:], _TERMS)
+    furthest, reach = astype(0.0, np.float32), series[_REACH]
+    if series[_IS_ODD]:
+        for j in range(0, draws.size, 2 * WIDTH):  # two at a time, as each of Horner's steps awaits the last
+            u, v = load(draws, j) - offset, load(draws, j + WIDTH) - offset
+            store(shocks, j, u * horner(abs(u), above))
+            store(shocks, j + WIDTH, v * horner(abs(v), above))
+            furthest = max(furthest, max(abs(u), abs(v)))
+    else:
+        for j in range(0, draws.size, WIDTH):
+            u = load(draws, j) - offset
+            slope = where(u < 0.0, horner(abs(u), below), horner(abs(u), above))
+            store(shocks, j, quantiles[quantiles.size // 2] + u * slope)
+            furthest = max(furthest, abs(u))
+    for j in range(0, draws.size if chosen(furthest > reach) else 0, WIDTH):
+        u = load(draws, j) - offset
+        if chosen(abs(u) > reach):
+            exact = astype(look_up(quantiles, REACH, astype(u, np.float64)), np.float32)
+            store(shocks, j, where(abs(u) > reach, exact, load(shocks, j)))
+
+
+@without_refcounts
 def unshifted_shocks(quantiles: Floats, series: Singles, draws: Singles, shocks: Singles) -> None:
-    """Fill `shocks` with Psi of the draws. A polynomial costs far less than a look-up."""
-    beyond, reach = True, -1.0
-    if series.size:
-        terms, furthest = to_fixed_tuple(series, _TERMS), astype(0.0, np.float32)
-        for j in range(0, draws.size, 2 * WIDTH):  # twice as wide, as single precision fills few registers
-            x, y = load(draws, j), load(draws, j + WIDTH)
-            store(shocks, j, x * horner(x * x, terms))
-            store(shocks, j + WIDTH, y * horner(y * y, terms))
-            furthest = max(furthest, max(x * x, y * y))
-        beyond, reach = chosen(furthest > _SERIES_REACH**2) != 0, _SERIES_REACH
-    for j in range(0, draws.size if beyond else 0, WIDTH):
-        x = load(draws, j)
-        far = abs(x) > reach
-        if chosen(far):
-            exact = look_up(quantiles, REACH, astype(x, np.float64))
-            store(shocks, j, where(far, astype(exact, np.float32), load(shocks, j)))
+    """Fill `shocks` with Psi of the draws."""
+    _fill_psi(quantiles, series, draws, series[_JOIN], shocks)
 
 
 @without_refcounts
 def shifted_shocks(
-    quantiles: Floats, shifts: Floats, sharpes: Floats, draws: Singles, shocks: Singles
+    quantiles: Floats,
+    shifts: Floats,
+    series: Singles,
+    sharpes: NDArray[Any],
+    draws: Singles,
+    spare: Singles,
+    shocks: Singles,
 ) -> None:
     """Fill `shocks` with Psi(xi - lambda) + sharpe, which has mean zero.
 
     Beyond the table, which only exploding paths reach, the shock keeps its shape at the table's end.
     """
+    terms, reach = to_fixed_tuple(series[_SHIFT:], _SHIFT_TERMS), series[_SHIFT_REACH]
     for j in range(0, draws.size, WIDTH):
-        sharpe = min(SHARPE_REACH, max(-SHARPE_REACH, load(sharpes, j)))
-        shifted = astype(load(draws, j), np.float64) - look_up(shifts, SHARPE_REACH, sharpe)
-        store(shocks, j, look_up(quantiles, REACH, shifted) + sharpe)
+        sharpe = astype(load(sharpes, j), np.float32)
+        shift = horner(sharpe, terms)
+        if chosen(abs(sharpe) > reach):
+            held = astype(min(SHARPE_REACH, max(-SHARPE_REACH, sharpe)), np.float64)
+            shift = where(abs(sharpe) > reach, astype(look_up(shifts, SHARPE_REACH, held), np.float32), shift)
+        store(spare, j, load(draws, j) - shift)
+    _fill_psi(quantiles, series, spare, 0.0, shocks)
+    for j in range(0, draws.size, WIDTH):
+        sharpe = min(SHARPE_REACH, max(-SHARPE_REACH, astype(load(sharpes, j), np.float32)))
+        store(shocks, j, load(shocks, j) + sharpe)
 
 
 @lru_cache(maxsize=256)
-def shock_tables(shock: Shock, parameters: tuple[float, ...], with_premium: bool) -> tuple[Floats, ...]:
-    """The tables of Psi and lambda, and the series of Psi. Each is empty where it isn't used."""
+def shock_map(shock: Shock, parameters: tuple[float, ...], with_premium: bool) -> ShockMap:
     if shock.from_normal is None:
-        return _NONE, _NONE, _NONE
+        return ShockMap()
+    join = shock.join(*parameters) if shock.join else 0.0
     # Quantiles are slow, so few are computed. asinh flattens the tails enough to interpolate them.
-    exact = shock.from_normal(_COARSE, *parameters)
-    quantiles = np.sinh(_refinement() @ np.arcsinh(exact))
-    return (quantiles, _shifts(quantiles), _NONE) if with_premium else (quantiles, _NONE, _series(exact))
+    exact = shock.from_normal(_COARSE + join, *parameters)
+    quantiles, middle = np.sinh(_refinement() @ np.arcsinh(exact)), _NODES // 2
+    series, shifts = np.zeros(_SHIFT + _SHIFT_TERMS, np.float32), np.empty(0)
+    series[_JOIN], series[_IS_ODD] = join, shock.join is None
+    rises = np.array([exact[middle + 1 :] - exact[middle], exact[middle] - exact[middle - 1 :: -1]])
+    for reach in _REACHES:
+        if (terms := _fitted(rises, *_half_basis(reach))) is not None:
+            series[_REACH], series[_ABOVE:_SHIFT] = reach, terms.ravel()
+            break
+    if with_premium:
+        shifts, series[_SHIFT_REACH] = _shifts(exact), -1.0
+        for reach in _SHIFT_REACHES:
+            if (terms := _fitted(shifts[None], *_shift_basis(reach))) is not None:
+                series[_SHIFT_REACH], series[_SHIFT:] = reach, terms[0]
+                break
+    return ShockMap(quantiles, shifts, series)
 
 
-def _series(exact: Floats) -> Floats:
-    inner, powers, fitting = _series_basis()
-    fitted = fitting @ exact[inner]
-    return fitted if np.abs(powers @ fitted - exact[inner]).max() < _SERIES_ERROR else _NONE
+def _fitted(values: Floats, nodes: slice, powers: Floats, fitting: Floats) -> Floats | None:
+    """A polynomial's terms for each row, from the highest, if it is exact enough on the nodes."""
+    terms = values[:, nodes] @ fitting.T
+    return terms if np.abs(terms @ powers.T - values[:, nodes]).max() < _ERROR else None
 
 
 @cache
-def _series_basis() -> tuple[NDArray[np.bool_], Floats, Floats]:
-    """The nodes within reach, their odd powers from the highest, and the map from values to terms."""
-    inner, odd = np.abs(_COARSE) <= _SERIES_REACH, 2 * np.arange(_TERMS)[::-1] + 1
-    powers, sizes = _COARSE[inner, None] ** odd, _SERIES_REACH**odd
-    return inner, powers, np.linalg.pinv(powers / sizes) / sizes[:, None]
+def _half_basis(reach: float) -> tuple[slice, Floats, Floats]:
+    distances = _COARSE[_NODES // 2 + 1 :]
+    return _basis(distances, slice(int((distances <= reach).sum())), np.arange(_TERMS, 0, -1))
+
+
+@cache
+def _shift_basis(reach: float) -> tuple[slice, Floats, Floats]:
+    first, last = np.flatnonzero(np.abs(_SHARPES) <= reach)[[0, -1]]
+    return _basis(_SHARPES, slice(first, last + 1, (last - first) // 32), np.arange(_SHIFT_TERMS)[::-1])
+
+
+def _basis(grid: Floats, nodes: slice, exponents: NDArray[np.int64]) -> tuple[slice, Floats, Floats]:
+    """The nodes, their powers, and the map from values to terms by least squares."""
+    powers, sizes = grid[nodes, None] ** exponents, grid[nodes][-1] ** exponents
+    return nodes, powers, np.linalg.pinv(powers / sizes) / sizes[:, None]
 
 
 @cache
 def _refinement(order: int = 6) -> csr_array:
     """For each point of the fine grid, the Lagrange weights of its nearest coarse nodes."""
-    position = np.arange((_NODES - 1) * _REFINEMENT + 1) / _REFINEMENT
+    position = np.arange(_FINE.size) / _REFINEMENT
     first = np.clip(position.astype(int) - order // 2 + 1, 0, _NODES - order)
     weights = np.ones((position.size, order))
     for i in range(order):
@@ -110,14 +172,9 @@ def _refinement(order: int = 6) -> csr_array:
     return csr_array((weights.ravel(), nodes.ravel(), order * np.arange(position.size + 1)))
 
 
-def _shifts(quantiles: Floats) -> Floats:
-    """Invert lambda -> -E Psi(xi - lambda). That mean is a convolution with the normal density."""
-    thinned = quantiles[::4]
-    spacing = 2 * REACH / (thinned.size - 1)
-    half = thinned.size // 2
-    density = np.exp(-0.5 * (spacing * np.arange(-half, half + 1)) ** 2)
-    means = np.convolve(thinned, density / density.sum(), mode="same")
-    shifts = spacing * np.arange(-half, half + 1)
-    inner = np.abs(shifts) <= REACH / 2
-    sharpes = np.linspace(-SHARPE_REACH, SHARPE_REACH, 4097)
-    return np.interp(sharpes, -means[::-1][inner], shifts[inner])
+def _shifts(exact: Floats) -> Floats:
+    """Invert shift -> -E Psi(xi - shift). That mean is a convolution with the normal density."""
+    density = np.exp(-0.5 * _COARSE**2)
+    means = _refinement() @ np.convolve(exact, density / density.sum(), mode="same")
+    inner = slice(_FINE.size // 4, -(_FINE.size // 4))
+    return np.interp(_SHARPES, -means[::-1][inner], _FINE[inner])

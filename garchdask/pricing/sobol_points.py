@@ -1,23 +1,21 @@
-"""Normal paths from scrambled Sobol points.
+"""Normal paths from scrambled Sobol points."""
 
-Sobol points are most even in their first coordinates. An orthonormal cosine transform gives those
-the paths' low frequencies, on which prices depend most, and leaves the draws independent normals.
-"""
-
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numba import types
+from numpy.typing import NDArray
 
 from garchdask.compiled.cache import cached_array
-from garchdask.compiled.jit import inline, kernel, without_refcounts
+from garchdask.compiled.jit import INDICES, inline, kernel
 from garchdask.compiled.lanes import WIDTH, astype, load, mirrored, store
 from garchdask.pricing.normal_quantiles import Words, fill_quantiles
 from garchdask.pricing.paths import BLOCK, NORMALS, Normals
 
-POINT_BITS = 16  # a shard has at most 2^16 points
-KEY_WORDS = 4
+POINT_BITS = 15  # a shard has at most 2^15 points
+_ROWS_AT_ONCE = 8  # which stay in the first-level cache
+_HALF, _ROOT_HALF = np.uint64(32), 0.5**0.5
 
 
 @inline
@@ -34,59 +32,64 @@ def _scramble(digits: Any, a: int, b: int, c: int, d: int) -> Any:
     return mirrored(x)
 
 
-@without_refcounts
-def _rotate(rotation: Normals, draws: Normals, paths: Normals) -> None:
-    """Seen from the other end of the path, the odd frequencies change their sign."""
-    steps = len(paths)
-    for j in range(0, BLOCK, 2 * WIDTH):
-        for step in range((steps + 1) // 2):
-            even = odd = next_even = next_odd = astype(0.0, np.float32)
-            for k in range(0, len(draws), 2):
-                even += rotation[step, k] * load(draws, (k, j))
-                next_even += rotation[step, k] * load(draws, (k, j + WIDTH))
-                odd += rotation[step, k + 1] * load(draws, (k + 1, j))
-                next_odd += rotation[step, k + 1] * load(draws, (k + 1, j + WIDTH))
-            store(paths, (steps - 1 - step, j), even - odd)
-            store(paths, (steps - 1 - step, j + WIDTH), next_even - next_odd)
-            store(paths, (step, j), even + odd)
-            store(paths, (step, j + WIDTH), next_even + next_odd)
+@inline
+def uniforms(numbers: Any, word: Any) -> Any:
+    """Lanes that are uniform within +-1, and unrelated, for lanes of distinct `numbers` and a random word."""
+    a, b = np.uint32(word), np.uint32(word >> _HALF)
+    mixed = _scramble(mirrored(numbers * (b | 1) + a), b, 0x6C50B47C, 0xB82F1E52, 0xC7AFE638)
+    return astype(astype(mixed, np.int32), np.float32) * 2.0**-31
 
 
-@kernel(
-    types.void(
-        types.uint32[:, ::1],
-        types.uint32[:, :, ::1],
-        types.int64,
-        types.int64,
-        types.float32[:, ::1],
-        NORMALS,
-    )
-)
+@inline
+def random_word(key: Any, count: Any) -> Any:
+    """Word number `count` of the SplitMix64 generator (Steele, Lea and Flood 2014) that `key` seeds."""
+    x = np.uint64(key) + np.uint64(count + 1) * np.uint64(0x9E3779B97F4A7C15)
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))
+
+
+@kernel(types.void(types.uint32[:, ::1], INDICES, INDICES, types.uint64, types.int64, types.int64, NORMALS))
 def fill_normals(
-    directions: Words, keys: Words, shard_blocks: int, first_block: int, rotation: Normals, normals: Normals
+    directions: Words,
+    coordinates: NDArray[np.int64],
+    splits: NDArray[np.int64],
+    key: int,
+    first_shard: int,
+    shard_blocks: int,
+    normals: Normals,
 ) -> None:
-    """Fill `normals`, from `first_block` on, for shards of `shard_blocks` blocks scrambled by `keys`."""
-    steps, padded = normals.shape[1], rotation.shape[1]
+    """Fill `normals` with shards of `shard_blocks` blocks, by a `Bridge`. The `key` seeds their scrambles."""
+    rows = coordinates.size
     # A point is the exclusive or of its index's directions: a part within the block, a part for the block.
-    within = np.zeros((steps, BLOCK), np.uint32)
-    for k in range(steps):
+    within = np.zeros((rows, BLOCK), np.uint32)
+    for k in range(rows):
         for bit in range(8):
             for j in range(1 << bit):
-                within[k, (1 << bit) + j] = within[k, j] ^ directions[k, bit]
-    draws = np.zeros((padded, BLOCK), np.float32)
-    words, places = np.empty(steps * BLOCK, np.uint32), np.empty(steps * BLOCK, np.uint32)
-    quantiles, tails = draws.reshape(-1), np.empty(words.size)
+                within[k, (1 << bit) + j] = within[k, j] ^ directions[coordinates[k], bit]
+    words, places = np.empty(_ROWS_AT_ONCE * BLOCK, np.uint32), np.empty(_ROWS_AT_ONCE * BLOCK, np.uint32)
+    tails = np.empty(words.size)
     for block in range(normals.shape[0]):
-        shard, index = divmod(first_block + block, shard_blocks)
-        for k in range(steps):
-            offset = np.uint32(0)
-            for bit in range(8, POINT_BITS):
-                offset = np.uint32(offset ^ (directions[k, bit] * (index >> (bit - 8) & 1)))
-            a, b, c, d = keys[shard, k, 0], keys[shard, k, 1], keys[shard, k, 2], keys[shard, k, 3]
+        shard, index = divmod(block, shard_blocks)
+        shard_key, draws = random_word(key, first_shard + shard), normals[block]
+        for first in range(0, rows, _ROWS_AT_ONCE):
+            count = min(_ROWS_AT_ONCE, rows - first)
+            for k in range(first, first + count):
+                offset, coordinate = np.uint32(0), coordinates[k]
+                for bit in range(8, POINT_BITS):
+                    offset = np.uint32(offset ^ (directions[coordinate, bit] * (index >> (bit - 8) & 1)))
+                one, two = random_word(shard_key, 2 * coordinate), random_word(shard_key, 2 * coordinate + 1)
+                a, b, c, d = np.uint32(one), np.uint32(one >> _HALF), np.uint32(two), np.uint32(two >> _HALF)
+                for j in range(0, BLOCK, WIDTH):
+                    scrambled = _scramble(load(within, (k, j)) ^ offset, a, b, c, d)
+                    store(words, (k - first) * BLOCK + j, scrambled)
+            fill_quantiles(words[: count * BLOCK], draws.reshape(-1)[first * BLOCK :], tails, places)
+        for s in range(0, splits.size, 2):
+            left, right = splits[s], splits[s + 1]
             for j in range(0, BLOCK, WIDTH):
-                store(words, k * BLOCK + j, _scramble(load(within, (k, j)) ^ offset, a, b, c, d))
-        fill_quantiles(words, quantiles, tails, places)
-        _rotate(rotation, draws, normals[block])
+                whole, lean = load(draws, (left, j)), load(draws, (right, j))
+                store(draws, (left, j), (whole + lean) * _ROOT_HALF)
+                store(draws, (right, j), (whole - lean) * _ROOT_HALF)
 
 
 def direction_numbers(dimensions: int) -> Words:
@@ -113,12 +116,3 @@ def _new_directions(dimensions: int) -> Words:
     for bit in range(32):
         reverse |= (words >> bit & 1) << (31 - bit)
     return reverse
-
-
-@lru_cache(maxsize=128)
-def cosine_rotation(steps: int) -> Normals:
-    """The inverse orthonormal DCT-II by (step, frequency), padded with zeros to an even number."""
-    frequency = np.arange(steps)
-    basis = np.cos(np.pi * np.outer(frequency + 0.5, frequency) / steps)
-    basis *= np.sqrt(np.where(frequency == 0, 1, 2) / steps)
-    return np.pad(basis, [(0, 0), (0, steps % 2)]).astype(np.float32)

@@ -1,77 +1,61 @@
-"""The `sobol` sampler: independently scrambled shards, each with the martingale correction."""
+"""The `sobol` sampler: independently scrambled shards of weighted paths."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
-from numba import types
 
 from garchdask.arrays import Floats
-from garchdask.compiled.elementary import total
-from garchdask.compiled.jit import MATRIX_OUT, VECTOR, kernel, without_refcounts
-from garchdask.compiled.lanes import WIDTH, astype, lane_total, load
-from garchdask.pricing.paths import BLOCK, Normals
-from garchdask.pricing.sampling import Sampler, Stream, generator, slabs
-from garchdask.pricing.sobol_points import (
-    KEY_WORDS,
-    POINT_BITS,
-    cosine_rotation,
-    direction_numbers,
-    fill_normals,
-)
+from garchdask.pricing.bridge import bridge
+from garchdask.pricing.buffers import buffer
+from garchdask.pricing.paths import BLOCK, Readings
+from garchdask.pricing.payoffs import add_shard_prices
+from garchdask.pricing.sampling import Draws, Sampler, Stream, Strikes, seeds
+from garchdask.pricing.sobol_points import direction_numbers, fill_normals
+from garchdask.pricing.tails import push_and_weigh
 
 FEWEST_SHARDS = 16
-
-
-@without_refcounts
-def _total_payoff(ends: Floats, call: bool, strike: float) -> float:
-    result = astype(0.0, np.float64)
-    for i in range(0, ends.size, WIDTH):
-        result += max(load(ends, i), strike) - strike if call else strike - min(load(ends, i), strike)
-    return lane_total(result)
-
-
-@kernel(types.void(VECTOR, types.int64, VECTOR, MATRIX_OUT))
-def add_shard_prices(ends: Floats, shard_size: int, strikes: Floats, sums: Floats) -> None:
-    """Add each shard's mean payoff, and its square, after scaling the shard's mean to the forward.
-
-    That is Duan and Simonato's (1998) correction. A shard's prices then come from one distribution
-    with the right mean, so they are free of arbitrage, and so is their average.
-    """
-    for start in range(0, ends.size, shard_size):
-        shard = ends[start : start + shard_size]
-        mass = total(shard)
-        # A pass for each strike keeps its price, to the last bit, independent of the other strikes.
-        for k in range(strikes.size):
-            price = _total_payoff(shard, strikes[k] >= 1.0, strikes[k] * mass / shard_size) / mass
-            sums[k, 0] += price
-            sums[k, 1] += price * price
+# A shard's draws are all in memory at once.
+_LARGEST_SHARD = 2**14
 
 
 class SobolSampler(Sampler):
+    """Beside its plain paths, a shard has an eighth as many pushed ones, in whole blocks.
+
+    Its covariates are the paths' weights.
+    """
+
     moments = 2
+    kernels = fill_normals, push_and_weigh, add_shard_prices
 
     def __init__(self, paths: int) -> None:
         # Sobol points are balanced only in runs of a power of two.
         largest = 1 << (max(paths // FEWEST_SHARDS, BLOCK).bit_length() - 1)
-        self.shard_size = min(largest, 1 << POINT_BITS)
+        self.shard_size = min(largest, _LARGEST_SHARD)
         self.paths = self.shard_size * max(FEWEST_SHARDS, -(-paths // self.shard_size))
+        self._plain = self.shard_size // BLOCK
+        self._blocks = self._plain + max(1, self._plain // 8)
 
-    def normals(self, stream: Stream, shards: range, steps: int, factor: int = 0) -> Iterator[Normals]:
-        randoms = (generator(stream, shard, factor).bit_generator for shard in shards)
-        pairs = np.array([random.random_raw((steps, KEY_WORDS // 2)) for random in randoms], "<u8")
-        keys = pairs.view("<u4").astype(np.uint32)
-        # Two scrambles of one coordinate would share their strata, so each factor has its own coordinates.
-        directions, rotation = (
-            direction_numbers((factor + 1) * steps)[factor * steps :],
-            cosine_rotation(steps),
-        )
-        for first, slab in slabs(self.paths_in(shards), steps):
-            fill_normals(directions, keys, self.shard_size // BLOCK, first, rotation, slab)
-            yield slab
+    @contextmanager
+    def draws(self, stream: Stream, shards: range, readings: Readings, factors: int) -> Iterator[Draws]:
+        scrambling, jumping = seeds(stream).generate_state(2, np.uint64)
+        blocks, place, normals = len(shards) * self._blocks, (shards.start, self._blocks), []
+        with ExitStack() as held:
+            for factor in range(factors):
+                coordinates, splits = bridge(int(readings.steps[-1]), factor)
+                normals.append(held.enter_context(buffer((blocks, coordinates.size, BLOCK), np.float32)))
+                directions = direction_numbers(int(coordinates.max()) + 1)
+                fill_normals(directions, coordinates, splits, scrambling, *place, normals[-1])
+            weights = held.enter_context(buffer((readings.rows.size, blocks * BLOCK)))
+            push_and_weigh(jumping, *place, self._plain, *readings, normals[0], weights)
+            yield Draws(tuple(normals), weights)
 
-    def tally(self, ends: Floats, walks: Floats, deviation: float, strikes: Floats, sums: Floats) -> None:
-        add_shard_prices(ends, self.shard_size, strikes, sums)
+    def tally(
+        self, ends: Floats, draws: Draws, deviations: Floats, strikes: Strikes, sums: Floats, paths: Floats
+    ) -> None:
+        sizes = self._blocks * BLOCK, self.shard_size
+        add_shard_prices(ends, draws.covariates, *sizes, deviations, *strikes, sums, paths)
 
-    def estimate(self, sums: Floats, deviation: float, strikes: Floats) -> tuple[Floats, Floats]:
-        mean, mean_square = sums.T / self.shards
+    def estimate(self, sums: Floats, deviations: Floats, strikes: Strikes) -> tuple[Floats, Floats]:
+        mean, mean_square = np.moveaxis(sums, -1, 0) / self.shards
         return mean, np.sqrt(np.maximum(mean_square - mean**2, 0.0) / (self.shards - 1))

@@ -1,10 +1,10 @@
 """Rough costs in seconds. They size tasks and the progress bar, and never change a number."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from garchdask.models.model import Model
 
-_FITTED_RETURN, _PATH_STEP, _CHAIN, _CALIBRATED_PARAMETER = 6e-7, 1.1e-9, 1e-3, 0.015
+_FITTED_RETURN, _PATH_STEP, _WALK, _CALIBRATED_PARAMETER = 6e-7, 5e-10, 3e-4, 0.015
 # Of reading or writing one chunk, arranging one cell of a chunk, and parsing one byte of a table.
 FILE, CELL, BYTE = 2e-4, 1e-8, 5e-8
 
@@ -17,7 +17,9 @@ def calibrating(models: Iterable[Model]) -> float:
     return _CALIBRATED_PARAMETER * sum(len(model.parameters) for model in models if model.calibrated)
 
 
-def simulating(models: Iterable[Model], path_steps: int) -> float:
+def simulating(models: Iterable[Model], paths: int, steps: Sequence[int]) -> float:
+    """`steps` are those of each chain of a date."""
     simulated = sum(model.simulated for model in models)
-    # Drawing the shocks costs about as much as walking two models.
-    return _CHAIN + path_steps * (simulated + 2) * _PATH_STEP if simulated else 0.0
+    # Drawing the shocks costs about as much as walking three models, and a reading as four steps.
+    path_steps = paths * (max(steps, default=0) + 4 * len(steps)) * (simulated + 3)
+    return _WALK * simulated + path_steps * _PATH_STEP if simulated else 0.0

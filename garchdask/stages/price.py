@@ -3,16 +3,17 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from garchdask.arrays import DAY
 from garchdask.estimation.fitting import FAILED
-from garchdask.market.chain import Chain
+from garchdask.market.chain import Terms
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.local.calibration import STOPPED
 from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD, Tally, add_up
-from garchdask.pricing.price import Method, price, simulated_among
+from garchdask.pricing.price import Method, price_chains, simulated_among
 from garchdask.pricing.prices import Prices
 from garchdask.pricing.sampling import Sampler
 from garchdask.stages.calibrate import CALIBRATE, NO_EARLIER_QUOTES, Calibrated
@@ -25,54 +26,69 @@ from garchdask.store.layout import Layout
 from garchdask.store.ledger import Reader
 from garchdask.store.schema import CALIBRATION, Arrays
 
-# By the chain's term and the first shard of the batch.
-Tallies = dict[tuple[int, int], Tally]
+# By the first shard of the batch.
+Tallies = dict[int, Tally]
 
 _DAY_ONE = np.datetime64("0001-01-01")
 # Tallies are added up in groups of this many. Another order would change the last digits.
 _FAN_IN = 32
 
 
+class Lacking(NamedTuple):
+    """The `terms` of a date that lack some fitted model's prices, and the `models` that any of them lacks."""
+
+    terms: list[int]
+    chains: list[Terms]
+    models: list[Dynamics]
+
+
 @dataclass(frozen=True)
-class Draws:
-    """`models` names all of the study's."""
+class DayPricing:
+    """`models` names all of the study's. `growth` is the date's own, so that it depends on no chain."""
 
     sampler: Sampler
     seed: int
     models: Sequence[str]
+    date: np.datetime64
+    growth: float
 
-    def method(self, chain: Chain) -> Method:
-        days = (int((day - _DAY_ONE).astype(int)) for day in (chain.date, chain.expiry))
-        return Method(self.sampler, (self.seed, *days))
+    @property
+    def method(self) -> Method:
+        return Method(self.sampler, (self.seed, int((self.date - _DAY_ONE) / DAY)), growth=self.growth)
 
-    def dynamics(self, fitted: Sequence[DayFits]) -> dict[int, Dynamics]:
-        """Those whose fit did not fail, by their place in the study."""
+    def lacking(self, chains: Sequence[OpenChain], fitted: Sequence[DayFits]) -> Lacking:
+        """Models whose fit failed are left out."""
         fits = {name: estimate for day in fitted for name, (estimate, _) in day.fits.items()}
-        usable = (m for m, name in enumerate(self.models) if name in fits and fits[name].status != FAILED)
-        return {m: Dynamics.of(fits[self.models[m]]) for m in usable}
+        usable = np.array([name in fits and fits[name].status != FAILED for name in self.models])
+        wanted = np.array([chain.lacking for chain in chains]) & usable
+        terms, models = (np.flatnonzero(wanted.any(axis=axis)).tolist() for axis in (1, 0))
+        return Lacking(
+            terms,
+            [chains[it].chain.terms for it in terms],
+            [Dynamics.of(fits[self.models[m]]) for m in models],
+        )
 
 
 def simulate(
-    wanted: tuple[Draws, Sequence[tuple[int, range]]],
+    wanted: tuple[DayPricing, Sequence[range]],
     read: Reader,
     chains: Sequence[Sequence[OpenChain]],
     fit: Sequence[DayFits],
 ) -> Tallies:
-    """Some batches of shards, each of one term."""
-    draws, batches = wanted
-    dynamics, tallies = draws.dynamics(fit), {}
-    for term, batch in batches:
-        chain, _, lacking = chains[0][term]
-        walked = simulated_among([model for m, model in dynamics.items() if lacking[m]])
-        tallies[term, batch.start] = draws.method(chain).simulation(chain.terms).run(walked, batch)
-    return tallies
+    """Some batches of shards."""
+    pricing, batches = wanted
+    lacking = pricing.lacking(chains[0], fit)
+    if not (walked := simulated_among(lacking.models)):
+        return {}
+    simulation = pricing.method.simulation(lacking.chains)
+    return {batch.start: simulation.run(walked, batch) for batch in batches}
 
 
 @dataclass(frozen=True)
 class QuotesBlock:
     """`sums` is None if the chains have no market prices."""
 
-    draws: Draws
+    pricing: DayPricing
     position: int
     quotes: Layout
     sums: Layout | None
@@ -86,22 +102,23 @@ def price_day(
     simulate: Sequence[Tallies],
     calibrate: Sequence[Calibrated],
 ) -> Output:
-    draws, dynamics = block.draws, block.draws.dynamics(fit)
-    tallies = dict(sorted((key, tally) for part in simulate for key, tally in part.items()))
+    models, lacking = block.pricing.models, block.pricing.lacking(chains[0], fit)
+    tally = _total([tally for _, tally in sorted(item for part in simulate for item in part.items())])
+    fitted = price_chains(lacking.models, lacking.chains, block.pricing.method, tally)
+    names, by_term = [it.model.name for it in lacking.models], dict(zip(lacking.terms, fitted, strict=True))
     calibrated = {term: found for part in calibrate for term, found in part.items()}
-    priced = []
-    for term, (chain, kept, lacking) in enumerate(chains[0]):
-        usable = [model for m, model in dynamics.items() if lacking[m]]
-        tally = _total([tally for (its_term, _), tally in tallies.items() if its_term == term])
-        found = price(usable, chain.terms, draws.method(chain), tally=tally)
-        by_name = {model.model.name: prices for model, prices in zip(usable, found, strict=True)}
-        priced.append(_with_prices(kept, chain, draws.models, by_name | calibrated.get(term, {})))
+    priced = [
+        _with_prices(
+            chain, models, dict(zip(names, by_term.get(term, ()), strict=False)) | calibrated.get(term, {})
+        )
+        for term, chain in enumerate(chains[0])
+    ]
     region = day_region(block.position, [len(values["strike"]) for values in priced])
     day = arrange_day(block.quotes, region, priced)
     files = block.quotes.encode(day, region)
     if block.sums:
         files |= block.sums.encode({"total": day_sums(day)}, region)
-    return Output(files, _facts(day, draws.models))
+    return Output(files, _facts(day, models))
 
 
 def _total(tallies: list[Tally]) -> Tally | None:
@@ -110,14 +127,16 @@ def _total(tallies: list[Tally]) -> Tally | None:
     return tallies[0] if tallies else None
 
 
-def _with_prices(kept: Arrays, chain: Chain, models: Sequence[str], found: Mapping[str, Prices]) -> Arrays:
-    values = {name: array.copy() for name, array in kept.items()}
-    for model, prices in found.items():
-        m = models.index(model)
+def _with_prices(opened: OpenChain, models: Sequence[str], found: Mapping[str, Prices]) -> Arrays:
+    """Only those that the chain lacks are taken."""
+    values = {name: array.copy() for name, array in opened.values.items()}
+    places = [m for m, name in enumerate(models) if name in found and opened.lacking[m]]
+    if taken := [found[models[m]] for m in places]:
         for name in ("price", "std_error"):
-            np.copyto(values[name][m], getattr(prices, name), where=chain.wanted)
+            values[name][places] = np.where(opened.chain.wanted, [getattr(it, name) for it in taken], np.nan)
         for name in ("exploded", "absorbed", "forward_error"):
-            values[name][m] = getattr(prices, name)
+            values[name][places] = [getattr(it, name) for it in taken]
+    for m, prices in zip(places, taken, strict=True):
         for name, value in zip(CALIBRATION, prices.calibration or (), strict=False):
             values[name][m] = value
     return values

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, roots_sh_legendre
+from scipy.special import ndtr, ndtri, roots_sh_legendre
 
 from garchdask.arrays import Floats
 from garchdask.compiled.jit import helper
@@ -141,5 +141,6 @@ SKEWED_STUDENT = Shock(
     mean_abs=lambda nu, xi: _density(nu, xi).absolute_moment()[0],
     cdf=_cdf,
     from_normal=_from_normal,
+    join=lambda nu, xi: float(ndtri(1 / (1 + xi**2))),
     fall_share=_fall_share,
 )

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -26,6 +26,8 @@ class StepVariance(Variance):
 
     step: Step
     formulas: Any = field(init=False)
+    # Nobody has checked that such a step keeps its digits in single precision.
+    precision: ClassVar[type[np.floating]] = np.float64
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "formulas", formulas_of(self.step, self.in_percent))

@@ -38,7 +38,7 @@ class Targets:
             self.prices / terms.discount / terms.forward,
             self.strikes / terms.forward,
             self.sides < 0,
-            terms.years,
+            terms.variance_years,
         )
 
 

@@ -28,7 +28,7 @@ def solve(curves: Sequence[Curve], terms: Terms, low: float = 0.0, high: float =
     """Up to `LANES` curves of one anchor, on the first one's grid. Barriers are watched continuously."""
     fineness = 1 if (low, high) == (0, math.inf) else _FINER_WITH_BARRIER
     levels = terms.spot * levels_of(
-        float(curves[0](terms.spot)), terms.years, low / terms.spot, high / terms.spot, fineness
+        float(curves[0](terms.spot)), terms.variance_years, low / terms.spot, high / terms.spot, fineness
     )
     columns = np.array([*curves, *[curves[0]] * (LANES - len(curves))]).T
     masses, touched = np.zeros((levels.size, LANES)), np.zeros(2 * LANES)
@@ -36,7 +36,7 @@ def solve(curves: Sequence[Curve], terms: Terms, low: float = 0.0, high: float =
     setting = np.array([math.log(terms.forward / terms.spot), terms.rate * terms.years, STEPS * fineness])
     _sweep(
         levels,
-        held(raw(levels[:, None], curves[0].anchor, *columns[1:])) ** 2 * terms.years,
+        held(raw(levels[:, None], curves[0].anchor, *columns[1:])) ** 2 * terms.variance_years,
         setting,
         masses,
         touched,

@@ -26,7 +26,7 @@ def solve(
             terms.spot,
             drift / steps,
             terms.rate * terms.years / steps,
-            math.sqrt(terms.years / steps),
+            math.sqrt(terms.variance_years / steps),
             low,
             high,
         ]

@@ -45,7 +45,7 @@ class ModelDay:
     def seconds(self) -> float:
         models = [fit.model for fit in self.fits.stored]
         refits = costs.fitting(models, 1500) if self.fits.window else 0.0
-        return refits + 2e-3 * len(models) + costs.simulating(models, self.paths * self.steps)
+        return refits + 2e-3 * len(models) + costs.simulating(models, self.paths, [self.steps])
 
     def indices(self) -> list[float]:
         if not (usable := self.fits.usable()):

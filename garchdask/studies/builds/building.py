@@ -12,7 +12,7 @@ from garchdask.engine.progress import progress_bar
 from garchdask.engine.running import Engine
 from garchdask.engine.tasks import Receipt
 from garchdask.estimation.fitting import compile_estimation
-from garchdask.pricing.monte_carlo import compile_simulation
+from garchdask.pricing.price import pricing_kernels
 from garchdask.stages.stage import Job, Work, independent
 from garchdask.store import committing
 from garchdask.store.claims import Claim
@@ -111,8 +111,8 @@ class Build:
             with progress_bar("Compiling (slow only once)", len(models)) as advance:
                 for model in models:
                     compile_estimation(model)
-                    if self._plan.has_prices and model.simulated:
-                        compile_simulation(model, study.sampler)
+                    for kernel in pricing_kernels(model, self._workload.sampler):
+                        _ = kernel.compiled
                     advance(1)
 
     def _derive(self) -> None:

@@ -14,14 +14,14 @@ from itertools import groupby
 import numpy as np
 
 from garchdask.models.description import Description
-from garchdask.models.model import Model
+from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.pricing.monte_carlo import SAMPLERS, batches_of
 from garchdask.stages import costs
 from garchdask.stages.calibrate import CALIBRATE, Calibrate
 from garchdask.stages.chains import CHAINS, DayChains, PlannedChain
 from garchdask.stages.fit import FIT, FITS, DayWindow, FitsBlock
 from garchdask.stages.ingest import day_path
-from garchdask.stages.price import PRICE, SIMULATE, Draws, QuotesBlock
+from garchdask.stages.price import PRICE, SIMULATE, DayPricing, QuotesBlock
 from garchdask.stages.stage import Batch, Job, Unit, Work, packs
 from garchdask.store.format2 import block_name
 from garchdask.store.layout import Layout
@@ -68,7 +68,7 @@ class Workload:
         self, plan: Plan, layouts: Mapping[str, Layout], missing: Mapping[str, str], sources: Sequence[Source]
     ) -> None:
         self.plan, self._layouts, self._missing = plan, layouts, missing
-        self._draws = Draws(SAMPLERS[plan.study.sampler](plan.study.paths), plan.study.seed, plan.names)
+        self.sampler = SAMPLERS[plan.study.sampler](plan.study.paths)
         self._series = np.array([plan.history.returns, plan.history.daily_rates])
         self._stops = (plan.history.dates.searchsorted(plan.dates) + 1).tolist()
         self.days = []
@@ -120,14 +120,13 @@ class Workload:
 
     def _seconds(self, day: Day) -> float:
         seconds = costs.fitting(self._code(day.fits.lacking), self.plan.study.window)
-        for row, chain in zip(
-            self.plan.day_rows[day.position] if day.chains else (), day.chains, strict=True
-        ):
-            models = self._code(chain.lacking)
-            seconds += costs.simulating(
-                models, self._draws.sampler.paths * self._steps[row]
-            ) + costs.calibrating(models)
-        return seconds + self._writing * bool(day.chains)
+        seconds += sum(costs.calibrating(self._code(chain.lacking)) for chain in day.chains)
+        return seconds + (self._simulating(day) + self._writing if day.chains else 0.0)
+
+    def _simulating(self, day: Day) -> float:
+        rows = zip(self.plan.day_rows[day.position], day.chains, strict=True)
+        steps = [self._steps[row] for row, chain in rows if chain.lacking]
+        return costs.simulating([self.models[name] for name in day.to_price], self.sampler.paths, steps)
 
     @cached_property
     def _steps(self) -> list[int]:
@@ -230,28 +229,30 @@ class Workload:
         opened = Job(
             CHAINS, argument, 0.0, reads=[days, *(it.day.files for sources in kept for it in sources)]
         )
+        rate, dividend = (
+            plan.history.daily_rates[self._stops[day.position] - 1],
+            plan.study.annual("dividend"),
+        )
+        growth = 100 * float(rate - (dividend or 0.0)) / TRADING_DAYS
+        pricing = DayPricing(self.sampler, plan.study.seed, plan.names, plan.dates[day.position], growth)
         parts = [
-            *self._simulations(day, chains, [opened, *fits], seconds),
+            *self._simulations(day, pricing, [opened, *fits], seconds),
             *self._calibrations(day, opened, seconds),
         ]
-        block = QuotesBlock(self._draws, day.position, layouts["quotes"], layouts.get("sums"))
+        block = QuotesBlock(pricing, day.position, layouts["quotes"], layouts.get("sums"))
         return [
             opened,
             *parts,
             Job(PRICE, block, self._writing, [opened, *fits, *parts], (), name, self._missing[name]),
         ]
 
-    def _simulations(
-        self, day: Day, chains: Sequence[PlannedChain], needs: Sequence[Job], seconds: float
-    ) -> Iterator[Job]:
-        """All the models share each batch's draws, so a long date is split by chain and by path."""
-        sampler, batches = self._draws.sampler, []
-        for term, (chain, kept) in enumerate(zip(chains, day.chains, strict=True)):
-            if models := [model for model in self._code(kept.lacking) if model.simulated]:
-                shards = batches_of(sampler, chain.steps)
-                cost = costs.simulating(models, sampler.paths * chain.steps) / len(shards)
-                batches += [((term, it), cost) for it in shards]
-        return (Job(SIMULATE, (self._draws, pack), cost, needs) for pack, cost in packs(batches, seconds))
+    def _simulations(self, day: Day, pricing: DayPricing, needs: Sequence[Job], seconds: float) -> list[Job]:
+        """All the models and chains share each batch's draws, so a long date is split by path."""
+        if not (whole := self._simulating(day)):
+            return []
+        batches = batches_of(self.sampler)
+        packed = packs(((batch, whole / len(batches)) for batch in batches), seconds)
+        return [Job(SIMULATE, (pricing, pack), cost, needs) for pack, cost in packed]
 
     def _calibrations(self, day: Day, opened: Job, seconds: float) -> Iterator[Job]:
         study = self.plan.study
