@@ -36,11 +36,25 @@ class Kernel:
 
     @cached_property
     def compiled(self) -> Any:
-        compiler = numba.njit(self.signature, cache=True, nogil=True, **OPTIONS)
-        return in_cache(self.function.__qualname__, lambda _: compiler(self.function))
+        return in_cache(self.function.__qualname__, lambda _: self._compile())
 
     def __call__(self, *arguments: Any) -> Any:
         return self.compiled(*arguments)
+
+    def _compile(self) -> Any:
+        return numba.njit(self.signature, cache=True, nogil=True, **OPTIONS)(self.function)
+
+
+class Callback(Kernel):
+    """Its `compiled` form is handed to kernels as an argument of type FunctionType(signature).
+
+    The receiving kernel is compiled once, however many callbacks it is given.
+    """
+
+    def _compile(self) -> Any:
+        compiled = numba.cfunc(self.signature, cache=True, **OPTIONS)(self.function)
+        compiled._numba_type_ = types.FunctionType(self.signature)  # spares every call from deriving it
+        return compiled
 
 
 def kernel(signature: Any, variant: str = "") -> Callable[[Callable[..., Any]], Kernel]:
@@ -48,19 +62,8 @@ def kernel(signature: Any, variant: str = "") -> Callable[[Callable[..., Any]], 
     return lambda function: Kernel(_renamed(function, variant), signature)
 
 
-def callback(signature: Any, variant: str) -> Callable[[Callable[..., Any]], Any]:
-    """Compile a function now, to be handed to kernels as an argument of type FunctionType(signature).
-
-    The receiving kernel is compiled once, however many callbacks it is given.
-    """
-
-    def build(function: Callable[..., Any]) -> Any:
-        compiler = numba.cfunc(signature, cache=True, **OPTIONS)
-        compiled = in_cache(_renamed(function, variant).__qualname__, lambda _: compiler(function))
-        compiled._numba_type_ = types.FunctionType(signature)  # spares every call from deriving it
-        return compiled
-
-    return build
+def callback(signature: Any, variant: str) -> Callable[[Callable[..., Any]], Callback]:
+    return lambda function: Callback(_renamed(function, variant), signature)
 
 
 def _renamed(function: Function, variant: str) -> Function:

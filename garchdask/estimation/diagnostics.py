@@ -1,6 +1,7 @@
 """How well a fit describes its returns: persistence, information criteria and tests of the residuals."""
 
 import math
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from garchdask.estimation.fitting import Estimate
 # Equally likely cells of the chi-square test, as Takeuchi's (2007) critical values imply.
 CELLS = 10
 _EDGES = np.linspace(0, 1, CELLS + 1)[1:-1]
+_STRIDE = 8
 
 
 class Diagnostics(NamedTuple):
@@ -32,7 +34,7 @@ def diagnose(fit: Estimate) -> Diagnostics:
         return Diagnostics()
     model, count = fit.model, len(fit.params)
     shape = model.shock.values(fit.params)
-    uniforms = np.sort(model.shock.cdf(fit.residuals, *shape))
+    uniforms = _telling_uniforms(np.sort(fit.residuals), lambda z: model.shock.cdf(z, *shape))
     return Diagnostics(
         model.variance.persistence_at(fit.params, model.distribution(fit.params), fit.next_variance),
         2 * count - 2 * fit.loglik,
@@ -40,6 +42,22 @@ def diagnose(fit: Estimate) -> Diagnostics:
         *_kolmogorov_smirnov(uniforms),
         *_chi_square(uniforms, len(shape)),
     )
+
+
+def _telling_uniforms(residuals: Floats, cdf: Callable[[Floats], Floats]) -> Floats:
+    """The distribution function at ascending residuals, exact wherever it can decide either test.
+
+    It is slow, so it is first computed at every few. Between two of those it is needed only if a cell's edge
+    lies there or the largest distance may, and else it is filled in with values that change neither test.
+    """
+    n = residuals.size
+    places = np.append(np.arange(0, n - 1, _STRIDE), n - 1)
+    known, ranks = cdf(residuals[places]), (places + 0.5) / n
+    may_be_largest = np.maximum(known[1:] - ranks[:-1], ranks[1:] - known[:-1]) > np.abs(known - ranks).max()
+    is_needed = may_be_largest | (np.diff(_EDGES.searchsorted(known, "right")) > 0)
+    uniforms, needed = np.interp(np.arange(n), places, known), is_needed.repeat(np.diff(places)).nonzero()[0]
+    uniforms[needed] = cdf(residuals[needed])
+    return uniforms
 
 
 def _kolmogorov_smirnov(uniforms: Floats) -> tuple[float, float]:

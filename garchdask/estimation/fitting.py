@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from garchdask.arrays import Floats
+from garchdask.compiled.jit import Kernel
 from garchdask.estimation import grid_filter
 from garchdask.estimation.likelihood import objective
 from garchdask.estimation.optimiser import curvatures, maximise
@@ -51,36 +52,56 @@ class Estimate:
 
 
 class Window:
-    """Finite, simple percent returns, with the annual decimal rate on each day. Its fits share their work."""
+    """Finite, simple percent returns, with the annual decimal rate on each day. Its fits share their work.
 
-    def __init__(self, returns: Floats, annual_rates: Floats | float, truncation: int) -> None:
-        self._returns, self._truncation = returns, truncation
+    With an `anchor`, which is a window of nearly the same days, slow fits start from the maxima found there.
+    """
+
+    def __init__(
+        self, returns: Floats, annual_rates: Floats | float, truncation: int, anchor: "Window | None" = None
+    ) -> None:
+        self._returns, self._truncation, self._anchor = returns, truncation, anchor
         self._rates = np.broadcast_to(annual_rates, returns.shape) * (100 / TRADING_DAYS)
-        self._searches: dict[bool, Search] = {}
+        self._searches: dict[bool, tuple[Search, float] | str] = {}
 
     def estimate(self, model: Model) -> Estimate:
         return _ESTIMATORS[model.variance.estimator](self, model)
 
-    def _by_likelihood(self, model: Model, outlook: Outlook) -> Estimate:
+    def rivals(self, model: Model) -> list[Maximum]:
+        prepared = self._search(model)
+        return [] if isinstance(prepared, str) else prepared[0].rivals(model)
+
+    def _search(self, model: Model) -> tuple[Search, float] | str:
+        """With what the scaling adds to the log-likelihood, or else the reason why there can be none."""
+        if (logs := model.variance.log_returns) not in self._searches:
+            self._searches[logs] = self._new_search(logs)
+        return self._searches[logs]
+
+    def _new_search(self, logs: bool) -> tuple[Search, float] | str:
         returns = self._returns
         if returns.min() == returns.max():
-            return self._failure(model, "the returns don't vary")
-        if logs := model.variance.log_returns:
+            return "the returns don't vary"
+        if logs:
             if returns.min() <= -100:
-                return self._failure(model, "a return of -100% or less has no logarithm")
+                return "a return of -100% or less has no logarithm"
             returns = 100 * np.log1p(returns / 100)
         with np.errstate(over="ignore"):
             scale = float(returns.std())
         if not 1e-100 < scale < 1e100:
-            return self._failure(model, f"the returns have a standard deviation of {scale:g}")
-        if logs not in self._searches:
-            self._searches[logs] = Search(returns / scale, self._rates / scale, scale, self._truncation)
-        if (maximum := self._searches[logs].maximum(model)) is None:
-            fault = not model.variance.built_in and self._fault_at_start(model, scale)
-            return self._failure(model, fault or "no stable maximum was found from any start")
+            return f"the returns have a standard deviation of {scale:g}"
         # The likelihood is always that of the simple returns, so that all models can be compared.
         jacobian = returns.size * math.log(scale) + (returns.sum() / 100 if logs else 0.0)
-        return self._success(model, self._searches[logs], maximum, float(jacobian), outlook)
+        return Search(returns / scale, self._rates / scale, scale, self._truncation), float(jacobian)
+
+    def _by_likelihood(self, model: Model, outlook: Outlook) -> Estimate:
+        if isinstance(prepared := self._search(model), str):
+            return self._failure(model, prepared)
+        search, jacobian = prepared
+        rivals = self._anchor.rivals(model) if self._anchor and model.variance.is_slow else []
+        if (maximum := search.followed(model, rivals) or search.maximum(model)) is None:
+            fault = not model.variance.built_in and self._fault_at_start(model, search.scale)
+            return self._failure(model, fault or "no stable maximum was found from any start")
+        return self._success(model, search, maximum, jacobian, outlook)
 
     def _fault_at_start(self, model: Model, scale: float) -> str:
         part = model.variance
@@ -92,16 +113,13 @@ class Window:
         self, model: Model, search: Search, maximum: Maximum, jacobian: float, outlook: Outlook
     ) -> Estimate:
         space, theta, scale = maximum.space, maximum.theta.copy(), search.scale
-        space.snap(theta)
-        reached, sample = space.reached(theta), search.sample(model)
+        reached, sample = space.snap(theta), search.sample(model)
         loglik, outer, hessian = self._curvatures(model, theta, sample)
         if not model.variance.built_in:  # a user's step may have a kink anywhere, as |z - b| has
             hessian = self._off_the_kinks(space, theta, sample, outer, hessian)
         slopes = space.report_slopes(theta.tolist(), scale)
-        errors = standard_errors(
-            hessian, outer, slopes, space.weights[reached], bool(reached[space.cusps].any())
-        )
-        remarks = [label for label, binds in zip(space.labels, reached, strict=True) if binds]
+        at_cusp, remarks = any(k in space.cusps for k in reached), [space.labels[k] for k in reached]
+        errors = standard_errors(hessian, outer, slopes, space.weights[reached], at_cusp)
         if maximum.held_at:
             errors[:] = np.nan
             remarks.append(
@@ -121,7 +139,7 @@ class Window:
             loglik=loglik - jacobian,
             next_variance=next_variance,
             last_return=float(self._returns[-1]),
-            status=BOUNDARY if reached.any() or maximum.held_at else CONVERGED,
+            status=BOUNDARY if reached or maximum.held_at else CONVERGED,
             message="; ".join(remarks),
             residuals=residuals,
             memory=memory,
@@ -130,7 +148,7 @@ class Window:
     def _curvatures(self, model: Model, theta: Floats, sample: Floats) -> tuple[float, Floats, Floats]:
         outer, hessian = np.empty((2, theta.size, theta.size))
         structure = new_structure(model, self._truncation)
-        return curvatures(objective(model), theta, structure, sample, outer, hessian), outer, hessian
+        return curvatures(objective(model).compiled, theta, structure, sample, outer, hessian), outer, hessian
 
     def _off_the_kinks(
         self, space: Space, theta: Floats, sample: Floats, outer: Floats, hessian: Floats
@@ -178,9 +196,9 @@ _KERNELS = {
 }
 
 
-def compile_estimation(model: Model) -> None:
-    """Compile now what every fit of this model needs."""
-    for kernel in _KERNELS.get(model.variance.estimator, ()):
-        _ = objective(model), kernel.compiled
-    for case in restrictions(model, constant_rate=False) if model.variance.sure_starts > 1 else ():
-        compile_estimation(case.model)
+def estimation_kernels(model: Model) -> list[Kernel]:
+    """What every fit of this model needs."""
+    if not (shared := _KERNELS.get(model.variance.estimator)):
+        return []
+    cases = restrictions(model, constant_rate=False) if model.variance.sure_starts > 1 else ()
+    return [objective(model), *shared, *(it for case in cases for it in estimation_kernels(case.model))]

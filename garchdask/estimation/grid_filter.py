@@ -8,7 +8,6 @@ The grid is of x = (ln h - centre) / spread, for which x' = phi x + sqrt(1 - phi
 """
 
 import math
-from functools import cache
 
 import numpy as np
 from numba import types
@@ -17,7 +16,7 @@ from scipy.special import ndtr, ndtri
 from garchdask.arrays import Floats
 from garchdask.compiled.elementary import exp
 from garchdask.compiled.jit import MATRIX_OUT, VECTOR_OUT, callback, helper, kernel, reduction
-from garchdask.estimation.sample import EXCESS, OBJECTIVE, VARIANCE, Objective, Structure, Z
+from garchdask.estimation.sample import EXCESS, OBJECTIVE, VARIANCE, Structure, Z
 from garchdask.models.memories import QUANTILE_REACH
 
 # In standard deviations: how far the grid reaches, and how far a day's move does.
@@ -112,17 +111,11 @@ def _run(theta: Floats, sample: Floats, scores: Floats) -> tuple[float, Floats, 
     return value, x, priors
 
 
-@cache
-def objective() -> Objective:
-    @callback(OBJECTIVE, "sv")
-    def loglik(
-        theta: Floats, structure: Structure, sample: Floats, scores: Floats, keep_signs: bool
-    ) -> float:
-        if not (abs(theta[1]) < 0.9999 and abs(theta[2]) < 5.0):  # the grid would have no bound
-            return math.nan
-        return _run(theta, sample, scores)[0]
-
-    return loglik
+@callback(OBJECTIVE, "sv")
+def loglik(theta: Floats, structure: Structure, sample: Floats, scores: Floats, keep_signs: bool) -> float:
+    if not (abs(theta[1]) < 0.9999 and abs(theta[2]) < 5.0):  # the grid would have no bound
+        return math.nan
+    return _run(theta, sample, scores)[0]
 
 
 @kernel(types.Tuple((types.float64, VECTOR_OUT, MATRIX_OUT))(VECTOR_OUT, MATRIX_OUT, MATRIX_OUT))

@@ -13,7 +13,7 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from garchdask.arrays import Floats
 from garchdask.compiled.elementary import exp, log, total
-from garchdask.compiled.jit import callback
+from garchdask.compiled.jit import Callback, callback
 from garchdask.estimation import grid_filter, states
 from garchdask.estimation.lags import MARGIN, new_lags, smoothed, take_smoothing, weigh
 from garchdask.estimation.sample import (
@@ -26,7 +26,6 @@ from garchdask.estimation.sample import (
     SIGN,
     TERM,
     VARIANCE,
-    Objective,
     Structure,
     Z,
 )
@@ -35,7 +34,7 @@ from garchdask.models.model import Model
 from garchdask.models.parts import Estimator, Shock, Variance
 
 
-def objective(model: Model) -> Objective:
+def objective(model: Model) -> Callback:
     """The callback that returns the log-likelihood, and fills `scores` by coefficient and day.
 
     It expects returns with a variance of one, and gives NaN where the recursion breaks down.
@@ -46,7 +45,7 @@ def objective(model: Model) -> Objective:
 
 
 @cache
-def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Objective:
+def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Callback:
     new_variance, new_shock = variance_part.formulas, shock_part.formulas
     n_variance, n_shock, n_mean = (
         len(variance_part.coefficients),
@@ -232,7 +231,7 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Obje
     return loglik
 
 
-_OBJECTIVES: dict[Estimator, Callable[[Model], Objective]] = {
+_OBJECTIVES: dict[Estimator, Callable[[Model], Callback]] = {
     Estimator.RECURSION: lambda model: _compiled(model.variance, model.shock, model.mean.formulas),
-    Estimator.GRID: lambda model: grid_filter.objective(),
+    Estimator.GRID: lambda model: grid_filter.loglik,
 }

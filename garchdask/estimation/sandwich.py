@@ -1,6 +1,7 @@
 """Standard errors that hold when the shock distribution is wrong (Bollerslev and Wooldridge 1992)."""
 
 import numpy as np
+from scipy.linalg.lapack import dsyevd
 
 from garchdask.arrays import Floats
 
@@ -32,8 +33,8 @@ def _inverse(matrix: Floats) -> Floats | None:
     if not (diagonal.size and np.isfinite(matrix).all() and diagonal.min() > 0):
         return None
     unit = diagonal**-0.5
-    values, vectors = np.linalg.eigh(matrix * unit * unit[:, None])
-    if values[0] < 1e-9:
+    values, vectors, failure = dsyevd(matrix * unit * unit[:, None], lower=True)  # NumPy's eigh, unwrapped
+    if failure or values[0] < 1e-9:
         return None
     vectors *= unit[:, None]
     return (vectors / values) @ vectors.T

@@ -1,6 +1,7 @@
 """Find a model's highest maximum on one window of standardised returns."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from garchdask.arrays import Floats
 from garchdask.estimation.likelihood import objective
 from garchdask.estimation.optimiser import maximise
 from garchdask.estimation.sample import AMPLIFICATION, VARIANCE, Structure, Z, new_sample, new_structure
-from garchdask.estimation.space import Space, space_of
+from garchdask.estimation.space import Space, pooled_limits, space_of
 from garchdask.models.model import Model
 from garchdask.models.nesting import embedded, restrictions
 from garchdask.models.parts import Part
@@ -27,6 +28,8 @@ _SAME_HEIGHT = 1e-6
 # A t shock at its limit, for one, falls short of the normal by less than this.
 _WORSE = 1e-3
 _MOST_TANGENTS = 50
+# Maxima whose heights differ by less are one, and one that is lower by more won't overtake within a month.
+_DISTINCT, _OUT_OF_REACH = 1e-3, 30.0
 
 
 class Maximum(NamedTuple):
@@ -44,6 +47,7 @@ class Search:
     def __init__(self, returns: Floats, rates: Floats, scale: float, truncation: int) -> None:
         self.returns, self.rates, self.scale, self.truncation = returns, rates, scale, truncation
         self._maxima: dict[tuple[Part, ...], Maximum | None] = {}
+        self._rivals: dict[tuple[Part, ...], list[Maximum]] = {}
 
     def sample(self, model: Model) -> Floats:
         return new_sample(self.returns, self.rates if model.mean.over_rate else 0.0, self.scale)
@@ -53,13 +57,44 @@ class Search:
             self._maxima[model.parts] = self._highest(model)
         return self._maxima[model.parts]
 
+    def rivals(self, model: Model) -> list[Maximum]:
+        """The distinct maxima that the search met and that may overtake each other, the highest first.
+
+        There are none unless the highest is a clear one.
+        """
+        best = self.maximum(model)
+        if best is None or best.held_at or best.clustering < _CLEAR_CLUSTERING:
+            return []
+        found = [best]
+        for rival in sorted(self._rivals[model.parts], key=lambda it: -it.loglik):
+            if found[-1].loglik - rival.loglik > _DISTINCT and best.loglik - rival.loglik < _OUT_OF_REACH:
+                found.append(rival)
+        return found
+
+    def followed(self, model: Model, rivals: Sequence[Maximum]) -> Maximum | None:
+        """The highest maximum above another window's `rivals`, unless there is cause to search afresh.
+
+        A new maximum may have grown since, so the variance's sure starts are tried too.
+        """
+        space, best = space_of(model), None
+        for rival in rivals:
+            best = self._climb(space, rival.theta, best)
+            if best is None or best.clustering < _CLEAR_CLUSTERING:
+                return None
+        if best and (sure := model.variance.sure_starts) > 1:
+            rest = best.theta[len(model.variance.parameters) :]
+            for start in model.variance.starts[:sure]:
+                best = self._climb(space, np.append(start, rest), best, is_scout=True)
+        return best
+
     def _highest(self, model: Model) -> Maximum | None:
         """FIGARCH and a mean both have a `level`, and stores hold fits found under a limit on the sum.
 
         Where neither that limit nor the true one matters, the same climb keeps those fits to the last digit.
         """
-        space, pooled = space_of(model), space_of(model, pooled=True)
-        if model.variance.built_in and (differs := (space.weights != pooled.weights).any(axis=1)).any():
+        space, differs = space_of(model), pooled_limits(model)
+        if differs:
+            pooled = space_of(model, pooled=True)
             best = self._highest_in(pooled)
             if best and not (space.reached(best.theta) | pooled.reached(best.theta))[differs].any():
                 return best
@@ -100,17 +135,17 @@ class Search:
                 cases.append((case, rival))
         return cases
 
-    def _climb(self, space: Space, start: Floats, best: Maximum | None) -> Maximum | None:
+    def _climb(self, space: Space, start: Floats, best: Maximum | None, is_scout: bool = False) -> Maximum | None:
         """The maximum above `start` if it is a true one and higher than `best`, else `best`."""
         if (space.weights @ start - space.floors).min(initial=0.0) < -1e-9:
             return best
         model, theta, sample = space.model, start.copy(), self.sample(space.model)
         structure = new_structure(model, self.truncation)
         # Weak clustering, and the kinks of |z|, make maxima that lie too close to be told apart early.
-        clear = best and best.clustering >= _CLEAR_CLUSTERING and not model.variance.logarithmic
+        clear = best and best.clustering >= _CLEAR_CLUSTERING and (is_scout or not model.variance.logarithmic)
         known = np.append(best.theta, best.loglik) if best and clear else np.empty(0)
         value, statistic = maximise(
-            objective(model), theta, structure, sample, space.weights, space.floors, known
+            objective(model).compiled, theta, structure, sample, space.weights, space.floors, known
         )
         if any(part.curved_limits for part in model.parts) and not (
             statistic < _STATIONARY and (space.excess(theta) >= 0).all()
@@ -120,9 +155,10 @@ class Search:
             theta = theta if statistic < _STATIONARY else start.copy()
             space, value, statistic = _along_curved_limits(space, theta, structure, sample)
         stable = abs(sample[AMPLIFICATION]) < _MOST_AMPLIFICATION and 0 < sample[VARIANCE, -1] < math.inf
-        if statistic < _STATIONARY and stable and (best is None or value > best.loglik + _SAME_HEIGHT):
-            return Maximum(value, theta, space, _clustering(sample))
-        return best
+        if not (statistic < _STATIONARY and stable):
+            return best
+        self._rivals.setdefault(model.parts, []).append(found := Maximum(value, theta, space, _clustering(sample)))
+        return found if best is None or value > best.loglik + _SAME_HEIGHT else best
 
 
 def _along_curved_limits(
@@ -137,7 +173,7 @@ def _along_curved_limits(
         theta[:] = space.pulled_inside(theta)
         linear, earlier = space.linearised(theta), value
         value, statistic = maximise(
-            objective(space.model), theta, structure, sample, linear.weights, linear.floors, np.empty(0)
+            objective(space.model).compiled, theta, structure, sample, linear.weights, linear.floors, np.empty(0)
         )
         if not math.isfinite(value) or (abs(value - earlier) < 1e-6 and (space.excess(theta) > -1e-9).all()):
             return linear, value, statistic
@@ -146,6 +182,5 @@ def _along_curved_limits(
 
 def _clustering(sample: Floats) -> float:
     """The evidence for a changing variance: the gain in Gaussian log-likelihood, scaled for kurtosis."""
-    gain = -0.5 * np.log(sample[VARIANCE, :-1]).sum()
-    squares = np.square(sample[Z, :-1])
-    return float(gain / max(1.0, (np.square(squares).mean() - 1) / 2))
+    gain, squares = -0.5 * np.add.reduce(np.log(sample[VARIANCE, :-1])), np.square(sample[Z, :-1])
+    return float(gain / max(1.0, (squares @ squares / squares.size - 1) / 2))

@@ -69,12 +69,17 @@ class Space:
             labels=self.labels + labels,
         )
 
-    def snap(self, theta: Floats) -> None:
-        """Put a coefficient that is on its own limit exactly there, so that 0 isn't -1e-18."""
-        for k in np.flatnonzero(self.reached(theta)):
+    def snap(self, theta: Floats) -> list[int]:
+        """Put a coefficient that is on its own limit exactly there, so that 0 isn't -1e-18.
+
+        Returns the limits that `theta` lies on.
+        """
+        reached = self.reached(theta).nonzero()[0].tolist()
+        for k in reached:
             (involved,) = self.weights[k].nonzero()
             if involved.size == 1:
-                theta[involved] = self.floors[k] / self.weights[k, involved] + 0.0
+                theta[involved[0]] = self.floors[k] / self.weights[k, involved[0]] + 0.0
+        return list(reached)
 
     def report(self, theta: list[float], scale: float) -> list[float]:
         """The model's parameters for returns `scale` times as large as those fitted."""
@@ -87,9 +92,14 @@ class Space:
     def report_slopes(self, theta: list[float], scale: float) -> Floats:
         """The Jacobian of `report`, by parameter and coefficient."""
         # So small that it stays local for 1 / nu at its limit, and for 1 / (1 - beta) at its own.
-        nudge = 1e-9
-        moved = [self.report([*theta[:j], x + nudge, *theta[j + 1 :]], scale) for j, x in enumerate(theta)]
-        return (np.array(moved) - self.report(theta, scale)).T / nudge
+        nudge, start, slopes = 1e-9, 0, np.zeros((len(theta), len(theta)))
+        for part in self.model.parts:
+            if own := theta[start : (stop := start + len(part.parameters))]:
+                points = [own, *([*own[:j], x + nudge, *own[j + 1 :]] for j, x in enumerate(own))]
+                values = np.array([[*part.reported(point, scale)] for point in points])
+                slopes[start:stop, start:stop] = (values[1:] - values[0]).T / nudge
+            start = stop
+        return slopes
 
 
 @cache
@@ -114,3 +124,10 @@ def space_of(model: Model, last_resort: bool = False, pooled: bool = False) -> S
         starts=np.array(starts),
         cusps=[k for k, limit in enumerate(limits) if limit.cusp],
     )
+
+
+@cache
+def pooled_limits(model: Model) -> list[int]:
+    """Those of a built-in model's limits that pooling changes."""
+    differs = (space_of(model).weights != space_of(model, pooled=True).weights).any(axis=1)
+    return np.flatnonzero(differs).tolist() if model.variance.built_in else []

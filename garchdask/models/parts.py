@@ -146,7 +146,7 @@ class Part:
 
     @property
     def built_in(self) -> bool:
-        return any(part is self for part in _registered(slice(None)))
+        return id(self) in _registered_ids()
 
     @property
     def digest(self) -> str:
@@ -169,6 +169,11 @@ def _registered(place: Any) -> Any:
     from garchdask.models.registry import PARTS  # which imports every part
 
     return PARTS[place]
+
+
+@cache
+def _registered_ids() -> frozenset[int]:
+    return frozenset(map(id, _registered(slice(None))))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -285,6 +290,11 @@ class Variance(Part):
     def code(self) -> str:
         """Names its compiled kernels, and changes with its source. No other equation's edit changes it."""
         return f"{self.name}_{_source_digest(self.formulas.__module__)}"
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether its fits in a study start from an anchor's."""
+        return self.effort >= 30
 
     @property
     def in_percent(self) -> bool:

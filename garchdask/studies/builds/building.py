@@ -11,7 +11,7 @@ from garchdask.engine.interruptions import Stop
 from garchdask.engine.progress import progress_bar
 from garchdask.engine.running import Engine
 from garchdask.engine.tasks import Receipt
-from garchdask.estimation.fitting import compile_estimation
+from garchdask.estimation.fitting import estimation_kernels
 from garchdask.pricing.price import pricing_kernels
 from garchdask.stages.stage import Job, Work, independent
 from garchdask.store import committing
@@ -110,8 +110,7 @@ class Build:
         if self._engine.is_local:
             with progress_bar("Compiling (slow only once)", len(models)) as advance:
                 for model in models:
-                    compile_estimation(model)
-                    for kernel in pricing_kernels(model, self._workload.sampler):
+                    for kernel in estimation_kernels(model) + pricing_kernels(model, self._workload.sampler):
                         _ = kernel.compiled
                     advance(1)
 

@@ -1,0 +1,35 @@
+"""The window from whose maxima the slow fits of a calendar month start.
+
+It ends on the last day before the month, and is so much shorter that every window of the month holds all of
+it. So a fit still depends on its own window alone, and not on the other dates, the task or the worker.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from garchdask.arrays import Dates, Floats
+from garchdask.estimation.fitting import Window
+
+_LONGEST_MONTH = 31
+# In a shorter window, a month changes too much of the likelihood.
+_FEWEST_RETURNS = 750
+
+
+def days_into_month(dates: Dates, stop: int) -> int:
+    """How many of the dates before position `stop` are in the month of the last of them."""
+    return stop - int(dates.searchsorted(dates[stop - 1].astype("datetime64[M]")))
+
+
+def anchored_window(returns: Floats, rates: Floats, truncation: int, days_in: int) -> Window:
+    """The last `days_in` returns are those of the last one's month."""
+    if returns.size < _FEWEST_RETURNS:
+        return Window(returns, rates, truncation)
+    shared = slice(_LONGEST_MONTH - days_in, -days_in)
+    return Window(returns, rates, truncation, _anchor(returns[shared].tobytes(), rates[shared].tobytes(), truncation))
+
+
+@lru_cache(maxsize=16)
+def _anchor(returns: bytes, rates: bytes, truncation: int) -> Window:
+    """A process keeps it, with the maxima found so far, for the month's other dates."""
+    return Window(np.frombuffer(returns), np.frombuffer(rates), truncation)
