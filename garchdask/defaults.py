@@ -4,6 +4,8 @@ DEFAULT_MODELS = (*(f"{v}-{variant}" for v in ("garch", "gjr", "egarch") for var
 FEWEST_RETURNS = 50
 # Lags of a long-memory model.
 DEFAULT_TRUNCATION, MOST_TRUNCATION = 1000, 100_000
+# The night's share of a day's variance.
+DEFAULT_OVERNIGHT = 0.25
 MOST_STEPS, MOST_PATHS = 2520, 10**10
 
 VIX_METHODS = ("cboe", "jiang-tian", "fukasawa", "corridor")

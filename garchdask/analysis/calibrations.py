@@ -36,7 +36,7 @@ def calibration_rows(store: Store, among: pd.DataFrame | None = None) -> pd.Data
 def chain_rows(store: Store) -> pd.DataFrame:
     """The terms of each chain that is done."""
     return store.by_chain(["forward"])[
-        ["date", "expiry", "days", "spot", "forward", "rate", "steps"]
+        ["date", "expiry", "days", "spot", "forward", "rate", "steps", "last_step"]
     ].reset_index(drop=True)
 
 
@@ -70,9 +70,8 @@ def curve_in(row: Any) -> Curve:
 
 
 def terms_in(row: Any) -> Terms:
-    return Terms(
-        row.spot, row.forward, row.rate, (row.expiry - row.date).days / 365, int(row.steps), np.empty(0)
-    )
+    years = (row.expiry - row.date).days / 365
+    return Terms(row.spot, row.forward, row.rate, years, int(row.steps), np.empty(0), row.last_step)
 
 
 def chosen_chain(chains: pd.DataFrame, expiry: Day, days: int) -> pd.Series:

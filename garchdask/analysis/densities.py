@@ -188,6 +188,7 @@ def density_on(curve: Curve, terms: Terms, share: float, solver: str) -> Density
     part = replace(
         terms, forward=terms.spot * (terms.forward / terms.spot) ** share, years=terms.years * share
     )
+    part = part if share == 1 else replace(part, last_step=1.0)
     if solver == "li":
         outcome = lattice.solve([curve], part, steps=max(2, round(lattice.STEPS * share)))
     else:

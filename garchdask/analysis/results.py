@@ -174,7 +174,7 @@ class Results:
 
     def calibrations(self) -> pd.DataFrame:
         """One row for each chain and calibrated model: its parameters, status and fit."""
-        return self._marked(calibration_rows(self._open()))
+        return self._marked(calibration_rows(self._open()).drop(columns="last_step"))
 
     def densities(
         self,

@@ -27,11 +27,12 @@ from garchdask.arguments import (
     years_to_expiry,
 )
 from garchdask.arrays import Floats
-from garchdask.defaults import DEFAULT_TRUNCATION, MOST_PATHS, MOST_STEPS, MOST_TRUNCATION
+from garchdask.defaults import DEFAULT_OVERNIGHT, DEFAULT_TRUNCATION, MOST_PATHS, MOST_STEPS, MOST_TRUNCATION
 from garchdask.estimation.diagnostics import diagnose
 from garchdask.estimation.fitting import FAILED, Estimate, Window
 from garchdask.exceptions import InputError
 from garchdask.market.chain import KINDS, Terms
+from garchdask.market.expiry_times import CLOSE, OPEN
 from garchdask.market.forwards import carry_forward
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.names import model_of
@@ -161,11 +162,15 @@ def price(
     memory: ArrayLike = (),
     truncation: int | None = None,
     solver: str = "fd",
+    expires: str = "close",
+    overnight: float = DEFAULT_OVERNIGHT,
 ) -> xr.Dataset:
     """European calls and puts: `price` and `std_error` over (kind, strike).
 
     `params`, `variance` (that of the first step) and `last_return` are in percent units. `rate` and
     `dividend` are annual decimals, which accrue over `years`, by default steps / 252.
+
+    With `expires="open"`, the last step is only a night, and holds the share `overnight` of its variance.
 
     `memory` is a fit's. Without it, `sv` starts from a known variance, and a long-memory model from a
     steady past of `truncation` lags (1,000 by default). Further states take their first values.
@@ -185,9 +190,8 @@ def price(
     steps = whole("steps", steps, 1, MOST_STEPS)
     years = steps / TRADING_DAYS if years is None else years_to_expiry(years)
     spot, rate = positive("spot", spot), annual("rate", rate)
-    terms = Terms(
-        spot, carry_forward(spot, rate, annual("dividend", dividend), years), rate, years, steps, distinct
-    )
+    forward = carry_forward(spot, rate, annual("dividend", dividend), years)
+    terms = Terms(spot, forward, rate, years, steps, distinct, _last_step(expires, overnight))
     draws = SAMPLERS[sampler](whole("paths", paths, 1, MOST_PATHS))
     method = Method(draws, (whole("seed", seed, 0, 2**63 - 1),), solver)
     if model.calibrated:
@@ -208,6 +212,14 @@ def price(
     if model.simulated:
         _warn_of_paths(dynamics, prices, draws.paths)
     return _dataset(model.name, terms, order, labels_of(strikes), prices, draws.paths * model.simulated)
+
+
+def _last_step(expires: str, overnight: float) -> float:
+    if expires not in ("auto", OPEN, CLOSE):  # there is no product here for auto to go by
+        raise InputError(f'expires must be "{OPEN}" or "{CLOSE}", not {expires!r}.')
+    if not 0 < (share := number("overnight", overnight)) <= 1:
+        raise InputError(f"overnight is a share of a day's variance, above 0 and at most 1, not {share:g}.")
+    return share if expires == OPEN else 1.0
 
 
 def _dynamics(model: Model, params: Mapping[str, float] | None, variance: float | None) -> Dynamics:

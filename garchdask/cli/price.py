@@ -32,7 +32,18 @@ def declare(parser: argparse.ArgumentParser) -> None:
         help="default: nine near the spot",
     )
     flags.add_settings(
-        parser, "until", "calendar", "step", "sampler", "paths", "seed", "out", "overwrite", *flags.CLUSTER
+        parser,
+        "until",
+        "calendar",
+        "step",
+        "expires",
+        "overnight",
+        "sampler",
+        "paths",
+        "seed",
+        "out",
+        "overwrite",
+        *flags.CLUSTER,
     )
     flags.add_format(parser)
 

@@ -26,7 +26,9 @@ def anchored_window(returns: Floats, rates: Floats, truncation: int, days_in: in
     if returns.size < _FEWEST_RETURNS:
         return Window(returns, rates, truncation)
     shared = slice(_LONGEST_MONTH - days_in, -days_in)
-    return Window(returns, rates, truncation, _anchor(returns[shared].tobytes(), rates[shared].tobytes(), truncation))
+    return Window(
+        returns, rates, truncation, _anchor(returns[shared].tobytes(), rates[shared].tobytes(), truncation)
+    )
 
 
 @lru_cache(maxsize=16)

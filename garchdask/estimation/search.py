@@ -135,7 +135,9 @@ class Search:
                 cases.append((case, rival))
         return cases
 
-    def _climb(self, space: Space, start: Floats, best: Maximum | None, is_scout: bool = False) -> Maximum | None:
+    def _climb(
+        self, space: Space, start: Floats, best: Maximum | None, is_scout: bool = False
+    ) -> Maximum | None:
         """The maximum above `start` if it is a true one and higher than `best`, else `best`."""
         if (space.weights @ start - space.floors).min(initial=0.0) < -1e-9:
             return best
@@ -157,7 +159,9 @@ class Search:
         stable = abs(sample[AMPLIFICATION]) < _MOST_AMPLIFICATION and 0 < sample[VARIANCE, -1] < math.inf
         if not (statistic < _STATIONARY and stable):
             return best
-        self._rivals.setdefault(model.parts, []).append(found := Maximum(value, theta, space, _clustering(sample)))
+        self._rivals.setdefault(model.parts, []).append(
+            found := Maximum(value, theta, space, _clustering(sample))
+        )
         return found if best is None or value > best.loglik + _SAME_HEIGHT else best
 
 
@@ -173,7 +177,13 @@ def _along_curved_limits(
         theta[:] = space.pulled_inside(theta)
         linear, earlier = space.linearised(theta), value
         value, statistic = maximise(
-            objective(space.model).compiled, theta, structure, sample, linear.weights, linear.floors, np.empty(0)
+            objective(space.model).compiled,
+            theta,
+            structure,
+            sample,
+            linear.weights,
+            linear.floors,
+            np.empty(0),
         )
         if not math.isfinite(value) or (abs(value - earlier) < 1e-6 and (space.excess(theta) > -1e-9).all()):
             return linear, value, statistic

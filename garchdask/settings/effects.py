@@ -14,6 +14,8 @@ _RELEASE_1 = (
     *("day_count", "price", "product", "bands", "solver", "calibration", "spacing"),
     *("columns", "index_columns", "rate_columns", "quote_date", "quote_expiry", "rate_unit", "dividend_unit"),
 )
+# What a store that is older than a setting was made with, where that is not its default.
+IMPLIED = {"expires": "close"}
 
 
 def _ordered(*effects: Effect) -> tuple[str, ...]:
@@ -35,7 +37,7 @@ APPENDING = (
 def comparable(record: dict[str, Any], name: str) -> Any:
     """A setting of a recorded study. A file may move, and a number may be written in another unit.
 
-    A store that is older than a setting was made with its default.
+    A store that is older than a setting was made with its default, or as `IMPLIED`.
     """
     value = record.get(name, _defaults()[name])
     if name in ("rate", "dividend") and value is not None:
@@ -46,7 +48,9 @@ def comparable(record: dict[str, Any], name: str) -> Any:
 
 
 def hashed(record: dict[str, Any], names: Sequence[str]) -> list[Any]:
-    """What these settings add to a fingerprint. One that is newer than release 1 adds nothing by default."""
+    """What these settings add to a fingerprint. One that is newer than release 1 adds nothing as long as
+    it has release 1's value.
+    """
     values = {name: comparable(record, name) for name in names}
     return [
         value if name in _RELEASE_1 else {name: value}
@@ -57,4 +61,4 @@ def hashed(record: dict[str, Any], names: Sequence[str]) -> list[Any]:
 
 @cache
 def _defaults() -> dict[str, Any]:
-    return Study().record()
+    return Study().record() | IMPLIED

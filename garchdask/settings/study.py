@@ -6,6 +6,7 @@ from pydantic import field_validator
 
 from garchdask.defaults import (
     DEFAULT_MODELS,
+    DEFAULT_OVERNIGHT,
     DEFAULT_TRUNCATION,
     FEWEST_RETURNS,
     MOST_PATHS,
@@ -49,8 +50,20 @@ class Study(Settings):
     step: Literal["trading", "calendar"] = setting(
         "trading", Effect.METHOD, "simulate one step for each trading or calendar day"
     )
+    expires: Literal["auto", "open", "close"] = setting(
+        "auto", Effect.METHOD, "when on their last day the options settle; auto goes by the product"
+    )
+    overnight: Number = setting(
+        DEFAULT_OVERNIGHT,
+        Effect.METHOD,
+        "the night's share of a day's variance, for options that settle at the open",
+        gt=0,
+        le=1,
+    )
     sampler: Literal["sobol", "paper"] = setting("sobol", Effect.METHOD, "how the shocks are drawn")
-    paths: Whole = setting(32768, Effect.METHOD, "simulated paths for each chain", ge=1, le=MOST_PATHS)
+    paths: Whole = setting(
+        32768, Effect.METHOD, "simulated paths for each date and model", ge=1, le=MOST_PATHS
+    )
     seed: Whole = setting(0, Effect.METHOD, "of the random draws", ge=0, lt=2**63)
     bands: Literal[5, 7] = setting(5, Effect.CONTENT, "moneyness bands of the stored errors", flag=False)
 

@@ -33,8 +33,13 @@ class PlannedChain(NamedTuple):
     rate: float
     dividend: float
     steps: int
+    last_step: float
     days: int = 0
     previous: "PlannedChain | None" = None
+
+
+# The fields that a plan has a column for, also of the earlier chain.
+PLANNED = PlannedChain._fields[:9]
 
 
 class KeptPrices(NamedTuple):
@@ -105,7 +110,9 @@ def chain_of(planned: PlannedChain, quotes: Arrays, parity: bool) -> Chain:
     dividend = 0.0 if math.isnan(planned.dividend) else planned.dividend
     carry = carry_forward(planned.spot, planned.rate, dividend, years)
     implied = parity_forward(strikes, market, math.exp(-planned.rate * years), carry) if parity else None
-    terms = Terms(planned.spot, implied or carry, planned.rate, years, planned.steps, strikes)
+    terms = Terms(
+        planned.spot, implied or carry, planned.rate, years, planned.steps, strikes, planned.last_step
+    )
     source = "parity" if implied else "carry"
     return Chain(planned.date, planned.expiry, planned.days, terms, source, wanted, market, volume, traded)
 

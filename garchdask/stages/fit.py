@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from garchdask.arrays import Floats
+from garchdask.estimation.anchors import anchored_window
 from garchdask.estimation.diagnostics import diagnose
-from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED, Window
+from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED
 from garchdask.models.model import Model
 from garchdask.stages.stage import Output, Stage
 from garchdask.store.fits import Fits, fit_values, fits_in, lacks_state
@@ -28,11 +29,15 @@ class KeptFits(NamedTuple):
 
 @dataclass(frozen=True)
 class DayWindow:
-    """`position` is the date's in `fits`. `series` has returns and rates, of which the window is `days`."""
+    """`position` is the date's in `fits`. `series` has returns and rates, of which the window is `days`.
+
+    Its last `days_in` are in the month of the date.
+    """
 
     position: int
     series: Floats
     days: slice
+    days_in: int
     truncation: int
     models: Sequence[Model]
     kept: Sequence[KeptFits] = ()
@@ -46,7 +51,7 @@ class DayFits(NamedTuple):
 def fit(day: DayWindow, read: Reader) -> DayFits:
     """With their whole state, so that they can be priced."""
     returns, rates = day.series[:, day.days]
-    window, fits = Window(returns, rates, day.truncation), Fits()
+    window, fits = anchored_window(returns, rates, day.truncation, day.days_in), Fits()
     for kept in day.kept:
         models = [model for model in day.models if model.name in kept.models]
         fits |= fits_in(kept.block.values(read), kept.row, kept.labels, models, float(returns[-1]))

@@ -93,6 +93,7 @@ class Format1(Store):
             position=np.unique(facts["date"], return_inverse=True)[1],
             term=chains.groupby("date").cumcount(),
             done=self._ledger("prices")[0][i, j],
+            last_step=1.0,
         )
 
     def read_chains(

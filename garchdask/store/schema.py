@@ -60,6 +60,8 @@ CALIBRATION = {
 }
 # And this in `fits` only if a model has more state than a variance. Its length differs from model to model.
 MEMORY = "memory"
+# And this in `quotes` and `prices` only if options may settle at the open.
+LAST_STEP = "last_step"
 
 
 def _axis(name: str, kind: str, meaning: str) -> dict[str, Variable]:
@@ -103,6 +105,7 @@ GROUPS: dict[str, dict[str, Variable]] = {
         "forward_source": Variable(_CHAIN, TEXT, "parity or carry"),
         "rate": Variable(_CHAIN, NUMBER, "annual decimal rate, compounded continuously"),
         "steps": Variable(_CHAIN, NUMBER, "simulated steps to expiry"),
+        LAST_STEP: Variable(_CHAIN, NUMBER, "share of a day's variance in the last step; 1 at the close"),
         "exploded": Variable((*_CHAIN, "model"), COUNT, "paths stopped because their variance blew up"),
         "absorbed": Variable((*_CHAIN, "model"), COUNT, "paths on which the index reached zero"),
         "forward_error": Variable(
@@ -232,7 +235,7 @@ IN_BLOCKS = {
     "sums": ("total",),
     "prices": (
         *("price", "std_error", "market", "volume", "traded", "moneyness"),
-        *("exploded", "absorbed", "forward_error"),
+        *("exploded", "absorbed", "forward_error", LAST_STEP),
         *CALIBRATION,
     ),
     "fits": ("estimate", "std_error", "loglik", "next_variance", "status", "message", *DIAGNOSTICS, MEMORY),
@@ -250,12 +253,16 @@ EMPTY: dict[str, NDArray[Any]] = {
 
 def variables_of(group: str, optional: Collection[str] = ()) -> list[str]:
     """Those that every store has, and some of the `optional` ones."""
-    return [name for name in GROUPS[group] if name in optional or name not in (*CALIBRATION, MEMORY)]
+    return [
+        name for name in GROUPS[group] if name in optional or name not in (*CALIBRATION, MEMORY, LAST_STEP)
+    ]
 
 
-def optional_variables(models: Collection[Description]) -> frozenset[str]:
+def optional_variables(models: Collection[Description], may_open: bool = False) -> frozenset[str]:
     calibration = CALIBRATION if any(model.calibrated for model in models) else ()
-    return frozenset([*calibration, *[MEMORY] * any(model.has_memory for model in models)])
+    return frozenset(
+        [*calibration, *[MEMORY] * any(model.has_memory for model in models), *[LAST_STEP] * may_open]
+    )
 
 
 def holds_values(values: NDArray[Any]) -> bool:

@@ -47,11 +47,12 @@ def dry_run(study: Source = None, **settings: Any) -> pd.DataFrame:
         check_destination(store)
         with explained(store):
             store.check_can_exist()
+        resolved = as_remembered(resolved, store)
     plan = plan_study(resolved)
     layouts = layouts_of(plan, {})
     to_do = total = _counts(Workload(plan, layouts, block_keys(plan, layouts), ()))
     if resolved.out:
-        survey = Survey(store, plan := as_remembered(plan, store))
+        survey = Survey(store, plan)
         kept = {(name, block.key) for ledger in survey.ledgers for name, block in ledger.blocks.items()}
         missing = dict(block_keys(plan, survey.layouts).items() - kept)
         to_do = _counts(Workload(plan, survey.layouts, missing, survey.sources))

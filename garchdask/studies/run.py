@@ -1,13 +1,13 @@
 """Run a study: check everything, compute on Dask what the store lacks, and put the results in place."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from garchdask.analysis.results import Results
 from garchdask.engine.cluster.guard import check_guard
 from garchdask.engine.running import Client
 from garchdask.exceptions import InputError
+from garchdask.settings.effects import IMPLIED
 from garchdask.settings.study import Study
 from garchdask.settings.units import check_units
 from garchdask.settings.workflows import Source, load_study
@@ -39,12 +39,21 @@ def execute(
         raise InputError("The study needs a place for its results. Give --out STORE.")
     store = location_of(study.out)
     with held(store, study, client) as hold:
-        hold.build(Survey(store, as_remembered(planner(study, hold.ingest), store)))
+        hold.build(Survey(store, planner(as_remembered(study, store), hold.ingest)))
     return Results(study.out)
 
 
-def as_remembered(plan: Plan, store: Location) -> Plan:
-    """Unless the study says, a store goes on with or without its cube."""
-    if plan.study.cube is None and (root_attributes(store) or {}).get("study", {}).get("cube") is False:
-        return replace(plan, study=plan.study.model_copy(update={"cube": False}))
-    return plan
+def as_remembered(study: Study, store: Location) -> Study:
+    """Unless the study says, a store goes on with or without its cube, and with what its age implies."""
+    if (stored := (root_attributes(store) or {}).get("study")) is None:
+        return study
+    # Such a store has the value on record once it has been extended.
+    unsaid = [
+        name
+        for name in IMPLIED.keys() - study.model_fields_set
+        if stored.get(name, IMPLIED[name]) == IMPLIED[name]
+    ]
+    changes: dict[str, Any] = {} if study.overwrite else {name: IMPLIED[name] for name in unsaid}
+    if study.cube is None and stored.get("cube") is False:
+        changes["cube"] = False
+    return study.model_copy(update=changes)

@@ -46,7 +46,9 @@ def with_marks(table: Table, labels: pd.Categorical | None) -> pd.Categorical | 
     for name, label in marks.items():
         if column := table.find([name]):
             marked = read_labels(column, label)
-            if len(marked.categories) > 1:
+            if labels is None and list(marked.categories) == ["AM"]:  # nothing else would tell that
+                labels = _relabelled(["INDEX AM"], np.zeros(len(table), np.int8))
+            elif len(marked.categories) > 1:
                 unnamed = _relabelled(["" if name == "secid" else "INDEX"], np.zeros(len(table), np.int8))
                 labels = _refined(unnamed if labels is None else labels, marked)
     return labels

@@ -8,11 +8,12 @@ chains --+--> simulate --+
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 
 import numpy as np
 
+from garchdask.estimation.anchors import days_into_month
 from garchdask.models.description import Description
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.pricing.monte_carlo import SAMPLERS, batches_of
@@ -176,16 +177,18 @@ class Workload:
         study, families = self.plan.study, dict[str, list[Model]]()
         for model in self._code(day.fits.lacking):
             families.setdefault(model.variance.family or model.name, []).append(model)
-        days = slice(stop - study.returns, stop)
+        days_in = days_into_month(self.plan.history.dates, self._stops[day.position])
+        window = partial(
+            DayWindow, day.position, series, slice(stop - study.returns, stop), days_in, study.truncation
+        )
         for pack, cost in packs(((it, costs.fitting(it, study.window)) for it in families.values()), seconds):
             models = [model for family in pack for model in family]
-            yield Job(FIT, DayWindow(day.position, series, days, study.truncation, models), cost)
+            yield Job(FIT, window(models), cost)
         if models := self._code(
             [it for found in day.fits.found for it in found.models if it.name in day.to_price]
         ):
             kept = [found.source.kept_fits(found) for found in day.fits.found]
-            window = DayWindow(day.position, series, days, study.truncation, models, kept)
-            yield Job(FIT, window, 0.0, reads=[it.block.files for it in kept])
+            yield Job(FIT, window(models, kept), 0.0, reads=[it.block.files for it in kept])
 
     def _fits_job(self, name: str, region: Region, days: Sequence[Day], fits: Sequence[Job]) -> Job:
         kept = [[found.source.kept_fits(found) for found in day.fits.found] for day in days]

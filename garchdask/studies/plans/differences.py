@@ -136,7 +136,8 @@ class _Comparison:
 
     def _compare_terms(self, both: pd.DataFrame) -> None:
         changed = {
-            name: both[name] != both[f"{name}_now"] for name in ("fingerprint", "spot", "rate", "steps")
+            name: both[name] != both[f"{name}_now"]
+            for name in ("fingerprint", "spot", "rate", "steps", "last_step")
         }
         changed["rate"] &= both["date"] <= self._rates_end
         changed["steps"] &= both["expiry"] <= self._history_end

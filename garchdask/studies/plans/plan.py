@@ -95,7 +95,7 @@ class Plan:
     @cached_property
     def chain_keys(self) -> NDArray[np.uint64]:
         """By chain. They leave out the dividend, which a store of release 1 doesn't always know."""
-        columns = (self.chains[name] for name in ("expiry", "fingerprint", "spot", "rate", "steps"))
+        columns = (self._keyed[name] for name in ("expiry", "fingerprint", "spot", "rate", "steps"))
         return _mixed(self.fit_keys[self.chains["position"]], *columns)
 
     @cached_property
@@ -109,8 +109,8 @@ class Plan:
         """By date, for all its chains under all models."""
         if not self.has_prices:
             return []
-        others = [name for name in self.chains if name in ("days", "dividend") or name.startswith(PREVIOUS)]
-        keys = _mixed(self.chain_keys, *(self.chains[name] for name in sorted(others)))
+        others = [name for name in self._keyed if name in ("days", "dividend") or name.startswith(PREVIOUS)]
+        keys = _mixed(self.chain_keys, *(self._keyed[name] for name in sorted(others)))
         models = key_of(list(map(self.model_key, self.models)))
         return [key_of(models, keys[rows]) for rows in self.day_rows]
 
@@ -145,6 +145,16 @@ class Plan:
     def quotes_since(self) -> pd.Timestamp:
         assert self.listings is not None
         return self.listings["date"].min()
+
+    @cached_property
+    def _keyed(self) -> pd.DataFrame:
+        """The chains, with a last step that is only a night counted as that part of a step."""
+        chains = self.chains.copy()
+        for prefix in ("", PREVIOUS)[: 1 + (f"{PREVIOUS}steps" in chains)]:
+            chains[f"{prefix}steps"] = (
+                chains[f"{prefix}steps"] - 1 + chains.pop(f"{prefix}last_step").fillna(1)
+            )
+        return chains
 
     @cached_property
     def _record(self) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from garchdask.arrays import DAY, Dates
 from garchdask.market.checks.series import IMPLAUSIBLE_RETURN
+from garchdask.market.expiry_times import OPEN
 from garchdask.market.history import History
 from garchdask.settings.study import Study
 from garchdask.studies.plans.selection import LONGEST_CLOSURE
@@ -47,6 +48,26 @@ def about_chains(study: Study, history: History, chains: pd.DataFrame, columns: 
             history.dates[-1],
             _share(beyond, len(chains)),
         )
+
+
+def about_settlement(study: Study, chains: pd.DataFrame) -> None:
+    if study.expires != "auto":
+        return
+    for time, rows in chains.groupby("settles"):
+        share, products = _share(len(rows), len(chains)), ", ".join(sorted(set(rows["product"])))
+        if time == OPEN:
+            night = f"the last step holds {study.overnight:g} of a day's variance (--overnight)"
+            log.warning(
+                "By their product, %s, the options of %s settle at the open, so %s.", products, share, night
+            )
+        elif time:
+            log.info("By their product, %s, the options of %s settle at the close.", products, share)
+        else:
+            log.info(
+                "The files don't say when the options of %s settle, so the close is taken. "
+                "Give --expires open for standard SPX or Nikkei options.",
+                share,
+            )
 
 
 def about_forwards(study: Study, carried: int, chains: int, columns: Collection[str]) -> None:

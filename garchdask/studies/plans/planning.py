@@ -18,7 +18,7 @@ from garchdask.market.history import History
 from garchdask.models.describing import describe
 from garchdask.settings.study import Study
 from garchdask.stages.calibrate import CALIBRATE
-from garchdask.stages.chains import PlannedChain
+from garchdask.stages.chains import PLANNED
 from garchdask.stages.inputs import Inputs
 from garchdask.store.tables import days_of
 from garchdask.studies.plans import plan_warnings
@@ -32,7 +32,7 @@ from garchdask.tables.journal import Journal
 
 _FRIDAYS = {"second-friday": 2, "third-friday": 3}
 # What a plan keeps of each chain, and of the earlier one that a model may look back to.
-TERMS = [*PlannedChain._fields[:8], "fingerprint"]
+TERMS = [*PLANNED, "fingerprint"]
 COLUMNS = [*TERMS, "days", "priced", "strikes", "inherited"]
 SKIPPED = ["date", "expiry", "quotes", "reason"]
 
@@ -65,6 +65,7 @@ def with_quotes(plan: Plan, catalogue: Catalogue) -> Plan:
         log.warning("Skipped %s chains: %s. %s", share, reason, verdicts.examples[reason])
     if priceless := (chains["quotes"] - chains["priced"]).sum():
         log.warning("Quotes left out because their price is missing or zero: %s.", f"{priceless:,}")
+    plan_warnings.about_settlement(study, chains)
     counts, chains = count_quotes(study, catalogue, chains, skipped), chains[COLUMNS]
     if any(model.looks_back for model in plan.models):
         earlier, usable = with_terms(

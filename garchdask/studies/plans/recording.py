@@ -13,6 +13,7 @@ from garchdask.analysis.sums import STORED_BANDS
 from garchdask.market.chain import KINDS
 from garchdask.market.history import History
 from garchdask.models.names import BENCHMARK
+from garchdask.settings.effects import IMPLIED
 from garchdask.settings.fields import Effect, names_with
 from garchdask.settings.study import Study
 from garchdask.stages.inputs import checks_group
@@ -62,7 +63,7 @@ def layouts_of(plan: Plan, older: Mapping[str, Layout]) -> dict[str, Layout]:
 
     `quotes` keeps an older shape of chunk, however it has grown.
     """
-    optional = sorted(optional_variables(plan.models))
+    optional = sorted(optional_variables(plan.models, plan.study.expires != "close"))
     sizes = {group: layout_for(group, labels_of(plan, group)).sizes for group in ("fits", "quotes", "sums")}
     layouts = {"fits": Layout("fits", sizes["fits"], {"date": BLOCK_DATES}, optional)}
     if plan.has_prices:
@@ -115,7 +116,7 @@ def recorded_study(store: Store) -> Study:
     """A built-in model stands in for each of the user's own, which are all fitted to returns."""
     record = {name: value for name, value in store.attrs["study"].items() if name not in _PASSING}
     names = (name if store.models[name].built_in else BENCHMARK.name for name in store.names)
-    return Study(**{**record, "models": list(dict.fromkeys(names))})
+    return Study(**{**IMPLIED, **record, "models": list(dict.fromkeys(names))})
 
 
 def bare_plan(store: Store, rates: pd.DataFrame | None) -> Plan:
@@ -160,7 +161,7 @@ def recorded_plan(store: Format2) -> Plan:
         store.reader,
         unread=Counter(facts["unread"]),
     )
-    return replace(plan, chains=frame_of(store.table("chains")), catalogue=catalogue, listings=listings)
+    return replace(plan, chains=store.chains.drop(columns="done"), catalogue=catalogue, listings=listings)
 
 
 def _roomy(size: int, least: int) -> int:

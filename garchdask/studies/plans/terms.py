@@ -13,9 +13,10 @@ from garchdask.arrays import DAY, Dates
 from garchdask.defaults import MOST_STEPS
 from garchdask.market.calendar import TradingDays
 from garchdask.market.checks.quotes import STRIKE_MISMATCH
+from garchdask.market.expiry_times import OPEN, settlement_times
 from garchdask.market.history import STALE_RATE_DAYS, History
 from garchdask.settings.study import Study
-from garchdask.stages.chains import PlannedChain, chain_of
+from garchdask.stages.chains import PLANNED, PlannedChain, chain_of
 from garchdask.stages.ingest import ChainSummary, quotes_between, summary_of
 from garchdask.store.tables import days_of
 from garchdask.studies.plans.catalogue import Catalogue
@@ -114,7 +115,7 @@ def with_terms(
     chains: pd.DataFrame,
     returns: int,
 ) -> tuple[pd.DataFrame, Verdicts]:
-    """The chains with the spot, rate and dividend that hold for them, and their `steps`."""
+    """The chains with the spot, rate and dividend that hold for them, their steps, and when each `settles`."""
     date, expiry = days_of(chains["date"]), days_of(chains["expiry"])
     position = history.dates.searchsorted(date).clip(max=len(history.dates) - 1)
     close, quoted = history.closes.to_numpy()[position], chains["spot"].to_numpy()
@@ -127,12 +128,17 @@ def with_terms(
         rate = rate.where(rate.notna() & (curve == longest) & (curve == history.daily_rates[position]), curve)
     if dividend is None and "dividend" not in catalogue.columns:
         dividend = 0.0
+    times = np.full(len(date), study.expires, object)
+    if study.expires == "auto":
+        times = settlement_times(chains["product"].to_numpy(object), days_of(chains["listed"]))
     chains = chains.assign(
         # The quotes' own spot is simultaneous with them.
         spot=np.where(np.isnan(quoted) | (quoted == 0), close, quoted),
         rate=rate,
         dividend=chains["dividend"] if dividend is None else dividend,
         steps=days.count(date, expiry) if study.step == "trading" else (expiry - date) // DAY,
+        settles=times,
+        last_step=np.where(times == OPEN, study.overnight, 1.0),
     )
     verdicts = Verdicts(len(chains)).apply(window_checks(history, date, returns))
     verdicts.apply(_chain_checks(history, days, chains, close, "price" in catalogue.columns))
@@ -149,7 +155,7 @@ def with_terms(
 
 def planned_chains(chains: pd.DataFrame, prefix: str = "") -> list[PlannedChain]:
     """From the columns whose names have the prefix."""
-    columns = (chains[prefix + name] for name in PlannedChain._fields[:8])
+    columns = (chains[prefix + name] for name in PLANNED)
     rows = zip(*(days_of(it) if it.dtype.kind == "M" else it.tolist() for it in columns), strict=True)
     return [PlannedChain(*row) for row in rows]
 
