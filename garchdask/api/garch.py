@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
+from xarray.indexes import PandasIndex
 
 from garchdask.api.labels import labels_of, same_labels
 from garchdask.api.local import local_dynamics
@@ -42,6 +43,9 @@ from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD, SAMPLERS
 from garchdask.pricing.paths import EXPLOSION
 from garchdask.pricing.price import Method
 from garchdask.pricing.prices import Prices
+
+# Made once, since xarray takes longer over it than a short simulation does.
+_KINDS = PandasIndex(pd.Index(KINDS), "kind", np.array(KINDS).dtype)
 
 log = logging.getLogger(__name__)
 
@@ -253,12 +257,14 @@ def _warn_of_paths(dynamics: Dynamics, prices: Prices, paths: int) -> None:
 def _dataset(
     model: str, terms: Terms, order: np.ndarray, labels: pd.Index | None, prices: Prices, paths: int
 ) -> xr.Dataset:
-    coords: dict[str, Any] = {"kind": list(KINDS), "strike": terms.strikes[order]}
-    if labels is not None and not labels.equals(pd.Index(coords["strike"])):
+    strikes = pd.Index(terms.strikes[order])
+    indexes = {"kind": _KINDS, "strike": PandasIndex(strikes, "strike")}
+    coords: dict[Any, Any] = {dim: index.create_variables()[dim] for dim, index in indexes.items()}
+    if labels is not None and not labels.equals(strikes):
         coords["label"] = "strike", labels.to_numpy()
     counts = {name: getattr(prices, name) for name in ("exploded", "absorbed", "forward_error")}
     return xr.Dataset(
         {name: (("kind", "strike"), getattr(prices, name)[:, order]) for name in ("price", "std_error")},
-        coords=coords,
+        coords=xr.Coordinates(coords, indexes),
         attrs={"model": model, "forward": terms.forward, "years": terms.years, "paths": paths, **counts},
     )

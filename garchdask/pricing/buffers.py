@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+_CACHE_LINE = 64
+
 
 class _Spares(threading.local):
     def __init__(self) -> None:
@@ -28,7 +30,8 @@ def buffer(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Iterator[ND
     spares, size = _spares.arrays, math.prod(shape) * np.dtype(dtype).itemsize
     room = spares.pop() if spares else None
     if room is None or room.size < size:
-        room = np.empty(size, np.uint8)
+        room = np.empty(size + _CACHE_LINE, np.uint8)
+        room = room[-room.ctypes.data % _CACHE_LINE :]  # a vector that straddles two lines loads slowly
     try:
         yield room[:size].view(dtype).reshape(shape)
     finally:

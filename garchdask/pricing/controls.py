@@ -22,7 +22,7 @@ from garchdask.defaults import MOST_STEPS
 
 # Over the steps t of a path: x, x^2, x^3, t x and t x^2.
 SUMS = 5
-_PATTERN = (0.0,) * SUMS
+_PATTERN, _TIMES = (0.0,) * SUMS, np.arange(MOST_STEPS, dtype=np.float32)
 # The rows that `balance` works in: the four features, the weight, and the share of its tilt that a path takes.
 WEIGHT, FREEDOM, ROWS = 4, 5, 6
 _ROOM = (0.0,) * ROWS
@@ -64,7 +64,7 @@ def add_steps(normals: Singles, block: int, first: int, stop: int, sums: Singles
     for j in range(0, normals.shape[2], WIDTH):
         plain, squares, cubes, timed, timed_squares = load_rows(sums, j, _PATTERN)
         for step in range(first, stop):
-            x, time = load(normals, (block, step, j)), np.float32(step)
+            x, time = load(normals, (block, step, j)), _TIMES[step]
             square = x * x
             plain, squares, cubes = plain + x, squares + square, cubes + square * x
             timed, timed_squares = timed + time * x, timed_squares + time * square

@@ -35,7 +35,7 @@ _WALKERS: dict[Pricer, type[Walker | LatentWalker]] = {
 _BATCH_PATHS = 2**17
 # Shards are drawn in slabs of about this many path-steps, each of which drives every model. Smaller ones
 # would stay in a nearer cache, but every call of a kernel ends in a wait for the GIL.
-_SLAB = 2**19
+_SLAB = 2**20
 # A mean with a standard error of this share of it rests on a few paths, and so does the error itself.
 _UNRESOLVED = 0.4
 # A call's error over the share of stopped paths, as seen from seed to seed where the variance explodes.

@@ -57,7 +57,9 @@ def _tails(degree: int = 16) -> tuple[float, ...]:
 
 @without_refcounts
 def fill_quantiles(words: Words, quantiles: NDArray[Any], tails: Floats, places: Words) -> None:
-    """For a multiple of 64 words, in the precision of `quantiles`. `tails` and `places` are room to work in."""
+    """For a multiple of 64 words, in the precision of `quantiles`. `tails` and `places` are room to work in,
+    for one more than the words.
+    """
     count = np.uint64(0)
     for start in range(0, words.size, 64):
         in_tails = 0
@@ -67,6 +69,9 @@ def fill_quantiles(words: Words, quantiles: NDArray[Any], tails: Floats, places:
             rest = 1.0 - c * c
             store(quantiles, start + j, c * horner(rest, _ABOVE) / horner(rest, _BELOW))
             in_tails |= chosen(abs(astype(signed, np.float32)) > _CENTRE_REACH * 2.0**31) << j
+        for _ in range(3):  # there are seldom more, and a branch on each would often be mispredicted
+            places[count] = start + trailing_zeros(in_tails)
+            count, in_tails = count + np.uint64(in_tails != 0), in_tails & (in_tails - 1)
         while in_tails:
             places[count] = start + trailing_zeros(in_tails)
             count, in_tails = count + np.uint64(1), in_tails & (in_tails - 1)

@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 from garchdask.arrays import Floats
 from garchdask.compiled.elementary import octave_place
 from garchdask.compiled.jit import INDICES, MATRIX, MATRIX_OUT, VECTOR, inline, kernel, without_refcounts
-from garchdask.compiled.lanes import WIDTH, astype, lane_total, load, store, where
+from garchdask.compiled.lanes import WIDTH, astype, chosen, lane_total, load, store, where
 
 # On each side of the forward, bins are 2^-_BITS deviations wide at first, and reach 15 deviations.
 _BITS = 6
 _SIDE = 4 << _BITS
+
+Places = NDArray[np.int32]
 
 
 @inline
@@ -26,15 +28,37 @@ def _bin(level: float, per_deviation: float) -> int:
 
 
 @without_refcounts
-def _survey(ends: Floats, weights: Floats, per_deviation: float, places: NDArray[np.int32]) -> tuple:
-    """Fill each path's bin. Returns the weight of all paths, of the exploded ones and of those at zero."""
-    whole = exploded = absorbed = astype(0.0, np.float64)
+def _survey(ends: Floats, weights: Floats, per_deviation: float, places: Places, levels: Floats) -> tuple:
+    """Fill each path's bin and weighted level.
+
+    Returns the sum of those, and the weight of all paths, of the exploded ones and of those at zero.
+    """
+    mass = whole = astype(0.0, np.float64)
+    lowest, exploded, absorbed = astype(1.0, np.float64), 0.0, 0.0
     for j in range(0, ends.size, WIDTH):
         end, weight = load(ends, j), load(weights, j)
         store(places, j, _bin(abs(end), per_deviation))
-        whole, exploded = whole + weight, exploded + where(end < 0.0, weight, 0.0)
-        absorbed += where(abs(end) > 0.0, 0.0, weight)
-    return lane_total(whole), lane_total(exploded), lane_total(absorbed)
+        store(levels, j, weight * abs(end))
+        mass, whole, lowest = mass + load(levels, j), whole + weight, min(lowest, end)
+    if chosen(lowest > 0.0) != 2**WIDTH - 1:
+        for j in range(0, ends.size, WIDTH):
+            if chosen(load(ends, j) > 0.0) != 2**WIDTH - 1:
+                for i in range(j, j + WIDTH):
+                    exploded, absorbed = (
+                        exploded + weights[i] * (ends[i] < 0),
+                        absorbed + weights[i] * (ends[i] == 0),
+                    )
+    return lane_total(mass), lane_total(whole), exploded, absorbed
+
+
+@without_refcounts
+def _fill_beyond(bins: Floats, first: int, last: int, way: int, beyond: Floats) -> None:
+    """For the bins from `first` to `last`, the sums over those before them."""
+    chances = levels = 0.0
+    for place in range(first, last + way, way):
+        row = np.uint32(place)
+        beyond[row, 0], beyond[row, 1] = chances, levels
+        chances, levels = chances + bins[row, 0], levels + bins[row, 1]
 
 
 @kernel(types.void(MATRIX, MATRIX, types.int64, types.int64, VECTOR, VECTOR, INDICES, MATRIX_OUT, MATRIX_OUT))
@@ -55,50 +79,60 @@ def add_shard_prices(
     with the right mean, so they are free of arbitrage, and so is their average. In `paths`, a shard
     counts as its `plain_paths`.
     """
-    places, earlier = np.empty(shard_size, np.int32), np.empty(shard_size, np.int32)
-    # By bin: its last path, its weight and weighted level, and those two of all the bins beyond it.
-    latest, bins = np.empty(2 * _SIDE, np.int32), np.empty((2 * _SIDE, 2))
-    above, below = np.empty((2 * _SIDE, 2)), np.empty((2 * _SIDE, 2))
+    places, listed, levels = (
+        np.empty(shard_size, np.int32),
+        np.empty(shard_size, np.int32),
+        np.empty(shard_size),
+    )
+    # By bin: its weight and weighted level, those of the bins beyond it, and which strikes lie in it.
+    bins, above, below = np.empty((2 * _SIDE, 2)), np.empty((2 * _SIDE, 2)), np.empty((2 * _SIDE, 2))
+    firsts, stops = np.zeros(2 * _SIDE, np.uint32), np.zeros(2 * _SIDE, np.uint32)
+    scaled, totals, homes = np.empty(strikes.size), np.empty(strikes.size), np.empty(strikes.size, np.uint32)
+    sides = np.empty(strikes.size)
+    for k in range(strikes.size):
+        sides[k] = 1.0 if strikes[k] >= 1.0 else -1.0
     for chain in range(len(ends)):
-        per_deviation = 1.0 / deviations[chain]
+        per_deviation, its = (
+            1.0 / deviations[chain],
+            range(np.uint32(bounds[chain]), np.uint32(bounds[chain + 1])),
+        )
         for start in range(0, ends.shape[1], shard_size):
             end, weight = ends[chain, start : start + shard_size], weights[chain, start : start + shard_size]
-            whole, exploded, absorbed = _survey(end, weight, per_deviation, places)
-            latest[:], bins[:] = -1, 0.0
-            for i in range(shard_size):
-                place, chance = np.uint32(places[i]), weight[i]
-                chances, levels = bins[place, 0] + chance, bins[place, 1] + chance * abs(end[i])
-                bins[place, 0], bins[place, 1] = chances, levels
-                earlier[i], latest[place] = latest[place], i
-            chances = levels = top_chances = mass = 0.0
-            for low in range(2 * _SIDE):
-                high = np.uint32(2 * _SIDE - 1 - low)
-                below[low, 0], below[low, 1], above[high, 0], above[high, 1] = (
-                    chances,
-                    levels,
-                    top_chances,
-                    mass,
-                )
-                chances, levels = chances + bins[low, 0], levels + bins[low, 1]
-                top_chances, mass = top_chances + bins[high, 0], mass + bins[high, 1]
+            mass, whole, exploded, absorbed = _survey(end, weight, per_deviation, places, levels)
+            mean = mass / whole
+            for k in its:
+                scaled[k], totals[k] = strikes[k] * mean, 0.0
+                homes[k] = _bin(scaled[k], per_deviation)
+            for k in its:
+                firsts[homes[k]], stops[homes[k]] = firsts[homes[k]] if stops[homes[k]] else k, k + 1
 
-            for k in range(bounds[chain], bounds[chain + 1]):
-                strike = strikes[k] * mass / whole
-                place = _bin(strike, per_deviation)
-                if strikes[k] >= 1.0:
-                    side, total = 1.0, above[place, 1] - strike * above[place, 0]
+            count = np.uint64(0)
+            for place in range(2 * _SIDE):
+                bins[place, 0] = bins[place, 1] = 0.0
+            for i in range(shard_size):
+                place = np.uint32(places[i])
+                bins[place, 0], bins[place, 1] = bins[place, 0] + weight[i], bins[place, 1] + levels[i]
+                listed[count], count = i, count + np.uint64(stops[place] > 0)
+            for n in range(count):
+                path = np.uint32(listed[n])
+                home, chance, level = np.uint32(places[path]), weight[path], abs(end[path])
+                k, stop = np.uint64(firsts[home]), stops[home]
+                while k < stop:
+                    gap = level - scaled[k]
+                    totals[k], k = totals[k] + chance * max(gap * sides[k], 0.0), k + np.uint64(1)
+
+            centre = _bin(mean, per_deviation)
+            _fill_beyond(bins, 0, centre, 1, below)
+            _fill_beyond(bins, 2 * _SIDE - 1, centre, -1, above)
+            for k in its:
+                home, stops[homes[k]] = homes[k], 0
+                if sides[k] > 0.0:
+                    total = totals[k] + (above[home, 1] - scaled[k] * above[home, 0])
                 else:
-                    side, total = -1.0, strike * below[place, 0] - below[place, 1]
-                i = latest[place]
-                while i >= 0:
-                    path = np.uint32(i)
-                    total, i = (
-                        total + weight[path] * max(side * (abs(end[path]) - strike), 0.0),
-                        earlier[path],
-                    )
+                    total = totals[k] + (scaled[k] * below[home, 0] - below[home, 1])
                 price = max(total, 0.0) / mass
                 sums[k, 0] += price
                 sums[k, 1] += price * price
             paths[chain, 0] += exploded / whole * plain_paths
             paths[chain, 1] += absorbed / whole * plain_paths
-            paths[chain, 2] += mass / whole * plain_paths
+            paths[chain, 2] += mean * plain_paths

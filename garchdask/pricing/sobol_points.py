@@ -67,7 +67,7 @@ def fill_normals(
         for bit in range(8):
             for j in range(1 << bit):
                 within[k, (1 << bit) + j] = within[k, j] ^ directions[coordinates[k], bit]
-    words, places = np.empty(_ROWS_AT_ONCE * BLOCK, np.uint32), np.empty(_ROWS_AT_ONCE * BLOCK, np.uint32)
+    words, places = np.empty(_ROWS_AT_ONCE * BLOCK, np.uint32), np.empty(_ROWS_AT_ONCE * BLOCK + 1, np.uint32)
     tails = np.empty(words.size)
     for block in range(normals.shape[0]):
         shard, index = divmod(block, shard_blocks)

@@ -10,7 +10,6 @@ its first burst on, so the common paths keep nearly equal weights.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numba import types
@@ -18,7 +17,7 @@ from numpy.typing import NDArray
 
 from garchdask.arrays import Floats
 from garchdask.compiled.elementary import root_exp
-from garchdask.compiled.jit import MATRIX_OUT, inline, kernel, without_refcounts
+from garchdask.compiled.jit import MATRIX_OUT, kernel, without_refcounts
 from garchdask.compiled.lanes import WIDTH, load, load_rows, store, store_rows, where
 from garchdask.defaults import MOST_STEPS
 from garchdask.pricing.controls import FREEDOM, ROWS, SUMS, WEIGHT, Singles, add_steps, balance
@@ -27,14 +26,13 @@ from garchdask.pricing.sobol_points import random_word, uniforms
 
 # Of a mild and a sharp burst, which are equally common: the size, and the chance of lasting another step.
 _SIZES, _STAYS = (1.4, 2.8), (0.9, 0.6)
-# The density of a pushed draw x over the normal's is this times exp(size x).
-_SCALES = tuple(math.exp(-0.5 * size * size) for size in _SIZES)
+_FALL = math.exp(-(_SIZES[0] ** 2))
 # By step, the chance that a burst starts, and that none has before it.
 _HAZARDS = (1.2 / (np.arange(MOST_STEPS) + 3)).astype(np.float32)
 _CALM = np.append(1.0, np.cumprod(1 - _HAZARDS.astype(float))).astype(np.float32)
 # The filter's states: between bursts, and in each kind of burst upward and downward.
 _STATES = (0.0,) * 5
-# Smaller weights than one over this are not told apart, which keeps the filter within single precision.
+# Smaller weights than one over this are not told apart, which keeps their squares within single precision.
 _MOST_ODDS = 1e16
 _STEPS_AT_ONCE = 16  # which stay in the first-level cache
 _PATHS = np.arange(BLOCK, dtype=np.uint32)
@@ -60,28 +58,26 @@ def _push(normals: Normals, block: int, steps: int, key: int, calm: Singles, pus
             store(calm, j, where(abs(push) > 0.0, min(load(calm, j), step), load(calm, j)))
 
 
-@inline
-def _burst(kind: int, up: Any, down: Any, starting: Any, rise: Any, fall: Any) -> tuple[Any, Any]:
-    begun, staying = starting * (0.25 * _SCALES[kind]), _STAYS[kind] * _SCALES[kind]
-    return min((up * staying + begun) * rise, _MOST_ODDS), min((down * staying + begun) * fall, _MOST_ODDS)
-
-
 @without_refcounts
-def _filter(normals: Normals, block: int, first: int, stop: int, odds: Singles) -> None:
+def _filter(normals: Normals, block: int, first: int, stop: int, odds: Singles, rises: Singles) -> None:
     """Some steps of a block. `odds` has, by state, the pushed density of each path so far over the normal."""
     for step in range(first, stop):
-        hazard, calm = _HAZARDS[step], _CALM[step]
+        hazard, unpushed = _HAZARDS[step], _CALM[step] * _HAZARDS[step]
+        # In a mild burst a draw's density is the normal's times `rise`, or times `fall`.
+        for j in range(0, BLOCK, WIDTH):
+            store(rises, j, root_exp(2 * _SIZES[0] * load(normals, (block, step, j)) - _SIZES[0] ** 2))
         for j in range(0, BLOCK, WIDTH):
             between, up, down, sharp_up, sharp_down = load_rows(odds, j, _STATES)
-            starting, rise = (
-                (between + calm) * hazard,
-                root_exp(2 * _SIZES[0] * load(normals, (block, step, j))),
-            )
-            ended = (up + down) * (1.0 - _STAYS[0]) + (sharp_up + sharp_down) * (1.0 - _STAYS[1])
-            fall = 1.0 / rise
-            up, down = _burst(0, up, down, starting, rise, fall)
-            sharp_up, sharp_down = _burst(1, sharp_up, sharp_down, starting, rise * rise, fall * fall)
-            store_rows(odds, j, (between * (1.0 - hazard) + ended, up, down, sharp_up, sharp_down))
+            rise = load(rises, j)
+            fall, starting = _FALL / rise, between * (0.25 * hazard) + 0.25 * unpushed
+            between = between * (1.0 - hazard) + (up + down) * (1.0 - _STAYS[0])
+            between += (sharp_up + sharp_down) * (1.0 - _STAYS[1])
+            up, down = (up * _STAYS[0] + starting) * rise, (down * _STAYS[0] + starting) * fall
+            # Under a sharp one, the factor is the square of that times _FALL.
+            starting, staying = starting * _FALL, _STAYS[1] * _FALL
+            sharp_up = (sharp_up * staying + starting) * (rise * rise)
+            sharp_down = (sharp_down * staying + starting) * (fall * fall)
+            store_rows(odds, j, (between, up, down, sharp_up, sharp_down))
 
 
 @kernel(types.void(types.uint64, *[types.int64] * 3, *READINGS, NORMALS, MATRIX_OUT))
@@ -101,13 +97,14 @@ def push_and_weigh(
     A shard's add up to about one.
     """
     room, calm = np.empty((blocks, ROWS, BLOCK), np.float32), np.zeros((blocks, BLOCK), np.float32)
+    spare = np.empty(BLOCK, np.float32)
     for shard in range(len(normals) // blocks):
         draws, shard_key = (
             normals[shard * blocks : (shard + 1) * blocks],
             random_word(key, first_shard + shard),
         )
         for block in range(plain, blocks):
-            _push(draws, block, stops[-1], random_word(shard_key, block), calm[block], room[0, 0])
+            _push(draws, block, stops[-1], random_word(shard_key, block), calm[block], spare)
         odds, sums = (
             np.zeros((blocks, len(_STATES), BLOCK), np.float32),
             np.zeros((blocks, SUMS, BLOCK), np.float32),
@@ -117,7 +114,7 @@ def push_and_weigh(
             for block in range(blocks):
                 its_odds, its_sums = odds[block], sums[block]
                 for first in range(done, steps, _STEPS_AT_ONCE):
-                    _filter(draws, block, first, min(first + _STEPS_AT_ONCE, steps), its_odds)
+                    _filter(draws, block, first, min(first + _STEPS_AT_ONCE, steps), its_odds, spare)
                     add_steps(draws, block, first, min(first + _STEPS_AT_ONCE, steps), its_sums)
                 for j in range(0, BLOCK, WIDTH):
                     between, up, down, sharp_up, sharp_down = load_rows(its_odds, j, _STATES)
