@@ -6,11 +6,12 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 import pandas as pd
 
+from garchdask.analysis.close_calls import close_calls
 from garchdask.analysis.errors import TOTAL, dropped_remark
 from garchdask.analysis.finding import finding
 from garchdask.analysis.metrics import LOSSES, METRICS, SQUARED, VOLATILITY, Errors
 from garchdask.analysis.quotes import Panel
-from garchdask.analysis.sums import stored_sums
+from garchdask.analysis.sums import stored_noise, stored_sums
 from garchdask.arrays import Floats
 from garchdask.exceptions import InputError, suggestion
 from garchdask.inference import textbook
@@ -71,11 +72,15 @@ def average_name(metric: str, average: str) -> str:
 
 @dataclass(frozen=True)
 class Losses:
-    """`sums` has each model's sum and the number of `quotes`, by kind, moneyness and date."""
+    """`sums` has each model's sum and the number of `quotes`, by kind, moneyness and date.
+
+    `noise` has the Monte Carlo error of each model's sum by date, as if all of a date's errors added up.
+    """
 
     metric: str
     sums: pd.DataFrame
     screened: int
+    noise: pd.DataFrame
 
     def daily(self, kind: str = TOTAL, band: str = TOTAL) -> pd.DataFrame:
         """Each date's mean loss by model, and its number of `quotes`."""
@@ -96,24 +101,29 @@ def stored_losses(panel: Panel, bands: int, metric: str) -> Losses | None:
     """From the store's sums, if they serve."""
     if metric not in FIGURES or (stored := stored_sums(panel, "date", bands)) is None:
         return None
+    if (noise := stored_noise(panel, metric)) is None:
+        return None
     quotes, counts = (stored[name].iloc[:, 0].astype(int) for name in ("quotes", "count"))
     sums = stored[metric].set_axis(panel.models, axis=1).assign(**{_QUOTES: counts})
-    return Losses(metric, sums[counts > 0].groupby(_KEYS, observed=True).sum(), int(quotes.sum()))
+    return Losses(metric, sums[counts > 0].groupby(_KEYS, observed=True).sum(), int(quotes.sum()), noise)
 
 
 def losses_of(panel: Panel, bands: int, metrics: Sequence[str]) -> dict[str, Losses]:
-    parts: dict[str, list[pd.DataFrame]] = {metric: [] for metric in metrics}
-    screened = 0
+    parts: dict[str, list[tuple[pd.DataFrame, pd.DataFrame]]] = {metric: [] for metric in metrics}
+    screened, found = 0, {}
     for batch in panel:
         errors, screened = Errors(batch), screened + len(batch)
         keys = batch.rows[["kind", "date"]].assign(moneyness=batch.bands(bands), **{_QUOTES: 1})
         for metric, frames in parts.items():
             terms = keys.join(pd.DataFrame(errors.terms(metric), keys.index, batch.models))
-            frames.append(terms[errors.used(metric)].groupby(_KEYS, observed=True).sum())
-    return {
-        metric: Losses(metric, pd.concat(frames).groupby(_KEYS, observed=True).sum(), screened)
-        for metric, frames in parts.items()
-    }
+            noise = pd.DataFrame(errors.noise(metric), keys["date"], batch.models).groupby("date").sum()
+            frames.append((terms[errors.used(metric)].groupby(_KEYS, observed=True).sum(), noise))
+    for metric, frames in parts.items():
+        sums, noise = map(pd.concat, zip(*frames, strict=True))
+        found[metric] = Losses(
+            metric, sums.groupby(_KEYS, observed=True).sum(), screened, noise.groupby("date").sum()
+        )
+    return found
 
 
 def check_rivals(panel: Panel) -> None:
@@ -219,3 +229,13 @@ def _cautions(losses: Losses, table: pd.DataFrame, question: Question) -> Iterat
             f"The differences from the benchmark come in runs, or a few dates outweigh the rest: the "
             f"{dates:,} dates are worth about {effective.median():.0f} independent ones. {consequence}"
         )
+    yield from close_calls(*_with_simulation_error(losses, question), losses.metric.upper())
+
+
+def _with_simulation_error(losses: Losses, question: Question) -> tuple[pd.Series, pd.Series]:
+    """What the models are ranked by, and its Monte Carlo error. Dates are simulated independently."""
+    daily = losses.daily()
+    noise = losses.noise.loc[daily.index].div(daily.pop(_QUOTES), axis=0)
+    values, nudged = (_scaled(it, question) for it in (daily, daily + noise))
+    errors = np.sqrt(((nudged - values) ** 2).sum(axis=0)) / len(daily)
+    return pd.Series(values.mean(axis=0), daily.columns), pd.Series(errors, daily.columns)

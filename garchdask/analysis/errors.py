@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from garchdask.analysis.close_calls import close_calls
 from garchdask.analysis.metrics import METRICS, SQUARED, VOLATILITY, Errors
 from garchdask.analysis.quotes import Panel, Quotes
 from garchdask.analysis.sums import stored_sums
@@ -30,7 +31,7 @@ def error_table(panel: Panel, bands: int, by: str, full: bool = False) -> pd.Dat
     names = list(METRICS if full else schema.METRICS)
     groupings, stored = [["kind", by], ["kind"]], None if full else stored_sums(panel, by, bands)
     if stored is None:
-        groups, totals = _sums(panel, groupings, bands, names, full)
+        groups, totals = _sums(panel, groupings, bands, names, _walk_keys(panel) if full else ())
     else:
         groups, totals = (stored.groupby(keys, observed=True).sum() for keys in groupings)
     parts = [_metrics(sums, names, full).reset_index() for sums in (groups, totals)]
@@ -42,6 +43,9 @@ def error_table(panel: Panel, bands: int, by: str, full: bool = False) -> pd.Dat
     if count < quotes:
         advice = "garchdask status lists the failed fits, and --models leaves a model out."
         log.warning("%s %s", dropped_remark(quotes - count, quotes), advice)
+    for kind, rows in table[table[by] == TOTAL].set_index("model").groupby("kind") if full else ():
+        for sentence in close_calls(rows["rmser"], rows["rmser_mc"], f"the RMSER of {kind}s"):
+            log.warning("%s", sentence)
     return table
 
 
@@ -62,10 +66,13 @@ def _sums(
     groupings: list[list[str]],
     bands: int,
     names: Sequence[str],
-    noise: bool = False,
+    walk: Sequence[str] = (),
 ) -> list[pd.DataFrame]:
-    """For each grouping, a row for each group, and a column for each sum and model."""
-    parts: list[list[pd.DataFrame]] = [[] for _ in groupings]
+    """For each grouping, a row for each group, and a column for each sum and model.
+
+    Given the keys that tell one `walk` from another, the sums' Monte Carlo variances are columns too.
+    """
+    parts: list[tuple[list[pd.DataFrame], list[pd.DataFrame]]] = [([], []) for _ in groupings]
     for quotes in batches:
         keys = quotes.rows[["date", "expiry", "days", "kind"]].assign(moneyness=quotes.bands(bands))
         errors = Errors(quotes)
@@ -75,19 +82,25 @@ def _sums(
         terms = {name: np.broadcast_to(flags[:, None], quotes.price.shape) for name, flags in counts.items()}
         terms |= {name: errors.terms(name) for name in names}
         frame = _by_model(terms, quotes)
-        noises = _by_model({f"{name}_mc": errors.noise(name) for name in names}, quotes) if noise else None
-        for frames, grouping in zip(parts, groupings, strict=True):
-            sums = frame.groupby([keys[key] for key in grouping], observed=True).sum()
-            if noises is not None:
-                # A chain's prices share their paths, so their errors may add up. Chains are independent.
-                by_chain = [keys[key] for key in dict.fromkeys([*grouping, "date", "expiry"])]
-                variances = noises.groupby(by_chain, observed=True).sum() ** 2
-                sums = sums.join(variances.groupby(grouping, observed=True).sum())
-            frames.append(sums)
+        noise = _by_model({f"{name}_mc": errors.noise(name) for name in names}, quotes) if walk else None
+        for (sums, noises), grouping in zip(parts, groupings, strict=True):
+            sums.append(frame.groupby([keys[key] for key in grouping], observed=True).sum())
+            if noise is not None:
+                by_walk = [keys[key] for key in dict.fromkeys([*grouping, *walk])]
+                noises.append(noise.groupby(by_walk, observed=True).sum())
+    # The errors of prices from one walk may add up. Walks are independent.
     return [
-        pd.concat(frames).groupby(keys, observed=True).sum()
-        for frames, keys in zip(parts, groupings, strict=True)
+        _added(sums).join((_added(noises) ** 2).groupby(keys, observed=True).sum()) if walk else _added(sums)
+        for (sums, noises), keys in zip(parts, groupings, strict=True)
     ]
+
+
+def _added(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(frames).groupby(frames[0].index.names, observed=True).sum()
+
+
+def _walk_keys(panel: Panel) -> list[str]:
+    return ["date"] if "walks" in panel.store.attrs else ["date", "expiry"]
 
 
 def _by_model(arrays: dict[str, NDArray[Any]], quotes: Quotes) -> pd.DataFrame:

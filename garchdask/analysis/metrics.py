@@ -29,6 +29,11 @@ class Metric(NamedTuple):
         errors = gaps / market if self.unit == RATIO else gaps
         return errors**2 if self.form == SQUARED else np.abs(errors) if self.form == ABSOLUTE else errors
 
+    def noise(self, gaps: Floats, std_errors: Floats, market: Floats | float = 1.0) -> Floats:
+        """The Monte Carlo standard errors of those terms, to first order."""
+        scale = market if self.unit == RATIO else 1.0
+        return std_errors / scale * (2 * np.abs(gaps / scale) if self.form == SQUARED else 1.0)
+
     def of_mean(self, mean: Any) -> Any:
         return np.sqrt(mean) if self.form == SQUARED else mean
 
@@ -60,14 +65,11 @@ class Errors:
         return METRICS[name].terms(np.where(self.used(name)[:, None], self._errors(METRICS[name].unit), 0.0))
 
     def noise(self, name: str) -> Floats:
-        """Each term's Monte Carlo standard error, to first order."""
-        (unit, form, _), quotes = METRICS[name], self._quotes
-        noise = quotes.std_error
+        """Each term's Monte Carlo standard error."""
+        unit, noise = METRICS[name].unit, self._quotes.std_error
         if unit != PRICE:
-            noise = noise / (quotes.column("market") if unit == RATIO else self._slopes)
-        if form == SQUARED:
-            noise = 2 * np.abs(self._errors(unit)) * noise
-        return np.where(self.used(name)[:, None], noise, 0.0)
+            noise = noise / (self._quotes.column("market") if unit == RATIO else self._slopes)
+        return np.where(self.used(name)[:, None], METRICS[name].noise(self._errors(unit), noise), 0.0)
 
     def _errors(self, unit: str) -> Floats:
         if unit == VOLATILITY:

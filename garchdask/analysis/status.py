@@ -112,6 +112,8 @@ def _study(attributes: dict[str, Any]) -> Iterator[StatusRow]:
             unit = "%" if study.get(f"{name}_unit") == "percent" and isinstance(value, float) else ""
             yield StatusRow("study", name, text=text + unit)
     yield StatusRow("study", "version", text=f"garchdask {attributes['versions']['garchdask']}")
+    makers = [*attributes.get("earlier_versions", ()), attributes["versions"]]
+    yield StatusRow("study", "kernels", text=", then ".join(it.get("kernels", "unknown") for it in makers))
 
 
 def _indices(store: Store) -> Iterator[StatusRow]:

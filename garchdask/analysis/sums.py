@@ -14,7 +14,7 @@ from garchdask.analysis.quotes import Panel
 from garchdask.arrays import Floats
 from garchdask.market.chain import KINDS
 from garchdask.store.format2 import Format2
-from garchdask.store.schema import FIGURES
+from garchdask.store.schema import FIGURES, NOISE
 
 STORED_BANDS = 7
 
@@ -31,12 +31,26 @@ def stored_sums(panel: Panel, by: str, bands: int) -> pd.DataFrame | None:
     column = chains[by] if by in chains else pd.Series(0, chains.index, name="all")
     groups, labels = column.factorize(sort=True)
     places = [panel.stored.index(model) for model in panel.models]
-    totals = added_up(lambda position: store.read("sums", position)["total"], chains, groups, places, bands)
+    totals = added_up(
+        lambda position: store.read("sums", position, ["total"])["total"], chains, groups, places, bands
+    )
     kinds, names, models = (pd.CategoricalIndex(it, it) for it in (KINDS, band_labels(bands), panel.models))
     rows = pd.MultiIndex.from_product([labels, kinds, names], names=[column.name, "kind", "moneyness"])
     columns = pd.MultiIndex.from_product([FIGURES, models], names=[None, "model"])
     sums = pd.DataFrame(totals.transpose(0, 2, 3, 4, 1).reshape(len(rows), -1), rows, columns)
     return sums[sums["quotes"].iloc[:, 0] > 0]
+
+
+def stored_noise(panel: Panel, metric: str) -> pd.DataFrame | None:
+    """Beside `stored_sums`: by date and model, the sum of the Monte Carlo errors of the metric's terms."""
+    if NOISE not in panel.store.layout("sums").optional:
+        return None
+    places, found = [panel.stored.index(model) for model in panel.models], {}
+    for (date, position), terms in panel.chains.groupby(["date", "position"])["term"]:
+        noise = panel.store.read("sums", position, [NOISE])[NOISE][0]
+        found[date] = noise[np.ix_(places, terms)][..., FIGURES.index(metric)].sum(axis=1)
+    table = pd.DataFrame.from_dict(found, "index", columns=panel.models)
+    return table if table.notna().all(axis=None) else None
 
 
 def added_up(

@@ -1,22 +1,29 @@
 """Where compiled kernels are kept between runs.
 
 numba checks only the file that defines a cached function, so it would keep stale code after a
-change to a callee. Each state of the kernel sources therefore gets a folder of its own.
+change to a callee. Each state of the kernel sources therefore gets a folder of its own. In it, each
+kind of processor has one for each kernel, whose files serve any machine with that processor.
 """
 
 import hashlib
+import io
 import logging
 import os
+import sys
 import threading
-from collections.abc import Callable, Iterator
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from filelock import FileLock
+from llvmlite import binding
+from numba.core.caching import UserProvidedCacheLocator
 from numpy.typing import NDArray
 from platformdirs import user_cache_dir
 
@@ -42,6 +49,30 @@ def source_digest(package: Path = Path(__file__).parents[1], but: tuple[str, ...
     return digest.hexdigest()[:16]
 
 
+@cache
+def processor() -> str:
+    """A name for all that numba's machine code depends on, apart from the sources."""
+    name = numba.config.CPU_NAME or binding.get_host_cpu_name()
+    features = numba.config.CPU_FEATURES
+    features = binding.get_host_cpu_features().flatten() if features is None else features
+    facts = binding.get_process_triple(), features, sys.version_info[:2]
+    return f"{name}-{hashlib.sha256(repr(facts).encode()).hexdigest()[:8]}"
+
+
+class Locator(UserProvidedCacheLocator):
+    """numba's own would also go by the path and the time of the source, which differ between machines."""
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> bytes:
+        return hashlib.sha256(Path(self._py_file).read_bytes()).digest()
+
+    def __init__(self, function: Callable[..., Any], file: str) -> None:
+        super().__init__(function, file)
+        self._folder = numba.config.CACHE_DIR
+
+
 @dataclass(frozen=True)
 class Cache:
     """`shared` is whether other processes use the folder too."""
@@ -50,18 +81,24 @@ class Cache:
     shared: bool = True
 
     @contextmanager
-    def exclusive(self, name: str) -> Iterator[None]:
-        """Point numba at the folder, and keep other processes from this name.
+    def exclusive(self, name: str) -> Iterator[Path]:
+        """Point numba at this name's folder, and keep other processes from it.
 
         Two processes that add to one function's cache at once can pair its index with the wrong code.
         """
-        with FileLock(self.folder / f"{name}.lock") if self.shared else nullcontext():
-            config = vars(numba.config)
-            previous, config["CACHE_DIR"] = config["CACHE_DIR"], str(self.folder)
+        own = self.folder / processor() / name
+        own.mkdir(parents=True, exist_ok=True)
+        with FileLock(own.with_name(f"{name}.lock")) if self.shared else nullcontext():
+            config, ours = (
+                vars(numba.config),
+                {"CACHE_DIR": str(own), "CACHE_LOCATOR_CLASSES": f"{__name__}.Locator"},
+            )
+            previous = {key: config[key] for key in ours}
+            config.update(ours)
             try:
-                yield
+                yield own
             finally:
-                config["CACHE_DIR"] = previous
+                config.update(previous)
 
 
 class Caches:
@@ -76,26 +113,26 @@ class Caches:
         """Do work that reads and writes the cache. If the folder fails it, do it again in the next."""
         with self._one_thread:
             while True:
-                cache = self._current = self._current or self._next()
+                current = self._current = self._current or self._next()
                 try:
-                    with cache.exclusive(name):
-                        return work(cache.folder)
+                    with current.exclusive(name) as folder:
+                        return work(folder)
                 except OSError as error:
-                    if not cache.shared:
+                    if not current.shared:
                         raise _no_cache(error) from error
-                    self._current = self._next(_fault(cache.folder, error))
+                    self._current = self._next(_fault(current.folder, error))
 
     def _next(self, *earlier: str) -> Cache:
         faults = list(earlier)
-        cache = self._next_shared(faults) or _throwaway_cache()
+        found = self._next_shared(faults) or _throwaway_cache()
         if faults:
             log.warning(
                 "Can't keep compiled code in %s, so %s. "
                 "Set NUMBA_CACHE_DIR to a writable folder on a disk that has file locks.",
                 " or ".join(faults),
-                f"it is kept in {cache.folder}" if cache.shared else "every run compiles again",
+                f"it is kept in {found.folder}" if found.shared else "every run compiles again",
             )
-        return cache
+        return found
 
     def _next_shared(self, faults: list[str]) -> Cache | None:
         while self._untried:
@@ -137,6 +174,34 @@ _caches = Caches()
 def in_cache(name: str, work: Callable[[Path], Result]) -> Result:
     """Call `work` with the folder that numba then uses, and no other thread or process at this name."""
     return _caches.run(name, work)
+
+
+def holds(name: str) -> bool:
+    return in_cache(name, lambda folder: any(folder.glob("*.nbi")))
+
+
+def packed(names: Iterable[str]) -> bytes:
+    """The files of these kernels, for `unpack` on another machine."""
+    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name in names:
+            for file, data in in_cache(
+                name, lambda folder: [(it.name, it.read_bytes()) for it in folder.glob("*.nb?")]
+            ):
+                archive.writestr(f"{name}/{file}", data)
+    return content.getvalue()
+
+
+def unpack(content: bytes) -> None:
+    """Add the kernels that the cache lacks."""
+
+    def write(files: list[zipfile.Path], folder: Path) -> None:
+        # An index (.nbi) goes after the code that it lists (.nbc), and nobody sees half a file.
+        for file in () if any(folder.glob("*.nbi")) else sorted(files, key=lambda it: it.suffix):
+            (draft := folder / "draft").write_bytes(file.read_bytes())
+            draft.replace(folder / file.name)
+
+    for kernel in zipfile.Path(io.BytesIO(content)).iterdir():
+        in_cache(kernel.name, partial(write, list(kernel.iterdir())))
 
 
 def cached_array(name: str, make: Callable[[], NDArray[Any]]) -> NDArray[Any]:

@@ -34,9 +34,13 @@ class Kernel:
         self.function = function
         self.signature = signature
 
+    @property
+    def name(self) -> str:
+        return self.function.__qualname__.replace(".<locals>", "")
+
     @cached_property
     def compiled(self) -> Any:
-        return in_cache(self.function.__qualname__, lambda _: self._compile())
+        return in_cache(self.name, lambda _: self._compile())
 
     def __call__(self, *arguments: Any) -> Any:
         return self.compiled(*arguments)

@@ -13,6 +13,7 @@ from typing import Any
 
 from dask.task_spec import Task, TaskRef
 
+from garchdask.engine.cluster.kernels import Offer
 from garchdask.engine.cluster.versions import checked, own_versions
 from garchdask.engine.tasks import Destination, Outcome, Step, run_steps
 from garchdask.stages.stage import Batch, Job, Unit, Work, packs
@@ -43,7 +44,7 @@ class Wave:
 class Graph:
     """The tasks for some work, without what is `done`.
 
-    If `carrying`, each task holds the files that it reads.
+    If `carrying`, each task holds the files that it reads. The `offer` is of compiled kernels.
     """
 
     def __init__(
@@ -53,9 +54,11 @@ class Graph:
         destination: Destination | None,
         done: Collection[str] = (),
         carrying: bool = False,
+        offer: Offer | None = None,
     ) -> None:
         self._work, self._threads, self._destination = work, max(1, threads), destination
         self._done, self._carrying, self._left = done, carrying, work.seconds
+        self._offer = offer
         # A scheduler shares results between equal keys, so each graph has its own.
         self._name, self._count, self._wave = uuid.uuid4().hex, 0, Wave()
 
@@ -117,7 +120,9 @@ class Graph:
         return Task(
             None,
             pickle.loads,
-            pickle.dumps(partial(checked, own_versions(), partial(run_steps, steps, destination, reads))),
+            pickle.dumps(
+                partial(checked, own_versions(), partial(run_steps, steps, destination, reads, self._offer))
+            ),
         )
 
     def _report(self, key: Key, has_more: bool) -> None:

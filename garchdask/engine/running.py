@@ -13,15 +13,17 @@ from garchdask.engine.cluster.census import census_of
 from garchdask.engine.cluster.connecting import connected
 from garchdask.engine.cluster.connection import Connection
 from garchdask.engine.cluster.guard import is_our_command
+from garchdask.engine.cluster.kernels import COMPILE, Offer, offered
 from garchdask.engine.cluster.submitting import Submission
 from garchdask.engine.graph import Graph
 from garchdask.engine.progress import progress_bar
 from garchdask.engine.tasks import Destination, OutOfReach, Receipt
 from garchdask.settings.base import Settings
-from garchdask.stages.stage import Work
+from garchdask.stages.stage import Job, Kernels, Work, independent
 from garchdask.store.committing import write_files
 
 _SECONDS_A_PROCESS, _BYTES_A_PROCESS = 15, 10**9
+_COMPILING = "Compiling (slow only once)"
 
 log = logging.getLogger(__name__)
 
@@ -58,9 +60,12 @@ class Engine(ExitStack):
     ) -> None:
         """`record` gets each named job's receipt, once its files are written."""
         connection, done = self.connect(work), set[str]()
+        offer = self._compile(connection, work.kernels) if work.kernels else None
 
         def attempt() -> None:
-            graph = Graph(work, census_of(connection.client).threads, destination, done, self._carrying)
+            graph = Graph(
+                work, census_of(connection.client).threads, destination, done, self._carrying, offer
+            )
             with Submission(connection, graph.waves(), advance) as submission:
                 for outcome in submission:
                     for receipt in outcome.receipts if outcome else ():
@@ -83,6 +88,19 @@ class Engine(ExitStack):
         found: dict[str, Any] = {}
         self.run(work, destination, lambda receipt: found.update({receipt.name: receipt.value}))
         return found
+
+    def _compile(self, connection: Connection, kernels: Kernels) -> Offer | None:
+        """Workers on this machine share the client's cache. For any others, one of them compiles."""
+        if connection.is_local:
+            with progress_bar(_COMPILING, len(listed := kernels())) as advance:
+                for kernel in listed:
+                    _ = kernel.compiled
+                    advance(1)
+            return None
+        (compiled,) = self.values(
+            independent(_COMPILING, [Job(COMPILE, kernels, 1.0, name="kernels")])
+        ).values()
+        return self.enter_context(offered(connection.client, compiled))
 
     def _repays_processes(self, seconds: float) -> bool:
         """Threads take turns at Python's share of the work. A user's script may not be safe for processes."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from garchdask.engine.cluster.kernels import Offer
 from garchdask.engine.cluster.versions import own_versions
 from garchdask.stages.stage import Output, Stage
 from garchdask.store.claims import Claim
@@ -79,11 +80,17 @@ class Outcome(NamedTuple):
 
 
 def run_steps(
-    steps: Sequence[Step], destination: Destination | None, reads: bool, *earlier: Outcome
+    steps: Sequence[Step],
+    destination: Destination | None,
+    reads: bool,
+    offer: Offer | None,
+    *earlier: Outcome,
 ) -> Outcome:
     """`reads` is whether they need files that the task doesn't carry."""
     if reads and destination and not destination.is_in_reach():
         raise OutOfReach
+    if offer:
+        offer.take()
     results, outcome = {n: it for task in earlier for n, it in task.shared.items()}, Outcome([], {})
     for step in steps:
         needed = {

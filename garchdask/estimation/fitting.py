@@ -97,7 +97,9 @@ class Window:
         if isinstance(prepared := self._search(model), str):
             return self._failure(model, prepared)
         search, jacobian = prepared
-        rivals = self._anchor.rivals(model) if self._anchor and model.variance.is_slow else []
+        rivals = (
+            self._anchor.rivals(model) if self._anchor and model.variance.anchored_starts is not None else []
+        )
         if (maximum := search.followed(model, rivals) or search.maximum(model)) is None:
             fault = not model.variance.built_in and self._fault_at_start(model, search.scale)
             return self._failure(model, fault or "no stable maximum was found from any start")

@@ -74,16 +74,16 @@ class Search:
     def followed(self, model: Model, rivals: Sequence[Maximum]) -> Maximum | None:
         """The highest maximum above another window's `rivals`, unless there is cause to search afresh.
 
-        A new maximum may have grown since, so the variance's sure starts are tried too.
+        A new maximum may have grown since, so scouts set out from some of the variance's own starts too.
         """
         space, best = space_of(model), None
         for rival in rivals:
             best = self._climb(space, rival.theta, best)
             if best is None or best.clustering < _CLEAR_CLUSTERING:
                 return None
-        if best and (sure := model.variance.sure_starts) > 1:
+        if best:
             rest = best.theta[len(model.variance.parameters) :]
-            for start in model.variance.starts[:sure]:
+            for start in model.variance.starts[: model.variance.anchored_starts]:
                 best = self._climb(space, np.append(start, rest), best, is_scout=True)
         return best
 

@@ -23,6 +23,7 @@ class LongMemory(Variance):
     memory: tuple[str, ...] = ("the news at each lag, latest first",)
     # A low and a high d are rivals in many real windows.
     sure_starts: int = 2
+    anchored_starts: int | None = 2
     effort: float = 30.0
     # For memory in h: a coefficient b that enters the weights only as a factor 1 / (1 - b L). Naming it
     # spares one sum over the lags.
@@ -66,6 +67,7 @@ class Hidden(Variance):
     estimator: Estimator = Estimator.GRID
     pricer: Pricer = Pricer.HIDDEN_PATHS
     memory: tuple[str, ...] = ("the quantiles of ln (h / E h)",)
+    anchored_starts: int | None = 0
     effort: float = 100.0
 
     def checked_memory(

@@ -228,6 +228,8 @@ class Variance(Part):
     fixed_variance: Callable[[Params], float] | None = None
     # How many of the starts are always tried. It takes several where real windows have rival maxima.
     sure_starts: int = 1
+    # If its fits in a study start from an anchor's maxima: how many of the starts are tried beside those.
+    anchored_starts: int | None = None
     # The time of a fit, in fits of GARCH. Those of one `family` share their work.
     effort: float = 1.0
     family: str = ""
@@ -290,11 +292,6 @@ class Variance(Part):
     def code(self) -> str:
         """Names its compiled kernels, and changes with its source. No other equation's edit changes it."""
         return f"{self.name}_{_source_digest(self.formulas.__module__)}"
-
-    @property
-    def is_slow(self) -> bool:
-        """Whether its fits in a study start from an anchor's."""
-        return self.effort >= 30
 
     @property
     def in_percent(self) -> bool:

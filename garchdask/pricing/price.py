@@ -16,7 +16,7 @@ from garchdask.pricing.black_scholes import black_scholes
 from garchdask.pricing.contracts import Barrier
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.fourier import heston_nandi, integrate
-from garchdask.pricing.local.solving import barrier_prices, european
+from garchdask.pricing.local.solving import SOLVER_KERNELS, barrier_prices, european
 from garchdask.pricing.monte_carlo import Simulation, Tally, simulation_kernels
 from garchdask.pricing.paths import daily_growth
 from garchdask.pricing.practitioner import smile_prices
@@ -78,9 +78,11 @@ def price(
     return price_chains(models, [terms], method)[0]
 
 
-def pricing_kernels(model: Model, sampler: Sampler) -> list[Kernel]:
-    """What the European prices of a fitted model need."""
-    return simulation_kernels(model, sampler) if model.simulated else [*_KERNELS.get(model.pricer, ())]
+def pricing_kernels(model: Model, method: Method) -> list[Kernel]:
+    """What a model's European prices need."""
+    if model.simulated:
+        return simulation_kernels(model, method.sampler)
+    return {Pricer.FOURIER: [integrate], Pricer.LOCAL: [SOLVER_KERNELS[method.solver]]}.get(model.pricer, [])
 
 
 def simulated_among(models: Sequence[Dynamics]) -> list[Dynamics]:
@@ -106,7 +108,6 @@ _FORMULAS: dict[Pricer, Callable[[Dynamics, Terms, Method], Prices]] = {
     Pricer.LOCAL: lambda dynamics, terms, method: european(_curve(dynamics), terms, method.solver),
     Pricer.SMILE: lambda dynamics, terms, _: smile_prices(dynamics.params, dynamics.memory.item(), terms),
 }
-_KERNELS = {Pricer.FOURIER: (integrate,)}
 _BARRIERS: dict[Pricer, Callable[[Dynamics, Terms, Method, Barriers], Prices]] = {
     **dict.fromkeys(
         (Pricer.PATHS, Pricer.HIDDEN_PATHS, Pricer.FOURIER),

@@ -117,7 +117,7 @@ def price_day(
     day = arrange_day(block.quotes, region, priced)
     files = block.quotes.encode(day, region)
     if block.sums:
-        files |= block.sums.encode({"total": day_sums(day)}, region)
+        files |= block.sums.encode(day_sums(day), region)
     return Output(files, _facts(day, models))
 
 

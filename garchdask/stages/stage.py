@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
+from garchdask.compiled.jit import Kernel
 from garchdask.store.layout import Files
 from garchdask.store.ledger import Digests
 
 Item = TypeVar("Item")
+Kernels = Callable[[], Sequence[Kernel]]
 
 
 @dataclass(frozen=True)
@@ -63,15 +65,19 @@ Batch = Sequence[Unit]
 
 
 class Work(NamedTuple):
-    """`batches` makes them one at a time. It is given a function that says how long a task should now be."""
+    """`batches` makes them one at a time. It is given a function that says how long a task should now be.
+
+    `kernels` lists what the jobs will need compiled, and can travel to a worker.
+    """
 
     title: str
     seconds: float
     batches: Callable[[Callable[[], float]], Iterator[Batch]]
+    kernels: Kernels | None = None
 
 
-def independent(title: str, jobs: Sequence[Job]) -> Work:
-    return Work(title, sum(job.seconds for job in jobs), lambda _: iter([[[job] for job in jobs]]))
+def independent(title: str, jobs: Sequence[Job], kernels: Kernels | None = None) -> Work:
+    return Work(title, sum(job.seconds for job in jobs), lambda _: iter([[[job] for job in jobs]]), kernels)
 
 
 def packs(items: Iterable[tuple[Item, float]], seconds: float) -> Iterator[tuple[list[Item], float]]:

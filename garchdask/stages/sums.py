@@ -9,15 +9,14 @@ import pandas as pd
 from garchdask.analysis.bands import band_of
 from garchdask.analysis.metrics import METRICS as DEFINITIONS
 from garchdask.analysis.sums import STORED_BANDS, added_up
-from garchdask.arrays import Floats
 from garchdask.stages.stage import Output, Stage
 from garchdask.store.layout import Layout
 from garchdask.store.ledger import Reader, Stored
-from garchdask.store.schema import FIGURES, METRICS, Arrays
+from garchdask.store.schema import FIGURES, METRICS, NOISE, Arrays
 from garchdask.store.tables import days_of
 
 
-def day_sums(day: Arrays) -> Floats:
+def day_sums(day: Arrays) -> Arrays:
     """One date of `sums`, from that date of `quotes`."""
     term, kind, slot = np.nonzero(np.isfinite(day["market"][0]))
     prices, market = day["price"][0][:, term, kind, slot], day["market"][0, term, kind, slot]
@@ -29,7 +28,13 @@ def day_sums(day: Arrays) -> Floats:
     band = band_of(day["moneyness"][0, term, slot], kind == 1, STORED_BANDS)
     cells = np.ravel_multi_index((np.arange(len(prices))[:, None], term, kind, band), shape).ravel()
     sums = [np.bincount(cells, figure.ravel(), np.prod(shape)) for figure in figures]
-    return np.stack(sums, axis=-1, dtype=float).reshape(1, *shape, len(FIGURES))
+    total = np.stack(sums, axis=-1, dtype=float).reshape(1, *shape, len(FIGURES))
+    errors = np.where(counts, day["std_error"][0][:, term, kind, slot], 0.0)
+    noise, chains = np.zeros((1, *shape[:2], len(FIGURES))), cells // (2 * STORED_BANDS)
+    for name in METRICS:
+        terms = DEFINITIONS[name].noise(gaps, errors, market).ravel()
+        noise[..., FIGURES.index(name)].flat = np.bincount(chains, terms, shape[0] * shape[1])
+    return {"total": total, NOISE: noise}
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,7 @@ class Errors:
 def add_errors(errors: Errors, read: Reader) -> Output:
     layout, groups = errors.layout, errors.labels["expiry"].searchsorted(days_of(errors.chains["expiry"]))
     totals = added_up(
-        lambda position: errors.days[position].values(read)["total"],
+        lambda position: errors.days[position].values(read, ["total"])["total"],
         errors.chains,
         groups,
         errors.models,

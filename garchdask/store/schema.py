@@ -62,6 +62,9 @@ CALIBRATION = {
 MEMORY = "memory"
 # And this in `quotes` and `prices` only if options may settle at the open.
 LAST_STEP = "last_step"
+# Readers do without this in `sums`, where it only saves them from reading prices.
+NOISE = "noise"
+_OPTIONAL = (*CALIBRATION, MEMORY, LAST_STEP, NOISE)
 
 
 def _axis(name: str, kind: str, meaning: str) -> dict[str, Variable]:
@@ -225,6 +228,7 @@ GROUPS["sums"] = {
     **_axis("moneyness", TEXT, "one of seven bands, from out of the money to in the money"),
     **_axis("figure", TEXT, "quotes, those that count, or the metric whose terms are added up"),
     "total": Variable(("date", "model", "term", "kind", "moneyness", "figure"), NUMBER, "sum over quotes"),
+    NOISE: Variable(("date", "model", "term", "figure"), NUMBER, "sum of the terms' Monte Carlo errors"),
 }
 # Beside those that label a dimension.
 COORDINATES = {"quotes": "expiry moneyness strike"}
@@ -232,7 +236,7 @@ COORDINATES = {"quotes": "expiry moneyness strike"}
 # These are computed in blocks, and cut into chunks. All other variables are written whole.
 IN_BLOCKS = {
     "quotes": tuple(name for name in GROUPS["quotes"] if name not in _VALUATION),
-    "sums": ("total",),
+    "sums": ("total", NOISE),
     "prices": (
         *("price", "std_error", "market", "volume", "traded", "moneyness"),
         *("exploded", "absorbed", "forward_error", LAST_STEP),
@@ -253,9 +257,7 @@ EMPTY: dict[str, NDArray[Any]] = {
 
 def variables_of(group: str, optional: Collection[str] = ()) -> list[str]:
     """Those that every store has, and some of the `optional` ones."""
-    return [
-        name for name in GROUPS[group] if name in optional or name not in (*CALIBRATION, MEMORY, LAST_STEP)
-    ]
+    return [name for name in GROUPS[group] if name in optional or name not in _OPTIONAL]
 
 
 def optional_variables(models: Collection[Description], may_open: bool = False) -> frozenset[str]:

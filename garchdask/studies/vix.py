@@ -15,7 +15,7 @@ from garchdask.settings.units import check_units
 from garchdask.settings.vix import VixStudy
 from garchdask.settings.workflows import Source, load_settings
 from garchdask.stages.inputs import checks_group
-from garchdask.stages.stage import Job, Stage, independent
+from garchdask.stages.stage import Job, Kernels, Stage, independent
 from garchdask.stages.vix import groups
 from garchdask.stages.vix.models import ModelDay, model_days, study_store
 from garchdask.stages.vix.plan import VixPlan, plan_vix
@@ -78,7 +78,9 @@ def _computed(plan: VixPlan, fitted: Sequence[ModelDay], client: Client | None) 
         found = {"vix": groups.index_group(plan, terms), "terms": groups.terms_group(plan, terms)}
         found["checks"] = checks_group(plan.inputs.findings())
         if fitted:
-            indices = _each(engine, groups.MODEL_INDICES, [(day, day.seconds) for day in fitted])
+            indices = _each(
+                engine, groups.MODEL_INDICES, [(day, day.seconds) for day in fitted], fitted[0].kernels
+            )
             found["model_vix"] = groups.models_group(fitted, indices)
             if lacking := int(np.isnan(indices).sum()):
                 log.warning("Indices of models that are missing, because their fit failed: %s.", lacking)
@@ -88,10 +90,12 @@ def _computed(plan: VixPlan, fitted: Sequence[ModelDay], client: Client | None) 
     return found
 
 
-def _each(engine: Engine, stage: Stage, days: Sequence[tuple[Any, float]]) -> list[Any]:
+def _each(
+    engine: Engine, stage: Stage, days: Sequence[tuple[Any, float]], kernels: Kernels | None = None
+) -> list[Any]:
     """The stage's result for each argument, which comes with its cost."""
     jobs = [Job(stage, day, seconds, name=str(number)) for number, (day, seconds) in enumerate(days)]
-    values = engine.values(independent("Computing", jobs))
+    values = engine.values(independent("Computing", jobs, kernels))
     return [values[job.name] for job in jobs]
 
 

@@ -138,7 +138,9 @@ def _own_connection(study: Settings, stack: ExitStack) -> Connection:
         )
     if study.is_local:
         cluster = stack.enter_context(local_cluster(study.workers or CPU_COUNT, study.processes))
-        return Connection(stack.enter_context(Client(cluster, set_as_default=False)), patience(study))
+        return Connection(
+            stack.enter_context(Client(cluster, set_as_default=False)), patience(study), is_local=True
+        )
     address = study.scheduler or _address_in(study.scheduler_file, patience(study, first=True))
     return _with_link(study, stack.enter_context(_connect(address, security)), stack)
 

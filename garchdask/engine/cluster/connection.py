@@ -20,13 +20,15 @@ log = logging.getLogger(__name__)
 class Connection:
     """`patience` is how long to go without workers. `check` raises if none can come any more.
 
-    `reconnect` gives a new client of the same scheduler, if that runs in another process.
+    `reconnect` gives a new client of the same scheduler, if that runs in another process. `is_local` says that
+    the run has started the cluster, on this machine.
     """
 
     client: Client
     patience: float
     reconnect: Callable[[], Client] | None = None
     check: Callable[[], None] = lambda: None
+    is_local: bool = False
 
     def persist(self, attempt: Callable[[], None], done: Callable[[], int]) -> None:
         """Call `attempt`, which submits what is unfinished, until it returns.

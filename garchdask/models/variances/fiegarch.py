@@ -52,6 +52,7 @@ FIEGARCH = LongMemory(
     parameters=("omega", "beta", "d", "theta", "gamma"),
     logarithmic=True,
     family="fiegarch",
+    anchored_starts=1,
     limits=(
         Limit({"beta": -1}, -_MOST_BETA, "beta = 1"),
         Limit({"beta": 1}, -0.99, "beta = -0.99"),

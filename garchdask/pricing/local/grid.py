@@ -34,7 +34,7 @@ def solve(curves: Sequence[Curve], terms: Terms, low: float = 0.0, high: float =
     masses, touched = np.zeros((levels.size, LANES)), np.zeros(2 * LANES)
     masses[levels.size // 2] = 1.0
     setting = np.array([math.log(terms.forward / terms.spot), terms.rate * terms.years, STEPS * fineness])
-    _sweep(
+    sweep(
         levels,
         held(raw(levels[:, None], curves[0].anchor, *columns[1:])) ** 2 * terms.variance_years,
         setting,
@@ -67,7 +67,7 @@ def _levels(volatility: float, years: float, low: float, high: float, fineness: 
 
 
 @kernel(types.void(VECTOR, MATRIX, VECTOR, MATRIX_OUT, VECTOR_OUT))
-def _sweep(levels: Floats, variances: Floats, setting: Floats, masses: Floats, touched: Floats) -> None:
+def sweep(levels: Floats, variances: Floats, setting: Floats, masses: Floats, touched: Floats) -> None:
     """Time runs from 0 to 1. Both ends keep what reaches them, and `touched` gets its present value."""
     drift, interest, steps = setting[0], setting[1], int(setting[2])
     size, half = levels.size, 0.5 / steps

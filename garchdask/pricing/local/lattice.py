@@ -32,14 +32,14 @@ def solve(
         ]
     )
     touched = [
-        _grow(np.array(curve), setting, *outputs)
+        grow(np.array(curve), setting, *outputs)
         for curve, *outputs in zip(curves, levels, masses, strict=True)
     ]
     return Outcome(levels.T, masses.T, np.array(touched))
 
 
 @kernel(types.float64(VECTOR, VECTOR, VECTOR_OUT, VECTOR_OUT))
-def _grow(curve: Floats, setting: Floats, levels: Floats, masses: Floats) -> float:
+def grow(curve: Floats, setting: Floats, levels: Floats, masses: Floats) -> float:
     """An inner node is the mean of the move up from below and the move down from above."""
     spot, growth, interest, root, low, high = setting
     anchor, c, p, a, b, d, e = curve

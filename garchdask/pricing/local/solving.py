@@ -13,6 +13,7 @@ from garchdask.pricing.local.outcome import Outcome
 from garchdask.pricing.prices import Prices
 
 SOLVERS = {"fd": grid.solve, "li": lattice.solve}
+SOLVER_KERNELS = {"fd": grid.sweep, "li": lattice.grow}
 MONITORING = {"fd": "continuous", "li": f"{lattice.STEPS} steps"}
 
 

@@ -17,6 +17,8 @@ from garchdask.pricing.monte_carlo import SAMPLERS
 from garchdask.pricing.price import Method, price
 from garchdask.settings.vix import VixStudy
 from garchdask.stages import costs
+from garchdask.stages.kernels import kernels_for
+from garchdask.stages.stage import Kernels
 from garchdask.store.fits import DayFits, StoredFits
 from garchdask.store.locations import location_of
 from garchdask.store.opening import open_store
@@ -46,6 +48,10 @@ class ModelDay:
         models = [fit.model for fit in self.fits.stored]
         refits = costs.fitting(models, 1500) if self.fits.window else 0.0
         return refits + 2e-3 * len(models) + costs.simulating(models, self.paths, [self.steps])
+
+    @property
+    def kernels(self) -> Kernels | None:
+        return kernels_for((), [fit.model for fit in self.fits.stored], Method())
 
     def indices(self) -> list[float]:
         if not (usable := self.fits.usable()):

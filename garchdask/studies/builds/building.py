@@ -8,11 +8,8 @@ from contextlib import suppress
 import numpy as np
 
 from garchdask.engine.interruptions import Stop
-from garchdask.engine.progress import progress_bar
 from garchdask.engine.running import Engine
 from garchdask.engine.tasks import Receipt
-from garchdask.estimation.fitting import estimation_kernels
-from garchdask.pricing.price import pricing_kernels
 from garchdask.stages.stage import Job, Work, independent
 from garchdask.store import committing
 from garchdask.store.claims import Claim
@@ -56,7 +53,6 @@ class Build:
             plan_warnings.about_cube(plan.chains, plan.listings, len(plan.models))
         self._declare()
         if self._workload.days:
-            self._compile()
             self._run(self._workload.work)
         elif self._new_days:
             self._begin()
@@ -98,21 +94,6 @@ class Build:
             draft.record(path, Block(key_of(files := {path: catalogue.days[path]}), files))
         self._has_begun, self._stop.drafting = True, not draft.in_place
         self._save(declare=True)
-
-    def _compile(self) -> None:
-        """Fill the cache for local workers, so that the wait is shown and they don't queue for it."""
-        study = self._plan.study
-        models = [
-            model
-            for model in self._workload.models.values()
-            if not model.calibrated and model.variance.effort
-        ]
-        if self._engine.is_local:
-            with progress_bar("Compiling (slow only once)", len(models)) as advance:
-                for model in models:
-                    for kernel in estimation_kernels(model) + pricing_kernels(model, self._workload.sampler):
-                        _ = kernel.compiled
-                    advance(1)
 
     def _derive(self) -> None:
         plan, draft = self._plan, self._draft

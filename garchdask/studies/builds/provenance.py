@@ -44,7 +44,10 @@ def made_here(store: Store) -> bool:
 
 
 def provenance(drawn_on: Sequence[Store], computes: bool) -> dict[str, Any]:
-    """The root attributes `versions`, `earlier_versions` and `processors` of a run's results."""
+    """The root attributes `versions`, `earlier_versions`, `processors` and `walks` of a run's results.
+
+    Without `walks`, every chain had its own, as in release 1.
+    """
     makers = [maker for store in drawn_on for maker in _makers(store)]
     makers += [_current()] if computes or not makers else []
     distinct = {_numerical(maker): maker for maker in makers}
@@ -61,7 +64,8 @@ def provenance(drawn_on: Sequence[Store], computes: bool) -> dict[str, Any]:
             "; ".join(changes),
         )
     processors = sorted({name for store in drawn_on for name in store.attrs.get("processors", ())})
-    return {"versions": makers[-1], "earlier_versions": earlier, "processors": processors}
+    walks = {"walks": "date"} if computes or any("walks" in store.attrs for store in drawn_on) else {}
+    return {"versions": makers[-1], "earlier_versions": earlier, "processors": processors, **walks}
 
 
 def warn_of_processors(processors: Sequence[str]) -> None:

@@ -17,11 +17,13 @@ from garchdask.estimation.anchors import days_into_month
 from garchdask.models.description import Description
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.pricing.monte_carlo import SAMPLERS, batches_of
+from garchdask.pricing.price import Method
 from garchdask.stages import costs
 from garchdask.stages.calibrate import CALIBRATE, Calibrate
 from garchdask.stages.chains import CHAINS, DayChains, PlannedChain
 from garchdask.stages.fit import FIT, FITS, DayWindow, FitsBlock
 from garchdask.stages.ingest import day_path
+from garchdask.stages.kernels import kernels_for
 from garchdask.stages.price import PRICE, SIMULATE, DayPricing, QuotesBlock
 from garchdask.stages.stage import Batch, Job, Unit, Work, packs
 from garchdask.store.format2 import block_name
@@ -69,7 +71,7 @@ class Workload:
         self, plan: Plan, layouts: Mapping[str, Layout], missing: Mapping[str, str], sources: Sequence[Source]
     ) -> None:
         self.plan, self._layouts, self._missing = plan, layouts, missing
-        self.sampler = SAMPLERS[plan.study.sampler](plan.study.paths)
+        self._sampler = SAMPLERS[plan.study.sampler](plan.study.paths)
         self._series = np.array([plan.history.returns, plan.history.daily_rates])
         self._stops = (plan.history.dates.searchsorted(plan.dates) + 1).tolist()
         self.days = []
@@ -111,7 +113,15 @@ class Workload:
 
     @property
     def work(self) -> Work:
-        return Work("Fitting and pricing", sum(map(self._seconds, self.days)), self._batches)
+        fitted, priced = (
+            [model for name, model in self.models.items() if name in names]
+            for names in (
+                {it.name for day in self.days for it in day.fits.lacking},
+                set().union(*(day.to_price for day in self.days)),
+            )
+        )
+        kernels = kernels_for(fitted, priced, Method(self._sampler, solver=self.plan.study.solver))
+        return Work("Fitting and pricing", sum(map(self._seconds, self.days)), self._batches, kernels)
 
     def _fits_name(self, position: int) -> str:
         return block_name("fits", position - position % self._layouts["fits"].chunks["date"])
@@ -127,7 +137,7 @@ class Workload:
     def _simulating(self, day: Day) -> float:
         rows = zip(self.plan.day_rows[day.position], day.chains, strict=True)
         steps = [self._steps[row] for row, chain in rows if chain.lacking]
-        return costs.simulating([self.models[name] for name in day.to_price], self.sampler.paths, steps)
+        return costs.simulating([self.models[name] for name in day.to_price], self._sampler.paths, steps)
 
     @cached_property
     def _steps(self) -> list[int]:
@@ -237,7 +247,7 @@ class Workload:
             plan.study.annual("dividend"),
         )
         growth = 100 * float(rate - (dividend or 0.0)) / TRADING_DAYS
-        pricing = DayPricing(self.sampler, plan.study.seed, plan.names, plan.dates[day.position], growth)
+        pricing = DayPricing(self._sampler, plan.study.seed, plan.names, plan.dates[day.position], growth)
         parts = [
             *self._simulations(day, pricing, [opened, *fits], seconds),
             *self._calibrations(day, opened, seconds),
@@ -253,7 +263,7 @@ class Workload:
         """All the models and chains share each batch's draws, so a long date is split by path."""
         if not (whole := self._simulating(day)):
             return []
-        batches = batches_of(self.sampler)
+        batches = batches_of(self._sampler)
         packed = packs(((batch, whole / len(batches)) for batch in batches), seconds)
         return [Job(SIMULATE, (pricing, pack), cost, needs) for pack, cost in packed]
 

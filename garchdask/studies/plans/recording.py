@@ -21,7 +21,7 @@ from garchdask.store.chains import cube_cells, cube_labels
 from garchdask.store.format2 import Format2
 from garchdask.store.layout import Files, Layout, layout_for
 from garchdask.store.reading import Store
-from garchdask.store.schema import FIGURES, GROUPS, Arrays, optional_variables
+from garchdask.store.schema import FIGURES, GROUPS, NOISE, Arrays, optional_variables
 from garchdask.store.tables import days_of, frame_of, packed, table_path
 from garchdask.studies.plans.catalogue import Catalogue
 from garchdask.studies.plans.plan import Origin, Plan
@@ -75,7 +75,7 @@ def layouts_of(plan: Plan, older: Mapping[str, Layout]) -> dict[str, Layout]:
         )
         if plan.study.options:
             layouts["sums"] = Layout(
-                "sums", {**sizes["sums"], "term": terms}, {"date": 1, "term": chunks["term"]}
+                "sums", {**sizes["sums"], "term": terms}, {"date": 1, "term": chunks["term"]}, [NOISE]
             )
     return layouts
 
