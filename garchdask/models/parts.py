@@ -239,7 +239,7 @@ class Variance(Part):
     log_returns: bool = False  # whether it describes 100 ln(S'/S)
     long_memory: ClassVar[bool] = False
     # Of its paths. Single precision is over twice as fast, and rounds far below any sampling error.
-    precision: ClassVar[type[np.floating]] = np.float32
+    precision: ClassVar[Any] = np.float32
 
     @staticmethod
     def from_step(

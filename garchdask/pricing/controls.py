@@ -23,11 +23,11 @@ from garchdask.defaults import MOST_STEPS
 # Over the steps t of a path: x, x^2, x^3, t x and t x^2.
 SUMS = 5
 _PATTERN, _TIMES = (0.0,) * SUMS, np.arange(MOST_STEPS, dtype=np.float32)
-# The rows that `balance` works in: the four features, the weight, and the share of its tilt that a path takes.
+# The rows that `balance` works in: four features, the weight, and the share of its tilt that a path takes.
 WEIGHT, FREEDOM, ROWS = 4, 5, 6
 _ROOM = (0.0,) * ROWS
-# Each feature is held within so many deviations. The sum's powers below the first number are controls, and those below
-# the second are multiplied by each other feature.
+# Each feature is held within so many deviations. The sum's powers below the first number are controls,
+# and those below the second are multiplied by each other feature.
 _REACH, _POWERS, _MIXED = 2.5, 6, 3
 # No weight changes by more than this share in one round. Fewer rounds would leave a bias, and small shards
 # take twice as many.

@@ -75,7 +75,7 @@ def _fill_moments(model: Floats, steps: int, u: Floats, room: Floats, moments: F
 
 @kernel(types.UniTuple(types.float64, 2)(VECTOR, types.int64, VECTOR, VECTOR_OUT))
 def integrate(model: Floats, steps: int, logs: Floats, integral: Floats) -> tuple[float, float]:
-    """Add up the integral for each ln(K / F). Returns the control's variance, and the integrand at the end."""
+    """Add up the integral for each ln(K / F). Returns the control's variance, and the last integrand."""
     u, room, moments = np.zeros(_BATCH), np.empty((2, _BATCH)), np.empty((2, _BATCH))
     # E sqrt(S / F) measures the variance of a typical path, even where its mean is out of all bounds.
     _fill_moments(model, steps, u[:WIDTH], room, moments)

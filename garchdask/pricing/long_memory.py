@@ -36,7 +36,7 @@ class Recursion(NamedTuple):
     lags: int = 0
 
 
-def recursion_of(dynamics: Dynamics, steps: int, precision: type[np.floating]) -> Recursion:
+def recursion_of(dynamics: Dynamics, steps: int, precision: Any) -> Recursion:
     """It is the same for any number of steps, as far as they reach."""
     part, memory = dynamics.model.variance, dynamics.memory
     if not part.long_memory:

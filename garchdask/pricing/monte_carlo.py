@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from garchdask.arrays import Floats
 from garchdask.compiled.jit import Kernel
@@ -124,7 +125,7 @@ class Simulation:
         return Strikes.of(self.chains)
 
     def _walkers(self, dynamics: Dynamics, readings: Readings) -> list[Walker | LatentWalker]:
-        """A mean that is not counted from the rate has a premium that depends on it, and so a walk for each."""
+        """Unless the mean is counted from the rate, the premium depends on it. Each rate then has a walk."""
         new_walker = walker_of(dynamics.model)
         if dynamics.model.mean.over_rate:
             return [new_walker(dynamics, readings, 0.0, self.growth)]
@@ -142,7 +143,7 @@ class Simulation:
         return np.sqrt(np.outer([dynamics.variance for dynamics in models], steps)) / 100
 
 
-def with_resolution(means: Floats, errors: Floats, one_path: Floats | float) -> Floats:
+def with_resolution(means: Floats, errors: Floats, one_path: ArrayLike) -> Floats:
     """Where few paths pay or none does, the standard error includes what one more path could add."""
     return np.where(errors >= _UNRESOLVED * means, np.hypot(errors, one_path), errors)
 

@@ -47,7 +47,7 @@ def add_pair_moments(ends: Floats, controls: Floats, strikes: Floats, sums: Floa
 
 
 class PaperSampler(Sampler):
-    """Neighbouring paths are a pair. Its covariates are the sums of their draws, scaled to a variance of 1."""
+    """Neighbouring paths are a pair. Its covariates are the sums of their draws, with variance 1."""
 
     moments = 6
     shard_size = 8192

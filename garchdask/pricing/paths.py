@@ -76,7 +76,7 @@ class Walker:
         readings: Readings,
         rate: float,
         growth: float,
-        precision: type[np.floating] | None = None,
+        precision: Any = None,
     ) -> None:
         model, params = dynamics.model, dynamics.params
         shape, precision = model.shock.values(params), precision or model.variance.precision
@@ -118,7 +118,7 @@ def _log_factor(running: Any, move: Any, variance: Any) -> Any:
 
 
 @cache
-def walk_kernel(variance_part: Variance, new_mean: Any, real: type[np.floating]) -> Kernel:
+def walk_kernel(variance_part: Variance, new_mean: Any, real: Any) -> Kernel:
     """The kernel for one variance equation and kind of mean. The shock comes as data, so it serves all."""
     new_variance, n_variance = variance_part.formulas, len(variance_part.parameters)
     n_mean, n_others = len(new_mean._fields), variance_part.other_states

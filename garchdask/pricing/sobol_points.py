@@ -19,7 +19,7 @@ _HALF, _ROOT_HALF = np.uint64(32), 0.5**0.5
 
 
 @inline
-def _scramble(digits: Any, a: int, b: int, c: int, d: int) -> Any:
+def _scramble(digits: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """A nested scramble (Owen 1995) of lanes by hashing (Laine and Karras 2011), on four random words.
 
     `digits` holds a coordinate's binary digits, first digit lowest. Each operation changes a bit by

@@ -1,8 +1,8 @@
 """Importance sampling: each shard has some extra paths that are pushed into the tails, and weighted back.
 
 A far strike pays after one huge shock, or after a run of large ones that feed the variance. So a pushed path
-has *bursts*, in which a constant is added to its draws or taken from them: a mild one for many steps, or twice
-that for a few. The chance that a burst starts at step t falls like 1 / t, which suits every expiry at once.
+has *bursts*, in which a constant is added to its draws or taken from them: a mild one for many steps, or
+twice that for a few. The chance that one starts at step t falls like 1 / t, which suits every expiry at once.
 
 A forward filter finds how much likelier each path is among the pushed than among the plain ones. The two
 kinds then share the weight by the power heuristic of Veach and Guibas (1995). A pushed path counts only from

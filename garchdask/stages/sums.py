@@ -33,7 +33,7 @@ def day_sums(day: Arrays) -> Arrays:
     noise, chains = np.zeros((1, *shape[:2], len(FIGURES))), cells // (2 * STORED_BANDS)
     for name in METRICS:
         terms = DEFINITIONS[name].noise(gaps, errors, market).ravel()
-        noise[..., FIGURES.index(name)].flat = np.bincount(chains, terms, shape[0] * shape[1])
+        noise[..., FIGURES.index(name)] = np.bincount(chains, terms, shape[0] * shape[1]).reshape(shape[:2])
     return {"total": total, NOISE: noise}
 
 

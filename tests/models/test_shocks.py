@@ -4,7 +4,7 @@ from scipy import special
 
 from garchdask.models.shocks.skewed_student import SKEWED_STUDENT
 from garchdask.models.shocks.student import Student
-from garchdask.pricing.shock_map import REACH, SHARPE_REACH, shock_tables
+from garchdask.pricing.shock_map import REACH, SHARPE_REACH, shock_map
 from tests import reference
 
 SHAPES = pytest.mark.parametrize(("nu", "xi"), [(7, 0.85), (3.2, 1.4), (4.5, 0.4), (200, 1.0)])
@@ -41,9 +41,10 @@ def test_at_its_largest_nu_the_t_has_the_normals_density_and_the_known_score():
 @SHAPES
 def test_the_tables_of_duans_measure_are_the_exact_quantiles_and_roots(nu, xi):
     p = {"nu": nu, "xi": xi}
-    quantiles, shifts, _ = shock_tables(SKEWED_STUDENT, (nu, xi), True)
-    exact = reference.from_normal(p, np.linspace(-REACH, REACH, quantiles.size))
+    quantiles, shifts, _ = shock_map(SKEWED_STUDENT, (nu, xi), True)
+    join = special.ndtri(1 / (1 + xi**2))  # the chance of falling below the mode
+    exact = reference.from_normal(p, join + np.linspace(-REACH, REACH, quantiles.size))
     np.testing.assert_allclose(quantiles, exact, rtol=1e-5, atol=1e-4)
     for sharpe in (-1.0, -0.05, 0.0, 0.1, 2.0):
         found = np.interp(sharpe, np.linspace(-SHARPE_REACH, SHARPE_REACH, shifts.size), shifts)
-        assert found == pytest.approx(reference.duan_shift(p, sharpe), abs=5e-5)
+        assert found - join == pytest.approx(reference.duan_shift(p, sharpe), abs=5e-5)

@@ -15,7 +15,7 @@ import garchdask as gd
 from garchdask.market.chain import Terms
 from garchdask.models import parts
 from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.paths import BLOCK, Walker
+from garchdask.pricing.paths import BLOCK, Readings, Walker
 from tests.tiers import sweep
 from tests.user_models import GJR_START, gjr_step, like_gjr
 
@@ -126,9 +126,14 @@ def test_the_compiled_step_and_its_slopes_are_those_of_the_function(form):
 def test_paths_follow_the_function(form):
     model = gd.Model(gd.Variance.from_step(STEPS[form], name="mine", start=START))
     normals = np.random.default_rng(0).uniform(-1.2, 1.2, (1, 3, BLOCK)).astype(np.float32)
-    walker = Walker(Dynamics(model, START, 0.9), Terms(100.0, 100.0, 0.0, 3 / 252, 3, np.empty(0)))
+    walker = Walker(
+        Dynamics(model, START, 0.9),
+        Readings.at([Terms(100.0, 100.0, 0.0, 3 / 252, 3, np.empty(0))]),
+        0.0,
+        0.0,
+    )
     ends = np.empty(BLOCK)
-    assert walker((normals,), ends) == (0, 0)
+    walker((normals,), ends[None])
     for end, shocks in zip(ends, normals[0].T.tolist(), strict=True):
         level, h = 1.0, 0.9
         for z in shocks:

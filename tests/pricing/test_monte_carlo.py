@@ -5,8 +5,13 @@ import pytest
 import xarray as xr
 
 import garchdask as gd
+from garchdask.market.chain import Terms
+from garchdask.models.names import model_of
+from garchdask.pricing.dynamics import Dynamics
+from garchdask.pricing.monte_carlo import SAMPLERS
 from garchdask.pricing.paper_sampler import without_arbitrage
-from garchdask.pricing.sobol_sampler import add_shard_prices
+from garchdask.pricing.payoffs import add_shard_prices
+from garchdask.pricing.price import Method, price, price_chains
 from tests import reference, tiers
 from tests.threads import in_new_thread
 
@@ -44,13 +49,63 @@ def test_prices_are_monotone_and_convex_in_strike(name, sampler, paths):
         assert np.diff(slopes).min() >= -1e-11
 
 
+@pytest.mark.parametrize("deviation", [0.002, 0.2, 5.0])
 @pytest.mark.parametrize("strikes", [STRIKES / 100, STRIKES[:30] / 100, STRIKES[-30:] / 100, np.array([1.0])])
-def test_a_shards_prices_are_its_mean_payoffs_however_many_strikes_there_are(strikes):
-    shards, sums = np.random.default_rng(0).lognormal(0, 0.2, (3, 512)), np.zeros((strikes.size, 2))
-    add_shard_prices(shards.ravel(), 512, strikes, sums)
-    gaps = (shards / shards.mean(axis=1, keepdims=True))[..., None] - strikes
-    prices = np.maximum(np.where(strikes >= 1, gaps, -gaps), 0).mean(axis=1)
+def test_a_shards_prices_are_its_mean_payoffs_however_many_strikes_there_are(strikes, deviation):
+    random, sums, paths = np.random.default_rng(0), np.zeros((strikes.size, 2)), np.zeros((1, 3))
+    shards, weights = random.lognormal(0, 0.2, (3, 512)), random.dirichlet(np.ones(512), 3)
+    shards[0, 7] = 0.0
+    marked = np.where(np.arange(512) == 9, -shards, shards).reshape(1, -1)
+    chain = np.array([deviation]), strikes, np.array([0, strikes.size])
+    add_shard_prices(marked, weights.reshape(1, -1), 512, 100, *chain, sums, paths)
+    means = (shards * weights).sum(axis=1, keepdims=True)
+    gaps = (shards / means)[..., None] - strikes
+    prices = (np.maximum(np.where(strikes >= 1, gaps, -gaps), 0) * weights[..., None]).sum(axis=1)
     np.testing.assert_allclose(sums.T, [prices.sum(axis=0), (prices**2).sum(axis=0)], rtol=1e-12)
+    np.testing.assert_allclose(paths[0] / 100, [weights[:, 9].sum(), weights[0, 7], means.sum()])
+
+
+@both_samplers
+def test_a_chains_prices_do_not_depend_on_the_other_chains_or_models_of_its_date(sampler):
+    names = ["gjr-t", "egarch-n-m", "garch-st-vol", "figarch-n", "sv", "hn", "bs"]
+    models = [
+        Dynamics(model_of(name), {} if name == "bs" else reference.typical(name), 2.5, -1.0, np.full(50, 0.5))
+        for name in names
+    ]
+    terms = [(0.01, 40, 1.0), (0.02, 3, 0.25), (0.01, 130, 0.25), (0.03, 40, 0.25)]
+    chains = [Terms(100.0, 100.5, rate, n / 252, n, STRIKES[n % 7 :: 7], last) for rate, n, last in terms]
+    method = Method(SAMPLERS[sampler](20_000), (5, 737000), growth=0.01)
+    for chain, together in zip(chains, price_chains(models, chains, method), strict=True):
+        for model, prices in zip(models, together, strict=True):
+            np.testing.assert_equal(vars(prices), vars(price([model], chain, method)[0]))
+
+
+@pytest.mark.parametrize("steps", [5, 21])
+def test_strikes_that_no_plain_path_reaches_have_heston_and_nandis_exact_prices(steps):
+    strikes = 100 * np.exp(0.016 * steps**0.5 * np.array([-6.5, -5.5, 3.5]))
+    exact = chain("hn", strikes=strikes, steps=steps)["price"].min("kind")
+    runs = [
+        chain("hn-mc", strikes=strikes, steps=steps, seed=seed)["price"].min("kind") for seed in range(40)
+    ]
+    assert exact[0] < 1e-5 * 100 * 0.016  # far less than one of 32,768 paths would give
+    assert np.min(runs) > 0
+    np.testing.assert_allclose(np.mean(runs, axis=0), exact, rtol=0.2)
+
+
+@both_samplers
+def test_a_price_that_no_path_pays_has_a_standard_error_of_what_one_path_could_add(sampler):
+    far = chain("garch-n", strikes=[1, 10_000], sampler=sampler, steps=2, rate=0.0, dividend=0.0)
+    assert (far["price"].min("kind") == 0).all()
+    np.testing.assert_allclose(far["std_error"], (2 * 2.5) ** 0.5 / 32_768)
+
+
+def test_where_paths_explode_far_calls_are_within_their_standard_errors_from_seed_to_seed():
+    p = {"omega": 0.33, "beta": 0.0, "d": 0.2, "nu": 7.0, "xi": 0.93, "mu": -0.06, "lam": 0.085}
+    terms = {"spot": 100, "strikes": [140, 170], "steps": 21, "memory": np.full(1000, 5.0)}
+    runs = xr.concat([gd.price("figarch-st-var", p, 11.0, **terms, seed=seed) for seed in range(60)], "seed")
+    misses = abs(runs["price"] - runs["price"].mean("seed")) > 3 * runs["std_error"]
+    assert runs.attrs["absorbed"] > 0
+    assert misses.mean() < 0.05
 
 
 def test_a_curve_without_arbitrage_is_left_alone_and_a_bump_is_cut_to_its_chord():

@@ -18,7 +18,9 @@ def computed(monkeypatch):
     monkeypatch.setattr(
         Simulation,
         "finish",
-        lambda own, models, tally: seen.chains.append(len(models)) or finish(own, models, tally),
+        lambda own, models, tally: (
+            seen.chains.extend([len(models)] * len(own.chains)) or finish(own, models, tally)
+        ),
     )
     return seen
 

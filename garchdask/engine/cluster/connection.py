@@ -20,8 +20,8 @@ log = logging.getLogger(__name__)
 class Connection:
     """`patience` is how long to go without workers. `check` raises if none can come any more.
 
-    `reconnect` gives a new client of the same scheduler, if that runs in another process. `is_local` says that
-    the run has started the cluster, on this machine.
+    `reconnect` gives a new client of the same scheduler, if that runs in another process. `is_local` says
+    that the run has started the cluster, on this machine.
     """
 
     client: Client

@@ -27,7 +27,7 @@ class StepVariance(Variance):
     step: Step
     formulas: Any = field(init=False)
     # Nobody has checked that such a step keeps its digits in single precision.
-    precision: ClassVar[type[np.floating]] = np.float64
+    precision: ClassVar[Any] = np.float64
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "formulas", formulas_of(self.step, self.in_percent))

@@ -115,7 +115,7 @@ def with_terms(
     chains: pd.DataFrame,
     returns: int,
 ) -> tuple[pd.DataFrame, Verdicts]:
-    """The chains with the spot, rate and dividend that hold for them, their steps, and when each `settles`."""
+    """The chains with the spot, rate and dividend that hold for them, their steps and when they settle."""
     date, expiry = days_of(chains["date"]), days_of(chains["expiry"])
     position = history.dates.searchsorted(date).clip(max=len(history.dates) - 1)
     close, quoted = history.closes.to_numpy()[position], chains["spot"].to_numpy()
