@@ -6,11 +6,13 @@ import shutil
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from filelock import FileLock
 
 import garchdask as gd
 from garchdask.cli.main import main
+from garchdask.models.parts import Variance
 from tests import synthetic, tiers
 from tests.processes import Processes
 
@@ -95,6 +97,12 @@ def demo(tmp_path_factory, worker_id):
 @pytest.fixture(scope="module")
 def demo_copy(demo, tmp_path_factory):
     return shutil.copytree(demo.folder, tmp_path_factory.mktemp("demo"), dirs_exist_ok=True)
+
+
+@pytest.fixture
+def double_precision(monkeypatch):
+    """Walks every model's paths as a user's are, so that equal formulas give equal digits."""
+    monkeypatch.setattr(Variance, "precision", np.float64)
 
 
 @pytest.fixture

@@ -102,7 +102,7 @@ def ragged(whole, tmp_path_factory):
     far = near.query("date < '2018-11-01'").assign(expiry=lambda q: q["expiry"] + pd.Timedelta(days=28))
     study = {"options": pd.concat([near, far]), "days": "30,58", "models": "garch-n,egarch-t,bs"}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("garchdask.stages.fit.Window", FailsAfterAFall)
+        patch.setattr("garchdask.estimation.anchors.Window", FailsAfterAFall)
         gd.run(whole.folder / "study.toml", **study, paths=4096, out=folder / "results.zarr")
     return run_queries(folder)
 

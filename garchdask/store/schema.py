@@ -60,7 +60,7 @@ CALIBRATION = {
 }
 # And this in `fits` only if a model has more state than a variance. Its length differs from model to model.
 MEMORY = "memory"
-# And this in `quotes` and `prices` only if options may settle at the open.
+# And this in `quotes` and `prices` only if some options settle at the open.
 LAST_STEP = "last_step"
 # Readers do without this in `sums`, where it only saves them from reading prices.
 NOISE = "noise"
@@ -260,10 +260,10 @@ def variables_of(group: str, optional: Collection[str] = ()) -> list[str]:
     return [name for name in GROUPS[group] if name in optional or name not in _OPTIONAL]
 
 
-def optional_variables(models: Collection[Description], may_open: bool = False) -> frozenset[str]:
+def optional_variables(models: Collection[Description], has_open: bool = False) -> frozenset[str]:
     calibration = CALIBRATION if any(model.calibrated for model in models) else ()
     return frozenset(
-        [*calibration, *[MEMORY] * any(model.has_memory for model in models), *[LAST_STEP] * may_open]
+        [*calibration, *[MEMORY] * any(model.has_memory for model in models), *[LAST_STEP] * has_open]
     )
 
 

@@ -25,7 +25,7 @@ from garchdask.store.locations import location_of
 from garchdask.store.schema import VIX, Arrays
 from garchdask.studies.builds.provenance import provenance
 from garchdask.studies.builds.summary import recorded_warnings
-from garchdask.studies.vix_saving import save
+from garchdask.studies.vix_saving import keep_model_indices, save
 
 _SECONDS_A_TERM = 2e-3
 _MEANINGS = {
@@ -56,13 +56,14 @@ def vix(study: Source = None, client: Client | None = None, **settings: Any) -> 
         plan = plan_vix(resolved, fits.group("index")["close"].to_series() if fits else None)
         found = _computed(plan, model_days(resolved, fits, plan.dates) if fits else [], client)
         _report(found["vix"])
+        makers = provenance(keep_model_indices(store, resolved, found) if store else [], computes=True)
     attributes = {
         "kind": VIX,
         "study": resolved.record(),
         "inputs": plan.inputs.hashes(),
         "groups": list(found),
         "notes": notes,
-        **provenance([], computes=True),
+        **makers,
     }
     results = VixResults({name: layout_for(name, it).dataset(it) for name, it in found.items()}, attributes)
     if store:

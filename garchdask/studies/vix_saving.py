@@ -4,20 +4,27 @@ from collections.abc import Mapping
 from typing import Any, NoReturn
 
 import numpy as np
+import pandas as pd
 
 from garchdask.analysis.vix import VixResults, open_vix
 from garchdask.engine.interruptions import explained
 from garchdask.exceptions import InputError
+from garchdask.settings.vix import VixStudy
 from garchdask.store import committing
 from garchdask.store.claims import Claim, claimed
 from garchdask.store.layout import layout_for
 from garchdask.store.ledger import Damaged, key_of
 from garchdask.store.locations import Location
-from garchdask.store.opening import DRAFT, draft_names
+from garchdask.store.opening import DRAFT, draft_names, open_store
 from garchdask.store.reading import Store
 from garchdask.store.root import root_attributes
 from garchdask.store.schema import DECLARING, RUN_FOLDER, VIX, Arrays
 from garchdask.studies.builds.drafting import Draft
+from garchdask.studies.builds.provenance import made_here
+
+_MODELS = "model_vix"
+# Two simulations of the same fits' indices mostly differ by far less than this share.
+_SIMULATION_ERROR = 0.01
 
 
 def save(store: Location, groups: Mapping[str, Arrays], results: VixResults, overwrite: bool) -> None:
@@ -31,6 +38,31 @@ def save(store: Location, groups: Mapping[str, Arrays], results: VixResults, ove
                 _refuse(store, "holds a pricing study")
             _check_successor(store, results)
         _commit(claim, groups, results.attrs, is_live)
+
+
+def keep_model_indices(store: Location, study: VixStudy, groups: Mapping[str, Arrays]) -> list[Store]:
+    """Stored numbers never change, so the models' indices from other kernels take the place of ours.
+
+    Returns the store if any do.
+    """
+    live = root_attributes(store) or {}
+    is_alike = all(live.get("study", {}).get(it) == study.record()[it] for it in ("fits", "paths", "days"))
+    if study.overwrite or not (
+        is_alike and live.get("complete") and _MODELS in groups and _MODELS in live["groups"]
+    ):
+        return []
+    try:
+        if made_here(old := open_store(store)):
+            return []
+        then, now = old.group(_MODELS)["index"].to_pandas(), groups[_MODELS]
+    except Damaged:
+        return []
+    stored = then.reindex(index=pd.DatetimeIndex(now["date"]), columns=now["model"]).to_numpy()
+    both = np.isfinite(gaps := np.abs(stored / now["index"] - 1))
+    if not both.any() or np.median(gaps[both]) > _SIMULATION_ERROR:
+        return []
+    now["index"][both] = stored[both]
+    return [old]
 
 
 def migrate_index(store: Store, claim: Claim) -> None:

@@ -160,7 +160,7 @@ def gappy(settings, rows, tmp_path_factory):
             return flat.estimate(model) if is_doomed or model.name == "egarch-n" else super().estimate(model)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("garchdask.stages.fit.Window", Failing)
+        patch.setattr("garchdask.estimation.anchors.Window", Failing)
         return gd.run(settings, out=tmp_path_factory.mktemp("gappy") / "s.zarr")
 
 

@@ -5,6 +5,9 @@ import pytest
 from scipy import stats
 
 import garchdask as gd
+from garchdask.estimation.diagnostics import diagnose
+from garchdask.estimation.fitting import Estimate
+from garchdask.models.names import model_of
 from tests import peers, reference, tiers
 
 RETURNS = peers.SP500[:1000]
@@ -61,3 +64,15 @@ def test_heston_nandis_likelihood_is_that_of_the_simple_returns():
 def test_black_scholes_and_a_failed_fit_have_no_diagnostics():
     for fit in (gd.fit(RETURNS, "bs"), gd.fit(np.append(RETURNS, -100), "hn")):
         assert np.isnan(list(fit.diagnostics.values())).all()
+
+
+@pytest.mark.parametrize("size", [50, 57, 1500])
+def test_both_tests_are_those_of_every_residuals_own_quantile(size):
+    model, p = model_of("garch-t"), {"omega": 0.1, "beta": 0.8, "alpha": 0.1, "nu": 6.0}
+    for seed in range(30):
+        z = np.random.default_rng(seed).standard_t(6 + seed, size).round(2) * 0.85
+        found = diagnose(Estimate(model, p, p, 0.0, 1.0, 0.0, "converged", residuals=z))
+        uniforms = stats.t.cdf(z * 1.5**0.5, 6)
+        assert found.ks == pytest.approx(stats.kstest(uniforms, "uniform").statistic, abs=1e-12)
+        cells = np.histogram(uniforms, np.linspace(0, 1, 11))[0]
+        assert found.chi_square == pytest.approx(stats.chisquare(cells).statistic)

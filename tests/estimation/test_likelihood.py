@@ -21,7 +21,7 @@ def assert_matches_reference(name, theta, truncation=100):
     model = model_of(name)
     scores = np.empty((theta.size, RETURNS.size))
     sample = new_sample(RETURNS, RATE * 100 / 252 * model.mean.over_rate)
-    value = call(objective(model), theta, new_structure(model, truncation), sample, scores)
+    value = call(objective(model).compiled, theta, new_structure(model, truncation), sample, scores)
 
     def plain(theta):
         params = dict(zip(model.parameters, space_of(model).report(list(theta), 1.0), strict=True))

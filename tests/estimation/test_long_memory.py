@@ -51,14 +51,14 @@ def test_at_d_0_fiegarch_has_the_variances_of_egarch(truncation):
     def variances(name, *theta):
         model, sample = model_of(name), new_sample(RETURNS, 0.0)
         scores = np.empty((len(theta), RETURNS.size))
-        call(objective(model), np.array(theta), new_structure(model, truncation), sample, scores)
+        call(objective(model).compiled, np.array(theta), new_structure(model, truncation), sample, scores)
         return sample[VARIANCE]
 
     long = variances("fiegarch-t", 0.01, 0.995, 0.0, -0.08, 0.13, 0.15)
     np.testing.assert_allclose(long, variances("egarch-t", 0.01, 0.995, 0.13, -0.08, 0.15), rtol=1e-12)
 
 
-def test_at_d_0_fiegarch_has_the_prices_of_egarch():
+def test_at_d_0_fiegarch_has_the_prices_of_egarch(double_precision):
     p, terms = reference.typical("egarch-st-duan"), {"spot": 100, "strikes": [90, 100, 110], "steps": 60}
     long = {**p, "omega": p["omega"] / (1 - p["beta"]), "d": 0.0, "theta": p["gamma"], "gamma": p["alpha"]}
     del long["alpha"]

@@ -43,7 +43,7 @@ def test_a_step_sees_returns_in_percent_whatever_their_scale():
     assert (fit.loglik, fit.next_variance) == pytest.approx((terms.sum(), variance), rel=1e-10)
 
 
-def test_an_edited_step_of_the_same_name_gives_its_own_prices():
+def test_an_edited_step_of_the_same_name_gives_its_own_prices(double_precision):
     def edited(variance, residual, omega, alpha, gamma, beta):
         return gjr_step(variance, residual, omega, 2 * alpha, gamma, beta)
 
@@ -107,7 +107,7 @@ def test_a_path_whose_variance_turns_negative_is_stopped_and_its_line_is_named(c
         return omega + gamma * residual
 
     model = gd.Variance.from_step(step, name="linear", start={"omega": 2, "gamma": 0.1})
-    chain = gd.price(model, {"omega": 1, "gamma": 0.5}, 1.0, spot=100, strikes=[100], steps=2)
+    chain = gd.price(model, {"omega": 1, "gamma": 0.5}, 1.0, spot=100, strikes=[100], steps=2, paths=2**22)
     assert chain.attrs["exploded"] / chain.attrs["paths"] == pytest.approx(stats.norm.cdf(-2), abs=3e-4)
     assert np.isfinite(chain["price"]).all()
     assert "return omega + gamma * residual" in caplog.text

@@ -1,10 +1,19 @@
-"""Fits, prices, calibrations and implied variances are those of release 1."""
+"""Fits, prices, calibrations and implied variances are those of release 1, within simulation error."""
 
 import pytest
 
 from tests import tiers
 from tests.release1 import cases
-from tests.release1.golden import CALIBRATED, FITTED, PRICED, assert_same_table, exact_or, recorded
+from tests.release1.golden import (
+    CALIBRATED,
+    FITTED,
+    PRICED,
+    assert_same_prices,
+    assert_same_quantities,
+    assert_same_table,
+    exact_or,
+    recorded,
+)
 
 pytestmark = pytest.mark.usefixtures("kept")
 
@@ -14,13 +23,13 @@ MODELS = tiers.sweep(cases.FITTED, [name for name in QUICK if name in cases.FITT
 
 @pytest.mark.parametrize("model", MODELS)
 def test_a_fit_and_its_prices_are_those_of_release_1(model):
-    assert_same_table(cases.fitted(model), recorded()[f"fitted {model}"], exact_or(FITTED))
+    assert_same_quantities(cases.fitted(model), recorded()[f"fitted {model}"], FITTED)
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_given_parameters_have_the_prices_of_release_1(model):
     params = cases.estimates_in(recorded()[f"fitted {model}"])
-    assert_same_table(cases.priced(model, params), recorded()[f"priced {model}"], exact_or(PRICED))
+    assert_same_quantities(cases.priced(model, params), recorded()[f"priced {model}"], PRICED)
 
 
 @pytest.mark.parametrize("solver", ["fd", "li"])
@@ -39,4 +48,4 @@ def test_what_a_chain_implies_is_what_it_did_in_release_1(case):
 def test_a_command_without_a_store_prints_what_release_1_did(command):
     # The flag for a holiday is newer than release 1, and one of the synthetic dates is the Fourth of July.
     found = cases.printed(command).replace("; exchange closed", "")
-    assert_same_table(found, recorded()[command], exact_or(FITTED))
+    assert_same_prices(found, recorded()[command], FITTED)

@@ -19,6 +19,7 @@ def test_a_fingerprint_hashes_the_same_text_as_in_release_1():
             "spacing": 25,
         },
         calendar="XNYS",
+        expires="close",
     ).record()
     assert json.dumps(hashed(record, (*METHOD, "bands"))) == (
         '[600, 70, "calendar", "sobol", 800, 9, "auto", 0.02, 0.01, "XNYS", "trading", "mid", ["SPX"], 7]'

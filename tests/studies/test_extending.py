@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+import xarray as xr
 
 import garchdask as gd
 from garchdask.studies.builds import provenance
@@ -235,3 +236,12 @@ def test_damage_that_hides_what_a_store_was_made_from_stops_an_update_with_a_rem
         gd.run(as_of("2020-09-15"), out=out)
     gd.run(as_of("2020-09-14"), out=out)
     assert gd.run(as_of("2020-09-15"), out=out).fits.sizes["date"] == 4
+
+
+def test_further_expiries_on_old_dates_change_no_stored_price_and_equal_a_fresh_run(as_of, tmp_path):
+    settings = as_of("2020-09-15", models="gjr-t-m,figarch-n,bs", truncation=100)
+    before = gd.run(settings, max_days=10, out=tmp_path / "grown.zarr").prices["price"].compute()
+    after = gd.run(settings, out=tmp_path / "grown.zarr").prices["price"].compute()
+    assert after.count() > before.count() > 0
+    xr.testing.assert_equal(after.reindex_like(before).where(before.notnull()), before)
+    xr.testing.assert_equal(after, gd.run(settings, out=tmp_path / "fresh.zarr").prices["price"])

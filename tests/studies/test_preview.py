@@ -25,5 +25,5 @@ def test_a_dry_run_foretells_the_tasks_and_then_that_none_is_left(settings, tmp_
     before = tasks()
     with local_cluster(1) as cluster, Client(cluster) as client, get_task_stream(client) as stream:
         gd.run(settings, client, out=tmp_path / "s.zarr")
-    count = sum(not task["key"][0].startswith(("errors", "cube")) for task in stream.data)
+    count = sum(not task["key"][0].startswith(("compile", "errors", "cube")) for task in stream.data)
     assert (before, tasks()) == ([count, count], [count, 0])

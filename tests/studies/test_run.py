@@ -113,7 +113,11 @@ def test_a_stored_chain_is_the_fit_of_its_window_priced_on_its_terms(settings, t
         100 * closes.pct_change()[:"2020-10-21"].iloc[-1000:], model, rate=synthetic.RATE, truncation=300
     )
     stored = results.fits.sel(date="2020-10-21", model=model).compute()
-    assert stored["estimate"].to_series().dropna().to_dict() == pytest.approx(fit.params, rel=1e-6)
+    for name, value in fit.params.items():
+        # A fit from an anchor comes to the same maximum from another side, within the optimiser's tolerance.
+        is_anchored = fit.definition.variance.anchored_starts is not None
+        near = pytest.approx(value, rel=1e-6, abs=np.nan_to_num(1e-4 * fit.std_errors[name]) * is_anchored)
+        assert stored["estimate"].sel(parameter=name).item() == near
     diagnostics = {name: stored[name].item() for name in fit.diagnostics}
     assert diagnostics == pytest.approx(fit.diagnostics, rel=1e-5, nan_ok=True)
 
@@ -137,7 +141,7 @@ def test_a_failed_fit_leaves_only_its_own_prices_missing_and_is_reported(
                 else super().estimate(model)
             )
 
-    monkeypatch.setattr("garchdask.stages.fit.Window", FlatForGarch)
+    monkeypatch.setattr("garchdask.estimation.anchors.Window", FlatForGarch)
     run = gd.run(settings, out=tmp_path / "failed.zarr", models="garch-n,gjr-n")
     assert (run.fits["status"].sel(model="garch-n") == "failed").all()
     assert run.prices["price"].sel(model="garch-n").isnull().all()

@@ -29,7 +29,7 @@ from garchdask.stages.stage import Batch, Job, Unit, Work, packs
 from garchdask.store.format2 import block_name
 from garchdask.store.layout import Layout
 from garchdask.store.ledger import key_of
-from garchdask.store.schema import Region
+from garchdask.store.schema import LAST_STEP, Region
 from garchdask.studies.builds.kept import Kept, Source, kept_among
 from garchdask.studies.plans.plan import PREVIOUS, Plan
 from garchdask.studies.plans.recording import fit_labels
@@ -44,7 +44,9 @@ def block_keys(plan: Plan, layouts: Mapping[str, Layout]) -> dict[str, str]:
         block_name("fits", cut.start): key_of(models, layouts["fits"].optional, plan.fit_keys[cut])
         for cut in regions
     }
-    shape = sorted(layouts["quotes"].chunks.items()) if plan.has_prices else None
+    if not plan.has_prices:
+        return keys
+    shape = [*sorted(layouts["quotes"].chunks.items()), *{LAST_STEP}.intersection(layouts["quotes"].optional)]
     return keys | {block_name("quotes", i): key_of(shape, key) for i, key in enumerate(plan.day_keys)}
 
 

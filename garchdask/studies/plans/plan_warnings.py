@@ -63,7 +63,7 @@ def about_settlement(study: Study, chains: pd.DataFrame) -> None:
         elif time:
             log.info("By their product, %s, the options of %s settle at the close.", products, share)
         else:
-            log.info(
+            log.warning(
                 "The files don't say when the options of %s settle, so the close is taken. "
                 "Give --expires open for standard SPX or Nikkei options.",
                 share,

@@ -21,7 +21,7 @@ from garchdask.store.chains import cube_cells, cube_labels
 from garchdask.store.format2 import Format2
 from garchdask.store.layout import Files, Layout, layout_for
 from garchdask.store.reading import Store
-from garchdask.store.schema import FIGURES, GROUPS, NOISE, Arrays, optional_variables
+from garchdask.store.schema import FIGURES, GROUPS, LAST_STEP, NOISE, Arrays, optional_variables
 from garchdask.store.tables import days_of, frame_of, packed, table_path
 from garchdask.studies.plans.catalogue import Catalogue
 from garchdask.studies.plans.plan import Origin, Plan
@@ -63,7 +63,9 @@ def layouts_of(plan: Plan, older: Mapping[str, Layout]) -> dict[str, Layout]:
 
     `quotes` keeps an older shape of chunk, however it has grown.
     """
-    optional = sorted(optional_variables(plan.models, plan.study.expires != "close"))
+    optional = sorted(
+        optional_variables(plan.models, plan.has_prices and bool(plan.chains[LAST_STEP].min() < 1))
+    )
     sizes = {group: layout_for(group, labels_of(plan, group)).sizes for group in ("fits", "quotes", "sums")}
     layouts = {"fits": Layout("fits", sizes["fits"], {"date": BLOCK_DATES}, optional)}
     if plan.has_prices:

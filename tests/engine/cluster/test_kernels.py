@@ -1,0 +1,23 @@
+import shutil
+from pathlib import Path
+
+import garchdask as gd
+from tests.processes import joined
+from tests.stores import assert_identical
+
+
+def test_one_worker_compiles_only_the_studys_kernels_and_the_others_load_them(daily, processes, tmp_path):
+    """Each worker has an empty cache, and its own copy of the package with other paths and times."""
+    scheduler, workers = processes.scheduler(), []
+    for home in (tmp_path / "one", tmp_path / "two"):
+        package = Path(gd.__file__).parent
+        shutil.copytree(package, home / "garchdask", copy_function=shutil.copy)
+        own = {"NUMBA_CACHE_DIR": str(home / "cache"), "NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
+        workers.append(processes.worker(scheduler, fresh=True, cwd=home, env=own))
+    joined(*workers)
+    study = {**daily, "models": "gjr-t,bs"}
+    gd.run(study, scheduler=scheduler.address, out=tmp_path / "s.zarr")
+    counts = sorted([it.output().count(f"data {verb}") for verb in ("saved", "loaded")] for it in workers)
+    # A likelihood, the optimiser, the curvatures, a walk, the draws, their weights and the payoffs.
+    assert counts == [[0, 7], [7, 0]]
+    assert_identical(tmp_path / "s.zarr", gd.run(study, workers=1, out=tmp_path / "local.zarr").path)
