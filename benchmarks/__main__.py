@@ -15,6 +15,7 @@ PARTS = (
     "calibration",
     "process",
     "studies",
+    "release1",
     "workers",
     "scaling",
     "cube",

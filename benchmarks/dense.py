@@ -42,10 +42,15 @@ class Panel:
         """Those of `study`, for Python."""
         return {"index": self.index, "options": self.files, "rate": _RATE, "days": "all", "max_days": _DAYS}
 
-    def study(self, out: Path) -> list[str]:
-        """The command that prices every expiry, without a cube."""
+    @property
+    def command(self) -> list[str]:
+        """It prices every expiry, and lacks only --out."""
         inputs = ["--index", str(self.index), "--options", *map(str, self.files), "--rate", str(_RATE)]
-        return ["run", *inputs, "--days", "all", "--max-days", str(_DAYS), "--no-cube", "--out", str(out)]
+        return ["run", *inputs, "--days", "all", "--max-days", str(_DAYS)]
+
+    def study(self, out: Path) -> list[str]:
+        """That command, without a cube."""
+        return [*self.command, "--no-cube", "--out", str(out)]
 
 
 def write_panel(folder: Path, days: int) -> Panel:

@@ -1,8 +1,9 @@
 """Fits of 1,500 real returns with standard errors, against arch and scivol."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import product
 from statistics import geometric_mean
 from typing import Any
 
@@ -16,6 +17,8 @@ import garchdask as gd
 from benchmarks import plain
 from benchmarks.measuring import SIX, Verdict, best_seconds, windows
 from garchdask.arrays import Floats
+from garchdask.estimation.fitting import Window
+from garchdask.models.names import model_of
 
 SAMPLES = windows()
 _VARIANCES = {"garch": scivol.GARCH, "gjr": scivol.GJRGARCH, "egarch": scivol.EGARCH}
@@ -28,6 +31,37 @@ def measure() -> list[Verdict]:
         Verdict("Fits of six models", geometric_mean(other), "times as fast as scivol", at_least=4),
         Verdict("Either peer's best lead in log-likelihood", max(shortfall), "units", at_most=1e-6),
         Verdict("FIGARCH(1, d, 0) fit with 1,000 lags", _figarch(), "times as fast as arch", at_least=10),
+        *_rolling(),
+    ]
+
+
+def _rolling() -> list[Verdict]:
+    """As in a study: the six models on each of a month's windows, in three spells of the history."""
+    history = np.concatenate([SAMPLES[0], SAMPLES[3], SAMPLES[6]])
+    rolled = [history[start + day :][:1500] for start in (0, 1450, 2900) for day in range(21)]
+    models = list(map(model_of, SIX))
+
+    def ours() -> list[Mapping[str, float]]:
+        return [
+            window.estimate(model).params
+            for window in (Window(it, 0.0, 1) for it in rolled)
+            for model in models
+        ]
+
+    def arch() -> list[Mapping[str, float]]:
+        return [params for returns in rolled for name in SIX for params in _arch(name, [returns])]
+
+    mine, theirs = (1000 * seconds / len(rolled) / len(SIX) for seconds in best_seconds(ours, arch, rounds=3))
+    print(f"rolling fits {mine:.2f} ms, arch {theirs:.1f} ms")
+    cases = zip(product(rolled, SIX), ours(), arch(), strict=True)
+    leads = [
+        _loglik(name, peer, returns) - _loglik(name, own, returns) for (returns, name), own, peer in cases
+    ]
+    return [
+        Verdict("Rolling fits of six models", theirs / mine, "times as fast as arch", at_least=50),
+        Verdict(
+            "arch's best lead in log-likelihood on those", float(np.nanmax(leads)), "units", at_most=1e-6
+        ),
     ]
 
 
@@ -35,9 +69,12 @@ def _ours(name: str) -> list[Mapping[str, float]]:
     return [gd.fit(returns, name).params for returns in SAMPLES]
 
 
-def _arch(name: str) -> list[Mapping[str, float]]:
-    fits = [plain.arch_model(name, returns).fit(disp="off") for returns in SAMPLES]
-    return [plain.parameters(fit) for fit in fits if fit.std_err is not None]
+def _arch(name: str, samples: Sequence[Floats] = SAMPLES) -> list[Mapping[str, float]]:
+    fits = [plain.arch_model(name, returns).fit(disp="off") for returns in samples]
+    found = [plain.parameters(fit) for fit in fits if fit.std_err is not None]
+    for p in found if name == "egarch-t" else ():  # arch centres |z| on the normal's mean
+        p["omega"] += p["alpha"] * (_mean_abs(p) - _mean_abs({}))
+    return list(found)
 
 
 def _scivol(name: str, **settings: Any) -> list[Mapping[str, float]]:
@@ -57,10 +94,6 @@ def _race(name: str) -> tuple[float, float, float]:
     ours, arch, *others = (1000 * seconds / len(SAMPLES) for seconds in best_seconds(*jobs))
     print(f"fit {name:9} {ours:5.2f} ms, arch {arch:5.1f} ms, scivol {min(others):5.1f} ms")
     our_fits, *peers = (job() for job in jobs)
-    if name == "egarch-t":
-        peers[0] = [
-            {**p, "omega": p["omega"] + p["alpha"] * (_mean_abs(p) - _mean_abs({}))} for p in peers[0]
-        ]
     heights = np.array(
         [[_loglik(name, *fit) for fit in zip(fits, SAMPLES, strict=True)] for fits in (our_fits, *peers)]
     )

@@ -1,63 +1,94 @@
-"""Pricing one chain, shocks and payoffs included."""
+"""Pricing one chain or one date's, shocks and payoffs included."""
 
-from collections.abc import Callable
+import tempfile
 from dataclasses import replace
 from functools import partial
 from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import QuantLib as ql
 
 import garchdask as gd
 from benchmarks import plain
-from benchmarks.measuring import SIX, Verdict, best_seconds, windows
+from benchmarks.measuring import SIX, Verdict, best_seconds, real_data, spx_files, windows
 from garchdask.arrays import Floats
 from garchdask.market.chain import Terms
 from garchdask.models.names import model_of
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.monte_carlo import SAMPLERS
-from garchdask.pricing.paths import Walker
-from garchdask.pricing.price import Method, price
+from garchdask.pricing.price import Method, price, price_chains
 from garchdask.pricing.prices import Prices
-from garchdask.pricing.shock_map import shock_tables
+from garchdask.pricing.shock_map import shock_map
 
 PATHS, STEPS, SEEDS = 32_768, 21, 64
 TERMS = Terms(100.0, 100.0, 0.0, STEPS / 252, STEPS, np.linspace(90, 110, 21))
 RETURNS = windows()[3]
-NINE = [
-    Dynamics(model_of(fit.model), fit.params, fit.next_variance, fit.last_return)
-    for fit in (gd.fit(RETURNS, name) for name in plain.NINE)
-]
+
+
+def _nine(returns: Floats) -> list[Dynamics]:
+    fits = (gd.fit(returns, name) for name in plain.NINE)
+    return [Dynamics(model_of(fit.model), fit.params, fit.next_variance, fit.last_return) for fit in fits]
+
+
+NINE = _nine(RETURNS)
 
 
 def measure() -> list[Verdict]:
-    _profile()
-    return [*_per_path_step(), _to_a_standard_error(), _premium_with_fat_tails()]
+    real = _real_dates(data) if (data := real_data("simulation of real dates")) else []
+    return [*_per_path_step(), _to_a_standard_error(), _premium_with_fat_tails(), *real]
 
 
-def _profile() -> None:
-    sampler, ends = SAMPLERS["sobol"](PATHS), np.empty(PATHS)
-    walkers, sums = [Walker(dynamics, TERMS) for dynamics in NINE], np.zeros((TERMS.strikes.size, 2))
-    (normals,) = map(np.copy, sampler.normals((0,), range(sampler.shards), STEPS))
-    jobs: dict[str, Callable[[], object]] = {
-        "chain": partial(_simulation, TERMS.strikes),
-        "walks": lambda: [walker((normals,), ends) for walker in walkers],
-        "normals": lambda: list(sampler.normals((0,), range(sampler.shards), STEPS)),
-        "payoffs": lambda: [sampler.tally(ends, ends, 0.0, TERMS.relative_strikes, sums) for _ in NINE],
-    }
-    seconds = best_seconds(*jobs.values(), rounds=30)
-    print(
-        "nine models:",
-        ", ".join(f"{job} {1e3 * taken:.1f} ms" for job, taken in zip(jobs, seconds, strict=True)),
-    )
+def _real_dates(data: str) -> list[Verdict]:
+    """arch simulates each chain by itself. Its time for six models and fewer paths is scaled up."""
+    index, panel = spx_files(data)
+    returns, verdicts = 100 * gd.read_index(index).pct_change(), []
+    for options, date in (
+        (panel, "2011-06-15"),
+        (f"{data}/spx/chains_2019/SPX_20190509.csv.gz", "2019-05-09"),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            study = {
+                "index": index,
+                "options": options,
+                "since": date,
+                "until": date,
+                "days": "all",
+                "models": "bs",
+            }
+            rows = pd.concat(gd.run(study, out=f"{folder}/s.zarr", workers=1).price_rows())
+        chains = [
+            Terms(it.spot, it.forward, it.rate, it.days / 365, int(it.steps), np.unique(quotes["strike"]))
+            for _, quotes in rows.groupby("expiry")
+            for it in quotes[:1].itertuples()
+        ]
+        window = returns[:date].to_numpy()[-plain.WINDOW :]
+        nine, six = _nine(window), [plain.arch_model(name, window).fit(disp="off") for name in SIX]
+
+        def ours(nine: list[Dynamics] = nine, chains: list[Terms] = chains) -> object:
+            shock_map.cache_clear()
+            return price_chains(nine, chains, Method())
+
+        def arch(six: list[Any] = six, chains: list[Terms] = chains) -> object:
+            return [_arch_prices(fit, PATHS // 4, terms) for fit in six for terms in chains]
+
+        (mine,), (theirs,) = best_seconds(ours, rounds=20), best_seconds(arch, rounds=2)
+        theirs *= 4 * len(nine) / len(six)
+        print(
+            f"{date}, {len(chains)} chains and {len(rows):,} quotes: {1e3 * mine:.1f} ms, arch {theirs:.1f} s"
+        )
+        verdicts.append(
+            Verdict(f"The chains of {date}", theirs / mine, "times as fast as arch", at_least=150)
+        )
+    return verdicts
 
 
 def _premium_with_fat_tails() -> Verdict:
     simple, full = (gd.fit(RETURNS, name) for name in ("gjr-n", "gjr-t-m"))
 
     def chain(fit: gd.Fit) -> None:
-        shock_tables.cache_clear()
+        shock_map.cache_clear()
         fit.price(TERMS.spot, TERMS.strikes, STEPS, paths=PATHS)
 
     fast, slow = best_seconds(partial(chain, simple), partial(chain, full), rounds=30)
@@ -66,7 +97,7 @@ def _premium_with_fat_tails() -> Verdict:
 
 
 def _simulation(strikes: Floats, paths: int = PATHS, seed: int = 0) -> list[Prices]:
-    shock_tables.cache_clear()  # a study makes them anew for every date
+    shock_map.cache_clear()  # a study makes them anew for every date
     return price(NINE, replace(TERMS, strikes=strikes), Method(SAMPLERS["sobol"](paths), (seed,)))
 
 
@@ -91,10 +122,10 @@ def _per_path_step() -> list[Verdict]:
     ]
 
 
-def _arch_prices(fit: Any, paths: int) -> Floats:
-    returns = fit.forecast(horizon=STEPS, method="simulation", simulations=paths).simulations.values[-1]
-    ends = TERMS.spot * np.prod(1 + returns / 100, axis=1)
-    return np.maximum(ends - TERMS.strikes[:, None], 0).mean(axis=1)
+def _arch_prices(fit: Any, paths: int, terms: Terms = TERMS) -> Floats:
+    returns = fit.forecast(horizon=terms.steps, method="simulation", simulations=paths).simulations.values[-1]
+    ends = terms.spot * np.prod(1 + returns / 100, axis=1)
+    return np.maximum(ends - terms.strikes[:, None], 0).mean(axis=1)
 
 
 def _quantlib_price(numbers: str, antithetic: bool) -> float:

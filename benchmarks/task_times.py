@@ -15,7 +15,7 @@ from benchmarks.dense import Panel
 from garchdask.engine.graph import Graph, Key, Wave
 from garchdask.engine.tasks import Destination
 from garchdask.settings.workflows import load_study
-from garchdask.stages.price import PRICE, SIMULATE
+from garchdask.stages.price import SIMULATE
 from garchdask.stages.stage import Work
 from garchdask.store.claims import Claim, claimed
 from garchdask.store.committing import write_files
@@ -58,33 +58,24 @@ def stage_of(key: Key) -> str:
 
 
 class TaskTimes:
-    """A step of a long chain costs more than one of a short chain, which the graph's estimates ignore.
+    """A task of simulation costs what the sample's did, in proportion to their estimates.
 
-    So a task of simulation is priced by the sample's tasks that cover the same part of their date. A task of
-    any other stage costs what it did in the sample.
+    A task of any other stage costs what it did in the sample.
     """
 
     def __init__(self, panel: Panel, folder: Path) -> None:
         _run(planned(panel.first(1), 1024), folder / "warm.zarr")
         self.sample = _run(planned(panel.first(1), SAMPLE_PATHS), folder / "sample.zarr")
-        self._totals = np.cumsum([Cost(0, 0, 0), *self.sample[SIMULATE.name]], axis=0).T
 
     def __str__(self) -> str:
         totals = {stage: np.sum(costs, axis=0) for stage, costs in self.sample.items()}
         return ", ".join(f"{stage} {it[1]:.3f} s (estimated {it[0]:.3f})" for stage, it in totals.items())
 
     def costs(self, wave: Wave) -> Iterator[tuple[Key, Cost]]:
-        dates = []
-        for key, task in wave.tasks.items():
-            if stage_of(key) != SIMULATE.name:
-                yield key, self.sample[stage_of(key)][0]
-            if stage_of(key) == PRICE.name:
-                dates.append(sorted(it for it in task.dependencies if stage_of(it) == SIMULATE.name))
-        for keys in dates:
-            ends = np.cumsum([0, *(wave.seconds[key] for key in keys)])
-            scale = ends[-1] / self._totals[0, -1]
-            parts = [scale * np.diff(np.interp(ends / scale, self._totals[0], it)) for it in self._totals]
-            yield from zip(keys, map(Cost._make, np.transpose(parts).tolist()), strict=True)
+        for key in wave.tasks:
+            cost = self.sample[stage_of(key)][0]
+            scale = wave.seconds[key] / cost.estimated if stage_of(key) == SIMULATE.name else 1.0
+            yield key, Cost(*(scale * figure for figure in cost))
 
 
 def _run(plan: Plan, store: Path) -> dict[str, list[Cost]]:

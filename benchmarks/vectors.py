@@ -16,8 +16,9 @@ from benchmarks.measuring import Verdict, windows
 from garchdask.compiled.jit import OPTIONS, Kernel
 from garchdask.models.names import model_of
 from garchdask.pricing.paths import walk_kernel
+from garchdask.pricing.payoffs import add_shard_prices
 from garchdask.pricing.sobol_points import fill_normals
-from garchdask.pricing.sobol_sampler import add_shard_prices
+from garchdask.pricing.tails import push_and_weigh
 
 # Without AVX-512, and without AVX. Empty features leave those of the named processor.
 _OLDER = ("haswell", "nehalem")
@@ -58,20 +59,19 @@ def _widths() -> dict[str, int]:
         return str(compiled.inspect_asm(compiled.signatures[0]))
 
     gjr, egarch, aparch = (
-        code(walk_kernel(m.variance, m.mean.formulas))
+        code(walk_kernel(m.variance, m.mean.formulas, m.variance.precision))
         for m in map(model_of, ("gjr-n", "egarch-n", "aparch-n"))
     )
     normals = code(fill_normals)
     loops = {
         "scramble": (normals, "pmulld"),
-        "quantile": (normals, "divpd"),
-        "rotation": (normals, r"(?:mul|fmadd\d+)ps"),
-        "t shock": (gjr, r"(?:mul|fmadd\d+)ps"),
-        "GJR step": (gjr, "sqrtpd"),
-        "exponential": (egarch, r"psllq\s+\$52,"),
-        "EGARCH step": (egarch, "cvtps2pd"),
+        "quantile": (normals, "divps"),
+        "weights": (code(push_and_weigh), "divps"),
+        "t shock": (gjr, "andps"),
+        "GJR step": (gjr, "sqrtps"),
+        "exponential": (egarch, r"pslld\s+\$23,"),
         "logarithm and power": (aparch, "divpd"),
-        "payoff": (code(add_shard_prices), "maxpd"),
+        "bins of the payoffs": (code(add_shard_prices), "minpd"),
     }
     return {
         loop: max((_BITS[size] for size in re.findall(rf"\sv?{mark}\s.*%([xyz])mm", text)), default=0)

@@ -13,7 +13,10 @@ from garchdask.studies.plans.planning import plan_study
 
 def test_the_sp500_study(cli, data, tmp_path):
     files = "--index", data / "spx/index.csv", "--options", data / "spx/options_2008_2013.csv.gz"
-    assert cli("run", *files, "--forward", "carry", "--out", tmp_path / "spx.zarr").status == 0
+    assert (
+        cli("run", *files, "--forward", "carry", "--expires", "close", "--out", tmp_path / "spx.zarr").status
+        == 0
+    )
     results = gd.open_results(tmp_path / "spx.zarr")
     assert (
         results.prices["price"].count(["expiry", "days", "kind", "strike"]).to_numpy().tolist() == [3040] * 10
@@ -23,7 +26,7 @@ def test_the_sp500_study(cli, data, tmp_path):
 
     errors = pd.read_csv(io.StringIO(cli("errors", tmp_path / "spx.zarr", "--format", "csv").out))
     puts = errors.query("kind == 'put' and moneyness == 'all'").set_index("model")["rmser"]
-    # From a separate, rough calculation.
+    # From a separate, rough calculation, to the close.
     rough = {"bs": 0.58, "garch-n": 0.45, "gjr-n": 0.40, "egarch-n": 0.35}
     assert puts[list(rough)].to_dict() == pytest.approx(rough, abs=0.005)
 
@@ -105,8 +108,10 @@ def test_thirty_models_fit_the_papers_nikkei_windows(cli, data, tmp_path):
 def test_a_study_of_the_exchanges_own_files_equals_one_of_the_converted_file(data, tmp_path):
     settings = {"index": data / "nikkei/index_1999_2026.csv", "calendar": "XTKS"}
     raw, converted = (
-        gd.run(settings, options=data / "nikkei" / name, out=tmp_path / name).prices.compute()
-        for name in ("jpx_settlement", "options_2025_2026.parquet")
+        gd.run(
+            settings, options=data / "nikkei" / name, expires=expires, out=tmp_path / name
+        ).prices.compute()
+        for name, expires in (("jpx_settlement", "auto"), ("options_2025_2026.parquet", "open"))
     )
     assert int(raw["date"].count()) == 11
     converted = converted.sel(expiry=raw["expiry"]).dropna("strike", how="all", subset=["market"])

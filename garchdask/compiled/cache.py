@@ -89,10 +89,8 @@ class Cache:
         own = self.folder / processor() / name
         own.mkdir(parents=True, exist_ok=True)
         with FileLock(own.with_name(f"{name}.lock")) if self.shared else nullcontext():
-            config, ours = (
-                vars(numba.config),
-                {"CACHE_DIR": str(own), "CACHE_LOCATOR_CLASSES": f"{__name__}.Locator"},
-            )
+            config = vars(numba.config)
+            ours = {"CACHE_DIR": str(own), "CACHE_LOCATOR_CLASSES": f"{__name__}.Locator"}
             previous = {key: config[key] for key in ours}
             config.update(ours)
             try:

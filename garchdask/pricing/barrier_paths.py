@@ -60,10 +60,8 @@ def _barriers(
                 normals = tuple(factor[first : first + _BLOCKS_AT_ONCE] for factor in draws.normals)
                 levels = np.ones((terms.steps + 1, len(normals[0]) * BLOCK))
                 walk(normals, levels[1:])
-                closes, chances = (
-                    growth[:, None] * np.abs(levels),
-                    weights[first * BLOCK :][: levels.shape[1]],
-                )
+                closes = growth[:, None] * np.abs(levels)
+                chances = weights[first * BLOCK :][: levels.shape[1]]
                 payoff = np.maximum(option.side * (closes[-1] - option.strike), 0.0)
                 furthest = np.maximum.accumulate(sign * closes)
                 for b, barrier in enumerate(barriers):

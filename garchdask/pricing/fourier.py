@@ -81,12 +81,10 @@ def integrate(model: Floats, steps: int, logs: Floats, integral: Floats) -> tupl
     _fill_moments(model, steps, u[:WIDTH], room, moments)
     total = -8 * math.log(min(max(moments[0, 0], 1e-300), 1 - 1e-16))
     spacing, remainder = math.pi / (_REACH * math.sqrt(total)), math.inf
-    cos, sin, turn_cos, turn_sin = (
-        np.empty(logs.size),
-        np.empty(logs.size),
-        np.empty(logs.size),
-        np.empty(logs.size),
-    )
+    cos = np.empty(logs.size)
+    sin = np.empty(logs.size)
+    turn_cos = np.empty(logs.size)
+    turn_sin = np.empty(logs.size)
     for k in range(logs.size):
         turn_cos[k], turn_sin[k] = math.cos(logs[k] * spacing), math.sin(logs[k] * spacing)
     for start in range(0, _MOST_NODES, _BATCH):

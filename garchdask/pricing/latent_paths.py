@@ -51,11 +51,9 @@ def walk_latent(
 ) -> None:
     omega, phi, sigma_eta, growth = to_fixed_tuple(setting, 4)
     per_percent = 1.0 / (100.0 + growth)
-    state, level, moves = (
-        np.empty(BLOCK, np.float32),
-        np.empty(BLOCK, np.float32),
-        np.empty(BLOCK, np.float32),
-    )
+    state = np.empty(BLOCK, np.float32)
+    level = np.empty(BLOCK, np.float32)
+    moves = np.empty(BLOCK, np.float32)
     for block in range(normals.shape[0]):
         for j in range(0, BLOCK, WIDTH):  # the first eta picks the variance from its filtered distribution
             eta = astype(load(etas, (block, 0, j)), np.float64)

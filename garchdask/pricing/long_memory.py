@@ -52,7 +52,7 @@ def recursion_of(dynamics: Dynamics, steps: int, precision: Any) -> Recursion:
     rates, nodes, fitting = _exponentials(min(lags, MOST_STEPS))
     leaving = np.exp(-np.minimum(rates * max(lags - NEAR, 0), 40.0))
     cut_off = weights[lags] * (lags >= NEAR)
-    terms = [[decay, cut_off], weights[:NEAR], np.exp(-rates), fitting @ weights[nodes], leaving]
+    terms = [np.array([decay, cut_off]), weights[:NEAR], np.exp(-rates), fitting @ weights[nodes], leaving]
     return Recursion(inherited.astype(precision), np.concatenate(terms).astype(precision), max(lags, NEAR))
 
 

@@ -228,6 +228,8 @@ def walk_kernel(variance_part: Variance, new_mean: Any, real: Any) -> Kernel:
                     if is_long:
                         store(news, (NEAR + step, j), following)
                         following = load(remembered, j) + decay * now + newest * following
+                        if not logarithmic:  # rounding could take it below zero just after a huge news
+                            following = max(following, 1e-12)
                     running = now < ceiling  # false for NaN too
                     if log_returns:
                         store(level, j, load(level, j) * _log_factor(running, move, now))

@@ -79,11 +79,9 @@ def add_shard_prices(
     with the right mean, so they are free of arbitrage, and so is their average. In `paths`, a shard
     counts as its `plain_paths`.
     """
-    places, listed, levels = (
-        np.empty(shard_size, np.int32),
-        np.empty(shard_size, np.int32),
-        np.empty(shard_size),
-    )
+    places = np.empty(shard_size, np.int32)
+    listed = np.empty(shard_size, np.int32)
+    levels = np.empty(shard_size)
     # By bin: its weight and weighted level, those of the bins beyond it, and which strikes lie in it.
     bins, above, below = np.empty((2 * _SIDE, 2)), np.empty((2 * _SIDE, 2)), np.empty((2 * _SIDE, 2))
     firsts, stops = np.zeros(2 * _SIDE, np.uint32), np.zeros(2 * _SIDE, np.uint32)
@@ -92,10 +90,8 @@ def add_shard_prices(
     for k in range(strikes.size):
         sides[k] = 1.0 if strikes[k] >= 1.0 else -1.0
     for chain in range(len(ends)):
-        per_deviation, its = (
-            1.0 / deviations[chain],
-            range(np.uint32(bounds[chain]), np.uint32(bounds[chain + 1])),
-        )
+        per_deviation = 1.0 / deviations[chain]
+        its = range(np.uint32(bounds[chain]), np.uint32(bounds[chain + 1]))
         for start in range(0, ends.shape[1], shard_size):
             end, weight = ends[chain, start : start + shard_size], weights[chain, start : start + shard_size]
             mass, whole, exploded, absorbed = _survey(end, weight, per_deviation, places, levels)
@@ -110,16 +106,16 @@ def add_shard_prices(
             for place in range(2 * _SIDE):
                 bins[place, 0] = bins[place, 1] = 0.0
             for i in range(shard_size):
-                place = np.uint32(places[i])
-                bins[place, 0], bins[place, 1] = bins[place, 0] + weight[i], bins[place, 1] + levels[i]
-                listed[count], count = i, count + np.uint64(stops[place] > 0)
+                home = np.uint32(places[i])
+                bins[home, 0], bins[home, 1] = bins[home, 0] + weight[i], bins[home, 1] + levels[i]
+                listed[count], count = i, count + np.uint64(stops[home] > 0)
             for n in range(count):
                 path = np.uint32(listed[n])
                 home, chance, level = np.uint32(places[path]), weight[path], abs(end[path])
-                k, stop = np.uint64(firsts[home]), stops[home]
-                while k < stop:
-                    gap = level - scaled[k]
-                    totals[k], k = totals[k] + chance * max(gap * sides[k], 0.0), k + np.uint64(1)
+                at = np.uint64(firsts[home])
+                while at < stops[home]:
+                    totals[at] += chance * max((level - scaled[at]) * sides[at], 0.0)
+                    at += np.uint64(1)
 
             centre = _bin(mean, per_deviation)
             _fill_beyond(bins, 0, centre, 1, below)

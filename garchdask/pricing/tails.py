@@ -49,9 +49,8 @@ def _push(normals: Normals, block: int, steps: int, key: int, calm: Singles, pus
             signed, before = uniforms(load(_PATHS, j), word), load(pushes, j)
             chance, was = abs(signed), abs(before)
             size = where(chance < 0.5 * hazard, _SIZES[0], where(chance < hazard, _SIZES[1], 0.0 * was))
-            staying = where(
-                chance < where(was > 1.5 * _SIZES[0], _STAYS[1], _STAYS[0] + 0.0 * was), before, 0.0
-            )
+            stay = where(was > 1.5 * _SIZES[0], _STAYS[1], _STAYS[0] + 0.0 * was)
+            staying = where(chance < stay, before, 0.0)
             push = where(was > 0.0, staying, where(signed < 0.0, -size, size))
             store(pushes, j, push)
             store(normals, (block, step, j), load(normals, (block, step, j)) + push)
@@ -97,18 +96,14 @@ def push_and_weigh(
     A shard's add up to about one.
     """
     room, calm = np.empty((blocks, ROWS, BLOCK), np.float32), np.zeros((blocks, BLOCK), np.float32)
-    spare = np.empty(BLOCK, np.float32)
+    spare, pushed_share = np.empty(BLOCK, np.float32), blocks / plain - 1
     for shard in range(len(normals) // blocks):
-        draws, shard_key = (
-            normals[shard * blocks : (shard + 1) * blocks],
-            random_word(key, first_shard + shard),
-        )
+        draws = normals[shard * blocks : (shard + 1) * blocks]
+        shard_key = random_word(key, first_shard + shard)
         for block in range(plain, blocks):
             _push(draws, block, stops[-1], random_word(shard_key, block), calm[block], spare)
-        odds, sums = (
-            np.zeros((blocks, len(_STATES), BLOCK), np.float32),
-            np.zeros((blocks, SUMS, BLOCK), np.float32),
-        )
+        odds = np.zeros((blocks, len(_STATES), BLOCK), np.float32)
+        sums = np.zeros((blocks, SUMS, BLOCK), np.float32)
         for reading in range(stops.size):
             done, steps = stops[reading - 1] if reading else 0, stops[reading]
             for block in range(blocks):
@@ -118,9 +113,7 @@ def push_and_weigh(
                     add_steps(draws, block, first, min(first + _STEPS_AT_ONCE, steps), its_sums)
                 for j in range(0, BLOCK, WIDTH):
                     between, up, down, sharp_up, sharp_down = load_rows(its_odds, j, _STATES)
-                    ratio = min(between + up + down + sharp_up + sharp_down, _MOST_ODDS) * (
-                        blocks / plain - 1
-                    )
+                    ratio = min(between + up + down + sharp_up + sharp_down, _MOST_ODDS) * pushed_share
                     plainness = 1.0 / (1.0 + ratio * ratio)
                     weight = plainness if block < plain else plainness * ratio
                     counted = where(load(calm, (block, j)) < steps, weight, 0.0)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from garchdask.models.model import Model
 
-_FITTED_RETURN, _PATH_STEP, _WALK, _CALIBRATED_PARAMETER = 6e-7, 5e-10, 3e-4, 0.015
+_FITTED_RETURN, _PATH_STEP, _WALK, _CALIBRATED_PARAMETER = 6e-7, 6e-10, 3e-4, 0.015
 # Of reading or writing one chunk, arranging one cell of a chunk, and parsing one byte of a table.
 FILE, CELL, BYTE = 2e-4, 1e-8, 5e-8
 

@@ -44,16 +44,11 @@ def execute(
 
 
 def as_remembered(study: Study, store: Location) -> Study:
-    """Unless the study says, a store goes on with or without its cube, and with what its age implies."""
+    """Unless the study says, a store goes on with or without its cube, and as release 1 began it."""
     if (stored := (root_attributes(store) or {}).get("study")) is None:
         return study
-    # Such a store has the value on record once it has been extended.
-    unsaid = [
-        name
-        for name in IMPLIED.keys() - study.model_fields_set
-        if stored.get(name, IMPLIED[name]) == IMPLIED[name]
-    ]
-    changes: dict[str, Any] = {} if study.overwrite else {name: IMPLIED[name] for name in unsaid}
-    if study.cube is None and stored.get("cube") is False:
-        changes["cube"] = False
+    changes: dict[str, Any] = {"cube": False} if study.cube is None and stored.get("cube") is False else {}
+    for name, implied in IMPLIED.items():
+        if stored.get(name, implied) == implied and not (name in study.model_fields_set or study.overwrite):
+            changes[name] = implied
     return study.model_copy(update=changes)

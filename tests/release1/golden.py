@@ -91,7 +91,7 @@ def assert_within_errors(prices, errors, wanted, wanted_errors, tolerance, strik
     allowed = SIMULATED * np.hypot(errors, wanted_errors) + tolerance * (1 + np.abs(wanted))
     assert not (np.abs(prices - wanted) > allowed).any(), np.nanmax(np.abs(prices - wanted) / allowed)
     if (known := errors > 0).sum() > 20:
-        assert np.median(errors[known] / wanted_errors[known]) < 2
+        assert np.median(wanted_errors[known] / errors[known]) > 0.5
 
 
 def assert_same_prices(found, wanted, tolerance, but=()):
@@ -114,7 +114,7 @@ def assert_same_quantities(found, wanted, tolerance):
         figures += [numbers_in(rows["value"][pick]) for pick in picks]
         rest.append(rows.assign(value=rows["value"].mask(picks[0] | picks[1], "0")).to_csv(index=False))
     assert_same_table(*rest, tolerance)
-    assert_within_errors(*figures, tolerance)
+    assert_within_errors(*figures, tolerance, 100.0)
 
 
 def assert_same_but_for_simulation(found, wanted, tolerance, but=()):

@@ -67,7 +67,7 @@ def kilobytes(store):
     return sum(4 * -(-len(content) // 4096) for content in files(store).values())
 
 
-@pytest.mark.parametrize("share", [0.2, 0.75], ids=["declaring", "computing"])
+@pytest.mark.parametrize("share", [0.15, 0.75], ids=["declaring", "computing"])
 def test_a_full_disk_is_named_and_the_run_resumes(on_disk, daily, undisturbed, tmp_path, share):
     shrink = f"mount -o remount,size={int(share * kilobytes(undisturbed))}k $DISK"
     output = on_disk(daily, shrink, "run", first=PACED)

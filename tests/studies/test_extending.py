@@ -85,7 +85,8 @@ def test_models_that_start_from_each_other_or_need_their_past_are_added_exactly(
     first = as_of("2020-09-10", models="figarch-n,sv,hn", truncation=50)
     second = as_of("2020-09-11", models="figarch-n,figarch-t,sv,hn", truncation=50)
     first["options"] = first["options"].query("expiry < '2020-10'")
-    assert sorted(extend(first, second)[1]) == [1, 3, 3, 3]
+    # The old chain lacks one simulated model, but is read off the walks that its date's new chain needs.
+    assert extend(first, second)[1] == [3, 3, 3, 3]
 
 
 @pytest.mark.exhaustive

@@ -86,9 +86,7 @@ class Workload:
     @cached_property
     def models(self) -> dict[str, Model]:
         """Those with anything to compute, by name. A model that looks back may turn out to have."""
-        names = {model.name for day in self.days for model in day.fits.lacking}.union(
-            *(it.to_price for it in self.days)
-        )
+        names = self._to_fit | self._to_price
         wanted = dict.fromkeys([*self.plan.models, *self.plan.fitted])
         return {
             it.name: it for it in self.plan.code([it for it in wanted if it.name in names or it.looks_back])
@@ -108,22 +106,27 @@ class Workload:
         return {
             "chains": len(chains),
             "quotes": sum(quotes for quotes, _ in chains),
-            "models": len(set().union(*(day.to_price for day in self.days))),
+            "models": len(self._to_price),
             "prices": sum(quotes * models for quotes, models in chains),
             "fits": sum(len(day.fits.lacking) for day in self.days),
         }
 
     @property
     def work(self) -> Work:
-        fitted, priced = (
-            [model for name, model in self.models.items() if name in names]
-            for names in (
-                {it.name for day in self.days for it in day.fits.lacking},
-                set().union(*(day.to_price for day in self.days)),
-            )
-        )
+        fitted, priced = (self._among(names) for names in (self._to_fit, self._to_price))
         kernels = kernels_for(fitted, priced, Method(self._sampler, solver=self.plan.study.solver))
         return Work("Fitting and pricing", sum(map(self._seconds, self.days)), self._batches, kernels)
+
+    @cached_property
+    def _to_fit(self) -> set[str]:
+        return {model.name for day in self.days for model in day.fits.lacking}
+
+    @cached_property
+    def _to_price(self) -> set[str]:
+        return set().union(*(day.to_price for day in self.days))
+
+    def _among(self, names: set[str]) -> list[Model]:
+        return [model for name, model in self.models.items() if name in names]
 
     def _fits_name(self, position: int) -> str:
         return block_name("fits", position - position % self._layouts["fits"].chunks["date"])
@@ -139,7 +142,7 @@ class Workload:
     def _simulating(self, day: Day) -> float:
         rows = zip(self.plan.day_rows[day.position], day.chains, strict=True)
         steps = [self._steps[row] for row, chain in rows if chain.lacking]
-        return costs.simulating([self.models[name] for name in day.to_price], self._sampler.paths, steps)
+        return costs.simulating(self._among(day.to_price), self._sampler.paths, steps)
 
     @cached_property
     def _steps(self) -> list[int]:
@@ -244,10 +247,8 @@ class Workload:
         opened = Job(
             CHAINS, argument, 0.0, reads=[days, *(it.day.files for sources in kept for it in sources)]
         )
-        rate, dividend = (
-            plan.history.daily_rates[self._stops[day.position] - 1],
-            plan.study.annual("dividend"),
-        )
+        rate = plan.history.daily_rates[self._stops[day.position] - 1]
+        dividend = plan.study.annual("dividend")
         growth = 100 * float(rate - (dividend or 0.0)) / TRADING_DAYS
         pricing = DayPricing(self._sampler, plan.study.seed, plan.names, plan.dates[day.position], growth)
         parts = [
