@@ -1,5 +1,6 @@
 """Pricing one chain or one date's, shocks and payoffs included."""
 
+import logging
 import tempfile
 from dataclasses import replace
 from functools import partial
@@ -17,10 +18,10 @@ from garchdask.arrays import Floats
 from garchdask.market.chain import Terms
 from garchdask.models.names import model_of
 from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.monte_carlo import SAMPLERS
 from garchdask.pricing.price import Method, price, price_chains
 from garchdask.pricing.prices import Prices
-from garchdask.pricing.shock_map import shock_map
+from garchdask.pricing.simulation.monte_carlo import SAMPLERS
+from garchdask.pricing.simulation.shock_map import shock_map
 
 PATHS, STEPS, SEEDS = 32_768, 21, 64
 TERMS = Terms(100.0, 100.0, 0.0, STEPS / 252, STEPS, np.linspace(90, 110, 21))
@@ -43,6 +44,7 @@ def measure() -> list[Verdict]:
 def _real_dates(data: str) -> list[Verdict]:
     """arch simulates each chain by itself. Its time for six models and fewer paths is scaled up."""
     index, panel = spx_files(data)
+    logging.getLogger("garchdask").setLevel(logging.ERROR)
     returns, verdicts = 100 * gd.read_index(index).pct_change(), []
     for options, date in (
         (panel, "2011-06-15"),

@@ -15,10 +15,10 @@ import garchdask as gd
 from benchmarks.measuring import Verdict, windows
 from garchdask.compiled.jit import OPTIONS, Kernel
 from garchdask.models.names import model_of
-from garchdask.pricing.paths import walk_kernel
-from garchdask.pricing.payoffs import add_shard_prices
-from garchdask.pricing.sobol_points import fill_normals
-from garchdask.pricing.tails import push_and_weigh
+from garchdask.pricing.simulation.paths import walk_kernel
+from garchdask.pricing.simulation.payoffs import add_shard_prices
+from garchdask.pricing.simulation.sobol_points import fill_normals
+from garchdask.pricing.simulation.tails import push_and_weigh
 
 # Without AVX-512, and without AVX. Empty features leave those of the named processor.
 _OLDER = ("haswell", "nehalem")

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED
-from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD
-from garchdask.pricing.paths import EXPLOSION
+from garchdask.pricing.simulation.monte_carlo import DOUBTFUL_FORWARD
+from garchdask.pricing.simulation.paths import EXPLOSION
 from garchdask.store.claims import user_of
 from garchdask.store.ledger import Damaged
 from garchdask.store.locations import Location, location_of

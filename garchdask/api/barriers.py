@@ -35,7 +35,7 @@ from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.local.solving import MONITORING
 from garchdask.pricing.local.targets import round_step
 from garchdask.pricing.price import Barriers, Method, price, prices_barriers
-from garchdask.pricing.sobol_sampler import SobolSampler
+from garchdask.pricing.simulation.sobol_sampler import SobolSampler
 from garchdask.store.fits import StoredFits
 from garchdask.store.reading import Store, unfinished
 from garchdask.wording import counted, listed

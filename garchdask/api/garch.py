@@ -39,10 +39,10 @@ from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.names import model_of
 from garchdask.pricing import price as pricing
 from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD, SAMPLERS
-from garchdask.pricing.paths import EXPLOSION
 from garchdask.pricing.price import Method
 from garchdask.pricing.prices import Prices
+from garchdask.pricing.simulation.monte_carlo import DOUBTFUL_FORWARD, SAMPLERS
+from garchdask.pricing.simulation.paths import EXPLOSION
 
 # Made once, since xarray takes longer over it than a short simulation does.
 _KINDS = PandasIndex(pd.Index(KINDS), "kind", np.array(KINDS).dtype)

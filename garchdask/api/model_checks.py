@@ -11,7 +11,7 @@ from garchdask.estimation.fitting import FAILED
 from garchdask.exceptions import InputError
 from garchdask.models.model import Model
 from garchdask.models.names import model_of
-from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD
+from garchdask.pricing.simulation.monte_carlo import DOUBTFUL_FORWARD
 
 OK, DOUBT = "ok", "doubt"
 _STEPS, _MOST_STOPPED = 63, 1e-3

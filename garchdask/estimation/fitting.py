@@ -14,7 +14,7 @@ from garchdask.estimation.likelihood import objective
 from garchdask.estimation.optimiser import curvatures, maximise
 from garchdask.estimation.sample import MEMORY, SCALE, VARIANCE, Z, new_structure
 from garchdask.estimation.sandwich import standard_errors
-from garchdask.estimation.search import Maximum, Search
+from garchdask.estimation.search import Maximum, Search, clustering
 from garchdask.estimation.space import Space
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.nesting import restrictions
@@ -119,7 +119,7 @@ class Window:
         loglik, outer, hessian = self._curvatures(model, theta, sample)
         if not model.variance.built_in:  # a user's step may have a kink anywhere, as |z - b| has
             hessian = self._off_the_kinks(space, theta, sample, outer, hessian)
-        slopes = space.report_slopes(theta.tolist(), scale)
+        values, slopes = space.report(theta.tolist(), scale)
         at_cusp, remarks = any(k in space.cusps for k in reached), [space.labels[k] for k in reached]
         errors = standard_errors(hessian, outer, slopes, space.weights[reached], at_cusp)
         if maximum.held_at:
@@ -127,10 +127,10 @@ class Window:
             remarks.append(
                 f"held at its special case {maximum.held_at}, as no stable maximum lies above that"
             )
-        elif np.isnan(errors).all():
+        elif all(map(math.isnan, errors.tolist())):
             remarks.append("no standard errors, because the likelihood is flat in some direction")
         residuals, memory = outlook(model, theta, sample, self._truncation)
-        params = dict(zip(model.parameters, space.report(theta.tolist(), scale), strict=True))
+        params = dict(zip(model.parameters, values, strict=True))
         next_variance = float(sample[VARIANCE, -1]) * scale**2
         if not model.variance.built_in and (fault := model.variance.fault(params, next_variance)):
             remarks.append(f"paths may be stopped, because {fault}")
@@ -193,8 +193,8 @@ _ESTIMATORS: dict[Estimator, Callable[[Window, Model], Estimate]] = {
     Estimator.HISTORICAL: Window._historical,
 }
 _KERNELS = {
-    Estimator.RECURSION: (maximise, curvatures),
-    Estimator.GRID: (maximise, curvatures, grid_filter.filtered),
+    Estimator.RECURSION: (maximise, clustering, curvatures),
+    Estimator.GRID: (maximise, clustering, curvatures, grid_filter.filtered),
 }
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from garchdask.arrays import Floats
-from garchdask.compiled.elementary import exp, log, total
+from garchdask.compiled.elementary import dot, exp, log, total
 from garchdask.compiled.jit import Callback, callback
 from garchdask.estimation import grid_filter, states
 from garchdask.estimation.lags import MARGIN, new_lags, smoothed, take_smoothing, weigh
@@ -78,9 +78,9 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Call
         d_abs = no_variance + abs_slopes + no_mean
 
         # Before the sample, h and e^2 are the mean squared residual, taking the premium at h = 1.
-        h = 0.0
+        h = 0.0 if n_mean else dot(sample[EXCESS, :days], sample[EXCESS])
         d_log_h = np.zeros(size)
-        for t in range(days):
+        for t in range(days if n_mean else 0):
             last = sample[LAST_RETURN, t]
             residual = sample[EXCESS, t] - parts.premium(mean, 1.0, 1.0, last)
             h += residual * residual

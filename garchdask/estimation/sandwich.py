@@ -1,5 +1,7 @@
 """Standard errors that hold when the shock distribution is wrong (Bollerslev and Wooldridge 1992)."""
 
+import math
+
 import numpy as np
 from scipy.linalg.lapack import dsyevd
 
@@ -23,14 +25,14 @@ def standard_errors(
     if inverse is None:
         return np.full(len(slopes), np.nan)
     bread = slopes @ inverse
-    variances = ((bread @ outer) * bread).sum(axis=1)
-    return np.sqrt(np.where(variances > 0, variances, np.nan))
+    variances = (bread @ outer @ bread.T).diagonal().tolist()
+    return np.array([math.sqrt(variance) if variance > 0 else math.nan for variance in variances])
 
 
 def _inverse(matrix: Floats) -> Floats | None:
     """The inverse of a symmetric matrix, if it is positive definite."""
     diagonal = matrix.diagonal()
-    if not (diagonal.size and np.isfinite(matrix).all() and diagonal.min() > 0):
+    if not (math.isfinite(matrix.sum()) and min(diagonal.tolist(), default=0.0) > 0):
         return None
     unit = diagonal**-0.5
     values, vectors, failure = dsyevd(matrix * unit * unit[:, None], lower=True)  # NumPy's eigh, unwrapped

@@ -5,8 +5,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numba import types
 
 from garchdask.arrays import Floats
+from garchdask.compiled.elementary import dot, log, total
+from garchdask.compiled.jit import MATRIX_OUT, kernel
 from garchdask.estimation.likelihood import objective
 from garchdask.estimation.optimiser import maximise
 from garchdask.estimation.sample import AMPLIFICATION, VARIANCE, Structure, Z, new_sample, new_structure
@@ -139,7 +142,7 @@ class Search:
         self, space: Space, start: Floats, best: Maximum | None, is_scout: bool = False
     ) -> Maximum | None:
         """The maximum above `start` if it is a true one and higher than `best`, else `best`."""
-        if (space.weights @ start - space.floors).min(initial=0.0) < -1e-9:
+        if min((space.weights @ start - space.floors).tolist(), default=0.0) < -1e-9:
             return best
         model, theta, sample = space.model, start.copy(), self.sample(space.model)
         structure = new_structure(model, self.truncation)
@@ -160,7 +163,7 @@ class Search:
         if not (statistic < _STATIONARY and stable):
             return best
         self._rivals.setdefault(model.parts, []).append(
-            found := Maximum(value, theta, space, _clustering(sample))
+            found := Maximum(value, theta, space, clustering(sample))
         )
         return found if best is None or value > best.loglik + _SAME_HEIGHT else best
 
@@ -190,7 +193,11 @@ def _along_curved_limits(
     return linear, value, math.inf
 
 
-def _clustering(sample: Floats) -> float:
+@kernel(types.float64(MATRIX_OUT))
+def clustering(sample: Floats) -> float:
     """The evidence for a changing variance: the gain in Gaussian log-likelihood, scaled for kurtosis."""
-    gain, squares = -0.5 * np.add.reduce(np.log(sample[VARIANCE, :-1])), np.square(sample[Z, :-1])
-    return float(gain / max(1.0, (squares @ squares / squares.size - 1) / 2))
+    days = sample.shape[1] - 1
+    logs, squares = np.empty(days), np.empty(days)
+    for t in range(days):
+        logs[t], squares[t] = log(sample[VARIANCE, t]), sample[Z, t] ** 2
+    return -0.5 * total(logs) / max(1.0, (dot(squares, squares) / days - 1) / 2)

@@ -81,25 +81,20 @@ class Space:
                 theta[involved[0]] = self.floors[k] / self.weights[k, involved[0]] + 0.0
         return list(reached)
 
-    def report(self, theta: list[float], scale: float) -> list[float]:
-        """The model's parameters for returns `scale` times as large as those fitted."""
-        values: list[float] = []
-        for part in self.model.parts:
-            coefficients = theta[len(values) : len(values) + len(part.parameters)]
-            values += part.reported(coefficients, scale)
-        return values
+    def report(self, theta: list[float], scale: float) -> tuple[list[float], Floats]:
+        """The model's parameters for returns `scale` times as large as those fitted.
 
-    def report_slopes(self, theta: list[float], scale: float) -> Floats:
-        """The Jacobian of `report`, by parameter and coefficient."""
+        Their Jacobian comes with them, by parameter and coefficient.
+        """
         # So small that it stays local for 1 / nu at its limit, and for 1 / (1 - beta) at its own.
-        nudge, start, slopes = 1e-9, 0, np.zeros((len(theta), len(theta)))
+        nudge, values, moved = 1e-9, list[float](), list[tuple[int, list[float]]]()
         for part in self.model.parts:
-            if own := theta[start : (stop := start + len(part.parameters))]:
-                points = [own, *([*own[:j], x + nudge, *own[j + 1 :]] for j, x in enumerate(own))]
-                values = np.array([[*part.reported(point, scale)] for point in points])
-                slopes[start:stop, start:stop] = (values[1:] - values[0]).T / nudge
-            start = stop
-        return slopes
+            if own := theta[(start := len(values)) : start + len(part.parameters)]:
+                values += part.reported(own, scale)
+                points = ([*own[:j], x + nudge, *own[j + 1 :]] for j, x in enumerate(own))
+                moved += [(start, [*part.reported(point, scale)]) for point in points]
+        rows = [[*values[:start], *new, *values[start + len(new) :]] for start, new in moved]
+        return values, (np.array(rows) - values).T / nudge
 
 
 @cache

@@ -11,18 +11,18 @@ from garchdask.market.chain import Terms
 from garchdask.models.curves import Curve
 from garchdask.models.model import Model
 from garchdask.models.parts import Pricer
-from garchdask.pricing.barrier_paths import lognormal_barriers, walked_barriers
 from garchdask.pricing.black_scholes import black_scholes
 from garchdask.pricing.contracts import Barrier
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.fourier import heston_nandi, integrate
 from garchdask.pricing.local.solving import SOLVER_KERNELS, barrier_prices, european
-from garchdask.pricing.monte_carlo import Simulation, Tally, simulation_kernels
-from garchdask.pricing.paths import daily_growth
 from garchdask.pricing.practitioner import smile_prices
 from garchdask.pricing.prices import Prices
-from garchdask.pricing.sampling import Sampler, Stream
-from garchdask.pricing.sobol_sampler import SobolSampler
+from garchdask.pricing.simulation.barrier_paths import lognormal_barriers, walked_barriers
+from garchdask.pricing.simulation.monte_carlo import Simulation, Tally, simulation_kernels
+from garchdask.pricing.simulation.paths import daily_growth
+from garchdask.pricing.simulation.sampling import Sampler, Stream
+from garchdask.pricing.simulation.sobol_sampler import SobolSampler
 
 
 class Method(NamedTuple):

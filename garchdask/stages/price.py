@@ -12,10 +12,10 @@ from garchdask.estimation.fitting import FAILED
 from garchdask.market.chain import Terms
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.local.calibration import STOPPED
-from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD, Tally, add_up
 from garchdask.pricing.price import Method, price_chains, simulated_among
 from garchdask.pricing.prices import Prices
-from garchdask.pricing.sampling import Sampler
+from garchdask.pricing.simulation.monte_carlo import DOUBTFUL_FORWARD, Tally, add_up
+from garchdask.pricing.simulation.sampling import Sampler
 from garchdask.stages.calibrate import CALIBRATE, NO_EARLIER_QUOTES, Calibrated
 from garchdask.stages.chains import CHAINS, OpenChain
 from garchdask.stages.fit import FIT, DayFits

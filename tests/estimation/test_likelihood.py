@@ -24,7 +24,7 @@ def assert_matches_reference(name, theta, truncation=100):
     value = call(objective(model).compiled, theta, new_structure(model, truncation), sample, scores)
 
     def plain(theta):
-        params = dict(zip(model.parameters, space_of(model).report(list(theta), 1.0), strict=True))
+        params = dict(zip(model.parameters, space_of(model).report(list(theta), 1.0)[0], strict=True))
         if name == "sv":
             terms, _, grid, chances = reference.stochastic_filter(params, RETURNS - RATE * 100 / 252)
             return terms, chances @ np.exp(grid)

@@ -36,7 +36,7 @@ def test_a_special_case_has_the_same_likelihood_inside_the_larger_model(name):
     returns, large = synthetic.returns(100), model_of(name)
 
     def loglik(model, theta):
-        params = dict(zip(model.parameters, space_of(model).report(list(theta), 1.0), strict=True))
+        params = dict(zip(model.parameters, space_of(model).report(list(theta), 1.0)[0], strict=True))
         return reference.filtered(model.name, params, returns, rate=0.252)[0].sum()
 
     for small, *_ in restrictions(large, constant_rate=True):

@@ -4,7 +4,7 @@ from scipy import special
 
 from garchdask.models.shocks.skewed_student import SKEWED_STUDENT
 from garchdask.models.shocks.student import Student
-from garchdask.pricing.shock_map import REACH, SHARPE_REACH, shock_map
+from garchdask.pricing.simulation.shock_map import REACH, SHARPE_REACH, shock_map
 from tests import reference
 
 SHAPES = pytest.mark.parametrize(("nu", "xi"), [(7, 0.85), (3.2, 1.4), (4.5, 0.4), (200, 1.0)])

@@ -15,7 +15,7 @@ import garchdask as gd
 from garchdask.market.chain import Terms
 from garchdask.models import parts
 from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.paths import BLOCK, Readings, Walker
+from garchdask.pricing.simulation.paths import BLOCK, Readings, Walker
 from tests.tiers import sweep
 from tests.user_models import GJR_START, gjr_step, like_gjr
 

@@ -2,7 +2,7 @@ import tracemalloc
 
 import numpy as np
 
-from garchdask.pricing.buffers import buffer
+from garchdask.pricing.simulation.buffers import buffer
 from tests.threads import in_new_thread
 
 

@@ -13,7 +13,7 @@ from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.local import grid, targets
 from garchdask.pricing.price import Barriers, Method
 from garchdask.pricing.price import price as priced
-from garchdask.pricing.sobol_sampler import SobolSampler
+from garchdask.pricing.simulation.sobol_sampler import SobolSampler
 from tests import synthetic
 
 STRIKES = np.arange(13_500.0, 16_501, 500)

@@ -6,8 +6,8 @@ import garchdask as gd
 from garchdask.market.chain import Terms
 from garchdask.models.names import model_of
 from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.long_memory import NEAR
-from garchdask.pricing.paths import BLOCK, Readings, Walker
+from garchdask.pricing.simulation.long_memory import NEAR
+from garchdask.pricing.simulation.paths import BLOCK, Readings, Walker
 from tests import reference, synthetic, tiers
 
 RATE = 0.0504  # 0.02% a day

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from garchdask.pricing import sobol_points
-from garchdask.pricing.normal_quantiles import fill_quantiles
-from garchdask.pricing.paths import Readings
-from garchdask.pricing.sobol_sampler import SobolSampler
+from garchdask.pricing.simulation import sobol_points
+from garchdask.pricing.simulation.normal_quantiles import fill_quantiles
+from garchdask.pricing.simulation.paths import Readings
+from garchdask.pricing.simulation.sobol_sampler import SobolSampler
 
 
 def shard(steps, number=0, seed=0, paths=65536):

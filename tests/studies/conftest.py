@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from garchdask.estimation.fitting import Window
-from garchdask.pricing.monte_carlo import Simulation
+from garchdask.pricing.simulation.monte_carlo import Simulation
 from tests import synthetic
 
 

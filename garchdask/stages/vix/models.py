@@ -13,8 +13,8 @@ from garchdask.market.chain import Terms
 from garchdask.models.describing import to_simulate
 from garchdask.models.names import models_of
 from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.monte_carlo import SAMPLERS
 from garchdask.pricing.price import Method, price
+from garchdask.pricing.simulation.monte_carlo import SAMPLERS
 from garchdask.settings.vix import VixStudy
 from garchdask.stages import costs
 from garchdask.stages.kernels import kernels_for

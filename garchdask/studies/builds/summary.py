@@ -12,7 +12,7 @@ import numpy as np
 from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED
 from garchdask.exceptions import RunStopped
 from garchdask.pricing.local.calibration import STOPPED
-from garchdask.pricing.monte_carlo import DOUBTFUL_FORWARD
+from garchdask.pricing.simulation.monte_carlo import DOUBTFUL_FORWARD
 from garchdask.store.format2 import Format2, block_name
 from garchdask.store.ledger import Ledger
 from garchdask.studies.builds.survey import Survey

@@ -16,8 +16,8 @@ import numpy as np
 from garchdask.estimation.anchors import days_into_month
 from garchdask.models.description import Description
 from garchdask.models.model import TRADING_DAYS, Model
-from garchdask.pricing.monte_carlo import SAMPLERS, batches_of
 from garchdask.pricing.price import Method
+from garchdask.pricing.simulation.monte_carlo import SAMPLERS, batches_of
 from garchdask.stages import costs
 from garchdask.stages.calibrate import CALIBRATE, Calibrate
 from garchdask.stages.chains import CHAINS, DayChains, PlannedChain

@@ -17,7 +17,7 @@ from garchdask.models.describing import describe, to_simulate
 from garchdask.models.description import Description
 from garchdask.models.model import Model
 from garchdask.models.names import BENCHMARK
-from garchdask.pricing.monte_carlo import SAMPLERS
+from garchdask.pricing.simulation.monte_carlo import SAMPLERS
 from garchdask.settings.effects import CALIBRATING, METHOD, hashed
 from garchdask.settings.study import Study
 from garchdask.store.ledger import key_of

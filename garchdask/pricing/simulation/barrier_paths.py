@@ -9,9 +9,9 @@ import numpy as np
 from garchdask.arrays import Floats
 from garchdask.pricing.contracts import Barrier
 from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.monte_carlo import Simulation, walker_of, with_resolution
-from garchdask.pricing.paths import BLOCK, Normals, Readings
 from garchdask.pricing.prices import Prices
+from garchdask.pricing.simulation.monte_carlo import Simulation, walker_of, with_resolution
+from garchdask.pricing.simulation.paths import BLOCK, Normals, Readings
 
 # Fills the ends of every day from some blocks of draws, as a `Walker` does.
 Walk = Callable[[tuple[Normals, ...], Floats], None]

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from garchdask.compiled.cache import cached_array
 from garchdask.compiled.jit import INDICES, inline, kernel
 from garchdask.compiled.lanes import WIDTH, astype, load, mirrored, store
-from garchdask.pricing.normal_quantiles import Words, fill_quantiles
-from garchdask.pricing.paths import BLOCK, NORMALS, Normals
+from garchdask.pricing.simulation.normal_quantiles import Words, fill_quantiles
+from garchdask.pricing.simulation.paths import BLOCK, NORMALS, Normals
 
 POINT_BITS = 15  # a shard has at most 2^15 points
 _ROWS_AT_ONCE = 8  # which stay in the first-level cache

@@ -16,14 +16,14 @@ from garchdask.compiled.jit import Kernel
 from garchdask.market.chain import Terms
 from garchdask.models.model import Model
 from garchdask.models.parts import Pricer
-from garchdask.pricing.buffers import buffer
 from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.latent_paths import LatentWalker
-from garchdask.pricing.paper_sampler import PaperSampler
-from garchdask.pricing.paths import BLOCK, Readings, Walker
 from garchdask.pricing.prices import Prices
-from garchdask.pricing.sampling import Sampler, Stream, Strikes
-from garchdask.pricing.sobol_sampler import SobolSampler
+from garchdask.pricing.simulation.buffers import buffer
+from garchdask.pricing.simulation.latent_paths import LatentWalker
+from garchdask.pricing.simulation.paper_sampler import PaperSampler
+from garchdask.pricing.simulation.paths import BLOCK, Readings, Walker
+from garchdask.pricing.simulation.sampling import Sampler, Stream, Strikes
+from garchdask.pricing.simulation.sobol_sampler import SobolSampler
 
 SAMPLERS: dict[str, Callable[[int], Sampler]] = {"sobol": SobolSampler, "paper": PaperSampler}
 # A simulated mean this far from the forward shows that rare paths, which the sample lacks, matter.

@@ -22,10 +22,10 @@ from garchdask.market.chain import Terms
 from garchdask.models import parts
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.parts import Variance
-from garchdask.pricing import long_memory
 from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.long_memory import FACTORS, NEAR, Recursion
-from garchdask.pricing.shock_map import Singles, shifted_shocks, shock_map, unshifted_shocks
+from garchdask.pricing.simulation import long_memory
+from garchdask.pricing.simulation.long_memory import FACTORS, NEAR, Recursion
+from garchdask.pricing.simulation.shock_map import Singles, shifted_shocks, shock_map, unshifted_shocks
 
 BLOCK = 256
 # A path has exploded once its daily volatility passes 100%. It is stopped there, in forward

@@ -11,9 +11,9 @@ from numba import types
 from garchdask.arrays import Floats
 from garchdask.compiled.jit import MATRIX_OUT, VECTOR, kernel, reduction
 from garchdask.pricing.black_scholes import time_value
-from garchdask.pricing.buffers import buffer
-from garchdask.pricing.paths import BLOCK, Readings
-from garchdask.pricing.sampling import Draws, Sampler, Stream, Strikes, seeds
+from garchdask.pricing.simulation.buffers import buffer
+from garchdask.pricing.simulation.paths import BLOCK, Readings
+from garchdask.pricing.simulation.sampling import Draws, Sampler, Stream, Strikes, seeds
 
 # The control's weight is a regression slope. On a few paying pairs it is wild, so it is faded in
 # over this range of their number.

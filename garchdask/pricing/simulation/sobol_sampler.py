@@ -6,13 +6,13 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 
 from garchdask.arrays import Floats
-from garchdask.pricing.bridge import bridge
-from garchdask.pricing.buffers import buffer
-from garchdask.pricing.paths import BLOCK, Readings
-from garchdask.pricing.payoffs import add_shard_prices
-from garchdask.pricing.sampling import Draws, Sampler, Stream, Strikes, seeds
-from garchdask.pricing.sobol_points import direction_numbers, fill_normals
-from garchdask.pricing.tails import push_and_weigh
+from garchdask.pricing.simulation.bridge import bridge
+from garchdask.pricing.simulation.buffers import buffer
+from garchdask.pricing.simulation.paths import BLOCK, Readings
+from garchdask.pricing.simulation.payoffs import add_shard_prices
+from garchdask.pricing.simulation.sampling import Draws, Sampler, Stream, Strikes, seeds
+from garchdask.pricing.simulation.sobol_points import direction_numbers, fill_normals
+from garchdask.pricing.simulation.tails import push_and_weigh
 
 FEWEST_SHARDS = 16
 # A shard's draws are all in memory at once.

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from garchdask.arrays import Floats
 from garchdask.compiled.jit import Kernel
 from garchdask.market.chain import Terms
-from garchdask.pricing.paths import Normals, Readings
+from garchdask.pricing.simulation.paths import Normals, Readings
 
 # (seed, valuation date), as whole numbers. With a shard's number it fixes that shard's draws.
 Stream = tuple[int, ...]

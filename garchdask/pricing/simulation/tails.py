@@ -20,9 +20,9 @@ from garchdask.compiled.elementary import root_exp
 from garchdask.compiled.jit import MATRIX_OUT, kernel, without_refcounts
 from garchdask.compiled.lanes import WIDTH, load, load_rows, store, store_rows, where
 from garchdask.defaults import MOST_STEPS
-from garchdask.pricing.controls import FREEDOM, ROWS, SUMS, WEIGHT, Singles, add_steps, balance
-from garchdask.pricing.paths import BLOCK, NORMALS, READINGS, Normals
-from garchdask.pricing.sobol_points import random_word, uniforms
+from garchdask.pricing.simulation.controls import FREEDOM, ROWS, SUMS, WEIGHT, Singles, add_steps, balance
+from garchdask.pricing.simulation.paths import BLOCK, NORMALS, READINGS, Normals
+from garchdask.pricing.simulation.sobol_points import random_word, uniforms
 
 # Of a mild and a sharp burst, which are equally common: the size, and the chance of lasting another step.
 _SIZES, _STAYS = (1.4, 2.8), (0.9, 0.6)

@@ -14,8 +14,16 @@ from garchdask.compiled.lanes import WIDTH, astype, load, store, where
 from garchdask.models.memories import QUANTILE_REACH
 from garchdask.models.model import Model
 from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.paths import BLOCK, EXPLOSION, NORMALS, READINGS, Normals, Readings, simple_factor
-from garchdask.pricing.shock_map import look_up
+from garchdask.pricing.simulation.paths import (
+    BLOCK,
+    EXPLOSION,
+    NORMALS,
+    READINGS,
+    Normals,
+    Readings,
+    simple_factor,
+)
+from garchdask.pricing.simulation.shock_map import look_up
 
 _CEILING = math.log(EXPLOSION)
 
