@@ -87,7 +87,7 @@ def test_a_skewed_shock_with_a_premium_is_the_quantile_at_duans_shift(nu, xi, sh
     np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-4)
 
 
-@pytest.mark.parametrize(("steps", "lags"), [(40, 1), (40, 3), (40, 4), (40, 5), (150, 30), (1200, 1000)])
+@pytest.mark.parametrize(("steps", "lags"), [(40, 1), (40, 11), (40, 12), (40, 13), (150, 30), (1200, 1000)])
 @pytest.mark.parametrize(
     ("name", "changes"),
     [

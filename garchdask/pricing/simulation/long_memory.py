@@ -2,7 +2,7 @@
 
 The next state is a weighted sum over all past news. The history's share of it is the same on every path. Of
 the path's own news, the latest few are weighted exactly. The weights of the older ones decay as a power of
-the lag, which a dozen exponentials match to about 1e-5, and an exponential is a recursion.
+the lag, which ten exponentials match to about 1e-5, and an exponential is a recursion.
 """
 
 from functools import cache, lru_cache
@@ -22,7 +22,7 @@ from garchdask.models import parts
 from garchdask.models.parts import Variance
 from garchdask.pricing.dynamics import Dynamics
 
-NEAR, FACTORS = 4, 12
+NEAR, FACTORS = 12, 10
 # Where `Recursion.terms` has each of its parts.
 _DECAY, _CUT_OFF, _NEAR = range(3)
 _RATES, _LOADS, _LEAVING = (_NEAR + NEAR + k * FACTORS for k in range(3))
@@ -59,7 +59,7 @@ def recursion_of(dynamics: Dynamics, steps: int, precision: Any) -> Recursion:
 @lru_cache(maxsize=16)
 def _exponentials(lags: int) -> tuple[Floats, NDArray[np.int64], Floats]:
     """Their rates of decay, some lags, and the map from the weights there to each one's load."""
-    rates = np.append(0.0, np.geomspace(0.7 / max(lags, 30), 1.0, FACTORS - 1))
+    rates = np.append(0.0, np.geomspace(1.0 / max(lags, 100), 0.4, FACTORS - 1))
     if lags <= NEAR:
         return rates, np.empty(0, np.int64), np.empty((FACTORS, 0))
     ages = np.unique(np.geomspace(1, lags - NEAR, 96).round().astype(np.int64) - 1)
@@ -90,17 +90,21 @@ def remember(
 ) -> None:
     """Fill `out` with the next state, but for the shares of today's state and of today's news.
 
-    `news` is by NEAR + step, after rows of zeros. `factors` hold each exponential's sum of the older news.
+    `news` is by step, after a row of zeros. `factors` hold each exponential's sum of the older news.
     """
     inherited, terms, lags = recursion
     rates, loads = to_fixed_tuple(terms[_RATES:], FACTORS), to_fixed_tuple(terms[_LOADS:], FACTORS)
-    near, base = to_fixed_tuple(terms[_NEAR:], NEAR), inherited[step]
-    for j in range(0, out.size, WIDTH):
-        aged = load(news, (step, j))
-        even = base + near[1] * load(news, (NEAR + step - 1, j))
-        odd = near[2] * load(news, (NEAR + step - 2, j))
-        for k in range(3, NEAR):
-            odd += near[k] * load(news, (NEAR + step - k, j))
+    for j in range(0, out.size, 2 * WIDTH):  # two at a time, as each addition awaits the last
+        first = second = inherited[step] + load(news, (0, j))
+        for k in range(1, min(step + 1, NEAR)):
+            weight = terms[np.uint32(_NEAR + k)]
+            first += weight * load(news, (step - k + 1, j))
+            second += weight * load(news, (step - k + 1, j + WIDTH))
+        store(out, j, first)
+        store(out, j + WIDTH, second)
+    for j in range(0, out.size if step >= NEAR else 0, WIDTH):
+        aged, even = load(news, (step - NEAR + 1, j)), load(out, j)
+        odd = load(news, (0, j))
         for k in range(0, FACTORS, 2):
             first = rates[k] * load(factors, (k, j)) + aged
             second = rates[k + 1] * load(factors, (k + 1, j)) + aged
@@ -109,7 +113,7 @@ def remember(
             even, odd = even + loads[k] * first, odd + loads[k + 1] * second
         store(out, j, even + odd)
     for j in range(0, out.size if step >= lags else 0, WIDTH):
-        forgotten = load(news, (NEAR + step - lags, j))
+        forgotten = load(news, (step - lags + 1, j))
         total = load(out, j) + terms[_CUT_OFF] * forgotten
         for k in range(FACTORS):
             store(factors, (k, j), load(factors, (k, j)) - terms[_LEAVING + k] * forgotten)

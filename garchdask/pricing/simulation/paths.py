@@ -24,7 +24,7 @@ from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.parts import Variance
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.simulation import long_memory
-from garchdask.pricing.simulation.long_memory import FACTORS, NEAR, Recursion
+from garchdask.pricing.simulation.long_memory import FACTORS, Recursion
 from garchdask.pricing.simulation.shock_map import Singles, shifted_shocks, shock_map, unshifted_shocks
 
 BLOCK = 256
@@ -160,7 +160,7 @@ def walk_kernel(variance_part: Variance, new_mean: Any, real: Any) -> Kernel:
             others = np.empty((n_others, BLOCK), real)
         if is_long:
             recursion, remembered = Recursion(inherited, lag_terms, lags), np.empty(BLOCK, real)
-            news, factors = np.zeros((NEAR + steps, BLOCK), real), np.empty((FACTORS, BLOCK), real)
+            news, factors = np.zeros((1 + steps, BLOCK), real), np.empty((FACTORS, BLOCK), real)
             decay, newest = long_memory.todays_weights(recursion)
 
         for block in range(normals.shape[0]):
@@ -226,7 +226,7 @@ def walk_kernel(variance_part: Variance, new_mean: Any, real: Any) -> Kernel:
                     else:
                         following = parts.step(variance, now, residual, z, mean_abs)
                     if is_long:
-                        store(news, (NEAR + step, j), following)
+                        store(news, (1 + step, j), following)
                         following = load(remembered, j) + decay * now + newest * following
                         if not logarithmic:  # rounding could take it below zero just after a huge news
                             following = max(following, 1e-12)
