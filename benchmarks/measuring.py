@@ -15,6 +15,15 @@ from benchmarks import pin, watch
 from garchdask.arrays import Floats
 
 SIX = tuple(f"{variance}-{shock}" for variance in ("garch", "gjr", "egarch") for shock in "nt")
+_SHORT, _SHOCKS = ("garch", "gjr", "egarch"), ("n", "t", "st")
+FIFTY = ",".join(
+    [
+        *(f"{v}-{s}" for v in (*_SHORT, "qgarch", "ngarch", "figarch", "fiegarch") for s in _SHOCKS),
+        *(f"{v}-{s}-{mean}" for mean in ("m", "duan") for v in _SHORT for s in _SHOCKS),
+        *("ngarch-n-m", "ngarch-n-duan", "garch-n-vol", "gjr-n-vol", "egarch-n-vol", "gjr-t-vol"),
+        *("fiegarch-st-m", "hn", "hn-mc", "sv", "bs"),
+    ]
+)
 GARCHDASK = (sys.executable, "-m", "garchdask")
 
 

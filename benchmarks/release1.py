@@ -12,21 +12,12 @@ import numpy as np
 import pandas as pd
 
 import garchdask as gd
-from benchmarks import CORES, one_chain
+from benchmarks import one_chain
 from benchmarks.dense import write_panel
-from benchmarks.measuring import Verdict, real_data, run_process, spx_files, spx_study
+from benchmarks.measuring import FIFTY, Verdict, real_data, run_process, spx_files, spx_study
 
 COMMIT = "0301335318dc5b415ddde182b0a81b1ddc149877"
 _HERE, _DENSE_DAYS = Path(__file__).parents[1], 8
-_SHORT, _SHOCKS = ("garch", "gjr", "egarch"), ("n", "t", "st")
-FIFTY = ",".join(
-    [
-        *(f"{v}-{s}" for v in (*_SHORT, "qgarch", "ngarch", "figarch", "fiegarch") for s in _SHOCKS),
-        *(f"{v}-{s}-{mean}" for mean in ("m", "duan") for v in _SHORT for s in _SHOCKS),
-        *("ngarch-n-m", "ngarch-n-duan", "garch-n-vol", "gjr-n-vol", "egarch-n-vol", "gjr-t-vol"),
-        *("fiegarch-st-m", "hn", "hn-mc", "sv", "bs"),
-    ]
-)
 
 
 class Race:
@@ -124,26 +115,9 @@ def _fifty(race: Race, data: str) -> list[Verdict]:
     study = ["--forward", "carry", "--days", "all", "--models", FIFTY]
     seconds = race.seconds("fifty", "run", "--index", index, "--options", str(thinned), *study)
     ours, theirs = (gd.open_results(store).fits["loglik"].compute() for store in race.stores("fifty"))
-    verdicts = [
+    return [
         _faster(f"Fifty models on {ours.sizes['date']} dates", seconds, 3.5),
         Verdict(
             "Release 1's best lead in log-likelihood", float((theirs - ours).max()), "units", at_most=0.01
         ),
     ]
-    if len(CORES) > 1:
-        whole = [
-            "run",
-            "--index",
-            index,
-            "--options",
-            options,
-            *study,
-            "--out",
-            str(race.folder / "whole.zarr"),
-        ]
-        usage = run_process([sys.executable, "-m", "garchdask", *whole, "--workers", "2"], cores=2)
-        print(f"The whole panel under the fifty takes {usage.processor_seconds:.0f} s of processor time.")
-        verdicts.append(
-            Verdict("The whole panel under the fifty, on two cores", usage.seconds, "s", at_most=300)
-        )
-    return verdicts

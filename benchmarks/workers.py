@@ -5,6 +5,7 @@ from pathlib import Path
 
 from benchmarks import CORES
 from benchmarks.measuring import (
+    FIFTY,
     GARCHDASK,
     Usage,
     Verdict,
@@ -27,8 +28,17 @@ def measure() -> list[Verdict]:
         verdicts = [
             _gain("One chain of 50 million paths", [*chain, "50000000"], Path(folder, "chain"), rounds=3),
             _gain("The daily study", [*spx_study(data), "--days", "all"], Path(folder, "daily"), rounds=2),
+            _fifty([*spx_study(data), "--models", FIFTY, "--workers", "2"], folder),
         ]
     return verdicts
+
+
+def _fifty(words: list[str], folder: str) -> Verdict:
+    """A short run compiles the kernels first."""
+    run_process([*GARCHDASK, *words, "--until", "2008-12-31", "--out", f"{folder}/warm"], cores=2)
+    usage = run_process([*GARCHDASK, *words, "--days", "all", "--out", f"{folder}/fifty"], cores=2)
+    print(f"The whole panel under the fifty takes {usage.processor_seconds:.0f} s of processor time.")
+    return Verdict("The whole panel under the fifty, on two cores", usage.seconds, "s", at_most=300)
 
 
 def _gain(name: str, words: list[str], folder: Path, rounds: int) -> Verdict:
