@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Dates = NDArray[np.datetime64]
 
 DAY = np.timedelta64(1, "D")

@@ -192,6 +192,19 @@ def total(values: Floats) -> float:
 
 
 @reduction
+def total_log(values: Floats) -> float:
+    """The sum of their logarithms, from a quarter as many. NaN unless all are positive and within 1e+-75."""
+    quarter, result = values.size // 4, 0.0
+    first, second, third, fourth = values, values[quarter:], values[2 * quarter :], values[3 * quarter :]
+    for i in range(quarter):
+        a, b, c, d = first[i], second[i], third[i], fourth[i]
+        result += log(where(min(min(a, b), min(c, d)) > 1e-75, (a * b) * (c * d), math.nan))
+    for i in range(4 * quarter, values.size):
+        result += log(values[i])
+    return result
+
+
+@reduction
 def dot(left: Floats, right: Floats) -> float:
     result = 0.0
     for i in range(left.size):

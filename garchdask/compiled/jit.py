@@ -57,7 +57,9 @@ class Callback(Kernel):
 
     def _compile(self) -> Any:
         compiled = numba.cfunc(self.signature, cache=True, **OPTIONS)(self.function)
-        compiled._numba_type_ = types.FunctionType(self.signature)  # spares every call from deriving it
+        # These spare every call from deriving its type, and from comparing signatures.
+        compiled._numba_type_ = types.FunctionType(self.signature)
+        compiled.__wrapper_address__ = lambda address=compiled.address: address
         return compiled
 
 

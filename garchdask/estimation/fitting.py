@@ -12,8 +12,8 @@ from garchdask.compiled.jit import Kernel
 from garchdask.estimation import grid_filter
 from garchdask.estimation.likelihood import objective
 from garchdask.estimation.optimiser import curvatures, maximise
-from garchdask.estimation.sample import MEMORY, SCALE, VARIANCE, Z, new_structure
-from garchdask.estimation.sandwich import standard_errors
+from garchdask.estimation.sample import MEMORY, SCALE, VARIANCE, Z, structure_of
+from garchdask.estimation.sandwich import invert, standard_errors
 from garchdask.estimation.search import Maximum, Search, clustering
 from garchdask.estimation.space import Space
 from garchdask.models.model import TRADING_DAYS, Model
@@ -51,6 +51,10 @@ class Estimate:
     memory: Floats = field(default_factory=lambda: _NONE, compare=False, repr=False)
 
 
+class _Unfit(Exception):
+    """Why no likelihood can be maximised on a window."""
+
+
 class Window:
     """Finite, simple percent returns, with the annual decimal rate on each day. Its fits share their work.
 
@@ -62,41 +66,44 @@ class Window:
     ) -> None:
         self._returns, self._truncation, self._anchor = returns, truncation, anchor
         self._rates = np.broadcast_to(annual_rates, returns.shape) * (100 / TRADING_DAYS)
-        self._searches: dict[bool, tuple[Search, float] | str] = {}
+        self._searches: dict[bool, tuple[Search, float]] = {}
 
     def estimate(self, model: Model) -> Estimate:
         return _ESTIMATORS[model.variance.estimator](self, model)
 
     def rivals(self, model: Model) -> list[Maximum]:
-        prepared = self._search(model)
-        return [] if isinstance(prepared, str) else prepared[0].rivals(model)
+        try:
+            return self._search(model)[0].rivals(model)
+        except _Unfit:
+            return []
 
-    def _search(self, model: Model) -> tuple[Search, float] | str:
-        """With what the scaling adds to the log-likelihood, or else the reason why there can be none."""
+    def _search(self, model: Model) -> tuple[Search, float]:
+        """With what the scaling adds to the log-likelihood."""
         if (logs := model.variance.log_returns) not in self._searches:
             self._searches[logs] = self._new_search(logs)
         return self._searches[logs]
 
-    def _new_search(self, logs: bool) -> tuple[Search, float] | str:
+    def _new_search(self, logs: bool) -> tuple[Search, float]:
         returns = self._returns
         if returns.min() == returns.max():
-            return "the returns don't vary"
+            raise _Unfit("the returns don't vary")
         if logs:
             if returns.min() <= -100:
-                return "a return of -100% or less has no logarithm"
+                raise _Unfit("a return of -100% or less has no logarithm")
             returns = 100 * np.log1p(returns / 100)
         with np.errstate(over="ignore"):
             scale = float(returns.std())
         if not 1e-100 < scale < 1e100:
-            return f"the returns have a standard deviation of {scale:g}"
+            raise _Unfit(f"the returns have a standard deviation of {scale:g}")
         # The likelihood is always that of the simple returns, so that all models can be compared.
         jacobian = returns.size * math.log(scale) + (returns.sum() / 100 if logs else 0.0)
         return Search(returns / scale, self._rates / scale, scale, self._truncation), float(jacobian)
 
     def _by_likelihood(self, model: Model, outlook: Outlook) -> Estimate:
-        if isinstance(prepared := self._search(model), str):
-            return self._failure(model, prepared)
-        search, jacobian = prepared
+        try:
+            search, jacobian = self._search(model)
+        except _Unfit as reason:
+            return self._failure(model, str(reason))
         rivals = (
             self._anchor.rivals(model) if self._anchor and model.variance.anchored_starts is not None else []
         )
@@ -149,7 +156,7 @@ class Window:
 
     def _curvatures(self, model: Model, theta: Floats, sample: Floats) -> tuple[float, Floats, Floats]:
         outer, hessian = np.empty((2, theta.size, theta.size))
-        structure = new_structure(model, self._truncation)
+        structure = structure_of(model, self._truncation)
         return curvatures(objective(model).compiled, theta, structure, sample, outer, hessian), outer, hessian
 
     def _off_the_kinks(
@@ -193,8 +200,8 @@ _ESTIMATORS: dict[Estimator, Callable[[Window, Model], Estimate]] = {
     Estimator.HISTORICAL: Window._historical,
 }
 _KERNELS = {
-    Estimator.RECURSION: (maximise, clustering, curvatures),
-    Estimator.GRID: (maximise, clustering, curvatures, grid_filter.filtered),
+    Estimator.RECURSION: (maximise, clustering, curvatures, invert),
+    Estimator.GRID: (maximise, clustering, curvatures, invert, grid_filter.filtered),
 }
 
 

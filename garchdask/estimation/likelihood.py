@@ -12,7 +12,7 @@ import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from garchdask.arrays import Floats
-from garchdask.compiled.elementary import dot, exp, log, total
+from garchdask.compiled.elementary import dot, exp, total, total_log
 from garchdask.compiled.jit import Callback, callback
 from garchdask.estimation import grid_filter, states
 from garchdask.estimation.lags import MARGIN, new_lags, smoothed, take_smoothing, weigh
@@ -219,14 +219,13 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Call
         # The logarithms are no part of the recursion, so they get a loop that vectorises.
         constant, constant_slopes = parts.log_constant(shock)
         d_constant = no_variance + constant_slopes
-        zs, variances, values = sample[Z], sample[VARIANCE], sample[TERM]
+        zs, values = sample[Z], sample[TERM]
         for t in range(days):
-            shape, shape_slopes = parts.log_shape(shock, zs[t])
-            values[t] = constant + shape - 0.5 * log(variances[t])
+            values[t], shape_slopes = parts.log_shape(shock, zs[t])
             d_shape = no_variance + shape_slopes
             for j in range(n_variance, first_mean):
                 scores[j, t] += d_constant[j] + d_shape[j]
-        return total(values)
+        return days * constant + total(values) - 0.5 * total_log(sample[VARIANCE, :days])
 
     return loglik
 

@@ -1,6 +1,7 @@
 """What the optimiser hands to a likelihood. Every model's has this signature, so one optimiser serves all."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from numba import types
@@ -32,10 +33,11 @@ Objective = Callable[[Floats, Structure, Floats, Floats, bool], float]
 
 def new_sample(returns: Floats, base: Floats | float, scale: float = 1.0) -> Floats:
     sample = np.zeros((TERM + 1, returns.size + 1))
-    sample[EXCESS, :-1], sample[LAST_RETURN, 1:] = returns - base, returns
-    sample[SCALE] = scale
+    np.subtract(returns, base, sample[EXCESS, :-1])
+    sample[LAST_RETURN, 1:], sample[SCALE] = returns, scale
     return sample
 
 
-def new_structure(model: Model, truncation: int) -> Structure:
+@cache
+def structure_of(model: Model, truncation: int) -> Structure:
     return np.array([truncation, *map(Linear._fields.index, model.mean.terms)], np.int64)

@@ -3,9 +3,13 @@
 import math
 
 import numpy as np
-from scipy.linalg.lapack import dsyevd
+from numba import types
 
 from garchdask.arrays import Floats
+from garchdask.compiled.jit import MATRIX_OUT, kernel
+
+# A parameter whose variance the others inflate by more than this is not told apart from them.
+_MOST_INFLATION = 1e9
 
 
 def standard_errors(
@@ -16,27 +20,40 @@ def standard_errors(
     On a boundary H need not be positive definite. Then, as `at_cusp`, the `binding` limits are taken as
     known, and a parameter that they fix gets NaN. If H is still singular, so does every parameter.
     """
-    inverse = None if at_cusp else _inverse(0.5 * (hessian + hessian.T))
-    if inverse is None and len(binding):
+    inverse = hessian.copy()
+    if at_cusp or not invert(inverse):
+        if not len(binding):
+            return np.full(len(slopes), np.nan)
         free = np.linalg.svd(binding)[2][np.linalg.matrix_rank(binding) :].T
-        within = _inverse(0.5 * free.T @ (hessian + hessian.T) @ free)
+        if not invert(within := np.ascontiguousarray(free.T @ hessian @ free)):
+            return np.full(len(slopes), np.nan)
         free[np.abs(free) < 1e-12] = 0.0
-        inverse = None if within is None else free @ within @ free.T
-    if inverse is None:
-        return np.full(len(slopes), np.nan)
-    bread = slopes @ inverse
-    variances = (bread @ outer @ bread.T).diagonal().tolist()
+        inverse = free @ within @ free.T
+    bread = slopes.dot(inverse)
+    variances = bread.dot(outer).dot(bread.T).diagonal().tolist()
     return np.array([math.sqrt(variance) if variance > 0 else math.nan for variance in variances])
 
 
-def _inverse(matrix: Floats) -> Floats | None:
-    """The inverse of a symmetric matrix, if it is positive definite."""
-    diagonal = matrix.diagonal()
-    if not (math.isfinite(matrix.sum()) and min(diagonal.tolist(), default=0.0) > 0):
-        return None
-    unit = diagonal**-0.5
-    values, vectors, failure = dsyevd(matrix * unit * unit[:, None], lower=True)  # NumPy's eigh, unwrapped
-    if failure or values[0] < 1e-9:
-        return None
-    vectors *= unit[:, None]
-    return (vectors / values) @ vectors.T
+@kernel(types.boolean(MATRIX_OUT))
+def invert(matrix: Floats) -> bool:
+    """The matrix's symmetric part, in place, by Gauss and Jordan. False unless it is positive definite."""
+    n = len(matrix)
+    diagonal, inflation = np.empty(n), 0.0
+    for i in range(n):
+        diagonal[i] = matrix[i, i]
+        for j in range(i):
+            matrix[i, j] = matrix[j, i] = 0.5 * (matrix[i, j] + matrix[j, i])
+    for k in range(n):
+        pivot, matrix[k, k] = matrix[k, k], 1.0
+        if not 0.0 < pivot < math.inf:
+            return False
+        for j in range(n):
+            matrix[k, j] /= pivot
+        for i in range(n):
+            if i != k:
+                factor, matrix[i, k] = matrix[i, k], 0.0
+                for j in range(n):
+                    matrix[i, j] -= factor * matrix[k, j]
+    for i in range(n):
+        inflation += diagonal[i] * matrix[i, i]
+    return n > 0 and inflation < _MOST_INFLATION

@@ -8,12 +8,12 @@ import numpy as np
 from numba import types
 
 from garchdask.arrays import Floats
-from garchdask.compiled.elementary import dot, log, total
+from garchdask.compiled.elementary import dot, total_log
 from garchdask.compiled.jit import MATRIX_OUT, kernel
 from garchdask.estimation.likelihood import objective
 from garchdask.estimation.optimiser import maximise
-from garchdask.estimation.sample import AMPLIFICATION, VARIANCE, Structure, Z, new_sample, new_structure
-from garchdask.estimation.space import Space, pooled_limits, space_of
+from garchdask.estimation.sample import AMPLIFICATION, VARIANCE, Structure, Z, new_sample, structure_of
+from garchdask.estimation.space import Space, space_of
 from garchdask.models.model import Model
 from garchdask.models.nesting import embedded, restrictions
 from garchdask.models.parts import Part
@@ -57,7 +57,7 @@ class Search:
 
     def maximum(self, model: Model) -> Maximum | None:
         if model.parts not in self._maxima:
-            self._maxima[model.parts] = self._highest(model)
+            self._maxima[model.parts] = self._highest(space_of(model))
         return self._maxima[model.parts]
 
     def rivals(self, model: Model) -> list[Maximum]:
@@ -90,20 +90,7 @@ class Search:
                 best = self._climb(space, np.append(start, rest), best, is_scout=True)
         return best
 
-    def _highest(self, model: Model) -> Maximum | None:
-        """FIGARCH and a mean both have a `level`, and stores hold fits found under a limit on the sum.
-
-        Where neither that limit nor the true one matters, the same climb keeps those fits to the last digit.
-        """
-        space, differs = space_of(model), pooled_limits(model)
-        if differs:
-            pooled = space_of(model, pooled=True)
-            best = self._highest_in(pooled)
-            if best and not (space.reached(best.theta) | pooled.reached(best.theta))[differs].any():
-                return best
-        return self._highest_in(space)
-
-    def _highest_in(self, space: Space) -> Maximum | None:
+    def _highest(self, space: Space) -> Maximum | None:
         """Climb from the first start. In doubt, try the others, and the maxima of the special cases."""
         model = space.model
         best = self._climb(space, space.starts[0], None)
@@ -145,7 +132,7 @@ class Search:
         if min((space.weights @ start - space.floors).tolist(), default=0.0) < -1e-9:
             return best
         model, theta, sample = space.model, start.copy(), self.sample(space.model)
-        structure = new_structure(model, self.truncation)
+        structure = structure_of(model, self.truncation)
         # Weak clustering, and the kinks of |z|, make maxima that lie too close to be told apart early.
         clear = best and best.clustering >= _CLEAR_CLUSTERING and (is_scout or not model.variance.logarithmic)
         known = np.append(best.theta, best.loglik) if best and clear else np.empty(0)
@@ -197,7 +184,7 @@ def _along_curved_limits(
 def clustering(sample: Floats) -> float:
     """The evidence for a changing variance: the gain in Gaussian log-likelihood, scaled for kurtosis."""
     days = sample.shape[1] - 1
-    logs, squares = np.empty(days), np.empty(days)
+    squares = np.empty(days)
     for t in range(days):
-        logs[t], squares[t] = log(sample[VARIANCE, t]), sample[Z, t] ** 2
-    return -0.5 * total(logs) / max(1.0, (dot(squares, squares) / days - 1) / 2)
+        squares[t] = sample[Z, t] ** 2
+    return -0.5 * total_log(sample[VARIANCE, :days]) / max(1.0, (dot(squares, squares) / days - 1) / 2)

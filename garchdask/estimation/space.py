@@ -87,24 +87,26 @@ class Space:
         Their Jacobian comes with them, by parameter and coefficient.
         """
         # So small that it stays local for 1 / nu at its limit, and for 1 / (1 - beta) at its own.
-        nudge, values, moved = 1e-9, list[float](), list[tuple[int, list[float]]]()
+        nudge, values, slopes = 1e-9, list[float](), np.zeros((len(theta), len(theta)))
         for part in self.model.parts:
             if own := theta[(start := len(values)) : start + len(part.parameters)]:
-                values += part.reported(own, scale)
-                points = ([*own[:j], x + nudge, *own[j + 1 :]] for j, x in enumerate(own))
-                moved += [(start, [*part.reported(point, scale)]) for point in points]
-        rows = [[*values[:start], *new, *values[start + len(new) :]] for start, new in moved]
-        return values, (np.array(rows) - values).T / nudge
+                values += (centre := part.reported(own, scale))
+                for j, x in enumerate(own):
+                    own[j] = x + nudge
+                    for i, moved in enumerate(part.reported(own, scale)):
+                        if moved != centre[i]:
+                            slopes[start + i, start + j] = (moved - centre[i]) / nudge
+                    own[j] = x
+        return values, slopes
 
 
 @cache
-def space_of(model: Model, last_resort: bool = False, pooled: bool = False) -> Space:
-    """A limit is on its own part's coefficients or, if `pooled`, on all that have their names."""
+def space_of(model: Model, last_resort: bool = False) -> Space:
+    """A limit is on its own part's coefficients, even where another part's have the same names."""
     names = [(part, name) for part in model.parts for name in part.coefficients]
     owned = [(part, limit) for part in model.parts for limit in part.limits + part.last_resort * last_resort]
     weights = [
-        [limit.weights.get(name, 0) * (pooled or part is owner) for part, name in names]
-        for owner, limit in owned
+        [limit.weights.get(name, 0) * (part is owner) for part, name in names] for owner, limit in owned
     ]
     limits = [limit for _, limit in owned]
     starts = [
@@ -119,10 +121,3 @@ def space_of(model: Model, last_resort: bool = False, pooled: bool = False) -> S
         starts=np.array(starts),
         cusps=[k for k, limit in enumerate(limits) if limit.cusp],
     )
-
-
-@cache
-def pooled_limits(model: Model) -> list[int]:
-    """Those of a built-in model's limits that pooling changes."""
-    differs = (space_of(model).weights != space_of(model, pooled=True).weights).any(axis=1)
-    return np.flatnonzero(differs).tolist() if model.variance.built_in else []

@@ -158,7 +158,7 @@ class Part:
         return self.formulas._fields
 
     def reported(self, coefficients: Sequence[float], scale: float) -> Sequence[float]:
-        return self.report(self.formulas(*coefficients), scale) if self.report else coefficients
+        return self.report(self.formulas(*coefficients), scale) if self.report else tuple(coefficients)
 
     def values(self, params: Params) -> tuple[float, ...]:
         """Its own among a model's parameters."""

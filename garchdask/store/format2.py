@@ -26,7 +26,7 @@ from garchdask.store.ledger import Block, Damaged, Digests, Ledger, Reader, Stor
 from garchdask.store.locations import METADATA, UNFINISHED
 from garchdask.store.reading import Store, lazy, replaced, unfinished
 from garchdask.store.root import root_attributes, stale_documents
-from garchdask.store.schema import GROUPS, LAST_STEP, MOVING, Arrays, Region
+from garchdask.store.schema import GROUPS, LAST_STEP, MOVING, PREVIOUS, Arrays, Region
 from garchdask.store.tables import frame_of, table_path, unpacked
 
 # To give chains in order of expiry, each pass over the dates holds about this many prices in memory.
@@ -93,7 +93,7 @@ class Format2(Store):
         positions = range(self.layout("quotes").sizes["date"])
         done = np.array([block_name("quotes", position) in self.ledger.blocks for position in positions])
         chains = frame_of(self.table("chains"))
-        for prefix in ("", "previous_"):  # a table that is older than the column has only closing settlements
+        for prefix in ("", PREVIOUS):  # a table that is older than the column has only closing settlements
             if f"{prefix}steps" in chains and prefix + LAST_STEP not in chains:
                 chains[prefix + LAST_STEP] = 1.0
         return chains.assign(done=done[chains["position"]])

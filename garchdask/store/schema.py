@@ -16,6 +16,8 @@ RUN_FOLDER = ".run"
 LEDGER = "ledger"
 # The root's `stage`: groups are being declared, blocks computed, or new results moved into place.
 DECLARING, COMPUTING, MOVING, FINISHED = "declaring", "computing", "moving", "finished"
+# In the ledger's table of chains, the columns of the earlier chain that a model is calibrated to start so.
+PREVIOUS = "previous_"
 
 # The root's `kind`. A store without one holds a study.
 STUDY, VIX = "study", "vix"

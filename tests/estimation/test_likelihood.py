@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from garchdask.estimation.likelihood import objective
-from garchdask.estimation.sample import VARIANCE, new_sample, new_structure
+from garchdask.estimation.sample import VARIANCE, new_sample, structure_of
 from garchdask.estimation.space import space_of
 from garchdask.models.names import model_of
 from tests import reference, synthetic, tiers
@@ -21,7 +21,7 @@ def assert_matches_reference(name, theta, truncation=100):
     model = model_of(name)
     scores = np.empty((theta.size, RETURNS.size))
     sample = new_sample(RETURNS, RATE * 100 / 252 * model.mean.over_rate)
-    value = call(objective(model).compiled, theta, new_structure(model, truncation), sample, scores)
+    value = call(objective(model).compiled, theta, structure_of(model, truncation), sample, scores)
 
     def plain(theta):
         params = dict(zip(model.parameters, space_of(model).report(list(theta), 1.0)[0], strict=True))

@@ -7,7 +7,7 @@ from arch.univariate import FIGARCH
 
 import garchdask as gd
 from garchdask.estimation.likelihood import objective
-from garchdask.estimation.sample import VARIANCE, new_sample, new_structure
+from garchdask.estimation.sample import VARIANCE, new_sample, structure_of
 from garchdask.models.names import model_of
 from tests import peers, reference
 from tests.estimation.test_likelihood import RETURNS, call
@@ -51,7 +51,7 @@ def test_at_d_0_fiegarch_has_the_variances_of_egarch(truncation):
     def variances(name, *theta):
         model, sample = model_of(name), new_sample(RETURNS, 0.0)
         scores = np.empty((len(theta), RETURNS.size))
-        call(objective(model).compiled, np.array(theta), new_structure(model, truncation), sample, scores)
+        call(objective(model).compiled, np.array(theta), structure_of(model, truncation), sample, scores)
         return sample[VARIANCE]
 
     long = variances("fiegarch-t", 0.01, 0.995, 0.0, -0.08, 0.13, 0.15)

@@ -70,8 +70,8 @@ class StepVariance(Variance):
 
     def reported(self, coefficients: Any, scale: float) -> Any:
         if self.report is None:
-            return coefficients
-        return self.report(dict(zip(self.parameters, coefficients, strict=True)), scale).values()
+            return tuple(coefficients)
+        return tuple(self.report(dict(zip(self.parameters, coefficients, strict=True)), scale).values())
 
     def memory_from(self, row: Floats, scale: float, truncation: int) -> Floats:
         return row[: self.other_states] * (1.0 if self.in_percent else scale**2)

@@ -40,6 +40,6 @@ EGARCH = Variance(
         Egarch(0.0, 0.995, 0.05, 0.0),
         Egarch(0.0, 0.2, 0.1, 0.0),
     ),
-    report=lambda p, scale: p._replace(omega=p.omega + (1 - p.beta) * 2 * math.log(scale)),
+    report=lambda p, scale: (p.omega + (1 - p.beta) * 2 * math.log(scale), *p[1:]),
     persistence=lambda p, shock: p["beta"],
 )

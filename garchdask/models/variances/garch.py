@@ -32,7 +32,7 @@ GARCH = Variance(
         Limit({"alpha": -1, "beta": -1}, -1, "persistence = 1"),
     ),
     starts=(Garch(0.02, 0.89, 0.09), Garch(0.3, 0.5, 0.2), Garch(0.003, 0.977, 0.02), Garch(0.85, 0.05, 0.1)),
-    report=lambda p, scale: p._replace(omega=p.omega * scale**2),
+    report=lambda p, scale: (p.omega * scale**2, *p[1:]),
     persistence=lambda p, shock: p["alpha"] + p["beta"],
     least_variance=lambda p: p["omega"] / (1 - p["beta"]) if p["beta"] < 1 else 0.0,
     requirements={

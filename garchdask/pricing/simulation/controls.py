@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
-from numpy.typing import NDArray
 from scipy.special import chdtrc, ndtr, roots_legendre
 
-from garchdask.arrays import Floats
+from garchdask.arrays import Floats, Singles
 from garchdask.compiled.elementary import horner
 from garchdask.compiled.jit import helper, inline, without_refcounts
 from garchdask.compiled.lanes import WIDTH, astype, lane_total, load, load_rows, store, store_rows
@@ -32,8 +31,6 @@ _REACH, _POWERS, _MIXED = 2.5, 6, 3
 # No weight changes by more than this share in one round. Fewer rounds would leave a bias, and small shards
 # take twice as many.
 _MOST_TILT, _ROUNDS = 0.5, 3
-
-Singles = NDArray[np.float32]
 
 
 def _moments(count: int) -> Floats:

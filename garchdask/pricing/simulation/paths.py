@@ -14,7 +14,7 @@ from numba import types
 from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.typing import NDArray
 
-from garchdask.arrays import Floats
+from garchdask.arrays import Floats, Singles
 from garchdask.compiled.elementary import root_exp
 from garchdask.compiled.jit import INDICES, MATRIX_OUT, VECTOR, Kernel, inline, kernel
 from garchdask.compiled.lanes import WIDTH, astype, load, load_rows, store, store_rows, where
@@ -25,7 +25,7 @@ from garchdask.models.parts import Variance
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.simulation import long_memory
 from garchdask.pricing.simulation.long_memory import FACTORS, Recursion
-from garchdask.pricing.simulation.shock_map import Singles, shifted_shocks, shock_map, unshifted_shocks
+from garchdask.pricing.simulation.shock_map import shifted_shocks, shock_map, unshifted_shocks
 
 BLOCK = 256
 # A path has exploded once its daily volatility passes 100%. It is stopped there, in forward

@@ -15,7 +15,7 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from garchdask.arrays import Floats
+from garchdask.arrays import Floats, Singles
 from garchdask.compiled.elementary import horner
 from garchdask.compiled.jit import without_refcounts
 from garchdask.compiled.lanes import WIDTH, astype, chosen, gather, load, store, where
@@ -32,8 +32,6 @@ _TERMS, _SHIFT_TERMS = 11, 8
 # Where `ShockMap.series` has each of its parts.
 _JOIN, _IS_ODD, _REACH, _SHIFT_REACH, _ABOVE = range(5)
 _BELOW, _SHIFT = _ABOVE + _TERMS, _ABOVE + 2 * _TERMS
-
-Singles = NDArray[np.float32]
 
 
 class ShockMap(NamedTuple):

@@ -29,9 +29,9 @@ from garchdask.stages.stage import Batch, Job, Unit, Work, packs
 from garchdask.store.format2 import block_name
 from garchdask.store.layout import Layout
 from garchdask.store.ledger import key_of
-from garchdask.store.schema import LAST_STEP, Region
+from garchdask.store.schema import LAST_STEP, PREVIOUS, Region
 from garchdask.studies.builds.kept import Kept, Source, kept_among
-from garchdask.studies.plans.plan import PREVIOUS, Plan
+from garchdask.studies.plans.plan import Plan
 from garchdask.studies.plans.recording import fit_labels
 from garchdask.studies.plans.terms import planned_chains
 

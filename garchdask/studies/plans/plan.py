@@ -21,11 +21,9 @@ from garchdask.pricing.simulation.monte_carlo import SAMPLERS
 from garchdask.settings.effects import CALIBRATING, METHOD, hashed
 from garchdask.settings.study import Study
 from garchdask.store.ledger import key_of
+from garchdask.store.schema import PREVIOUS
 from garchdask.store.tables import days_of
 from garchdask.studies.plans.catalogue import Catalogue
-
-# The columns of the chain that a model which looks back is calibrated to have this prefix.
-PREVIOUS = "previous_"
 
 
 @dataclass(frozen=True)

@@ -20,11 +20,12 @@ from garchdask.settings.study import Study
 from garchdask.stages.calibrate import CALIBRATE
 from garchdask.stages.chains import PLANNED
 from garchdask.stages.inputs import Inputs
+from garchdask.store.schema import PREVIOUS
 from garchdask.store.tables import days_of
 from garchdask.studies.plans import plan_warnings
 from garchdask.studies.plans.catalogue import Catalogue
 from garchdask.studies.plans.ingesting import Ingestion
-from garchdask.studies.plans.plan import PREVIOUS, Origin, Plan
+from garchdask.studies.plans.plan import Origin, Plan
 from garchdask.studies.plans.quote_counts import count_quotes
 from garchdask.studies.plans.selection import LONGEST_CLOSURE, choose_chains, moved_expiries, study_days
 from garchdask.studies.plans.terms import Verdicts, by_trading_day, window_checks, with_terms
@@ -103,6 +104,7 @@ def plan_chain(study: Study, expiry: dt.date | None = None, strikes: Sequence[fl
     )
     for example in verdicts.examples.values():
         raise InputError(example)
+    plan_warnings.about_settlement(study, chains)
     chains = chains.assign(days=(moved - date) // DAY)[COLUMNS]
     return _with_chains(_bare(study, inputs, history), chains, catalogue)
 
