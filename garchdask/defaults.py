@@ -6,7 +6,12 @@ FEWEST_RETURNS = 50
 DEFAULT_TRUNCATION, MOST_TRUNCATION = 1000, 100_000
 # The night's share of a day's variance.
 DEFAULT_OVERNIGHT = 0.25
-MOST_STEPS, MOST_PATHS = 2520, 10**10
+MOST_STEPS, MOST_PATHS, MOST_LAG = 2520, 10**10, 63
 
 VIX_METHODS = ("cboe", "jiang-tian", "fukasawa", "corridor")
 DEFAULT_CORRIDOR = (0.8, 1.2)
+
+# The daily series that a model may ask for, beside the returns and the rate.
+SERIES = ("vix",)
+# What a comparison of models asks, beside which quotes count.
+QUESTION = ("metric", "average", "benchmark", "confidence", "tests")

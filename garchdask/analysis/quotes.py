@@ -1,8 +1,8 @@
 """A store's quotes with every model's price, in batches that fit in memory."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -11,10 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from garchdask.analysis.bands import band_labels, band_of
-from garchdask.arguments import number
 from garchdask.arrays import Floats
 from garchdask.exceptions import InputError, suggestion
-from garchdask.market.calendar import Day, parsed_day
+from garchdask.filters import Filters
 from garchdask.market.chain import KINDS
 from garchdask.store.chains import quoted
 from garchdask.store.reading import Store, unfinished
@@ -61,70 +60,6 @@ def joined(parts: Sequence[Quotes]) -> Quotes:
     rows = pd.concat([part.rows for part in parts], ignore_index=True)
     arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in ("price", "std_error"))
     return Quotes(rows, parts[0].models, *arrays)
-
-
-@dataclass(frozen=True)
-class Filters:
-    """Which quotes and models count. The limits are inclusive; `since` and `until` are valuation dates."""
-
-    min_volume: float | None = None
-    min_price: float | None = None
-    since: Day = None
-    until: Day = None
-    traded: bool = False
-    first_expiry: Day = None
-    last_expiry: Day = None
-    models: str | Sequence[str] | None = None
-
-    def __post_init__(self) -> None:
-        for name in ("since", "until", "first_expiry", "last_expiry"):
-            object.__setattr__(self, name, parsed_day(name, getattr(self, name)))
-        for name in ("min_volume", "min_price"):
-            if (least := getattr(self, name)) is not None:
-                number(name, least)
-        if not isinstance(self.traded, Hashable) or self.traded not in (True, False, None):
-            raise InputError(f"traded must be True or False, not {self.traded!r}.")
-
-    @classmethod
-    def of(cls, filters: Mapping[str, Any]) -> "Filters":
-        """From a caller's keywords, which may be misspelt."""
-        known = [field.name for field in fields(cls)]
-        for name in filters:
-            if name not in known:
-                raise InputError(
-                    f'There is no filter "{name}".{suggestion(name, known)} '
-                    f"The filters are {', '.join(known)}."
-                )
-        return cls(**filters)
-
-    def covers(self, date: NDArray[Any], expiry: NDArray[Any]) -> NDArray[np.bool_]:
-        kept = ~np.isnat(date)
-        for days, first, last in (
-            (date, self.since, self.until),
-            (expiry, self.first_expiry, self.last_expiry),
-        ):
-            kept = kept & (days >= np.datetime64(first or "1700")) & (days <= np.datetime64(last or "2250"))
-        return kept
-
-    def passes(self, rows: pd.DataFrame) -> NDArray[np.bool_]:
-        kept = self.covers(rows["date"].to_numpy(), rows["expiry"].to_numpy())
-        for column, least in (
-            ("volume", self.min_volume),
-            ("traded", self.traded),
-            ("market", self.min_price),
-        ):
-            if least:
-                kept = kept & (rows[column].to_numpy() >= least)
-        return kept
-
-    @property
-    def keep_whole_chains(self) -> bool:
-        return not (self.min_volume or self.min_price or self.traded)
-
-    def nothing_passes(self) -> InputError:
-        volume = " Quotes without a volume don't pass --min-volume." if self.min_volume else ""
-        traded = " --traded needs files that say which contracts traded." if self.traded else ""
-        return InputError(f"No quote passes the filters. Loosen or drop them.{volume}{traded}")
 
 
 class Panel:
@@ -190,7 +125,12 @@ class Panel:
         for batch in batched(found, prices, chains["expiry"].to_dict() if by_expiry else None):
             rows, price, std_error = quote_rows(chains, sorted(batch, key=lambda chain: chain[0]))
             quotes = Quotes(rows.drop(columns="chain"), models, price[:, columns], std_error[:, columns])
-            if len(quotes := quotes.where(self.filters.passes(rows))):
+            figures = {name: rows[name].to_numpy() for name in rows if name != "kind"}
+            if len(
+                quotes := quotes.where(
+                    self.filters.passes({**figures, "put": (rows["kind"] == "put").to_numpy()})
+                )
+            ):
                 yield quotes
 
 

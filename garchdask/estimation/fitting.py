@@ -16,9 +16,9 @@ from garchdask.estimation.sample import MEMORY, SCALE, VARIANCE, Z, structure_of
 from garchdask.estimation.sandwich import invert, standard_errors
 from garchdask.estimation.search import Maximum, Search, clustering
 from garchdask.estimation.space import Space
+from garchdask.models.description import Estimator
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.nesting import restrictions
-from garchdask.models.parts import Estimator
 
 CONVERGED, BOUNDARY, FAILED = "converged", "boundary", "failed"
 
@@ -137,6 +137,8 @@ class Window:
         elif all(map(math.isnan, errors.tolist())):
             remarks.append("no standard errors, because the likelihood is flat in some direction")
         residuals, memory = outlook(model, theta, sample, self._truncation)
+        if model.shock.summary:
+            memory = np.append(memory, model.shock.summary(residuals))
         params = dict(zip(model.parameters, values, strict=True))
         next_variance = float(sample[VARIANCE, -1]) * scale**2
         if not model.variance.built_in and (fault := model.variance.fault(params, next_variance)):

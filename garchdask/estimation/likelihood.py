@@ -30,8 +30,9 @@ from garchdask.estimation.sample import (
     Z,
 )
 from garchdask.models import parts
+from garchdask.models.description import Estimator
 from garchdask.models.model import Model
-from garchdask.models.parts import Estimator, Shock, Variance
+from garchdask.models.parts import Variance
 
 
 def objective(model: Model) -> Callback:
@@ -45,8 +46,8 @@ def objective(model: Model) -> Callback:
 
 
 @cache
-def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Callback:
-    new_variance, new_shock = variance_part.formulas, shock_part.formulas
+def _compiled(variance_part: Variance, new_shock: Any, new_mean: Any) -> Callback:
+    new_variance = variance_part.formulas
     n_variance, n_shock, n_mean = (
         len(variance_part.coefficients),
         len(new_shock._fields),
@@ -61,7 +62,7 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Call
     smoothing_name = getattr(variance_part, "smoother", "")
     smoother = variance_part.coefficients.index(smoothing_name) if smoothing_name else -1
 
-    @callback(OBJECTIVE, f"{variance_part.code}-{shock_part.name}-{new_mean.__name__}")
+    @callback(OBJECTIVE, f"{variance_part.code}-{new_shock.__name__}-{new_mean.__name__}")
     def loglik(
         theta: Floats, structure: Structure, sample: Floats, scores: Floats, keep_signs: bool
     ) -> float:
@@ -231,6 +232,6 @@ def _compiled(variance_part: Variance, shock_part: Shock, new_mean: Any) -> Call
 
 
 _OBJECTIVES: dict[Estimator, Callable[[Model], Callback]] = {
-    Estimator.RECURSION: lambda model: _compiled(model.variance, model.shock, model.mean.formulas),
+    Estimator.RECURSION: lambda model: _compiled(model.variance, model.shock.formulas, model.mean.formulas),
     Estimator.GRID: lambda model: grid_filter.loglik,
 }

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -68,6 +68,18 @@ class Chain:
     volume: Floats
     traded: Floats
     previous: "Chain | None" = None
+
+    @property
+    def wanted_terms(self) -> Terms:
+        """With only the strikes that have a contract to price."""
+        return replace(self.terms, strikes=self.terms.strikes[self.wanted.any(axis=0)])
+
+    def only(self, kept: np.ndarray) -> "Chain":
+        """The other contracts lose their quotes. The strikes and the forward stay."""
+        figures = {
+            name: np.where(kept, getattr(self, name), np.nan) for name in ("market", "volume", "traded")
+        }
+        return replace(self, wanted=self.wanted & kept, **figures)
 
     @property
     def calibration_hash(self) -> int:

@@ -1,6 +1,7 @@
 """The index and the interest rate by trading day. Each look-up sees only what was known by its date."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -17,12 +18,16 @@ STALE_RATE_DAYS = 45
 
 @dataclass(frozen=True)
 class History:
-    """`rates` is annual decimals by date and maturity in years, one constant, or None if none was given."""
+    """`rates` is annual decimals by date and maturity in years, one constant, or None if none was given.
+
+    `series` are further daily ones by name, each on its own dates.
+    """
 
     name: str
     closes: pd.Series
     rates: pd.DataFrame | float | None = None
     rates_name: str = ""
+    series: Mapping[str, pd.Series] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         spacing = np.median(np.diff(self.dates) / DAY) if len(self.dates) > 2 else 1

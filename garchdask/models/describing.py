@@ -5,11 +5,10 @@ from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 
 from garchdask.exceptions import InputError
-from garchdask.models.description import Description, SpecialCase
+from garchdask.models.description import Description, Estimator, SpecialCase
 from garchdask.models.model import Model
-from garchdask.models.names import BENCHMARK, BUILT_IN, is_built_in
+from garchdask.models.names import BENCHMARK, built_in, is_built_in, model_of
 from garchdask.models.nesting import restrictions
-from garchdask.models.parts import Estimator
 from garchdask.wording import listed
 
 log = logging.getLogger(__name__)
@@ -17,7 +16,7 @@ log = logging.getLogger(__name__)
 
 @lru_cache(maxsize=1024)
 def describe(model: Model) -> Description:
-    always = {case.model for case in restrictions(model, constant_rate=False)}
+    always, cases = (list(restrictions(model, it)) if model.fitted else [] for it in (False, True))
     return Description(
         name=model.name,
         digest=model.digest,
@@ -27,22 +26,26 @@ def describe(model: Model) -> Description:
         state=model.state,
         series=model.series,
         sees=model.sees,
-        estimator=model.variance.estimator,
+        estimator=model.estimator,
         pricer=model.pricer,
         nests=tuple(
-            SpecialCase(case.model.name, case.model.digest, case.on_boundary, case.model not in always)
-            for case in restrictions(model, constant_rate=True)
+            SpecialCase(case.model.name, case.model.digest, case.on_boundary, case not in always)
+            for case in cases
         ),
     )
 
 
 def described_by_name(names: Iterable[str]) -> dict[str, Description]:
     """Built-in models, and the benchmark, whose fits a study of calibrated models has too."""
-    return {name: describe(BUILT_IN[name]) for name in (*names, BENCHMARK.name)}
+    return {name: describe(model_of(name)) for name in (*names, BENCHMARK.name)}
 
 
 def _equation(model: Model) -> str:
     variance = model.variance
+    if model.learning:
+        parts = model.parts[: 2 + model.learning.on_a_fit] * bool(variance.equation)
+        shown = parts[:1] if variance.estimator == Estimator.HISTORICAL else parts
+        return "; ".join([*(part.equation for part in shown), model.learning.equation])
     if variance.estimator == Estimator.CURVE:
         in_sample = f"Local volatility, in sample: {variance.equation}"
         return in_sample if model.in_sample else f"The previous quote date's {variance.name}"
@@ -59,9 +62,7 @@ def to_simulate(
 
     Any other is left out with a warning, unless it is `required` by name.
     """
-    by_name = {
-        model.name: BUILT_IN[model.name] for model in stored if model.built_in and model.name in BUILT_IN
-    }
+    by_name = {it.name: model_of(it.name) for it in stored if it.built_in and built_in(it.name)}
     by_name |= {model.name: model for model in given}
     for model in stored:
         if by_name.get(model.name, model).digest != model.digest:

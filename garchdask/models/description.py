@@ -2,25 +2,69 @@
 
 from dataclasses import asdict, dataclass
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+
+class Estimator(StrEnum):
+    """How parameters are found. `estimation/` and `calibration/` have the code for each."""
+
+    RECURSION = "likelihood by recursion"
+    GRID = "likelihood on a grid"
+    HISTORICAL = "historical volatility"
+    CURVE = "least squares on prices"
+    SMILE = "least squares on implied volatilities"
+    # These learn from all the expiries of each date in turn.
+    SCALE = "a variance premium on a surface"
+    SCALE_TO_VIX = "a variance premium on a volatility index"
+    PRICING_KERNEL = "a pricing kernel on a surface"
+    SURFACE = "least squares on a surface"
+    SURFACE_AND_SMILE = "least squares on a surface, with its residuals"
+    STICKY_STRIKE = "volatilities by strike"
+    STICKY_MONEYNESS = "volatilities by moneyness"
+    SMILE_REGRESSION = "a regression of the smile's changes"
+
+
+class Pricer(StrEnum):
+    """How prices are found. `pricing/price.py` has the code for each."""
+
+    PATHS = "simulation"
+    HIDDEN_PATHS = "simulation of a hidden variance"
+    FOURIER = "Fourier inversion"
+    BLACK_SCHOLES = "Black-Scholes"
+    LOCAL = "local volatility"
+    SMILE = "Black-Scholes on a smile"
+    VOLATILITIES = "Black-Scholes on forecast volatilities"
 
 
 class Sees(StrEnum):
     """The data that a model's parameters come from."""
 
     RETURNS = "returns"
+    EARLIER_VIX = "earlier volatility index"
     EARLIER_QUOTES = "earlier quotes"
     TODAYS_QUOTES = "today's quotes"
 
 
 class Seeing:
-    """What follows from `sees`, for a model and for its description."""
+    """What follows from a model's data and estimator, for it and for its description."""
 
-    sees: Sees
+    if TYPE_CHECKING:
+
+        @property
+        def sees(self) -> Sees: ...
+        @property
+        def estimator(self) -> str: ...
+        @property
+        def series(self) -> tuple[str, ...]: ...
+
+    @property
+    def fitted(self) -> bool:
+        """Whether it has a fit to returns. It may be calibrated as well."""
+        return "returns" in self.series
 
     @property
     def calibrated(self) -> bool:
-        """Whether it learns from option quotes, and is not fitted to returns."""
+        """Whether it sees option prices."""
         return self.sees != Sees.RETURNS
 
     @property
@@ -29,8 +73,19 @@ class Seeing:
         return self.sees == Sees.TODAYS_QUOTES
 
     @property
+    def by_chain(self) -> bool:
+        """Whether it is calibrated to one expiry at a time."""
+        return self.estimator in (Estimator.CURVE, Estimator.SMILE)
+
+    @property
     def looks_back(self) -> bool:
-        return self.sees == Sees.EARLIER_QUOTES
+        """Whether that is an earlier date's chain."""
+        return self.by_chain and not self.in_sample
+
+    @property
+    def learns(self) -> bool:
+        """Whether it is calibrated to each date in turn, and priced from the solutions so far."""
+        return self.calibrated and not self.by_chain
 
 
 class SpecialCase(NamedTuple):
@@ -61,7 +116,7 @@ class Description(Seeing):
     @property
     def has_memory(self) -> bool:
         """Whether a fit has more state than its next variance."""
-        return not self.calibrated and len(self.state) > 1
+        return self.fitted and len(self.state) > 1
 
     def record(self) -> dict[str, Any]:
         return {**asdict(self), "nests": [case._asdict() for case in self.nests]}

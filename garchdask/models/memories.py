@@ -9,7 +9,8 @@ import numpy as np
 from garchdask.arrays import Floats
 from garchdask.defaults import DEFAULT_TRUNCATION
 from garchdask.exceptions import InputError
-from garchdask.models.parts import Estimator, Params, Pricer, Variance
+from garchdask.models.description import Estimator, Pricer
+from garchdask.models.parts import Params, Variance
 
 # A hidden ln h is handed to pricing as its quantiles at evenly spaced normal ones, within +- this.
 QUANTILE_REACH = 5.0

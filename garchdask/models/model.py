@@ -8,11 +8,13 @@ from collections.abc import Iterable
 from typing import Any, TypeVar
 
 from garchdask.exceptions import InputError, suggestion
-from garchdask.models.description import Seeing, Sees
+from garchdask.models.description import Estimator, Pricer, Seeing, Sees
+from garchdask.models.learning import SUFFIXES, Learning
 from garchdask.models.means import MEANS, Mean
-from garchdask.models.parts import Distribution, Params, Part, Pricer, Shock, Variance
+from garchdask.models.parts import Distribution, Params, Part, Shock, Variance
 from garchdask.models.registry import SHOCKS, VARIANCES
 from garchdask.models.variances.local import LocalVolatility
+from garchdask.wording import listed
 
 Role = TypeVar("Role", bound=Part)
 
@@ -27,7 +29,7 @@ class Model(Seeing):
     variance
         From `Variance.from_step`, or the name of a built-in one, such as "gjr".
     shock
-        "n" for the normal, "t" for Student's t, or "st" for the skewed t.
+        "n" for the normal, "t" for Student's t, "st" for the skewed t, or "fhs" for the fit's own residuals.
     mean
         Such as "const" or "duan". By default the mean return is the risk-free rate.
     name
@@ -45,6 +47,7 @@ class Model(Seeing):
     name: str
     sees: Sees
     pricer: Pricer
+    learning: Learning | None
 
     def __init__(
         self,
@@ -63,7 +66,7 @@ class Model(Seeing):
         name = "-".join(part.name for part in self.parts if part.name) if name is None else name
         if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][-.\w]{0,119}", name, re.ASCII)):
             raise InputError(f"A model's name has letters, digits and hyphens, such as mine-t, not {name!r}.")
-        vars(self).update(name=name.lower(), sees=Sees.RETURNS, pricer=self.variance.pricer)
+        vars(self).update(name=name.lower(), sees=Sees.RETURNS, pricer=self.variance.pricer, learning=None)
         for parameter, count in Counter((*self.parameters, *self.variance.memory)).items():
             if count > 1 and not self.variance.built_in:
                 raise InputError(
@@ -89,8 +92,45 @@ class Model(Seeing):
     def variant(self, name: str, sees: Sees = Sees.RETURNS, pricer: Pricer | None = None) -> "Model":
         """The same parts under another name, with other data to learn from or another way to price."""
         other = Model(*self.parts, name=name)
-        vars(other).update(sees=sees, pricer=pricer or self.pricer)
+        vars(other).update(sees=sees, pricer=pricer or self.pricer, learning=self.learning)
         return other
+
+    def learning_by(self, way: str | Learning, name: str | None = None) -> "Model":
+        """A model that also learns from the option prices of earlier dates.
+
+        Parameters
+        ----------
+        way
+            "scaled" multiplies the fitted model's variances by what suits the earlier quotes, and "vix" by
+            what suits the earlier volatility index. "cal" calibrates every parameter to the earlier quotes.
+        name
+            By default this model's, and then the way, as in "gjr-t-scaled".
+
+        Examples
+        --------
+        >>> Model("gjr", shock="t").learning_by("scaled").name
+        'gjr-t-scaled'
+        """
+        if not isinstance(way, Learning) and way not in SUFFIXES:
+            raise InputError(f"A model learns by {listed(list(SUFFIXES), 'or')}, not by {way!r}.")
+        learning = way if isinstance(way, Learning) else SUFFIXES[way]
+        if self.calibrated:
+            raise InputError(f"{self} is calibrated already, so it takes no -{learning.suffix}.")
+        if learning.estimator == Estimator.SURFACE and (reason := self._against_calibrating()):
+            raise InputError(f"{self} can't be calibrated daily, because {reason}. Try {self}-scaled.")
+        pricer = learning.pricer or (Pricer.PATHS if self.pricer == Pricer.FOURIER else self.pricer)
+        other = self.variant(name or f"{self.name}-{learning.suffix}", learning.sees, pricer)
+        vars(other).update(learning=learning)
+        return other
+
+    def _against_calibrating(self) -> str:
+        if self.variance.estimator != Estimator.RECURSION or self.variance.long_memory:
+            return "its state is not a few numbers that each return moves"
+        return "option prices tell nothing of its mean" if self.mean.terms else ""
+
+    @property
+    def estimator(self) -> Estimator:
+        return self.learning.estimator if self.learning else self.variance.estimator
 
     @property
     def parts(self) -> tuple[Variance, Shock, Mean]:
@@ -103,12 +143,15 @@ class Model(Seeing):
     @property
     def state(self) -> tuple[str, ...]:
         """What prices start from, beside the parameters and the last return."""
-        return ("variance",) * (not self.calibrated) + self.variance.memory
+        shocks = ("shocks",) * bool(self.shock.summary)
+        return ("variance",) * (not self.by_chain) + self.variance.memory + shocks
 
     @property
     def series(self) -> tuple[str, ...]:
-        """The daily series that a fit needs."""
-        return () if self.calibrated else tuple(name for part in self.parts for name in part.series)
+        """The daily series that it needs."""
+        is_fitted = self.learning.on_a_fit or self.shock.summary if self.learning else not self.calibrated
+        of_fit = tuple(name for part in self.parts for name in part.series) if is_fitted else ()
+        return of_fit + ("vix",) * (self.sees == Sees.EARLIER_VIX)
 
     @property
     def simulated(self) -> bool:
@@ -117,8 +160,9 @@ class Model(Seeing):
 
     @property
     def digest(self) -> str:
-        """The same for two models only if their parts are, whatever their names."""
-        return hashlib.sha256(repr([part.digest for part in self.parts]).encode()).hexdigest()[:16]
+        """The same for two models only if their parts and their learning are, whatever their names."""
+        learning = [self.learning.suffix] if self.learning else []
+        return hashlib.sha256(repr([part.digest for part in self.parts] + learning).encode()).hexdigest()[:16]
 
     @property
     def curve(self) -> LocalVolatility | None:

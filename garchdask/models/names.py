@@ -1,21 +1,26 @@
 """Names are shorthand for the built-in models. They are resolved here, once, and objects are passed on."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from fnmatch import fnmatchcase
+from functools import cache
 from itertools import product
 from typing import Any
 
 from garchdask.exceptions import InputError, suggestion
-from garchdask.models.description import Sees
+from garchdask.models.description import Pricer, Sees
+from garchdask.models.learning import BENCHMARKS, DAILY, PRICING_KERNEL, SUFFIXES, WITH_SMILE
 from garchdask.models.means import HESTON_NANDI_MEAN, MEANS
 from garchdask.models.model import Model
-from garchdask.models.parts import Pricer, Variance
+from garchdask.models.parts import Variance
 from garchdask.models.registry import CURVES, SHOCKS, VARIANCES
+from garchdask.models.shocks.bent import BENT
 from garchdask.models.user_files import is_reference, load
 from garchdask.models.variances.heston_nandi import HESTON_NANDI
 from garchdask.models.variances.historical import HISTORICAL
-from garchdask.models.variances.smile import SMILE
+from garchdask.models.variances.ngarch2 import NGARCH2
+from garchdask.models.variances.smile import IMPLIED, SMILE
 from garchdask.models.variances.stochastic import STOCHASTIC
 
 _WATANABES = ("garch", "gjr", "egarch")
@@ -32,6 +37,12 @@ STANDALONE = (
     *(Model(curve).variant(curve.name, Sees.TODAYS_QUOTES) for curve in CURVES),
     *(Model(curve).variant(f"{curve.name}-prev", Sees.EARLIER_QUOTES) for curve in CURVES),
     Model(SMILE).variant(SMILE.name, Sees.EARLIER_QUOTES),
+    _HESTON_NANDI.learning_by(PRICING_KERNEL, "hn-chj"),
+    Model(HESTON_NANDI).learning_by(DAILY, "hn-cal"),
+    *(Model(it, BENT).learning_by(DAILY, f"{it}-cal") for it in ("ngarch", "egarch", "pdv")),
+    Model("gjr", "fhs").learning_by(DAILY),
+    *(Model(NGARCH2, BENT).learning_by(it, f"ngarch2-{it.suffix}") for it in (DAILY, WITH_SMILE)),
+    *(Model(IMPLIED).learning_by(learning, name) for name, learning in BENCHMARKS.items()),
 )
 # Watanabe's name comes just before the full one, so that a pattern which matches both gives his.
 _ALIASES = {f"{variance}-n-m": f"{variance}-m" for variance in _WATANABES}
@@ -47,28 +58,46 @@ log = logging.getLogger(__name__)
 
 def model_of(given: Any) -> Model:
     """The model that is given as an object, as a name, or as FILE.py:NAME."""
-    if isinstance(given, str) and is_reference(given):
-        if isinstance(found := load(given), list | tuple):
+    if isinstance(given, str) and is_reference(_split(given)[0]):
+        first, *others = _expanded(given, {})
+        if others:
             raise InputError(f"{given} holds several models, but this takes one.")
-        given = found
+        return first
     if isinstance(given, Model | Variance) or callable(given):
         model = given if isinstance(given, Model) else Model(given)
         model.check_start()
         return model
     spelt = str(given).strip().lower()
-    if spelt not in BUILT_IN:
+    if (found := built_in(spelt)) is None:
         # "garch" and "qgarch-m" lack only their shock, which likeness of spelling would miss.
         variance, *rest = spelt.split("-")
         normal = "-".join([variance, "n", *rest])
-        hint = suggestion(normal, [normal]) if normal in BUILT_IN else suggestion(spelt, BUILT_IN)
+        hint = suggestion(normal, [normal]) if _split(normal)[0] in BUILT_IN else suggestion(spelt, BUILT_IN)
         raise InputError(f'There is no model "{given}".{hint} {_WHERE}')
-    return BUILT_IN[spelt]
+    return found
+
+
+@cache
+def built_in(name: str) -> Model | None:
+    """Beside those that are listed, any of them with a suffix. A bare variance's -cal has the bent shock."""
+    stem, suffix = _split(name)
+    if name in BUILT_IN or not suffix:
+        return BUILT_IN.get(name)
+    if suffix == DAILY.suffix and f"{stem}-n" in BUILT_IN:
+        return Model(stem, BENT, name=stem).learning_by(suffix)
+    return BUILT_IN[stem].learning_by(suffix) if stem in BUILT_IN else None
+
+
+def _split(name: str) -> tuple[str, str]:
+    """The name without a suffix of learning, and that."""
+    stem, _, suffix = name.rpartition("-")
+    return (stem, suffix.lower()) if stem and suffix.lower() in SUFFIXES else (name, "")
 
 
 def models_of(given: Any) -> list[Model]:
     """The models of a list, or of text with commas, which may hold shell patterns too. Each comes once."""
     by_name: dict[str, Model] = {}
-    for model in (model for item in items_in(given) for model in _expanded(item)):
+    for model in (model for item in items_in(given) for model in _expanded(item, by_name)):
         first = by_name.setdefault(
             _ALIASES.get(model.name, model.name) if is_built_in(model) else model.name, model
         )
@@ -88,18 +117,33 @@ def items_in(given: Any) -> list[Any]:
 
 def is_built_in(model: Model) -> bool:
     """Whether its name alone stands for it."""
-    return BUILT_IN.get(model.name) == model
+    with suppress(InputError):  # a user's own name may end like that of a model which can't be made
+        return built_in(model.name) == model
+    return False
 
 
-def _expanded(item: Any) -> Iterator[Model]:
-    if isinstance(item, str) and is_reference(item):
-        found = load(item)
-        yield from map(model_of, found if isinstance(found, list | tuple) else [found])
-    elif isinstance(item, str) and set(item) & set("*?["):
-        found = [model for name, model in BUILT_IN.items() if fnmatchcase(name, item.lower())]
-        if not found:
-            raise InputError(f'No model matches "{item}". {_WHERE}')
-        # The calibrated models need quotes, so a pattern gives them only if it matches no other.
-        yield from [model for model in found if not model.calibrated] or found
+def _expanded(item: Any, earlier: Mapping[str, Model]) -> Iterator[Model]:
+    """A suffix also goes on a user's file, on a pattern, and on the name of a user's `earlier` model."""
+    stem, suffix = _split(item) if isinstance(item, str) else ("", "")
+    if is_reference(stem):
+        found = load(stem)
+        models = map(model_of, found if isinstance(found, list | tuple) else [found])
+        yield from (model.learning_by(suffix) if suffix else model for model in models)
+    elif set(stem) & set("*?["):
+        yield from _matching(item.lower())
+    elif suffix and (own := earlier.get(stem.lower())) and not is_built_in(own):
+        yield own.learning_by(suffix)
     else:
         yield model_of(item)
+
+
+def _matching(pattern: str) -> list[Model]:
+    """The calibrated models need quotes, so a pattern gives them only if it matches no other."""
+    found = [model for name, model in BUILT_IN.items() if fnmatchcase(name, pattern)]
+    stem, suffix = _split(pattern)
+    if suffix and not found:
+        stems = (name for name, it in BUILT_IN.items() if fnmatchcase(name, stem) and not it.calibrated)
+        found = [model_of(f"{name}-{suffix}") for name in stems]
+    if not found:
+        raise InputError(f'No model matches "{pattern}". {_WHERE}')
+    return [model for model in found if not model.calibrated] or found

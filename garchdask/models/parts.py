@@ -9,10 +9,10 @@ are best chosen so that every limit is linear. Parameters are what the user sees
 
 import hashlib
 import inspect
+import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import StrEnum
 from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
@@ -22,6 +22,8 @@ import numpy as np
 from garchdask.arrays import Floats
 from garchdask.compiled.jit import method
 from garchdask.defaults import FEWEST_RETURNS
+from garchdask.models.description import Estimator, Pricer
+from garchdask.models.unknowns import Unknowns
 
 # Variance: (state, residual, z, E|z|) -> the next state, which is h or ln h. With long memory it is
 # the day's news instead, and the next state is level + decay * state + the weighted past news.
@@ -94,27 +96,6 @@ class Nested(NamedTuple):
     rival: bool = False
 
 
-class Estimator(StrEnum):
-    """How parameters are found. `estimation/` and `pricing/calibrating.py` have the code for each."""
-
-    RECURSION = "likelihood by recursion"
-    GRID = "likelihood on a grid"
-    HISTORICAL = "historical volatility"
-    CURVE = "least squares on prices"
-    SMILE = "least squares on implied volatilities"
-
-
-class Pricer(StrEnum):
-    """How prices are found. `pricing/price.py` has the code for each."""
-
-    PATHS = "simulation"
-    HIDDEN_PATHS = "simulation of a hidden variance"
-    FOURIER = "Fourier inversion"
-    BLACK_SCHOLES = "Black-Scholes"
-    LOCAL = "local volatility"
-    SMILE = "Black-Scholes on a smile"
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Part:
     name: str
@@ -134,6 +115,8 @@ class Part:
     report: Callable[[Any, float], Any] | None = None
     # What parameters must satisfy before they can be simulated, by the rule's own wording.
     requirements: Mapping[str, Callable[[Params], bool]] = field(default_factory=dict)
+    # What a calibration to option prices solves for. Without them, they are guessed from the first start.
+    unknowns: Unknowns | None = None
 
     def __repr__(self) -> str:
         return f"<{self.name}: {self.equation}>"
@@ -188,6 +171,10 @@ class Shock(Part):
     join: Callable[..., float] | None = None
     # (*parameters) -> E[z^2; z < 0]
     fall_share: Callable[..., float] = lambda *parameters: 0.5
+    # If paths draw from a fit's own residuals: (residuals) -> so many numbers, which end the fit's memory.
+    # `from_normal` and `join` then take those in place of parameters.
+    summary: Callable[[Floats], Floats] | None = None
+    memory_size: int = 0
 
 
 class Distribution(NamedTuple):
@@ -239,7 +226,7 @@ class Variance(Part):
     log_returns: bool = False  # whether it describes 100 ln(S'/S)
     long_memory: ClassVar[bool] = False
     # Of its paths. Single precision is over twice as fast, and rounds far below any sampling error.
-    precision: ClassVar[Any] = np.float32
+    precision: Any = np.float32
 
     @staticmethod
     def from_step(
@@ -308,6 +295,13 @@ class Variance(Part):
 
     def persistence_at(self, params: Params, shock: Distribution, variance: float) -> float:
         return self.persistence(params, shock) if self.persistence else np.nan
+
+    def advanced(self, params: Params, states: Sequence[float], residual: float, mean_abs: float) -> Floats:
+        """The variance and the other states after one more day. Long memory has no such step."""
+        (variance,), formulas = states, self.formulas(*self.coefficients_for(params))
+        state = math.log(variance) if self.logarithmic else variance
+        following = formulas.step(state, residual, residual / math.sqrt(variance), mean_abs)
+        return np.array([np.exp(min(following, 700.0)) if self.logarithmic else following])
 
     def memory_from(self, row: Floats, scale: float, truncation: int) -> Floats:
         """A fit's memory, from the row that the likelihood fills for it."""

@@ -1,6 +1,8 @@
 """The built-in parts. Each of VARIANCES combines with each shock and each mean."""
 
 from garchdask.models.means import HESTON_NANDI_MEAN, MEANS
+from garchdask.models.shocks.bent import BENT
+from garchdask.models.shocks.filtered import FILTERED
 from garchdask.models.shocks.normal import NORMAL
 from garchdask.models.shocks.skewed_student import SKEWED_STUDENT
 from garchdask.models.shocks.student import STUDENT
@@ -16,6 +18,8 @@ from garchdask.models.variances import (
     historical,
     local,
     ngarch,
+    ngarch2,
+    pdv,
     qgarch,
     smile,
     stochastic,
@@ -32,9 +36,11 @@ VARIANCES = (
     fiegarch.FIEGARCH,
     aparch.APARCH,
     cgarch.CGARCH,
+    pdv.PDV,
 )
-SHOCKS = (NORMAL, STUDENT, SKEWED_STUDENT)
+SHOCKS = (NORMAL, STUDENT, SKEWED_STUDENT, FILTERED)
 CURVES = (local.LV1, local.LV2, local.LV3, local.LV5)
 # These combine with no other parts.
 _STANDALONE = (heston_nandi.HESTON_NANDI, stochastic.STOCHASTIC, historical.HISTORICAL, smile.SMILE, *CURVES)
-PARTS = (*VARIANCES, *SHOCKS, *MEANS, HESTON_NANDI_MEAN, *_STANDALONE)
+_FOR_CALIBRATION = (ngarch2.NGARCH2, BENT, smile.IMPLIED)
+PARTS = (*VARIANCES, *SHOCKS, *MEANS, HESTON_NANDI_MEAN, *_STANDALONE, *_FOR_CALIBRATION)

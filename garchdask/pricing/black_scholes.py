@@ -33,6 +33,12 @@ def black_scholes(terms: Terms, daily_variance: float) -> Prices:
     return Prices(price, np.zeros_like(price))
 
 
+def at_volatilities(terms: Terms, volatilities: Floats) -> Prices:
+    """Each strike has its own annual volatility, over calendar time, as an implied one is."""
+    price = terms.both_kinds(time_value(terms.relative_strikes, volatilities * math.sqrt(terms.years)))
+    return Prices(price, np.zeros_like(price))
+
+
 def implied_volatility(payoffs: Floats, strikes: Floats, is_put: np.ndarray, years: Floats | float) -> Floats:
     """Annual decimal volatilities, from undiscounted prices and strikes in units of the forward.
 

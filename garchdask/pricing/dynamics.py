@@ -1,5 +1,6 @@
 """A model as it stands on the valuation date."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,7 +15,10 @@ from garchdask.models.parts import Params
 class Dynamics:
     """In percent units. `variance` is that of the first step, or its mean if it is hidden.
 
-    `memory` holds the rest of the model's `state`. A calibrated model has no state but that.
+    `memory` holds the rest of the model's `state`. A local volatility model has no state but that.
+
+    `scale` multiplies the variance of every return, while the recursion runs as it would without it.
+    A model without paths has the annual `volatilities` of each chain's strikes, by its years to expiry.
     """
 
     model: Model
@@ -22,6 +26,21 @@ class Dynamics:
     variance: float = np.nan
     last_return: float = 0.0
     memory: Floats = field(default_factory=lambda: np.empty(0))
+    scale: float = 1.0
+    volatilities: Mapping[float, Floats] = field(default_factory=dict)
+
+    @property
+    def scaled_variance(self) -> float:
+        return self.scale * self.variance
+
+    @property
+    def variance_memory(self) -> Floats:
+        return self.memory[: self.memory.size - self.model.shock.memory_size]
+
+    @property
+    def shape(self) -> tuple[float, ...]:
+        """What the shock's formulas take: its parameters, or its end of the memory."""
+        return *self.model.shock.values(self.params), *self.memory[self.variance_memory.size :].tolist()
 
     @classmethod
     def of(cls, fit: Estimate) -> "Dynamics":

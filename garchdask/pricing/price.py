@@ -9,9 +9,9 @@ from garchdask.arrays import Floats
 from garchdask.compiled.jit import Kernel
 from garchdask.market.chain import Terms
 from garchdask.models.curves import Curve
+from garchdask.models.description import Pricer
 from garchdask.models.model import Model
-from garchdask.models.parts import Pricer
-from garchdask.pricing.black_scholes import black_scholes
+from garchdask.pricing.black_scholes import at_volatilities, black_scholes
 from garchdask.pricing.contracts import Barrier
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.fourier import heston_nandi, integrate
@@ -103,10 +103,11 @@ def _curve(dynamics: Dynamics) -> Curve:
 
 
 _FORMULAS: dict[Pricer, Callable[[Dynamics, Terms, Method], Prices]] = {
-    Pricer.BLACK_SCHOLES: lambda dynamics, terms, _: black_scholes(terms, dynamics.variance),
+    Pricer.BLACK_SCHOLES: lambda dynamics, terms, _: black_scholes(terms, dynamics.scaled_variance),
     Pricer.FOURIER: lambda dynamics, terms, _: heston_nandi(terms, dynamics.params, dynamics.variance),
     Pricer.LOCAL: lambda dynamics, terms, method: european(_curve(dynamics), terms, method.solver),
     Pricer.SMILE: lambda dynamics, terms, _: smile_prices(dynamics.params, dynamics.memory.item(), terms),
+    Pricer.VOLATILITIES: lambda it, terms, _: at_volatilities(terms, it.volatilities[terms.years]),
 }
 _BARRIERS: dict[Pricer, Callable[[Dynamics, Terms, Method, Barriers], Prices]] = {
     **dict.fromkeys(

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from garchdask.arrays import Floats
 
 
@@ -36,3 +38,8 @@ class Prices:
     # The simulated mean of the index over the forward, less one, before any correction.
     forward_error: float = 0.0
     calibration: Calibration | None = None
+
+
+def unpriced(failure: Calibration) -> Prices:
+    unknown = np.full((2, 1), np.nan)
+    return Prices(unknown, unknown, forward_error=math.nan, calibration=failure)

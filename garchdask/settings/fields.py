@@ -61,6 +61,7 @@ class Setting:
     is_switch: bool
     can_be_switched_off: bool
     takes_several_files: bool
+    repeats: bool
 
 
 def settings_of(kind: type[BaseModel]) -> dict[str, Setting]:
@@ -94,6 +95,7 @@ def _declared(kind: type[BaseModel], name: str) -> Setting:
         can_be_switched_off=field.annotation == bool | None,
         takes_several_files=get_origin(field.annotation) is tuple
         and Path in _alternatives(get_args(field.annotation)[0]),
+        repeats=get_origin(field.annotation) is dict and Path in _alternatives(get_args(field.annotation)[1]),
     )
 
 

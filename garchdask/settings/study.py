@@ -9,13 +9,14 @@ from garchdask.defaults import (
     DEFAULT_OVERNIGHT,
     DEFAULT_TRUNCATION,
     FEWEST_RETURNS,
+    MOST_LAG,
     MOST_PATHS,
     MOST_STEPS,
     MOST_TRUNCATION,
 )
 from garchdask.settings.base import Settings
 from garchdask.settings.fields import Effect, setting
-from garchdask.settings.values import Models, Number, Whole, items_of
+from garchdask.settings.values import Filter, Models, NamedData, Number, Ranking, Whole, items_of
 
 if TYPE_CHECKING:
     from garchdask.models.model import Model
@@ -36,12 +37,33 @@ class Study(Settings):
         "calendar", Effect.METHOD, "which days --days and --max-days count"
     )
 
+    otm: bool = setting(False, Effect.METHOD, "only calls from the forward up, and puts below it")
+    moneyness: Filter = setting(None, Effect.METHOD, "only this range of spot over strike", metavar="0.9:1.1")
+    min_days: Whole | None = setting(
+        None, Effect.METHOD, "only this many calendar days to expiry or more", ge=0, le=MOST_STEPS
+    )
+    weekday: Filter = setting(None, Effect.METHOD, "only valuation dates on these days", metavar="wed,...")
+    iv_range: Filter = setting(
+        None, Effect.METHOD, "only this range of the market's implied volatility", metavar="0.03:1.5"
+    )
+    min_price: Filter = setting(
+        None, Effect.METHOD, "only this price or more, or this share of the forward", metavar="X|X%"
+    )
+    min_volume: Number | None = setting(None, Effect.METHOD, "only this volume or more", metavar="N", ge=0)
+    ranking: Ranking = setting({}, Effect.NONE, "what compare and report ask by default", flag=False)
+
     models: Models = setting(
         DEFAULT_MODELS,
         Effect.CONTENT,
         "names or patterns, such as 'gjr-*,bs', or your own as FILE.py:NAME; see garchdask models",
         metavar="a,b,...",
         unset="the paper's nine and bs",
+    )
+    series: NamedData = setting(
+        {},
+        Effect.CONTENT,
+        "a daily series that a model needs, such as vix for gjr-t-vix",
+        metavar="NAME=FILE",
     )
     window: Whole = setting(1500, Effect.METHOD, "returns in each fit", ge=FEWEST_RETURNS)
     truncation: Whole = setting(
@@ -78,6 +100,13 @@ class Study(Settings):
     )
     strict: bool = setting(False, Effect.NONE, "end with a failure if a new chain went unpriced")
 
+    lag: Whole = setting(
+        1,
+        Effect.CALIBRATING,
+        "trading days from the latest quotes that a model may see to the date that it prices; 0 is in sample",
+        ge=0,
+        le=MOST_LAG,
+    )
     solver: Literal["fd", "li"] = setting(
         "fd", Effect.CALIBRATING, "for local volatility: finite differences, or Li's lattice"
     )
@@ -95,9 +124,9 @@ class Study(Settings):
     @property
     def definitions(self) -> list["Model"]:
         """The models as objects."""
-        from garchdask.models.names import BUILT_IN
+        from garchdask.models.names import model_of
 
-        return [BUILT_IN[model] if isinstance(model, str) else model for model in self.models]
+        return [model_of(model) if isinstance(model, str) else model for model in self.models]
 
     @property
     def names(self) -> list[str]:
@@ -108,7 +137,7 @@ class Study(Settings):
         """The models of the `fits` cube, which is never empty: with calibrated models alone, `bs`."""
         from garchdask.models.names import BENCHMARK
 
-        return [model for model in self.definitions if not model.calibrated] or [BENCHMARK]
+        return [model for model in self.definitions if model.fitted] or [BENCHMARK]
 
     @property
     def calibrated(self) -> list["Model"]:
@@ -117,8 +146,12 @@ class Study(Settings):
     @property
     def returns(self) -> int:
         """How many a valuation date needs."""
-        only_calibrated = all(model.calibrated for model in self.definitions)
-        return self.fitted[0].variance.fewest_returns if only_calibrated else self.window
+        has_fits = any(model.fitted for model in self.definitions)
+        return self.window if has_fits else self.fitted[0].variance.fewest_returns
+
+    def filters(self, *names: str) -> dict[str, Any]:
+        """Those of the named filters that the study has and sets."""
+        return {name: value for name in names if (value := getattr(self, name, None))}
 
     @field_validator("days", mode="before")
     @classmethod

@@ -6,11 +6,13 @@
 import datetime as dt
 import os
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, PlainSerializer, ValidationInfo
 
+from garchdask.defaults import QUESTION, SERIES
 from garchdask.settings.fields import flag_of
 
 if TYPE_CHECKING:
@@ -75,6 +77,8 @@ def _named(value: Any) -> Any:
 
     if isinstance(value, tuple):
         return [_named(item) for item in value]
+    if isinstance(value, dict):
+        return {name: _named(item) for name, item in value.items()}
     return name_of(value) if isinstance(value, Frame | Path) else value
 
 
@@ -104,6 +108,39 @@ def _day_or_filename(value: Any, info: ValidationInfo) -> Any:
     return value if value == "filename" else _day(value, info)
 
 
+def _series(value: Any) -> Any:
+    """From a mapping, or from texts such as vix=FILE."""
+    if not isinstance(value, Mapping):
+        items = [str(item).partition("=") for item in (value if isinstance(value, list | tuple) else [value])]
+        if not all(equals for _, equals, _ in items):
+            raise ValueError("it must be a name and a file, such as vix=vix.csv")
+        value = {name: file for name, _, file in items}
+    named = {str(name).strip().lower(): _local_path(source) for name, source in value.items()}
+    if set(named) - set(SERIES):
+        raise ValueError(f"the models know only the series {', '.join(SERIES)}")
+    return named
+
+
+def _filter(value: Any, info: ValidationInfo) -> Any:
+    """As it would be typed, so that equal filters are equal settings."""
+    from garchdask.filters import Filters
+
+    name = str(info.field_name)
+    if not isinstance(checked := getattr(Filters.of({name: _not_a_flag(value)}), name), tuple):
+        return checked
+    return ("," if name == "weekday" else ":").join(map(str, checked))
+
+
+def _ranking(value: Any) -> Any:
+    from garchdask.filters import Filters
+
+    if not isinstance(value, Mapping):
+        raise ValueError("it must be a table of a metric, an average, a benchmark and filters")
+    named = {str(name).replace("-", "_"): it for name, it in value.items()}
+    Filters.of({name: it for name, it in named.items() if name not in QUESTION})
+    return named
+
+
 def _clock(value: Any) -> Any:
     form = "%H:%M:%S" if str(value).count(":") > 1 else "%H:%M"
     try:
@@ -128,6 +165,7 @@ File = Annotated[Path | None, BeforeValidator(_file)]
 Data = Annotated[Frame | Path | None, BeforeValidator(_file), _BY_NAME]
 SeveralData = Annotated[tuple[Frame | Path, ...], BeforeValidator(_files), _BY_NAME]
 NumberOrData = Annotated[float | Path | Frame | None, BeforeValidator(_number_or_file), _BY_NAME]
+NamedData = Annotated[dict[str, Frame | Path], BeforeValidator(_series), _BY_NAME]
 StoreAddress = Annotated[Path | str | None, BeforeValidator(_store)]  # text only for an s3:// URL
 
 Headers = Annotated[dict[str, str], BeforeValidator(_headers)]
@@ -138,6 +176,9 @@ Models = Annotated[
     BeforeValidator(_models),
     PlainSerializer(lambda models: list(map(str, models)), when_used="json"),
 ]
+
+Filter = Annotated[float | str | None, BeforeValidator(_filter)]
+Ranking = Annotated[dict[str, Any], BeforeValidator(_ranking)]
 
 Day = Annotated[dt.date | None, BeforeValidator(_day)]
 DayOrFilename = Annotated[dt.date | Literal["filename"] | None, BeforeValidator(_day_or_filename)]

@@ -119,6 +119,8 @@ def _beside(workflow: Path, value: Any) -> Any:
     """A workflow's paths are relative to its own folder."""
     if isinstance(value, tuple):
         return tuple(_beside(workflow, item) for item in value)
+    if isinstance(value, dict):
+        return {name: _beside(workflow, item) for name, item in value.items()}
     return workflow.parent / value if isinstance(value, Path) else value
 
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from garchdask.calibration.chains import CalibratedModel, Calibrations
 from garchdask.estimation.fitting import FAILED
 from garchdask.market.chain import Chain
 from garchdask.models.model import Model
-from garchdask.pricing.calibrating import CalibratedModel, Calibrations
 from garchdask.pricing.local import targets
 from garchdask.pricing.price import Method, price
-from garchdask.pricing.prices import Calibration, Prices
+from garchdask.pricing.prices import Calibration, Prices, unpriced
 from garchdask.stages.chains import CHAINS, OpenChain, earlier_hash
 from garchdask.stages.stage import Stage
 from garchdask.store.ledger import Reader
@@ -47,7 +47,7 @@ class Calibrate:
         for in_sample, source in ((True, chain), (False, chain.previous)):
             alike = [model for model in models if model.in_sample == in_sample]
             if alike and source is None:
-                failure = _failure(chain, NO_EARLIER_QUOTES, 0)
+                failure = unpriced(Calibration(FAILED, NO_EARLIER_QUOTES))
                 prices |= {model.name: failure for model in alike}
             elif alike and source is not None:
                 calibrations = Calibrations(self._targets(source), self.solver)
@@ -63,8 +63,8 @@ class Calibrate:
     def _priced(self, model: Model, chain: Chain, source: Chain, calibrated: CalibratedModel) -> Prices:
         dynamics, errors, status, message = calibrated
         if dynamics is None:
-            return _failure(chain, message, source_hash(chain, model))
-        (prices,) = price([dynamics], chain.terms, Method(solver=self.solver))
+            return unpriced(Calibration(FAILED, message, source_hash(chain, model)))
+        (prices,) = price([dynamics], chain.wanted_terms, Method(solver=self.solver))
         sizes = math.sqrt(np.mean(errors**2)), float(np.abs(errors).mean())
         values = (dynamics.params.get(name, math.nan) for name in "abcde")
         facts = status, message, source_hash(chain, model), errors.size, source.terms.spot
@@ -73,11 +73,6 @@ class Calibrate:
 
 def source_hash(chain: Chain, model: Model) -> int:
     return earlier_hash(chain) if model.looks_back else 0
-
-
-def _failure(chain: Chain, reason: str, source: int) -> Prices:
-    unknown = np.full(chain.wanted.shape, np.nan)
-    return Prices(unknown, unknown, forward_error=math.nan, calibration=Calibration(FAILED, reason, source))
 
 
 CALIBRATE = Stage("calibrate", Calibrate.run, needs=(CHAINS,), days_back=7)

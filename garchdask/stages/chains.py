@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from garchdask.arrays import DAY
 from garchdask.exceptions import InputError
+from garchdask.filters import Filters
 from garchdask.market.chain import Chain, Terms, quote_grid
 from garchdask.market.forwards import carry_forward, parity_forward
 from garchdask.stages.ingest import day_path, quotes_between
@@ -65,14 +66,19 @@ class DayChains:
     layout: Layout
     days: Digests
     parity: bool
+    filters: Filters
 
 
 class OpenChain(NamedTuple):
-    """`values` are as the store has them, and are empty for the models that are `lacking`."""
+    """`values` are as the store has them, and are empty for the models that are `lacking`.
+
+    `filtered` counts the quotes that the study's filters took out of the chain.
+    """
 
     chain: Chain
     values: Arrays
     lacking: NDArray[np.bool_]
+    filtered: int
 
 
 def make_chains(day: DayChains, read: Reader) -> list[OpenChain]:
@@ -81,8 +87,10 @@ def make_chains(day: DayChains, read: Reader) -> list[OpenChain]:
     earlier = {key: source.values(read) for key, source in stored.items()}
 
     def made(planned: PlannedChain) -> Chain:
-        chain = chain_of(planned, quotes_on(day_path(planned.date)), day.parity)
-        return replace(chain, previous=made(planned.previous)) if planned.previous else chain
+        return chain_of(planned, quotes_on(day_path(planned.date)), day.parity)
+
+    def screened(chain: Chain) -> Chain:
+        return chain if day.filters.keep_whole_chains else chain.only(day.filters.in_chain(chain))
 
     found = []
     for planned, sources in zip(day.chains, day.kept, strict=True):
@@ -90,8 +98,12 @@ def make_chains(day: DayChains, read: Reader) -> list[OpenChain]:
         old = [chain_in(earlier[id(kept.day)], kept.term, chain.terms.strikes.size) for kept in sources]
         if old:
             chain = _with_kept_forward(chain, old[0], sources[0].is_inherited)
+        if planned.previous and (previous := screened(made(planned.previous))).wanted.any():
+            chain = replace(chain, previous=previous)
+        quoted, chain = chain.wanted.sum(), screened(chain)
+        lacking = np.full(day.layout.sizes["model"], chain.wanted.any())
         found.append(
-            opened := OpenChain(chain, _values(day.layout, chain), np.ones(day.layout.sizes["model"], bool))
+            opened := OpenChain(chain, _values(day.layout, chain), lacking, int(quoted - chain.wanted.sum()))
         )
         for kept, values in zip(sources, old, strict=True):
             _keep(opened, kept, values)
@@ -147,7 +159,8 @@ def _values(layout: Layout, chain: Chain) -> Arrays:
             values[name] = np.array(
                 getattr(chain if hasattr(chain, name) else terms, name), EMPTY[kind].dtype
             )
-    return {**values, "strike": terms.strikes, "moneyness": terms.spot / terms.strikes}
+    moneyness = np.where(chain.wanted.any(axis=0), terms.spot / terms.strikes, np.nan)
+    return {**values, "strike": terms.strikes, "moneyness": moneyness}
 
 
 def _keep(opened: OpenChain, kept: KeptPrices, old: Arrays) -> None:

@@ -16,6 +16,7 @@ from garchdask.market.options import load_options, new_request
 from garchdask.market.quotes.expiry_rules import parsed_rule
 from garchdask.market.quotes.layout import Request
 from garchdask.market.rates import load_curve
+from garchdask.market.volatility_index import load_volatility_index
 from garchdask.settings.base import Settings
 from garchdask.store.schema import GROUPS, Arrays
 from garchdask.tables.hints import Hints
@@ -27,7 +28,7 @@ Dated = TypeVar("Dated", pd.Series, pd.DataFrame)
 
 
 class Inputs:
-    """Keeps a journal for each reading, with its role: "index", "rate" or "options".
+    """Keeps a journal for each reading, with its role: "index", "rate", "options" or a series' name.
 
     `decided` has, by role, how a store's earlier files were read where no setting said.
     """
@@ -46,11 +47,22 @@ class Inputs:
             raise InputError("The study needs an index history. Give --index FILE.")
         closes = self.closes(study.index)
         self.warn()
+        series = self.series(getattr(study, "series", {}), {})
         if study.rate is None or isinstance(study.rate, float):
-            return History(name_of(study.index), closes, study.annual("rate"))
+            return History(name_of(study.index), closes, study.annual("rate"), series=series)
         curve = self.curve(study.rate)
         self.warn()
-        return History(name_of(study.index), closes, curve, name_of(study.rate))
+        return History(name_of(study.index), closes, curve, name_of(study.rate), series)
+
+    def series(self, sources: Mapping[str, Source], earlier: Mapping[str, pd.Series]) -> dict[str, pd.Series]:
+        """The `earlier` ones by name, with the rows of these files."""
+        found = dict(earlier)
+        for name, source in sources.items():
+            found[name] = updated(
+                found.get(name), load_volatility_index(source, self._hints(name), self.open(name))
+            )
+            self.warn()
+        return found
 
     def panel(self, closes: pd.Series | None) -> pd.DataFrame:
         """The study's quotes, likewise."""
@@ -64,7 +76,7 @@ class Inputs:
         """A copy that reads quotes as this does, and holds no data, so that it can travel to a worker."""
         rate = None if self._study.rate is None else 0.0
         bare = self._study.model_copy(
-            update={"index": None, "options": (), "rate": rate, "models": (), "cluster": None}
+            update={"index": None, "options": (), "rate": rate, "models": (), "cluster": None, "series": {}}
         )
         return Inputs(bare, self._hashing, self._decided)
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
+from garchdask.calibration.learners import learner_of
 from garchdask.compiled.jit import Kernel
 from garchdask.estimation.fitting import estimation_kernels
 from garchdask.models.model import Model
@@ -18,4 +19,8 @@ def kernels_for(fitted: Sequence[Model], priced: Sequence[Model], method: Method
 
 def _listed(fitted: Sequence[Model], priced: Sequence[Model], method: Method) -> list[Kernel]:
     fitting = [kernel for model in fitted for kernel in estimation_kernels(model)]
-    return list(dict.fromkeys([*fitting, *(it for model in priced for it in pricing_kernels(model, method))]))
+    pricing = [kernel for model in priced for kernel in pricing_kernels(model, method)]
+    trials = [
+        it for model in priced if model.learns for it in pricing_kernels(learner_of(model, 0).tried, Method())
+    ]
+    return list(dict.fromkeys([*fitting, *pricing, *trials]))

@@ -2,29 +2,31 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from garchdask.arrays import DAY
+from garchdask.calibration.learner import FALLBACK
 from garchdask.estimation.fitting import FAILED
 from garchdask.market.chain import Terms
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.local.calibration import STOPPED
 from garchdask.pricing.price import Method, price_chains, simulated_among
-from garchdask.pricing.prices import Prices
+from garchdask.pricing.prices import Prices, unpriced
 from garchdask.pricing.simulation.monte_carlo import DOUBTFUL_FORWARD, Tally, add_up
 from garchdask.pricing.simulation.sampling import Sampler
 from garchdask.stages.calibrate import CALIBRATE, NO_EARLIER_QUOTES, Calibrated
 from garchdask.stages.chains import CHAINS, OpenChain
 from garchdask.stages.fit import FIT, DayFits
+from garchdask.stages.forecast import FORECAST, NO_SOLUTION, Forecasts
 from garchdask.stages.stage import Output, Stage
 from garchdask.stages.sums import day_sums
 from garchdask.store.chains import arrange_day, day_region
 from garchdask.store.layout import Layout
 from garchdask.store.ledger import Reader
-from garchdask.store.schema import CALIBRATION, Arrays
+from garchdask.store.schema import CALIBRATION, FILTERED, Arrays
 
 # By the first shard of the batch.
 Tallies = dict[int, Tally]
@@ -35,7 +37,7 @@ _FAN_IN = 32
 
 
 class Lacking(NamedTuple):
-    """The `terms` of a date that lack some fitted model's prices, and the `models` that any of them lacks."""
+    """The `terms` of a date that lack some model's prices, and the `models` that any of them lacks."""
 
     terms: list[int]
     chains: list[Terms]
@@ -56,16 +58,17 @@ class DayPricing:
     def method(self) -> Method:
         return Method(self.sampler, (self.seed, int((self.date - _DAY_ONE) / DAY)), growth=self.growth)
 
-    def lacking(self, chains: Sequence[OpenChain], fitted: Sequence[DayFits]) -> Lacking:
-        """Models whose fit failed are left out."""
-        fits = {name: estimate for day in fitted for name, (estimate, _) in day.fits.items()}
-        usable = np.array([name in fits and fits[name].status != FAILED for name in self.models])
-        wanted = np.array([chain.lacking for chain in chains]) & usable
+    def lacking(
+        self, chains: Sequence[OpenChain], fitted: Sequence[DayFits], forecast: Sequence[Forecasts]
+    ) -> Lacking:
+        """Models whose fit or forecast failed are left out."""
+        fits = (fit for day in fitted for fit, _ in day.fits.values() if fit.status != FAILED)
+        ready = {fit.model.name: Dynamics.of(fit) for fit in fits if not fit.model.calibrated}
+        ready |= {name: it.dynamics for found in forecast for name, it in found.items() if it.dynamics}
+        wanted = np.array([chain.lacking for chain in chains]) & [name in ready for name in self.models]
         terms, models = (np.flatnonzero(wanted.any(axis=axis)).tolist() for axis in (1, 0))
         return Lacking(
-            terms,
-            [chains[it].chain.terms for it in terms],
-            [Dynamics.of(fits[self.models[m]]) for m in models],
+            terms, [chains[it].chain.wanted_terms for it in terms], [ready[self.models[m]] for m in models]
         )
 
 
@@ -74,10 +77,11 @@ def simulate(
     read: Reader,
     chains: Sequence[Sequence[OpenChain]],
     fit: Sequence[DayFits],
+    forecast: Sequence[Forecasts],
 ) -> Tallies:
     """Some batches of shards."""
     pricing, batches = wanted
-    lacking = pricing.lacking(chains[0], fit)
+    lacking = pricing.lacking(chains[0], fit, forecast)
     if not (walked := simulated_among(lacking.models)):
         return {}
     simulation = pricing.method.simulation(lacking.chains)
@@ -99,26 +103,28 @@ def price_day(
     read: Reader,
     chains: Sequence[Sequence[OpenChain]],
     fit: Sequence[DayFits],
+    forecast: Sequence[Forecasts],
     simulate: Sequence[Tallies],
     calibrate: Sequence[Calibrated],
 ) -> Output:
-    models, lacking = block.pricing.models, block.pricing.lacking(chains[0], fit)
+    models, lacking = block.pricing.models, block.pricing.lacking(chains[0], fit, forecast)
     tally = _total([tally for _, tally in sorted(item for part in simulate for item in part.items())])
     fitted = price_chains(lacking.models, lacking.chains, block.pricing.method, tally)
     names, by_term = [it.model.name for it in lacking.models], dict(zip(lacking.terms, fitted, strict=True))
-    calibrated = {term: found for part in calibrate for term, found in part.items()}
-    priced = [
-        _with_prices(
-            chain, models, dict(zip(names, by_term.get(term, ()), strict=False)) | calibrated.get(term, {})
-        )
-        for term, chain in enumerate(chains[0])
-    ]
+    calibrated, priced = {term: found for part in calibrate for term, found in part.items()}, []
+    for term, chain in enumerate(chains[0]):
+        found = dict(zip(names, by_term.get(term, ()), strict=False)) | calibrated.get(term, {})
+        for name, (_, calibration) in (item for part in forecast for item in part.items()):
+            found[name] = (
+                replace(found[name], calibration=calibration) if name in found else unpriced(calibration)
+            )
+        priced.append(_with_prices(chain, models, found))
     region = day_region(block.position, [len(values["strike"]) for values in priced])
     day = arrange_day(block.quotes, region, priced)
     files = block.quotes.encode(day, region)
     if block.sums:
         files |= block.sums.encode(day_sums(day), region)
-    return Output(files, _facts(day, models))
+    return Output(files, _facts(day, models, chains[0]))
 
 
 def _total(tallies: list[Tally]) -> Tally | None:
@@ -130,10 +136,13 @@ def _total(tallies: list[Tally]) -> Tally | None:
 def _with_prices(opened: OpenChain, models: Sequence[str], found: Mapping[str, Prices]) -> Arrays:
     """Only those that the chain lacks are taken."""
     values = {name: array.copy() for name, array in opened.values.items()}
+    wanted = opened.chain.wanted
     places = [m for m, name in enumerate(models) if name in found and opened.lacking[m]]
     if taken := [found[models[m]] for m in places]:
         for name in ("price", "std_error"):
-            values[name][places] = np.where(opened.chain.wanted, [getattr(it, name) for it in taken], np.nan)
+            for m, prices in zip(places, taken, strict=True):
+                values[name][m][:, wanted.any(axis=0)] = getattr(prices, name)
+            values[name][:, ~wanted] = np.nan
         for name in ("exploded", "absorbed", "forward_error"):
             values[name][places] = [getattr(it, name) for it in taken]
     for m, prices in zip(places, taken, strict=True):
@@ -142,18 +151,21 @@ def _with_prices(opened: OpenChain, models: Sequence[str], found: Mapping[str, P
     return values
 
 
-def _facts(day: Arrays, models: Sequence[str]) -> dict[str, Any]:
-    """Counts by model, where they are not zero. A chain is not `unpriced` for being an expiry's first."""
+def _facts(day: Arrays, models: Sequence[str], chains: Sequence[OpenChain]) -> dict[str, Any]:
+    """Counts by model, where they are not zero. A chain is not `unpriced` if it had nothing to start from."""
     priced = np.asarray(np.isfinite(day["price"]).any(axis=(3, 4)))
     status = day.get("calibration_status", np.full(priced.shape, ""))
-    is_first = day["calibration_message"] == NO_EARLIER_QUOTES if "calibration_message" in day else False
+    message = day.get("calibration_message", status)
+    is_excused = (message == NO_EARLIER_QUOTES) | (message == NO_SOLUTION)
+    is_excused |= np.array([not it.chain.wanted.any() for it in chains])
     by_chain = {
         "exploded": day["exploded"],
         "absorbed": day["absorbed"],
         "unreliable": np.abs(day["forward_error"]) > DOUBTFUL_FORWARD,
         FAILED: status == FAILED,
         STOPPED: status == STOPPED,
-        "unpriced": ~(priced | is_first),
+        FALLBACK: status == FALLBACK,
+        "unpriced": ~(priced | is_excused),
         "absent": ~priced.any(axis=2, keepdims=True),
     }
     totals = {
@@ -161,8 +173,11 @@ def _facts(day: Arrays, models: Sequence[str]) -> dict[str, Any]:
         for name, it in by_chain.items()
     }
     facts = {**totals, "carry": int((day["forward_source"] == "carry").sum())}
+    facts[FILTERED] = sum(chain.filtered for chain in chains)
     return {name: value for name, value in facts.items() if value}
 
 
-SIMULATE = Stage("simulate", simulate, needs=(CHAINS, FIT))
-PRICE = Stage("price", price_day, needs=(CHAINS, FIT, SIMULATE, CALIBRATE), writes=("quotes", "sums"))
+SIMULATE = Stage("simulate", simulate, needs=(CHAINS, FIT, FORECAST))
+PRICE = Stage(
+    "price", price_day, needs=(CHAINS, FIT, FORECAST, SIMULATE, CALIBRATE), writes=("quotes", "sums")
+)

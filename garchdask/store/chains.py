@@ -23,9 +23,12 @@ PER_CHAIN = ("date", "spot", "forward", "forward_source", "rate", "steps")
 
 
 def quoted(chain: Arrays) -> NDArray[np.bool_]:
-    """The contracts by (kind, strike) that were to be priced. Without market prices, all were."""
+    """The contracts by (kind, strike) that were to be priced.
+
+    Without market prices, all were, unless filters left none: such strikes have no moneyness.
+    """
     has_price = np.isfinite(chain["market"])
-    return np.asarray(has_price | ~has_price.any())
+    return np.asarray(has_price | (~has_price.any() & np.isfinite(chain["moneyness"])))
 
 
 def day_region(position: int, strikes: Sequence[int]) -> Region:

@@ -22,7 +22,7 @@ PREVIOUS = "previous_"
 # The root's `kind`. A store without one holds a study.
 STUDY, VIX = "study", "vix"
 # Among the root's `quotes`, which counts those of the input by what became of them.
-PRICED = "priced"
+PRICED, FILTERED = "priced", "outside the filters"
 
 Arrays = dict[str, NDArray[Any]]
 Region = dict[str, slice]
@@ -50,7 +50,7 @@ class Variable(NamedTuple):
 CALIBRATION = {
     f"calibration_{name}": Variable(("expiry", "days", "model"), kind, meaning)
     for name, kind, meaning in (
-        ("status", TEXT, "converged, boundary, stopped or failed"),
+        ("status", TEXT, "converged, boundary, stopped, fallback or failed"),
         ("message", TEXT, "which boundary, or why the calibration failed"),
         ("source", COUNT, "hash of an earlier date's quotes, if those were calibrated to"),
         ("quotes", COUNT, "quotes calibrated to"),
@@ -130,6 +130,17 @@ GROUPS: dict[str, dict[str, Variable]] = {
         "message": Variable(_FIT, TEXT, "which boundary, or why the fit failed"),
         **{name: Variable(_FIT, NUMBER, meaning) for name, meaning in DIAGNOSTICS.items()},
         MEMORY: Variable(_FIT, TEXT, "the state after next_variance, as numbers between spaces"),
+    },
+    "solutions": {
+        **_QUOTE_DATE,
+        **_MODEL,
+        **_axis("parameter", TEXT, "name of a parameter or a state"),
+        "estimate": Variable((*_FIT, "parameter"), NUMBER, "calibrated value, for returns in percent"),
+        "status": Variable(_FIT, TEXT, "converged, stopped or skipped"),
+        "message": Variable(_FIT, TEXT, "why the date was skipped"),
+        "quotes": Variable(_FIT, COUNT, "quotes calibrated to"),
+        "iv_rmse": Variable(_FIT, NUMBER, "in-sample error on those quotes, in volatility points"),
+        "simulations": Variable(_FIT, COUNT, "trial pricings that the calibration took"),
     },
     "errors": {
         **_EXPIRY,

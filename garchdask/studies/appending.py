@@ -40,7 +40,7 @@ from garchdask.studies.vix_saving import migrate_index
 from garchdask.tables.sources import name_of
 
 Address = str | os.PathLike[str]
-_FILES = ("index", "options", "rate")
+_FILES = ("index", "options", "rate", "series")
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,7 @@ def append(store: Address, client: Client | None = None, **settings: Any) -> Res
 
     It then equals a run on all the files that it was ever given.
 
-    `index`, `options` and `rate` need hold only the new days. `revise=True` accepts corrections of earlier
+    `index`, `options`, `rate` and `series` need hold only the new days. `revise=True` accepts corrections of earlier
     ones, and `strict=True` raises `RunStopped` if a new chain can't be priced. The other settings are the
     store's, apart from the cluster and how files are read. A model of your own must be given again as
     `models`. Without any file, this checks the store and computes whatever is missing or damaged.
@@ -172,6 +172,7 @@ def _history(old: Plan, given: Study, inputs: Inputs) -> History:
             history, name=name_of(given.index), closes=inputs.closes(given.index, history.closes)
         )
         inputs.warn()
+    history = replace(history, series=inputs.series(given.series, history.series))
     if not isinstance(history.rates, pd.DataFrame) or isinstance(source, float):
         if source is not None and not (
             isinstance(source, float) and given.annual("rate") == old.study.annual("rate")
@@ -223,4 +224,5 @@ def _warn_of_repeats(old: Catalogue, new: Catalogue) -> None:
 
 def _differ(one: History, other: History) -> bool:
     has_same_rates = one.rates.equals(other.rates) if isinstance(one.rates, pd.DataFrame) else True
-    return not (one.closes.equals(other.closes) and has_same_rates)
+    has_same_series = all(it.equals(other.series.get(name)) for name, it in one.series.items())
+    return not (one.closes.equals(other.closes) and has_same_rates and has_same_series)

@@ -12,6 +12,7 @@ from garchdask.settings.units import check_units
 from garchdask.settings.workflows import Source, load_study
 from garchdask.store.committing import check_destination
 from garchdask.store.locations import location_of
+from garchdask.studies.builds.learning import Learning
 from garchdask.studies.builds.survey import Survey
 from garchdask.studies.builds.workload import Workload, block_keys
 from garchdask.studies.plans.plan import Plan
@@ -50,13 +51,16 @@ def dry_run(study: Source = None, **settings: Any) -> pd.DataFrame:
         resolved = as_remembered(resolved, store)
     plan = plan_study(resolved)
     layouts = layouts_of(plan, {})
-    to_do = total = _counts(Workload(plan, layouts, block_keys(plan, layouts), ()))
+    learning = Learning(plan, {})
+    to_do = total = _counts(Workload(plan, layouts, block_keys(plan, layouts), (), learning))
     if resolved.out:
         survey = Survey(store, plan)
         kept = {(name, block.key) for ledger in survey.ledgers for name, block in ledger.blocks.items()}
         missing = dict(block_keys(plan, survey.layouts).items() - kept)
-        to_do = _counts(Workload(plan, survey.layouts, missing, survey.sources))
+        to_do = _counts(Workload(plan, survey.layouts, missing, survey.sources, learning))
     rows: list[tuple[str, int, int | None]] = [(name, total[name], to_do[name]) for name in total]
+    if plan.timelines:
+        rows.append(("daily calibrations", sum(len(it.dates) for it in plan.timelines.values()), None))
     rows += [
         ("skipped chains", len(plan.skipped), None),
         ("quotes left out", sum(plan.quote_counts.values()) - total["quotes"], None),

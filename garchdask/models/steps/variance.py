@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class StepVariance(Variance):
     step: Step
     formulas: Any = field(init=False)
     # Nobody has checked that such a step keeps its digits in single precision.
-    precision: ClassVar[Any] = np.float64
+    precision: Any = np.float64
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "formulas", formulas_of(self.step, self.in_percent))
@@ -72,6 +72,10 @@ class StepVariance(Variance):
         if self.report is None:
             return tuple(coefficients)
         return tuple(self.report(dict(zip(self.parameters, coefficients, strict=True)), scale).values())
+
+    def advanced(self, params: Params, states: Sequence[float], residual: float, mean_abs: float) -> Floats:
+        named = dict(zip((VARIANCE, *self.memory), states, strict=True))
+        return np.array(self.step.following({**params, **named, RESIDUAL: residual}), float)
 
     def memory_from(self, row: Floats, scale: float, truncation: int) -> Floats:
         return row[: self.other_states] * (1.0 if self.in_percent else scale**2)

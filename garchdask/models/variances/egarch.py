@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from garchdask.models.parts import Limit, StepSlopes, Variance
+from garchdask.models.unknowns import LONG_RUN, Link, Unknown, Unknowns
 
 
 class Egarch(NamedTuple):
@@ -42,4 +43,8 @@ EGARCH = Variance(
     ),
     report=lambda p, scale: (p.omega + (1 - p.beta) * 2 * math.log(scale), *p[1:]),
     persistence=lambda p, shock: p["beta"],
+    unknowns=Unknowns(
+        (LONG_RUN, Unknown("beta", 0.97, Link.LOGIT), Unknown("alpha", 0.12), Unknown("gamma", -0.15)),
+        lambda long_run, **p: {"omega": (1 - p["beta"]) * math.log(long_run), **p},
+    ),
 )

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from garchdask.models.parts import Limit, Nested, StepSlopes, Variance
+from garchdask.models.unknowns import LONG_RUN, Link, Unknown, Unknowns
 from garchdask.models.variances.garch import GARCH
 
 
@@ -49,4 +50,18 @@ GJR = Variance(
     persistence=lambda p, shock: p["alpha"] + p["beta"] + p["gamma"] * shock.fall_share,
     # A fit on this boundary meets it only to rounding.
     requirements={**GARCH.requirements, "alpha + gamma >= 0": lambda p: p["alpha"] + p["gamma"] >= -1e-12},
+    unknowns=Unknowns(
+        (
+            LONG_RUN,
+            Unknown("persistence", 0.97, Link.LOGIT),
+            Unknown("reaction", 0.12, Link.LOGIT),
+            Unknown("asymmetry", 0.9, Link.LOGIT),
+        ),
+        lambda long_run, persistence, reaction, asymmetry: {
+            "omega": (1 - persistence) * long_run,
+            "beta": persistence * (1 - reaction),
+            "alpha": persistence * reaction * (1 - asymmetry),
+            "gamma": 2 * persistence * reaction * asymmetry,
+        },
+    ),
 )

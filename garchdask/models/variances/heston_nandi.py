@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from garchdask.models.parts import Limit, StepSlopes, Variance
+from garchdask.models.unknowns import LONG_RUN, Link, Unknown, Unknowns
 from garchdask.models.variances.garch import GARCH
 
 
@@ -50,6 +51,17 @@ def _from_parameters(omega: float, beta: float, alpha: float, gamma: float) -> H
     return HestonNandi(omega, root, math.sqrt(alpha), lean / root if root else 0.0)
 
 
+def _from_shares(long_run: float, persistence: float, leverage: float, reaction: float) -> dict[str, float]:
+    """`leverage` is the share of alpha gamma^2 in the persistence, and `reaction` alpha's beside omega."""
+    alpha = reaction * (1 - persistence) * long_run
+    return {
+        "omega": (1 - reaction) * (1 - persistence) * long_run,
+        "beta": persistence * (1 - leverage),
+        "alpha": alpha,
+        "gamma": math.sqrt(leverage * persistence / alpha),
+    }
+
+
 HESTON_NANDI = Variance(
     name="hn",
     equation="h' = omega + beta h + alpha (z - gamma sigma)^2, for log returns",
@@ -79,4 +91,13 @@ HESTON_NANDI = Variance(
         "beta >= 0": lambda p: p["beta"] >= 0,
         "alpha >= 0": lambda p: p["alpha"] >= 0,
     },
+    unknowns=Unknowns(
+        (
+            LONG_RUN,
+            Unknown("persistence", 0.96, Link.LOGIT),
+            Unknown("leverage", 0.4, Link.LOGIT),
+            Unknown("reaction", 0.9, Link.LOGIT),
+        ),
+        _from_shares,
+    ),
 )

@@ -1,6 +1,7 @@
 """Black and Scholes's (1973) constant variance, estimated by the historical volatility."""
 
-from garchdask.models.parts import Estimator, Pricer, Variance
+from garchdask.models.description import Estimator, Pricer
+from garchdask.models.parts import Variance
 
 HISTORICAL_DAYS = 20
 

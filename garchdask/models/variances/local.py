@@ -8,7 +8,8 @@ import numpy as np
 
 from garchdask.arrays import Floats
 from garchdask.models.curves import Curve
-from garchdask.models.parts import Estimator, Params, Pricer, Variance
+from garchdask.models.description import Estimator, Pricer
+from garchdask.models.parts import Params, Variance
 
 _SPREAD = np.sinh(np.linspace(-4, 4, 61)) / math.sinh(4)
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from garchdask.models.parts import Limit, Nested, StepSlopes, Variance
+from garchdask.models.unknowns import LONG_RUN, Link, Unknown, Unknowns
 from garchdask.models.variances.garch import GARCH
 from garchdask.models.variances.qgarch import SHIFT_LIMITS
 
@@ -54,4 +55,18 @@ NGARCH = Variance(
     least_variance=GARCH.least_variance,
     persistence=lambda p, shock: p["beta"] + p["alpha"] * (1 + p["gamma"] ** 2),
     requirements=GARCH.requirements,
+    unknowns=Unknowns(
+        (
+            LONG_RUN,
+            Unknown("persistence", 0.97, Link.LOGIT),
+            Unknown("reaction", 0.21, Link.LOGIT),
+            Unknown("gamma", 1.65),
+        ),
+        lambda long_run, persistence, reaction, gamma: {
+            "omega": (1 - persistence) * long_run,
+            "beta": persistence * (1 - reaction),
+            "alpha": persistence * reaction / (1 + gamma**2),
+            "gamma": gamma,
+        },
+    ),
 )

@@ -1,6 +1,7 @@
 """The practitioners' Black-Scholes (Dumas, Fleming and Whaley 1998): a volatility for each strike."""
 
-from garchdask.models.parts import Estimator, Pricer, Variance
+from garchdask.models.description import Estimator, Pricer
+from garchdask.models.parts import Variance
 
 SMILE = Variance(
     name="pbs",
@@ -12,3 +13,6 @@ SMILE = Variance(
     pricer=Pricer.SMILE,
     memory=("anchor",),
 )
+
+# What the benchmarks have in place of a variance equation. Their way of learning says all.
+IMPLIED = Variance(name="implied", equation="", series=(), pricer=Pricer.VOLATILITIES)

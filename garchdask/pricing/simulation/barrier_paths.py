@@ -28,7 +28,7 @@ def walked_barriers(dynamics: Dynamics, simulation: Simulation, option: Barrier,
 def lognormal_barriers(
     dynamics: Dynamics, simulation: Simulation, option: Barrier, barriers: Floats
 ) -> Prices:
-    deviations = np.sqrt(dynamics.variance * _every_day(simulation).shares)[:, None] / 100
+    deviations = np.sqrt(dynamics.scaled_variance * _every_day(simulation).shares)[:, None] / 100
 
     def walk(normals: tuple[Normals, ...], ends: Floats) -> None:
         draws = normals[0][:, : len(ends)].transpose(1, 0, 2).reshape(ends.shape)
@@ -72,5 +72,5 @@ def _barriers(
                     )
                     shard_means[b] += (values * chances).sum()
     price, error = means.mean(axis=0), means.std(axis=0, ddof=1) / math.sqrt(sampler.shards)
-    one_path = terms.spot * math.sqrt(dynamics.variance * terms.variance_steps) / 100 / sampler.paths
+    one_path = terms.spot * math.sqrt(dynamics.scaled_variance * terms.variance_steps) / 100 / sampler.paths
     return Prices(price, with_resolution(price, error, one_path * ~option.is_worthless(terms.spot, barriers)))

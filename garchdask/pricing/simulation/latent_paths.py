@@ -35,7 +35,7 @@ class LatentWalker:
 
     def __init__(self, dynamics: Dynamics, readings: Readings, rate: float, growth: float) -> None:
         spread = dynamics.memory if dynamics.memory.size else np.zeros(2)
-        setting = np.array([*dynamics.model.variance.values(dynamics.params), growth])
+        setting = np.array([*dynamics.model.variance.values(dynamics.params), growth, dynamics.scale])
         self._arguments = setting, math.log(dynamics.variance) + spread, *readings
 
     @staticmethod
@@ -57,8 +57,8 @@ def walk_latent(
     etas: Normals,
     ends: Floats,
 ) -> None:
-    omega, phi, sigma_eta, growth = to_fixed_tuple(setting, 4)
-    per_percent = 1.0 / (100.0 + growth)
+    omega, phi, sigma_eta, growth, scale = to_fixed_tuple(setting, 5)
+    per_percent = math.sqrt(scale) / (100.0 + growth)
     state = np.empty(BLOCK, np.float32)
     level = np.empty(BLOCK, np.float32)
     moves = np.empty(BLOCK, np.float32)

@@ -38,7 +38,7 @@ class Recursion(NamedTuple):
 
 def recursion_of(dynamics: Dynamics, steps: int, precision: Any) -> Recursion:
     """It is the same for any number of steps, as far as they reach."""
-    part, memory = dynamics.model.variance, dynamics.memory
+    part, memory = dynamics.model.variance, dynamics.variance_memory
     if not part.long_memory:
         return Recursion(np.empty(0, precision), np.empty(0, precision))
     coefficients, lags = np.array(part.coefficients_for(dynamics.params)), memory.size

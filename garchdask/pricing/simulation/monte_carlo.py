@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from garchdask.arrays import Floats
 from garchdask.compiled.jit import Kernel
 from garchdask.market.chain import Terms
+from garchdask.models.description import Pricer
 from garchdask.models.model import Model
-from garchdask.models.parts import Pricer
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.prices import Prices
 from garchdask.pricing.simulation.buffers import buffer
@@ -140,7 +140,7 @@ class Simulation:
     def _deviations(self, models: Sequence[Dynamics]) -> Floats:
         """By (model, chain), if the first variance were to last."""
         steps = [chain.variance_steps for chain in self.chains]
-        return np.sqrt(np.outer([dynamics.variance for dynamics in models], steps)) / 100
+        return np.sqrt(np.outer([dynamics.scaled_variance for dynamics in models], steps)) / 100
 
 
 def with_resolution(means: Floats, errors: Floats, one_path: ArrayLike) -> Floats:

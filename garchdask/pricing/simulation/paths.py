@@ -79,18 +79,19 @@ class Walker:
         precision: Any = None,
     ) -> None:
         model, params = dynamics.model, dynamics.params
-        shape, precision = model.shock.values(params), precision or model.variance.precision
+        shape, precision = dynamics.shape, precision or model.variance.precision
         premium = model.mean.over(rate * 100 / TRADING_DAYS, params)
         if model.variance.log_returns:
             # A log return that earns no premium has a mean of -h / 200, in percent.
             premium = premium._replace(on_variance=premium.on_variance + 1 / 200)
-        if dynamics.memory.size < model.variance.other_states:  # the kernel checks no index
+        if dynamics.variance_memory.size < model.variance.other_states:  # the kernel checks no index
             raise ValueError(f"{model} needs its {', '.join(model.variance.memory)}.")
+        start = dynamics.variance, dynamics.last_return, dynamics.scale
         self._kernel = walk_kernel(model.variance, model.mean.formulas, precision)
         self._arguments = (
             np.array([*model.variance.coefficients_for(params), *premium]),
-            np.array([model.shock.mean_abs(*shape), growth, dynamics.variance, dynamics.last_return]),
-            dynamics.memory,
+            np.array([model.shock.mean_abs(*shape), growth, *start]),
+            dynamics.variance_memory,
             *long_memory.recursion_of(dynamics, int(readings.steps[-1]), precision),
             *shock_map(model.shock, shape, bool(model.mean.terms)),
             *readings,
@@ -113,8 +114,8 @@ def simple_factor(running: Any, move: Any, per_percent: float) -> Any:
 
 
 @inline
-def _log_factor(running: Any, move: Any, variance: Any) -> Any:
-    return where(running, root_exp(move * (1 / 50) - variance * 1e-4), 1.0)
+def _log_factor(running: Any, move: Any, variance: Any, size: float) -> Any:
+    return where(running, root_exp(move * (size / 50) - variance * (size * size * 1e-4)), 1.0)
 
 
 @cache
@@ -150,9 +151,10 @@ def walk_kernel(variance_part: Variance, new_mean: Any, real: Any) -> Kernel:
         coefficients = to_fixed_tuple(theta, n_variance)
         variance = new_variance(*(coefficients + no_others + unit))
         mean = new_mean(*to_fixed_tuple(theta[n_variance:], n_mean))
-        mean_abs, growth, first_variance, last_return = to_fixed_tuple(setting, 4)
+        mean_abs, growth, first_variance, last_return, scale = to_fixed_tuple(setting, 5)
         first_state = math.log(first_variance) if logarithmic else first_variance
-        per_percent, steps = 1.0 / (100.0 + growth), stops[-1]
+        size, steps = math.sqrt(scale), stops[-1]
+        per_percent = size / (100.0 + growth)
         state, level, last = np.empty(BLOCK, real), np.empty(BLOCK, real), np.empty(BLOCK, real)
         volatility, sharpes = np.empty(BLOCK, real), np.empty(BLOCK, real)
         mapped, spare = np.empty(BLOCK, np.float32), np.empty(BLOCK, np.float32)
@@ -200,7 +202,7 @@ def walk_kernel(variance_part: Variance, new_mean: Any, real: Any) -> Kernel:
                         sigma = load(volatility, j) if logarithmic or has_premium else math.sqrt(now)
                         move, running = math.sqrt(share) * sigma * astype(surprise, real), now < ceiling
                         if log_returns:
-                            end = load(level, j) * _log_factor(running, move, share * now)
+                            end = load(level, j) * _log_factor(running, move, share * now, size)
                         else:
                             end = load(level, j) * simple_factor(running, move, per_percent)
                         store(ends, (row, block * BLOCK + j), where(running, end, -end))
@@ -232,7 +234,7 @@ def walk_kernel(variance_part: Variance, new_mean: Any, real: Any) -> Kernel:
                             following = max(following, 1e-12)
                     running = now < ceiling  # false for NaN too
                     if log_returns:
-                        store(level, j, load(level, j) * _log_factor(running, move, now))
+                        store(level, j, load(level, j) * _log_factor(running, move, now, size))
                     else:
                         store(level, j, load(level, j) * simple_factor(running, move, per_percent))
                     store(state, j, where(running, following, now))

@@ -17,8 +17,10 @@ from garchdask.store.format1 import Format1
 from garchdask.store.format2 import block_name
 from garchdask.store.layout import layout_for
 from garchdask.store.ledger import Block, Damaged, Ledger, key_of
+from garchdask.store.solutions import quarter_name, solutions_group
 from garchdask.studies.builds import derived, summary
 from garchdask.studies.builds.drafting import Draft
+from garchdask.studies.builds.learning import Learning
 from garchdask.studies.builds.provenance import provenance, warn_of_processors
 from garchdask.studies.builds.survey import Survey
 from garchdask.studies.builds.workload import Workload, block_keys
@@ -41,7 +43,9 @@ class Build:
         missing = {
             name: key for name, key in block_keys(plan, survey.layouts).items() if not draft.keep(name, key)
         }
-        self._workload = Workload(plan, survey.layouts, missing, survey.sources if missing else ())
+        self._learning = learning = Learning(plan, draft.ledger.blocks)
+        self._unsolved = [name for name, key in learning.keys.items() if not draft.keep(name, key)]
+        self._workload = Workload(plan, survey.layouts, missing, survey.sources if missing else (), learning)
         self._computes = self._workload.counts["fits"] + self._workload.counts["chains"] > 0
         draft.ledger.attrs |= provenance(survey.drawn_on, self._computes)
         self._has_begun, self._reported_at = False, time.monotonic()
@@ -52,14 +56,19 @@ class Build:
         if plan.listings is not None and plan.study.cube is not False:
             plan_warnings.about_cube(plan.chains, plan.listings, len(plan.models))
         self._declare()
+        if self._unsolved:
+            self._run(self._learning.work(self._unsolved, survey.ledgers))
+        if self._learning.keys:
+            self._put_solutions()
         if self._workload.days:
             self._run(self._workload.work)
-        elif self._new_days:
+        elif self._new_days and not self._has_begun:
             self._begin()
         if plan.has_prices:
             self._derive()
         self._engine.close()
         warn_of_processors(draft.ledger.attrs["processors"])
+        draft.ledger.attrs["quotes"] = summary.quote_counts(plan, draft.ledger)
         summary.report_results(plan, draft.ledger)
         self._put_progress()
         draft.ledger.attrs["notes"] = list(dict.fromkeys(self._notes))
@@ -94,6 +103,17 @@ class Build:
             draft.record(path, Block(key_of(files := {path: catalogue.days[path]}), files))
         self._has_begun, self._stop.drafting = True, not draft.in_place
         self._save(declare=True)
+
+    def _put_solutions(self) -> None:
+        draft, timelines = self._draft, self._plan.timelines
+        quarters = {
+            model: [quarter_name(model, it.name) for it in timelines[model].quarters] for model in timelines
+        }
+        files = {name: draft.ledger.blocks[name].files for name in self._learning.keys}
+        values = solutions_group(quarters, files, draft.destination(self._survey.places).reader)
+        draft.put_group(layout_for("solutions", values), values)
+        if self._has_begun:
+            self._save(declare=True)
 
     def _derive(self) -> None:
         plan, draft = self._plan, self._draft

@@ -1,7 +1,7 @@
 """Find the fits and prices that earlier runs have stored, by the keys of what they were computed from."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -41,11 +41,13 @@ class Source:
         return Found(self, there, 0, models) if self._is_sound("fits", there) else None
 
     def chain(self, row: int, wanted: Sequence[Description]) -> Found | None:
-        if (place := self._places[row]) is None or not (
-            models := [it for it in wanted if it.name in self._priced]
-        ):
+        if (place := self._places[row]) is None:
             return None
-        return Found(self, *place, models) if self._is_sound("quotes", place[0]) else None
+        then, now = partial(self._old.forecast_key, position=place[0]), self._positions[row]
+        models = [
+            it for it in wanted if it.name in self._priced and then(it) == self._plan.forecast_key(it, now)
+        ]
+        return Found(self, *place, models) if models and self._is_sound("quotes", place[0]) else None
 
     def kept_fits(self, found: Found) -> KeptFits:
         row = found.position % self._fits_chunk
@@ -70,6 +72,10 @@ class Source:
         if (group, start) not in self._sound:
             self._sound[group, start] = self.store.is_sound(group, start)
         return self._sound[group, start]
+
+    @cached_property
+    def _positions(self) -> list[int]:
+        return list(self._plan.chains["position"].tolist())
 
     @cached_property
     def _fits_chunk(self) -> int:

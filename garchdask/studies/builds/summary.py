@@ -2,30 +2,35 @@
 
 import logging
 import threading
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
+from garchdask.calibration.learner import FALLBACK, SKIPPED
 from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED
 from garchdask.exceptions import RunStopped
+from garchdask.filters import BY_QUOTE, Filters
 from garchdask.pricing.local.calibration import STOPPED
 from garchdask.pricing.simulation.monte_carlo import DOUBTFUL_FORWARD
 from garchdask.store.format2 import Format2, block_name
 from garchdask.store.ledger import Ledger
+from garchdask.store.schema import FILTERED
+from garchdask.store.solutions import quarter_name
 from garchdask.studies.builds.survey import Survey
 from garchdask.studies.builds.workload import Workload
 from garchdask.studies.plans import plan_warnings
 from garchdask.studies.plans.plan import Plan
-from garchdask.studies.plans.quote_counts import left_out_sentence
+from garchdask.studies.plans.quote_counts import left_out_sentence, with_filtered
 from garchdask.studies.plans.terms import EXPIRING
-from garchdask.wording import counted
+from garchdask.wording import counted, listed
 
 _TROUBLES = {
     FAILED: "Failed calibrations, which leave their model without prices",
     STOPPED: "Calibrations that were stopped while still improving",
+    FALLBACK: "Chains priced from an older solution, because the one that was due is lacking",
     "exploded": "Paths stopped because their variance exploded",
     "absorbed": "Paths on which the index reached zero",
     "unreliable": "Chains with unreliable prices, whose simulated mean misses the forward by over "
@@ -77,24 +82,32 @@ def report_workload(workload: Workload, survey: Survey) -> None:
         log.info("%s %s. Left to compute: %s.", verb, survey.store, " and ".join(left))
 
 
+def quote_counts(plan: Plan, ledger: Ledger) -> dict[str, int]:
+    """What became of the files' quotes, now that the workers have applied the filters."""
+    return with_filtered(plan.quote_counts, sum(facts.get(FILTERED, 0) for facts in _days(plan, ledger)))
+
+
 def report_results(plan: Plan, ledger: Ledger) -> None:
     """From the counts that each block came with."""
     starts = (region["date"].start for region in ledger.layouts["fits"].regions("date"))
     _report_fits(plan, [ledger.blocks[block_name("fits", start)].facts for start in starts])
     if not plan.catalogue:
         return
-    days = [ledger.blocks[block_name("quotes", position)].facts for position in range(len(plan.dates))]
-    carried = sum(facts.get("carry", 0) for facts in days)
+    days = _days(plan, ledger)
+    carried, filtered = (sum(facts.get(name, 0) for facts in days) for name in ("carry", FILTERED))
+    _report_solutions(plan, ledger)
     plan_warnings.about_forwards(plan.study, carried, len(plan.chains), plan.catalogue.columns)
     log.info(
         "Priced %s in %s under %s; %s skipped.",
-        counted(int(plan.chains["priced"].sum()), "quote" if plan.study.options else "option"),
+        counted(int(plan.chains["priced"].sum()) - filtered, "quote" if plan.study.options else "option"),
         counted(len(plan.chains), "chain"),
         counted(len(plan.models), "model"),
         counted(len(plan.skipped), "chain"),
     )
     if plan.quote_counts:
-        log.info("%s", left_out_sentence(plan.quote_counts))
+        log.info("%s", left_out_sentence(ledger.attrs["quotes"]))
+    if filtered == plan.chains["priced"].sum():
+        log.warning("%s", Filters(**plan.study.filters(*BY_QUOTE)).nothing_passes())
     for trouble, sentence in _TROUBLES.items():
         if found := _by_model(plan, days, trouble):
             log.warning("%s: %s.", sentence, found)
@@ -130,6 +143,25 @@ def check_strictly(plan: Plan, old: Plan | None, ledger: Ledger) -> None:
         raise RunStopped(
             f"{' '.join(faults)} The store has all that could be priced, and --strict asks for this failure."
         )
+
+
+def _days(plan: Plan, ledger: Ledger) -> list[Mapping[str, Any]]:
+    return [ledger.blocks[block_name("quotes", i)].facts for i in range(len(plan.dates) * plan.has_prices)]
+
+
+def _report_solutions(plan: Plan, ledger: Ledger) -> None:
+    """Models that skipped the same dates share a sentence."""
+    sentences = defaultdict(list)
+    for model, timeline in plan.timelines.items():
+        quarters = ((it, ledger.blocks[quarter_name(model, it.name)].facts) for it in timeline.quarters)
+        skipped = [
+            (it.dates[it.warm_up + row], facts) for it, facts in quarters for row in facts.get(SKIPPED, ())
+        ]
+        for date, facts in skipped[:1]:
+            share = f"{len(skipped):,} of {counted(len(timeline.dates), 'date')}"
+            sentences[f"{share}. The first is {date}: {facts['first reason']}"].append(model)
+    for sentence, models in sentences.items():
+        log.warning("The calibration of %s skipped %s.", listed(models), sentence)
 
 
 def _report_fits(plan: Plan, blocks: Sequence[Mapping[str, Any]]) -> None:

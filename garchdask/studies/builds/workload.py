@@ -2,8 +2,10 @@
 
 fit ----------------+----------------> fits     one block for 32 dates
                     v
-chains --+--> simulate --+
-         +--> calibrate -+--> price --> quotes and sums     one block for each date
+chains --+--> forecast --> simulate --+
+         +--> calibrate --------------+--> price --> quotes and sums     one block for each date
+
+`forecast` reads the solutions of earlier dates, which `learning.py` has had computed by then.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,6 +16,7 @@ from itertools import groupby
 import numpy as np
 
 from garchdask.estimation.anchors import days_into_month
+from garchdask.filters import BY_QUOTE, Filters
 from garchdask.models.description import Description
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.pricing.price import Method
@@ -31,6 +34,7 @@ from garchdask.store.layout import Layout
 from garchdask.store.ledger import key_of
 from garchdask.store.schema import LAST_STEP, PREVIOUS, Region
 from garchdask.studies.builds.kept import Kept, Source, kept_among
+from garchdask.studies.builds.learning import Learning
 from garchdask.studies.plans.plan import Plan
 from garchdask.studies.plans.recording import fit_labels
 from garchdask.studies.plans.terms import planned_chains
@@ -70,8 +74,14 @@ class Workload:
     """
 
     def __init__(
-        self, plan: Plan, layouts: Mapping[str, Layout], missing: Mapping[str, str], sources: Sequence[Source]
+        self,
+        plan: Plan,
+        layouts: Mapping[str, Layout],
+        missing: Mapping[str, str],
+        sources: Sequence[Source],
+        learning: Learning,
     ) -> None:
+        self._learning, self._filters = learning, Filters(**plan.study.filters(*BY_QUOTE))
         self.plan, self._layouts, self._missing = plan, layouts, missing
         self._sampler = SAMPLERS[plan.study.sampler](plan.study.paths)
         self._series = np.array([plan.history.returns, plan.history.daily_rates])
@@ -189,9 +199,9 @@ class Workload:
 
         Kept fits are read for pricing.
         """
-        study, families = self.plan.study, dict[str, list[Model]]()
+        study, families = self.plan.study, dict[object, list[Model]]()
         for model in self._code(day.fits.lacking):
-            families.setdefault(model.variance.family or model.name, []).append(model)
+            families.setdefault(model.variance.family or model.parts, []).append(model)
         days_in = days_into_month(self.plan.history.dates, self._stops[day.position])
         window = partial(
             DayWindow, day.position, series, slice(stop - study.returns, stop), days_in, study.truncation
@@ -243,7 +253,9 @@ class Workload:
         ]
         paths = {day_path(it.date) for chain in chains for it in (chain, chain.previous) if it}
         days = {path: plan.catalogue.days[path] for path in paths}
-        argument = DayChains(chains, kept, layouts["quotes"], days, plan.study.forward == "auto")
+        argument = DayChains(
+            chains, kept, layouts["quotes"], days, plan.study.forward == "auto", self._filters
+        )
         opened = Job(
             CHAINS, argument, 0.0, reads=[days, *(it.day.files for sources in kept for it in sources)]
         )
@@ -251,8 +263,11 @@ class Workload:
         dividend = plan.study.annual("dividend")
         growth = 100 * float(rate - (dividend or 0.0)) / TRADING_DAYS
         pricing = DayPricing(self._sampler, plan.study.seed, plan.names, plan.dates[day.position], growth)
+        learners = [model for model in self._among(day.to_price) if model.learns]
+        forecasts = [self._learning.forecast_job(day.position, learners, [opened, *fits])] if learners else []
         parts = [
-            *self._simulations(day, pricing, [opened, *fits], seconds),
+            *forecasts,
+            *self._simulations(day, pricing, [opened, *fits, *forecasts], seconds),
             *self._calibrations(day, opened, seconds),
         ]
         block = QuotesBlock(pricing, day.position, layouts["quotes"], layouts.get("sums"))
@@ -275,7 +290,7 @@ class Workload:
         models = {
             m: self.models[it.name]
             for m, it in enumerate(self.plan.models)
-            if it.calibrated and it.name in self.models
+            if it.by_chain and it.name in self.models
         }
         terms = ((term, costs.calibrating(self._code(kept.lacking))) for term, kept in enumerate(day.chains))
         for pack, cost in packs(terms if models else (), seconds):

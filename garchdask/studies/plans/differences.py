@@ -22,6 +22,7 @@ from garchdask.store.locations import Location
 from garchdask.store.tables import days_of
 from garchdask.studies.plans.plan import Plan
 from garchdask.studies.plans.selection import SLACK, moved_expiries, study_days
+from garchdask.studies.plans.timelines import calibration_sample
 
 _NEVER = np.datetime64("9999-12-31")
 REVISE = "If that is a correction, add --revise. "
@@ -51,6 +52,7 @@ class _Comparison:
         self._compare_closes()
         if not self._study.revise:
             self._compare_rates()
+            self._compare_series()
         if self._old.has_prices and not self._plan.has_prices:
             self._drops("prices", "")
         if self._old.has_prices:
@@ -64,6 +66,11 @@ class _Comparison:
             METHOD + CALIBRATING * any(model.calibrated for model in stored.values())
         ):
             self._refuse(f"was made with other settings: {changes}")
+        then, now = (calibration_sample(plan.study).max_days for plan in (self._old, self._plan))
+        if then != now and not self._old.surfaces.empty:
+            self._refuse(
+                f"has models that learnt from options of up to {then} days, and this study takes {now}"
+            )
         for name in (name for name in given if name in stored and stored[name].digest != given[name].digest):
             self._refuse(
                 f"has another model named {name}: its step, its start or its limits differ",
@@ -112,6 +119,13 @@ class _Comparison:
         for i in np.flatnonzero((there != here) & (common <= self._rates_end)):
             difference = f"the rate of {common[i]} is {there[i]} there and {here[i]} in {history.rates_name}"
             self._other("rate history", difference, REVISE)
+
+    def _compare_series(self) -> None:
+        for name, then in self._old.history.series.items():
+            now = self._plan.history.series.get(name, then).reindex(then.index)
+            for date in then.index[now.notna() & (now != then)]:
+                difference = f"its value of {date:%Y-%m-%d} is {then[date]:g} there and {now[date]:g} here"
+                self._other(f"{name} history", difference, REVISE)
 
     def _compare_dates(self, dates: np.ndarray) -> None:
         new, ahead = (

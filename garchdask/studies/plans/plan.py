@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from garchdask.arrays import Dates
+from garchdask.calibration.learners import LEARNERS
 from garchdask.market.history import History
 from garchdask.models.describing import describe, to_simulate
 from garchdask.models.description import Description
@@ -24,6 +25,13 @@ from garchdask.store.ledger import key_of
 from garchdask.store.schema import PREVIOUS
 from garchdask.store.tables import days_of
 from garchdask.studies.plans.catalogue import Catalogue
+from garchdask.studies.plans.timelines import (
+    MOST_AGE,
+    REGRESSION_DATES,
+    Timeline,
+    calibration_sample,
+    vix_by_date,
+)
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,7 @@ class Plan:
 
     The models are descriptions, because a store's own can be moved and tabulated without their code. The
     chains are in order of expiry and days. Each has its `position` among the dates, and its `term` on that
-    date.
+    date. `surfaces` are the chains that models learn from, in order of date, whether they are priced or not.
     """
 
     study: Study
@@ -57,6 +65,7 @@ class Plan:
     catalogue: Catalogue | None = None
     listings: pd.DataFrame | None = None
     quote_counts: Mapping[str, int] = field(default_factory=dict)
+    surfaces: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def has_prices(self) -> bool:
@@ -69,7 +78,7 @@ class Plan:
     @cached_property
     def fitted(self) -> list[Description]:
         """The models of the group `fits`, which is never empty: with calibrated models alone, `bs`."""
-        return [model for model in self.models if not model.calibrated] or [describe(BENCHMARK)]
+        return [model for model in self.models if model.fitted] or [describe(BENCHMARK)]
 
     def code(self, models: Sequence[Description]) -> list[Model]:
         """The user must have given those that are not built in."""
@@ -77,6 +86,41 @@ class Plan:
 
     def model_key(self, model: Description) -> str:
         return key_of(model.name, model.digest, self._calibrating if model.calibrated else ())
+
+    @cached_property
+    def timelines(self) -> dict[str, Timeline]:
+        """Of the models that learn from earlier dates, by name. Those with the same needs share one."""
+        study, shared, found = self.study, dict[Any, Timeline](), {}
+        for model in (model for model in self.models if model.learns and self.has_prices):
+            back = REGRESSION_DATES if LEARNERS[model.estimator].regresses and study.lag else MOST_AGE + 1
+            needs = "vix" in model.series, back, study.window * model.fitted
+            if needs not in shared:
+                inputs = self._vix_keys if needs[0] else self.surface_keys
+                shared[needs] = Timeline(self.history, inputs, self.dates, study.lag, *needs[1:])
+            found[model.name] = shared[needs]
+        return found
+
+    @cached_property
+    def surface_keys(self) -> dict[np.datetime64, str]:
+        """By date."""
+        chains, method = self.surfaces, [*hashed(self._record, METHOD), repr(calibration_sample(self.study))]
+        if chains.empty:
+            return {}
+        names = ("expiry", "fingerprint", "spot", "rate", "dividend", "steps", "last_step")
+        keys = _mixed(np.zeros(len(chains), np.uint64), *(chains[name] for name in names))
+        dates, starts = np.unique(days_of(chains["date"]), return_index=True)
+        return {
+            date: key_of(method, date, it) for date, it in zip(dates, np.split(keys, starts[1:]), strict=True)
+        }
+
+    @cached_property
+    def _vix_keys(self) -> dict[np.datetime64, str]:
+        method = key_of(hashed(self._record, METHOD))
+        return {date: f"{method} {level!r}" for date, level in vix_by_date(self.history).items()}
+
+    def forecast_key(self, model: Description, position: int) -> str:
+        """Of the solutions behind a date's prices. It is empty for a model that has none."""
+        return self.timelines[model.name].forecast_keys[position] if model.learns else ""
 
     @cached_property
     def fit_keys(self) -> NDArray[np.uint64]:
@@ -110,7 +154,8 @@ class Plan:
         others = [name for name in self._keyed if name in ("days", "dividend") or name.startswith(PREVIOUS)]
         keys = _mixed(self.chain_keys, *(self._keyed[name] for name in sorted(others)))
         models = key_of(list(map(self.model_key, self.models)))
-        return [key_of(models, keys[rows]) for rows in self.day_rows]
+        learnt = [timeline.forecast_keys for timeline in self.timelines.values()]
+        return [key_of(models, keys[rows], *(it[i] for it in learnt)) for i, rows in enumerate(self.day_rows)]
 
     @cached_property
     def fingerprint(self) -> str:
@@ -121,7 +166,9 @@ class Plan:
             [self.study.bands, self.study.cube is not False],
         )
         series = history.dates, history.closes.to_numpy(), history.daily_rates
-        return key_of(models, shape, self.fit_keys, self.day_keys, quotes, *series)
+        others = [it for name, values in sorted(history.series.items()) for it in (name, *_arrays(values))]
+        solved = [quarter.keys for timeline in self.timelines.values() for quarter in timeline.quarters]
+        return key_of(models, shape, self.fit_keys, self.day_keys, quotes, *series, *others, *solved)
 
     def attributes(self) -> dict[str, Any]:
         study, rates = self.study, self.history.rates
@@ -161,6 +208,10 @@ class Plan:
     @cached_property
     def _calibrating(self) -> list[Any]:
         return hashed(self._record, CALIBRATING)
+
+
+def _arrays(series: pd.Series) -> tuple[Dates, NDArray[np.float64]]:
+    return days_of(series.index), series.to_numpy(float)
 
 
 def _mixed(keys: NDArray[np.uint64], *columns: pd.Series) -> NDArray[np.uint64]:

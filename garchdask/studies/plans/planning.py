@@ -16,6 +16,8 @@ from garchdask.market.calendar import TradingDays, monthly_expiries, trading_day
 from garchdask.market.chain import KINDS
 from garchdask.market.history import History
 from garchdask.models.describing import describe
+from garchdask.models.description import Sees
+from garchdask.models.model import Model
 from garchdask.settings.study import Study
 from garchdask.stages.calibrate import CALIBRATE
 from garchdask.stages.chains import PLANNED
@@ -29,6 +31,7 @@ from garchdask.studies.plans.plan import Origin, Plan
 from garchdask.studies.plans.quote_counts import count_quotes
 from garchdask.studies.plans.selection import LONGEST_CLOSURE, choose_chains, moved_expiries, study_days
 from garchdask.studies.plans.terms import Verdicts, by_trading_day, window_checks, with_terms
+from garchdask.studies.plans.timelines import calibration_sample
 from garchdask.tables.journal import Journal
 
 _FRIDAYS = {"second-friday": 2, "third-friday": 3}
@@ -67,12 +70,14 @@ def with_quotes(plan: Plan, catalogue: Catalogue) -> Plan:
     if priceless := (chains["quotes"] - chains["priced"]).sum():
         log.warning("Quotes left out because their price is missing or zero: %s.", f"{priceless:,}")
     plan_warnings.about_settlement(study, chains)
-    counts, chains = count_quotes(study, catalogue, chains, skipped), chains[COLUMNS]
+    counts, chains = count_quotes(study, catalogue, quoted, chains, skipped), chains[COLUMNS]
     if any(model.looks_back for model in plan.models):
         earlier, usable = with_terms(
             study, history, days, catalogue, quoted[quoted["expiry"].isin(chains["expiry"])], 0
         )
-        chains = _with_previous(chains, earlier.loc[usable.passed, TERMS])
+        chains = _with_previous(plan, chains, earlier.loc[usable.passed, TERMS])
+    if learners := [model for model in plan.models if model.learns and "vix" not in model.series]:
+        plan = replace(plan, surfaces=_surfaces(plan, days, catalogue, quoted, learners[0].name))
     return replace(
         _with_chains(plan, chains, catalogue),
         skipped=skipped[SKIPPED].reset_index(drop=True),
@@ -81,9 +86,24 @@ def with_quotes(plan: Plan, catalogue: Catalogue) -> Plan:
     )
 
 
+def plan_latest(study: Study, ingest: Ingestion) -> Plan:
+    """Value the chains of the last date up to `until` that has quotes and a close."""
+    history = (inputs := Inputs(study)).history()
+    catalogue = ingest(inputs, study.options, history.closes)
+    known = np.intersect1d(days_of(catalogue.chains["date"]), history.dates).tolist()
+    if not (dates := list(filter(study.covers, known))):
+        raise InputError(
+            f"No date{f' up to {study.until}' if study.until else ''} has both quotes and a close: the quotes "
+            f"start on {catalogue.chains['date'].min():%Y-%m-%d}, and {history.name} runs from "
+            f"{history.dates[0]} to {history.dates[-1]}."
+        )
+    study = study.model_copy(update={"since": dates[-1], "until": dates[-1]})
+    return with_quotes(_bare(study, inputs, history), catalogue)
+
+
 def plan_chain(study: Study, expiry: dt.date | None = None, strikes: Sequence[float] = ()) -> Plan:
     """Value one chain without quotes, on the last date up to `until`. By default it is `days` from expiry."""
-    _refuse_calibrated(study)
+    _refuse([model for model in study.calibrated if "vix" not in model.series], "--options, or garchdask run")
     history = (inputs := Inputs(study)).history()
     known = history.dates[history.dates <= np.datetime64(study.until or dt.date.max)]
     if not known.size:
@@ -111,7 +131,7 @@ def plan_chain(study: Study, expiry: dt.date | None = None, strikes: Sequence[fl
 
 def plan_fits(study: Study, every: str) -> Plan:
     """Fit on a schedule, wherever the history is long enough."""
-    _refuse_calibrated(study)
+    _refuse(study.calibrated, "garchdask run")
     history = (inputs := Inputs(study)).history()
     wanted = [date for date in _schedule(study, history, every) if study.covers(date.item())]
     if not wanted:
@@ -137,7 +157,28 @@ def placed(chains: pd.DataFrame) -> pd.DataFrame:
 def _bare(study: Study, inputs: Inputs, history: History) -> Plan:
     rates_file = str(study.rate.absolute()) if isinstance(study.rate, Path) else None
     origin = Origin(inputs.findings(), inputs.hashes(), inputs.decisions(), rates_file)
-    return Plan(study, list(map(describe, study.definitions)), origin, history, history.dates[:0])
+    models = list(map(describe, study.definitions))
+    for model in (model for model in models if "vix" in model.series and "vix" not in history.series):
+        raise InputError(f"{model.name} needs the history of a volatility index. Give --series vix=FILE.")
+    models = [replace(it, sees=Sees.TODAYS_QUOTES) if it.learns and not study.lag else it for it in models]
+    return Plan(study, models, origin, history, history.dates[:0])
+
+
+def _surfaces(
+    plan: Plan, days: TradingDays, catalogue: Catalogue, quoted: pd.DataFrame, model: str
+) -> pd.DataFrame:
+    """Quotes from before --since are of use too."""
+    sample = calibration_sample(plan.study)
+    within = quoted[sample.covers(days_of(quoted["date"]), days_of(quoted["expiry"]))]
+    if len(within):
+        within, usable = with_terms(plan.study, plan.history, days, catalogue, within, 0)
+        within = within.loc[usable.passed, TERMS]
+    if within.empty:
+        raise InputError(
+            f"{model} learns from options {sample.min_days} to {sample.max_days} days from expiry, and the "
+            "files have none. --min-days and --max-days change those limits."
+        )
+    return within.sort_values(["date", "expiry"], ignore_index=True)
 
 
 def _with_chains(plan: Plan, chains: pd.DataFrame, catalogue: Catalogue) -> Plan:
@@ -148,12 +189,15 @@ def _with_chains(plan: Plan, chains: pd.DataFrame, catalogue: Catalogue) -> Plan
     return replace(plan, dates=dates, chains=placed(chains), skipped=skipped, catalogue=catalogue)
 
 
-def _with_previous(chains: pd.DataFrame, usable: pd.DataFrame) -> pd.DataFrame:
-    """Each with the latest usable chain of its expiry from the days before, if there is one."""
+def _with_previous(plan: Plan, chains: pd.DataFrame, usable: pd.DataFrame) -> pd.DataFrame:
+    """Each with the latest usable chain of its expiry that is as old as the lag, if there is one."""
+    dates = plan.history.closes.index
+    too_new = dates[(dates.searchsorted(chains["date"]) + 1 - max(plan.study.lag, 1)).clip(min=0)]
+    chains = chains.assign(too_new=too_new.astype(chains["date"].dtype))
     joined = pd.merge_asof(
         chains.reset_index(drop=True).reset_index().sort_values("date"),
         usable.add_prefix(PREVIOUS).sort_values(f"{PREVIOUS}date"),
-        left_on="date",
+        left_on="too_new",
         right_on=f"{PREVIOUS}date",
         left_by="expiry",
         right_by=f"{PREVIOUS}expiry",
@@ -163,6 +207,7 @@ def _with_previous(chains: pd.DataFrame, usable: pd.DataFrame) -> pd.DataFrame:
     counts = [f"{PREVIOUS}steps", f"{PREVIOUS}fingerprint"]
     return (
         joined.set_index("index")
+        .drop(columns="too_new")
         .sort_index()
         .fillna(dict.fromkeys(counts, 0))
         .astype(dict.fromkeys(counts, int))
@@ -177,9 +222,9 @@ def _listings(catalogue: Catalogue, days: TradingDays) -> pd.DataFrame | None:
     )
 
 
-def _refuse_calibrated(study: Study) -> None:
-    if study.calibrated:
-        raise InputError(f"{study.calibrated[0]} is calibrated to option quotes, so it needs garchdask run.")
+def _refuse(calibrated: Sequence[Model], remedy: str) -> None:
+    if calibrated:
+        raise InputError(f"{calibrated[0]} is calibrated to option quotes, so it needs {remedy}.")
 
 
 def _schedule(study: Study, history: History, every: str) -> Dates:

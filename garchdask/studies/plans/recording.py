@@ -10,6 +10,7 @@ import pandas as pd
 
 from garchdask.analysis.bands import band_labels
 from garchdask.analysis.sums import STORED_BANDS
+from garchdask.defaults import SERIES
 from garchdask.market.chain import KINDS
 from garchdask.market.history import History
 from garchdask.models.names import BENCHMARK
@@ -110,14 +111,22 @@ def tables_of(plan: Plan) -> Iterator[tuple[Files, dict[str, Any]]]:
         facts = {"columns": sorted(catalogue.columns), "unread": dict(catalogue.unread)}
         yield {table_path("catalogue"): packed(catalogue.chains)}, facts
         yield {table_path("chains"): packed(plan.chains)}, {}
+    for name, series in plan.history.series.items():
+        yield (
+            {table_path(f"series/{name}"): packed({"date": days_of(series.index), name: series.to_numpy()})},
+            {},
+        )
+    if not plan.surfaces.empty:
+        yield {table_path("surfaces"): packed(plan.surfaces)}, {}
     if plan.listings is not None:
         yield {table_path("listings"): packed(plan.listings)}, {}
 
 
 def recorded_study(store: Store) -> Study:
-    """A built-in model stands in for each of the user's own, which are all fitted to returns."""
+    """A built-in model stands in for each of the user's own: one that is fitted to returns if that is."""
     record = {name: value for name, value in store.attrs["study"].items() if name not in _PASSING}
-    names = (name if store.models[name].built_in else BENCHMARK.name for name in store.names)
+    stored = (store.models[name] for name in store.names)
+    names = (it.name if it.built_in else BENCHMARK.name if it.fitted else "sticky-strike" for it in stored)
     return Study(**{**IMPLIED, **record, "models": list(dict.fromkeys(names))})
 
 
@@ -148,8 +157,16 @@ def recorded_plan(store: Format2) -> Plan:
     if store.attrs["rates_until"]:
         rates = frame_of(store.table("rates")).set_index("date").rename(columns=float)
     plan = bare_plan(store, rates)
+    series = {
+        name: frame_of(store.table(f"series/{name}")).set_index("date")[name]
+        for name in SERIES
+        if table_path(f"series/{name}") in store.ledger.blocks
+    }
+    plan = replace(plan, history=replace(plan.history, series=series))
     if not store.has_prices:
         return plan
+    if any(model.learns and "vix" not in model.series for model in plan.models):
+        plan = replace(plan, surfaces=frame_of(store.table("surfaces")))
     listings = frame_of(store.table("listings")) if store.attrs["quotes_since"] else None
     facts, prefix = (
         store.ledger.blocks[table_path("catalogue")].facts,

@@ -7,10 +7,12 @@ import pandas as pd
 
 from garchdask.arrays import DAY, Dates
 from garchdask.exceptions import InputError
+from garchdask.filters import Filters
 from garchdask.market.calendar import TradingDays, trading_days
 from garchdask.market.history import History
 from garchdask.settings.study import Study
 from garchdask.store.tables import days_of
+from garchdask.studies.plans.timelines import calibration_sample
 
 # A quote date may be this many days further from expiry than asked for.
 SLACK = 4
@@ -23,6 +25,11 @@ log = logging.getLogger(__name__)
 def study_days(study: Study, history: History, chains: pd.DataFrame) -> TradingDays:
     """Trading days as far as any chain that could be chosen reaches."""
     furthest = study.max_days if study.days == "all" else max(study.days) + SLACK
+    furthest = (
+        max(furthest, calibration_sample(study).max_days or 0)
+        if any(it.learns for it in study.calibrated)
+        else furthest
+    )
     reach = furthest * (2 if study.day_count == "trading" else 1) + 2 * LONGEST_CLOSURE
     last = min(
         np.datetime64(chains["listed"].max(), "D"), np.datetime64(chains["date"].max(), "D") + reach * DAY
@@ -38,6 +45,8 @@ def moved_expiries(days: TradingDays, listed: Dates) -> Dates:
 
 def choose_chains(study: Study, quoted: pd.DataFrame, days: TradingDays) -> pd.DataFrame:
     """Of chains with a `date` and an `expiry`, those to value, by expiry and nominal distance `days`."""
+    if (quoted := quoted[passes_filters(study, quoted)]).empty:
+        raise InputError("No chain passes --weekday and --min-days. Loosen or drop them.")
     date, expiry = days_of(quoted["date"]), days_of(quoted["expiry"])
     distance = days.count(date, expiry) if study.day_count == "trading" else (expiry - date) // DAY
     chains = quoted.assign(distance=distance).sort_values(["expiry", "distance", "date"])
@@ -64,6 +73,13 @@ def choose_chains(study: Study, quoted: pd.DataFrame, days: TradingDays) -> pd.D
     if unused := expiries - chosen["expiry"].nunique():
         log.info("Expiries without a quote date at the distance asked for: %d of %d.", unused, expiries)
     return covered.drop(columns="distance")
+
+
+def passes_filters(study: Study, chains: pd.DataFrame) -> np.ndarray:
+    """Those that take whole chains."""
+    return Filters(**study.filters("weekday", "min_days")).covers(
+        days_of(chains["date"]), days_of(chains["expiry"])
+    )
 
 
 def is_covered(study: Study, dates: pd.Series) -> pd.Series:

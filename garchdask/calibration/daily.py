@@ -1,0 +1,125 @@
+"""Calibrate every parameter of a variance equation each day, and learn how its states move between days."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from garchdask.arrays import Floats
+from garchdask.calibration.learner import Day, Earlier, Found, Learner, Today, Unusable, cross_products, ridge
+from garchdask.calibration.least_squares import COLD, WARM, least_squares
+from garchdask.estimation.fitting import FAILED, Estimate
+from garchdask.models.model import TRADING_DAYS, Model
+from garchdask.models.parts import Part, Variance
+from garchdask.models.unknowns import VARIANCE, Unknown, Unknowns, guessed
+from garchdask.pricing.dynamics import Dynamics
+from garchdask.pricing.simulation.paths import EXPLOSION
+
+# How far a state is expected to move in a day, and the share of the way by which the rest returns to its start.
+_STATE_WIDTH, _PULL = 0.2, 0.02
+# After more trading days than this without a solution, the states start afresh and the prior is wide.
+_LONGEST_GAP = 5
+_COLD_WIDTH, _COLD_STATE_WIDTH = 0.5, 3.0
+# In the learned update: the weight of the plain one, and the sizes of the two further regressors.
+_RIDGE, _RETURN, _CONSTANT = 0.2, 0.3, 0.1
+# No update moves a state further than this along its link.
+_LONGEST_MOVE = 3.0
+
+
+class Daily(Learner):
+    """A solution's values are the coordinates of the states, of the variance's other unknowns and the shock's."""
+
+    regresses = True
+
+    def __init__(self, model: Model, seed: int) -> None:
+        super().__init__(model, seed)
+        self._variance, shock = _unknowns_of(model.variance), _unknowns_of(model.shock)
+        self.states = self._variance.states
+        self._unknowns = (*self.states, *self._variance.others, *shock.others)
+
+    def solve(self, day: Day, last: Earlier | None) -> Found:
+        if (fit := day.fit if self.model.fitted else None) and fit.status == FAILED:
+            raise Unusable(f"the fit to returns failed: {fit.message}")
+        variance, n = (100 * day.surface.level) ** 2 / TRADING_DAYS, len(self.states)
+        start = np.array([it.coordinate(it.start * variance**it.power) for it in self._unknowns])
+        prior = last.values + _PULL * (start - last.values) if last else start
+        candidate, widths = partial(self.dynamics, fit=fit), np.full(start.size, _COLD_WIDTH)
+        if last and (gap := last.returns_until(day.returns).size) <= _LONGEST_GAP:
+            prior[:n] = last.values[:n] + self._plain_move(last, day.returns)
+            widths[:n], widths[n:] = _STATE_WIDTH * gap**0.5, self._variance.width * gap**0.5
+            effort = WARM
+        else:
+            prior[:n], widths[0], effort = start[:n], _COLD_STATE_WIDTH, COLD
+        prior = prior if candidate(prior) else start
+        return least_squares(candidate, day.surface, self.seed, prior, widths, effort)
+
+    def lesson(self, earlier: Earlier, day: Day, values: Floats) -> Floats:
+        moves = (values - earlier.values)[None, : len(self.states)]
+        return cross_products(self.regressors(earlier, day.returns)[None], moves)
+
+    def forecast(self, earlier: Earlier, today: Today, lessons: Floats) -> Dynamics:
+        """The pricing recursion forecasts its own states poorly, so a regression says how far to follow it."""
+        plain = np.eye(len(self.states) + 2, len(self.states))
+        move = self.regressors(earlier, today.returns) @ ridge(lessons, plain, fixed=_RIDGE)
+        if not (dynamics := self.dynamics(self.moved(earlier.values, move), today.fit)):
+            raise Unusable("the returns since the calibration take its variance out of range")
+        return dynamics
+
+    def report(self, values: Floats) -> Mapping[str, float]:
+        params, states = self._model_at(values)
+        return params | dict(zip(("variance", *self.model.variance.memory), states, strict=True))
+
+    def dynamics(self, values: Floats, fit: Estimate | None = None) -> Dynamics | None:
+        """The shocks of filtered historical simulation come from the `fit`."""
+        params, (variance, *memory) = self._model_at(values)
+        rules = (holds for part in self.model.parts for holds in part.requirements.values())
+        if not (0 < variance < EXPLOSION and all(holds(params) for holds in rules)):
+            return None
+        shocks = fit.memory[-self.model.shock.memory_size :] if fit else ()
+        return Dynamics(self.model, params, variance, memory=np.array([*memory, *shocks]))
+
+    def _model_at(self, values: Floats) -> tuple[dict[str, float], list[float]]:
+        """The parameters, and the variance with its memory."""
+        named = [(it.name, it.value(x)) for it, x in zip(self._unknowns, values.tolist(), strict=True)]
+        first, second = len(self.states), len(self.states) + len(self._variance.others)
+        params = {**self._variance.parameters(**dict(named[first:second])), **dict(named[second:])}
+        states = [value for _, value in named[:first]]
+        derived = self._variance.variance
+        return params, [derived(params | dict(named[:first])), *states] if derived else states
+
+    def moved(self, values: Floats, move: Floats) -> Floats:
+        return values + np.pad(move.clip(-_LONGEST_MOVE, _LONGEST_MOVE), (0, values.size - move.size))
+
+    def _plain_move(self, earlier: Earlier, returns: Floats) -> Floats:
+        """Of the states' coordinates, when the returns since are fed to the recursion."""
+        params, first = self._model_at(earlier.values)
+        states: Sequence[float] = first
+        mean_abs, n = self.model.shock.mean_abs(*self.model.shock.values(params)), len(self.states)
+        for residual in earlier.returns_until(returns).tolist():
+            following = self.model.variance.advanced(params, states, residual, mean_abs)
+            states = following.tolist() if np.isfinite(following).all() and following[0] > 0 else states
+        reached = [it.coordinate(value) for it, value in zip(self.states, states[-n:], strict=True)]
+        return np.clip(reached - earlier.values[:n], -_LONGEST_MOVE, _LONGEST_MOVE)
+
+    def regressors(self, earlier: Earlier, returns: Floats) -> Floats:
+        """All are zero on the earlier date itself."""
+        since, (variance, *_) = earlier.returns_until(returns), self._model_at(earlier.values)[1]
+        standardised = since.sum() / math.sqrt(max(since.size, 1) * variance)
+        return np.array(
+            [*self._plain_move(earlier, returns), _RETURN * standardised, _CONSTANT * bool(since.size)]
+        )
+
+
+def _unknowns_of(part: Part) -> Unknowns:
+    """Where a part declares none, they are its parameters and states as they are."""
+    if part.unknowns:
+        return part.unknowns
+    one, four = (part.reported(part.starts[0], scale) if part.parameters else () for scale in (1.0, 2.0))
+    others = tuple(map(guessed, part.parameters, one, four))
+    states: list[Unknown] = [VARIANCE]
+    if isinstance(part, Variance):
+        params = dict(zip(part.parameters, one, strict=True))
+        firsts = (part.checked_memory(params, variance, np.empty(0), None) for variance in (1.0, 4.0))
+        states += map(guessed, part.memory, *firsts)
+    return Unknowns(others, states=tuple(states))

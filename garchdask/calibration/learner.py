@@ -1,0 +1,139 @@
+"""What every way of learning from earlier dates has: a solution for each date, and a forecast from those."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from garchdask.arrays import Floats
+from garchdask.calibration.surface import Contracts, Surface
+from garchdask.estimation.fitting import CONVERGED, Estimate
+from garchdask.models.model import Model
+from garchdask.pricing.dynamics import Dynamics
+
+# A date without a solution, and a price that therefore rests on an older one.
+SKIPPED, FALLBACK = "skipped", "fallback"
+
+
+class Unusable(Exception):
+    """Why a date has no solution."""
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """A date to calibrate to. `returns` are in percent, and end with its own. The rest is made on demand."""
+
+    date: np.datetime64
+    returns: Floats
+    new_surface: Callable[[], Surface]
+    new_fit: Callable[[], Estimate]
+    vix: float = math.nan
+
+    @cached_property
+    def surface(self) -> Surface:
+        return self.new_surface()
+
+    @cached_property
+    def fit(self) -> Estimate:
+        return self.new_fit()
+
+
+class Found(NamedTuple):
+    """The `values` of a learner's unknowns, and the `volatilities` that they give the surface's quotes."""
+
+    values: Floats
+    volatilities: Floats | None = None
+    status: str = CONVERGED
+    simulations: int = 0
+
+
+class Solution(NamedTuple):
+    """One date's calibration. `level` is the median implied volatility, and the errors are in sample.
+
+    `lesson` is what this date adds to the regression that forecasts rest on.
+    """
+
+    status: str
+    message: str = ""
+    quotes: int = 0
+    level: float = math.nan
+    iv_rmse: float = math.nan
+    rmse: float = math.nan
+    mae: float = math.nan
+    simulations: int = 0
+    values: Floats = np.empty(0)
+    lesson: Floats = np.empty(0)
+
+
+class Earlier(NamedTuple):
+    """A date that has a solution. `before` is the trading day before it, if that has one too."""
+
+    day: Day
+    values: Floats
+    before: Day | None = None
+
+    def returns_until(self, later: Floats) -> Floats:
+        """Those since, out of a later date's."""
+        return later[self.day.returns.size :]
+
+
+class Today(NamedTuple):
+    """All that a forecast may know of its own date, which is no option's price."""
+
+    contracts: Contracts
+    returns: Floats
+    fit: Estimate | None = None
+
+
+class Learner(ABC):
+    """`seed` fixes the draws, which are the same on every date and in every trial."""
+
+    # Whether its forecasts rest on lessons, and whether they read the earlier date's quotes again.
+    regresses: ClassVar[bool] = False
+    rereads_quotes: ClassVar[bool] = False
+
+    def __init__(self, model: Model, seed: int) -> None:
+        self.model, self.seed = model, seed
+
+    @property
+    def tried(self) -> Model:
+        """The model whose prices a calibration computes."""
+        return self.model
+
+    @abstractmethod
+    def solve(self, day: Day, last: Earlier | None) -> Found:
+        """It may start from the `last` solution, and raise `Unusable`."""
+
+    @abstractmethod
+    def forecast(self, earlier: Earlier, today: Today, lessons: Floats) -> Dynamics:
+        """`lessons` has a row for each of the dates up to the earlier one that taught something."""
+
+    def lesson(self, earlier: Earlier, day: Day, values: Floats) -> Floats:
+        """From how the earlier solution turned into this day's `values`."""
+        return np.empty(0)
+
+    def report(self, values: Floats) -> Mapping[str, float]:
+        """A solution's parameters and states, as the user sees them."""
+        return {}
+
+    def _with_volatilities(self, contracts: Contracts, volatilities: Floats) -> Dynamics:
+        by_years = {terms.years: volatilities[its] for terms, its in contracts.by_chain()}
+        return Dynamics(self.model, {}, volatilities=by_years)
+
+
+def cross_products(regressors: Floats, outcomes: Floats) -> Floats:
+    """X'X and X'y side by side, as one row. A regression over many dates needs only the sum of those."""
+    return (regressors.T @ np.column_stack([regressors, outcomes])).ravel()
+
+
+def ridge(lessons: Floats, prior: Floats, share: float = 0.0, fixed: float = 1e-10) -> Floats:
+    """Coefficients by (regressor, outcome), drawn to a `prior` by a `share` of X'X's diagonal and a `fixed` part."""
+    if not len(lessons):
+        return prior
+    squares, products = np.hsplit(lessons.sum(axis=0).reshape(len(prior), -1), [len(prior)])
+    penalty = np.diag(share * squares.diagonal() + fixed)
+    return np.linalg.solve(squares + penalty, products + penalty @ prior)

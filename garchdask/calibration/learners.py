@@ -1,0 +1,24 @@
+"""The learner of each estimator."""
+
+from garchdask.calibration.benchmarks import SmileRegression, StickyMoneyness, StickyStrike
+from garchdask.calibration.daily import Daily
+from garchdask.calibration.learner import Learner
+from garchdask.calibration.premia import Scaled, ScaledToVix
+from garchdask.calibration.residuals import WithResiduals
+from garchdask.models.description import Estimator
+from garchdask.models.model import Model
+
+LEARNERS: dict[str, type[Learner]] = {
+    Estimator.SCALE: Scaled,
+    Estimator.SCALE_TO_VIX: ScaledToVix,
+    Estimator.PRICING_KERNEL: Scaled,
+    Estimator.SURFACE: Daily,
+    Estimator.SURFACE_AND_SMILE: WithResiduals,
+    Estimator.STICKY_STRIKE: StickyStrike,
+    Estimator.STICKY_MONEYNESS: StickyMoneyness,
+    Estimator.SMILE_REGRESSION: SmileRegression,
+}
+
+
+def learner_of(model: Model, seed: int) -> Learner:
+    return LEARNERS[model.estimator](model, seed)

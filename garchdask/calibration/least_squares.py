@@ -1,0 +1,79 @@
+"""Levenberg and Marquardt's method, for a robust loss in implied volatility and a normal prior."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from garchdask.arrays import Floats
+from garchdask.calibration.learner import Found, Unusable
+from garchdask.calibration.surface import Surface
+from garchdask.calibration.trials import Trials
+from garchdask.estimation.fitting import CONVERGED
+from garchdask.pricing.dynamics import Dynamics
+from garchdask.pricing.local.calibration import STOPPED
+
+# The model at some values of its unknowns, or None if they break one of its limits.
+Candidate = Callable[[Floats], Dynamics | None]
+
+# An error of this share of the date's mean volatility counts as one. Larger ones count less than their square.
+_NOISE = 0.05
+_NUDGE, _LONGEST_STEP = 0.01, 1.0
+_DAMPINGS = (0.0, 0.01, 0.1, 1.0, 10.0)
+
+
+class Effort(NamedTuple):
+    """A search stops when a step gains less than a `share` of the loss, or its gain was predicted so well."""
+
+    iterations: int
+    share: float
+
+
+# From the last date's solution, and from nothing.
+WARM, COLD = Effort(6, 0.01), Effort(25, 0.001)
+
+
+def least_squares(
+    candidate: Candidate, surface: Surface, seed: int, prior: Floats, widths: Floats, effort: Effort
+) -> Found:
+    """Minimise the sum of 2 (sqrt(1 + e^2) - 1) over the errors e, plus that of ((x - prior) / widths)^2."""
+    trials, market, precision = Trials(surface, seed), surface.volatilities, widths**-2.0
+    unit = _NOISE * market.mean()
+
+    def errors_at(points: Floats) -> Floats:
+        models, errors = list(map(candidate, points)), np.full((len(points), market.size), np.nan)
+        if allowed := [i for i, model in enumerate(models) if model]:
+            errors[allowed] = (trials.volatilities(list(filter(None, models))) - market) / unit
+        return errors
+
+    def loss_of(point: Floats, errors: Floats) -> float:
+        return float(2 * (np.hypot(1, errors) - 1).sum() + precision @ (point - prior) ** 2)
+
+    x, status = prior, STOPPED
+    (errors,) = errors_at(x[None])
+    if not np.isfinite(loss := loss_of(x, errors)):
+        raise Unusable("the model has no prices at its starting values")
+    for _ in range(effort.iterations):
+        slopes = np.nan_to_num((errors_at(x + _NUDGE * np.eye(x.size)) - errors) / _NUDGE)
+        weighted = slopes / np.hypot(1, errors)
+        curvature, gradient = (
+            weighted @ slopes.T + np.diag(precision),
+            weighted @ errors + precision * (x - prior),
+        )
+        for damping in _DAMPINGS:
+            step = -np.linalg.solve(curvature + damping * np.diag(curvature.diagonal()), gradient)
+            step *= _LONGEST_STEP / max(_LONGEST_STEP, np.abs(step).max())
+            (reached,) = errors_at((x + step)[None])
+            if (gain := loss - loss_of(x + step, reached)) > 0:
+                break
+        else:
+            status = CONVERGED
+            break
+        surprise = abs(loss - loss_of(x + step, errors + step @ slopes) - gain)
+        x, errors, loss = x + step, reached, loss - gain
+        if gain < effort.share * loss or (
+            surprise < effort.share * loss and not damping and abs(step).max() < 0.99
+        ):
+            status = CONVERGED
+            break
+    return Found(x, market + unit * errors, status, trials.count)

@@ -1,0 +1,80 @@
+"""A variance premium for a model that is fitted to returns: one number, eta, from the options of a date."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from garchdask.arrays import Floats
+from garchdask.calibration.learner import Day, Earlier, Found, Learner, Today, Unusable
+from garchdask.calibration.least_squares import WARM, least_squares
+from garchdask.calibration.surface import Contracts
+from garchdask.calibration.trials import Trials
+from garchdask.estimation.fitting import FAILED, Estimate
+from garchdask.market.chain import Terms
+from garchdask.models.description import Estimator
+from garchdask.pricing.dynamics import Dynamics
+
+# Of ln eta around 0. It is so wide that only the quotes count.
+_WIDTH, _ITERATIONS = 10.0, 8
+# The volatility index spans 30 calendar days.
+_STEPS, _YEARS = 21, 30 / 365
+# In standard deviations of ln S, as the index itself gives them. They crowd around the forward.
+_STRIKES = np.concatenate([-np.sinh(np.linspace(3.2, 0, 41)), np.sinh(np.linspace(0, 2.6, 33))[1:]])
+
+
+class Scaled(Learner):
+    """Every variance is multiplied by eta. A solution's one value is ln eta."""
+
+    def solve(self, day: Day, last: Earlier | None) -> Found:
+        candidate = partial(self.dynamics, fit=_usable(day.fit))
+        return least_squares(candidate, day.surface, self.seed, np.zeros(1), np.full(1, _WIDTH), WARM)
+
+    def forecast(self, earlier: Earlier, today: Today, lessons: Floats) -> Dynamics:
+        return self.dynamics(earlier.values, _usable(today.fit))
+
+    def report(self, values: Floats) -> Mapping[str, float]:
+        return {"eta": math.exp(values[0])}
+
+    def dynamics(self, values: Floats, fit: Estimate) -> Dynamics:
+        return with_premium(replace(Dynamics.of(fit), model=self.model), math.exp(values[0]))
+
+
+class ScaledToVix(Scaled):
+    """eta makes the model's own index, from the log contract over 21 steps, equal to the market's."""
+
+    def solve(self, day: Day, last: Earlier | None) -> Found:
+        fit, wanted, values = _usable(day.fit), (day.vix / 100) ** 2 * _YEARS, np.zeros(1)
+        logs = _STRIKES * math.sqrt(wanted)
+        terms = Terms(1.0, 1.0, 0.0, _YEARS, _STEPS, np.exp(logs))
+        trials = Trials(Contracts(day.date, [terms]), self.seed)
+        for _ in range(_ITERATIONS):  # the log contract is nearly proportional to eta
+            (prices,) = trials.prices([self.dynamics(values, fit)])
+            if not (variance := 2 * np.trapezoid(prices / terms.strikes, logs)) > 0:
+                raise Unusable("the model's own volatility index is zero")
+            values = values + (miss := math.log(wanted / variance))
+            if abs(miss) < 0.01:
+                break
+        return Found(values, simulations=trials.count)
+
+
+def with_premium(dynamics: Dynamics, eta: float) -> Dynamics:
+    """Under the kernel of Christoffersen, Heston and Jacobs (2013), Heston-Nandi keeps its form.
+
+    With eta = 1 / (1 - 2 alpha xi), the variance and omega grow by eta, and alpha by its square. gamma + lam
+    falls by eta, and the pricer adds the half that the pricing measure adds to that.
+    """
+    if dynamics.model.estimator != Estimator.PRICING_KERNEL:
+        return replace(dynamics, scale=eta)
+    p = dynamics.params
+    changed = {"omega": eta * p["omega"], "alpha": eta**2 * p["alpha"], "gamma": p["gamma"] / eta}
+    return replace(dynamics, params={**p, **changed, "lam": p["lam"] / eta}, variance=eta * dynamics.variance)
+
+
+def _usable(fit: Estimate | None) -> Estimate:
+    assert fit
+    if fit.status == FAILED:
+        raise Unusable(f"the fit to returns failed: {fit.message}")
+    return fit

@@ -1,0 +1,90 @@
+"""Calibrate to one date after another. A date whose quotes are few or wild is skipped, with the reason."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from garchdask.calibration.learner import SKIPPED, Day, Earlier, Found, Learner, Solution, Unusable
+from garchdask.calibration.smoothing import smoothed
+from garchdask.calibration.surface import Surface
+from garchdask.models.description import Sees
+from garchdask.models.model import TRADING_DAYS
+from garchdask.wording import counted
+
+FEWEST_QUOTES = 10
+# Quotes are wild if the typical one is further than this from their own smooth surface, in ln volatility.
+_ROUGHEST = 0.12
+# Or if ln of their median volatility moves by more than this in a day, and so much more for each standard
+# deviation of the index's return.
+_LARGEST_MOVE, _PER_DEVIATION = 0.4, 0.15
+
+
+def solutions_of(
+    learner: Learner, days: Sequence[Day], lag: int, known: Sequence[Solution] = ()
+) -> list[Solution]:
+    """One for each of the `days`, of which the first may be `known` already."""
+    solutions = list(known)
+    # By the number of returns, which counts trading days.
+    solved = {
+        day.returns.size: (day, it) for day, it in zip(days, known, strict=False) if it.status != SKIPPED
+    }
+
+    def earlier(number: int) -> Earlier | None:
+        if number not in solved:
+            return None
+        day, solution = solved[number]
+        return Earlier(day, solution.values, solved[number - 1][0] if number - 1 in solved else None)
+
+    for day in days[len(known) :]:
+        last, number = max(solved, default=-1), day.returns.size
+        try:
+            if has_quotes := learner.model.sees != Sees.EARLIER_VIX:
+                _screen(day, *solved.get(last, ()))
+            solution = _solution(learner.solve(day, earlier(last)), day.surface if has_quotes else None)
+        except Unusable as reason:
+            solutions.append(Solution(SKIPPED, str(reason)))
+            continue
+        if lagged := earlier(number - lag):
+            lesson = learner.lesson(lagged, day, solution.values)
+            solution = solution._replace(lesson=lesson) if np.isfinite(lesson).all() else solution
+        solutions.append(solution)
+        solved[number] = day, solution
+    return solutions
+
+
+def _screen(day: Day, last: Day | None = None, its_solution: Solution | None = None) -> None:
+    surface = day.surface
+    if len(surface) < FEWEST_QUOTES:
+        raise Unusable(f"it has {counted(len(surface), 'usable quote')}, and needs {FEWEST_QUOTES}")
+    scatter = np.median(np.abs(np.log(surface.volatilities / smoothed(surface).volatilities)))
+    if scatter > _ROUGHEST:
+        raise Unusable(
+            f"its quotes are wild: their implied volatilities scatter by {scatter:.0%} of their size"
+        )
+    if last and its_solution:
+        since, then = day.returns[last.returns.size :] / 100, its_solution.level
+        deviations = np.abs(since).max() / then * math.sqrt(TRADING_DAYS)
+        if (
+            abs(math.log(surface.level / then))
+            > (_LARGEST_MOVE + _PER_DEVIATION * deviations) * since.size**0.5
+        ):
+            raise Unusable(
+                f"its quotes are wild: their median implied volatility is {surface.level:.1%} "
+                f"after {then:.1%}, which the index's move doesn't explain"
+            )
+
+
+def _solution(found: Found, surface: Surface | None) -> Solution:
+    solution = Solution(found.status, simulations=found.simulations, values=found.values)
+    if surface is not None:
+        solution = solution._replace(quotes=len(surface), level=surface.level)
+    if surface is None or found.volatilities is None:
+        return solution
+    misses, gaps = (
+        found.volatilities - surface.volatilities,
+        surface.prices_at(found.volatilities) - surface.prices,
+    )
+    return solution._replace(
+        iv_rmse=100 * math.sqrt(np.mean(misses**2)), rmse=math.sqrt(np.mean(gaps**2)), mae=np.abs(gaps).mean()
+    )

@@ -1,0 +1,98 @@
+"""A surface is the implied volatilities of one date, over all its expiries."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from garchdask.arrays import DAY, Floats
+from garchdask.filters import Filters
+from garchdask.market.chain import Chain, Terms
+from garchdask.pricing.black_scholes import implied_volatility, time_value
+
+# The quotes that a model learns from, where the user gives no other limits.
+USUAL_SAMPLE = Filters(
+    otm=True, min_days=7, max_days=120, moneyness=(0.9, 1.1), min_price="0.04%", iv_range=(0.03, 1.5)
+)
+# As shares of the forward. A simulation can't tell a smaller time value from zero.
+_LEAST_VALUE, _MOST_VALUE = 1e-6, 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Contracts:
+    """The strikes of some chains of one date, without their prices. Arrays run through them in order."""
+
+    date: np.datetime64
+    chains: Sequence[Terms]
+
+    def __len__(self) -> int:
+        return int(self._bounds[-1])
+
+    def by_chain(self) -> Iterator[tuple[Terms, slice]]:
+        return zip(self.chains, map(slice, self._bounds[:-1], self._bounds[1:]), strict=True)
+
+    def each(self, name: str) -> Floats:
+        """One of the chains' terms, for each strike."""
+        return np.repeat([getattr(terms, name) for terms in self.chains], np.diff(self._bounds))
+
+    @cached_property
+    def strikes(self) -> Floats:
+        return np.concatenate([terms.strikes for terms in self.chains])
+
+    @cached_property
+    def relative_strikes(self) -> Floats:
+        return self.strikes / self.each("forward")
+
+    @cached_property
+    def years(self) -> Floats:
+        return self.each("years")
+
+    @cached_property
+    def units(self) -> Floats:
+        """The discounted forward."""
+        return self.each("forward") * self.each("discount")
+
+    def years_since(self, earlier: "Contracts") -> float:
+        return float((self.date - earlier.date) / DAY) / 365
+
+    def implied(self, prices: Floats) -> Floats:
+        """The volatilities of out-of-the-money prices, of which there may be several rows."""
+        strikes = self.relative_strikes
+        values = np.minimum(
+            np.maximum(prices / self.units, _LEAST_VALUE), _MOST_VALUE * np.minimum(strikes, 1)
+        )
+        return implied_volatility(values, strikes, strikes < 1, self.years)
+
+    def prices_at(self, volatilities: Floats) -> Floats:
+        return self.units * time_value(self.relative_strikes, volatilities * np.sqrt(self.years))
+
+    @cached_property
+    def _bounds(self) -> np.ndarray:
+        return np.cumsum([0, *(terms.strikes.size for terms in self.chains)])
+
+
+@dataclass(frozen=True, eq=False)
+class Surface(Contracts):
+    """With the market's price of the out-of-the-money option at each strike."""
+
+    prices: Floats
+
+    @cached_property
+    def volatilities(self) -> Floats:
+        return self.implied(self.prices)
+
+    @cached_property
+    def level(self) -> float:
+        return float(np.median(self.volatilities))
+
+
+def surface_of(date: np.datetime64, chains: Iterable[Chain], sample: Filters) -> Surface:
+    """The `sample` must keep only options that are out of the money, and that have a volatility."""
+    terms, prices = [], [np.empty(0)]
+    for chain in chains:
+        strike, kind = sample.in_chain(chain).T.nonzero()
+        if strike.size:
+            terms.append(replace(chain.terms, strikes=chain.terms.strikes[strike]))
+            prices.append(chain.market[kind, strike])
+    return Surface(date, terms, np.concatenate(prices))

@@ -1,0 +1,50 @@
+"""Price one date's contracts many times over, on the same few paths."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from garchdask.arrays import Floats
+from garchdask.calibration.surface import Contracts
+from garchdask.pricing.dynamics import Dynamics
+from garchdask.pricing.price import Method, price_chains
+from garchdask.pricing.simulation.paths import Readings
+from garchdask.pricing.simulation.sampling import Draws, Stream, Strikes
+from garchdask.pricing.simulation.sobol_sampler import FEWEST_SHARDS, SobolSampler
+
+TRIAL_PATHS = 4096
+
+
+class _OneShard(SobolSampler):
+    """It keeps its draws, so it serves one set of chains. One shard gives no standard error."""
+
+    def __init__(self) -> None:
+        super().__init__(FEWEST_SHARDS * TRIAL_PATHS)
+        self.paths, self._kept = TRIAL_PATHS, dict[int, Draws]()
+
+    @contextmanager
+    def draws(self, stream: Stream, shards: range, readings: Readings, factors: int) -> Iterator[Draws]:
+        if factors not in self._kept:
+            with super().draws(stream, shards, readings, factors) as (normals, weights):
+                self._kept[factors] = Draws(tuple(it.copy() for it in normals), weights.copy())
+        yield self._kept[factors]
+
+    def estimate(self, sums: Floats, deviations: Floats, strikes: Strikes) -> tuple[Floats, Floats]:
+        return sums[..., 0], np.zeros(sums.shape[:-1])
+
+
+class Trials:
+    """With common draws, a small change of a parameter makes a small change of every price."""
+
+    def __init__(self, contracts: Contracts, seed: int) -> None:
+        self._contracts, self._method, self.count = contracts, Method(_OneShard(), (seed,), growth=0.0), 0
+
+    def prices(self, trials: Sequence[Dynamics]) -> Floats:
+        """Of the out-of-the-money options, by trial and contract."""
+        self.count += len(trials)
+        found = price_chains(trials, self._contracts.chains, self._method)
+        return np.concatenate([[it.price for it in chain] for chain in found], axis=2).min(axis=1)
+
+    def volatilities(self, trials: Sequence[Dynamics]) -> Floats:
+        return self._contracts.implied(self.prices(trials))

@@ -1,0 +1,181 @@
+"""Which quotes count: for a table, for a run, and for a calibration. They apply once forwards are found."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from garchdask.arguments import number, whole
+from garchdask.arrays import DAY, weekday
+from garchdask.exceptions import InputError, suggestion
+from garchdask.market.calendar import Day, parsed_day
+from garchdask.market.chain import Chain
+from garchdask.pricing.black_scholes import time_value
+from garchdask.wording import listed
+
+Range = tuple[float, float]
+Flags = NDArray[np.bool_]
+
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+# These look at single quotes. All others keep or drop whole chains.
+BY_QUOTE = ("otm", "moneyness", "min_price", "iv_range", "min_volume", "traded")
+_MOST_DAYS, _MOST_VOLATILITY = 36_500, 10.0
+
+
+@dataclass(frozen=True)
+class Filters:
+    """All limits are inclusive, and a range is a pair or text such as "0.9:1.1".
+
+    `otm` keeps calls whose strike is at least the forward, and puts whose strike is below it. `moneyness` is
+    spot over strike. `min_price` is in index points, or a share of the forward such as "0.04%". `iv_range` is
+    of the market's annual implied volatility. Days are calendar days to expiry. `since`, `until` and
+    `weekday` are of valuation dates.
+    """
+
+    min_volume: float | None = None
+    min_price: float | str | None = None
+    since: Day = None
+    until: Day = None
+    traded: bool | None = False
+    first_expiry: Day = None
+    last_expiry: Day = None
+    models: str | Sequence[str] | None = None
+    otm: bool | None = False
+    moneyness: Any = None
+    min_days: int | None = None
+    max_days: int | None = None
+    weekday: Any = None
+    iv_range: Any = None
+
+    def __post_init__(self) -> None:
+        for name, check in _CHECKS.items():
+            if (given := getattr(self, name)) is not None:
+                object.__setattr__(self, name, check(name, given))
+        if self.iv_range and (highest := max(filter(math.isfinite, self.iv_range))) > _MOST_VOLATILITY:
+            raise InputError(f"iv_range takes annual decimals, such as 0.03:1.5, and not {highest:g}.")
+        if (self.min_days or 0) > (_MOST_DAYS if self.max_days is None else self.max_days):
+            raise InputError(f"--min-days {self.min_days} is above --max-days {self.max_days}.")
+
+    @classmethod
+    def of(cls, filters: Mapping[str, Any]) -> "Filters":
+        """From a caller's keywords, which may be misspelt."""
+        known = [field.name for field in fields(cls)]
+        for name in filters:
+            if name not in known:
+                raise InputError(
+                    f'There is no filter "{name}".{suggestion(name, known)} '
+                    f"The filters are {', '.join(known)}."
+                )
+        return cls(**filters)
+
+    def covers(self, date: NDArray[Any], expiry: NDArray[Any]) -> Flags:
+        """Which chains pass."""
+        kept, days = ~np.isnat(date), (expiry - date) / DAY
+        for dates, first, last in (
+            (date, self.since, self.until),
+            (expiry, self.first_expiry, self.last_expiry),
+        ):
+            kept = kept & (dates >= np.datetime64(first or "1700")) & (dates <= np.datetime64(last or "2250"))
+        if self.weekday:
+            kept = kept & np.isin(weekday(date), list(map(WEEKDAYS.index, self.weekday)))
+        least = -math.inf if self.min_days is None else self.min_days
+        return kept & _within(days, (least, math.inf if self.max_days is None else self.max_days))
+
+    def passes(self, quotes: Mapping[str, Any]) -> Flags:
+        """From arrays that broadcast: date, expiry, spot, forward, rate, put, strike, market, volume, traded."""
+        market, strikes = quotes["market"], quotes["strike"] / quotes["forward"]
+        kept = np.full(np.shape(market), True) & self.covers(quotes["date"], quotes["expiry"])
+        for name, least in (("volume", self.min_volume), ("traded", self.traded)):
+            if least:
+                kept &= quotes[name] >= least
+        if isinstance(self.min_price, str):
+            kept &= market >= float(self.min_price[:-1]) / 100 * quotes["forward"]
+        elif self.min_price:
+            kept &= market >= self.min_price
+        if self.otm:
+            kept &= quotes["put"] == (strikes < 1)
+        if self.moneyness:
+            kept &= _within(quotes["spot"] / quotes["strike"], self.moneyness)
+        if self.iv_range:
+            years = (quotes["expiry"] - quotes["date"]) / DAY / 365
+            payoffs = market * np.exp(quotes["rate"] * years) / quotes["forward"]
+            value = payoffs - np.maximum(np.where(quotes["put"], strikes - 1, 1 - strikes), 0.0)
+            ends = np.clip(self.iv_range, 1e-9, _MOST_VOLATILITY)
+            kept &= (value > 0) & _within(value, [time_value(strikes, it * np.sqrt(years)) for it in ends])
+        return kept
+
+    def in_chain(self, chain: Chain) -> Flags:
+        """Which of its contracts pass, by (kind, strike)."""
+        terms = chain.terms
+        facts = {name: getattr(chain, name) for name in ("date", "expiry", "market", "volume", "traded")}
+        facts |= {name: getattr(terms, name) for name in ("spot", "forward", "rate")}
+        return chain.wanted & self.passes(
+            {**facts, "put": np.array([[False], [True]]), "strike": terms.strikes}
+        )
+
+    @property
+    def keep_whole_chains(self) -> bool:
+        return not any(getattr(self, name) for name in BY_QUOTE)
+
+    def nothing_passes(self) -> InputError:
+        volume = " Quotes without a volume don't pass --min-volume." if self.min_volume else ""
+        traded = " --traded needs files that say which contracts traded." if self.traded else ""
+        return InputError(f"No quote passes the filters. Loosen or drop them.{volume}{traded}")
+
+
+def _within(values: Any, ends: Sequence[Any]) -> Flags:
+    return np.asarray((values >= ends[0]) & (values <= ends[1]))
+
+
+def _switch(name: str, given: Any) -> bool:
+    if not isinstance(given, Hashable) or given not in (True, False):
+        raise InputError(f"{name} must be True or False, not {given!r}.")
+    return bool(given)
+
+
+def _price(name: str, given: Any) -> float | str:
+    if not isinstance(given, str):
+        return number(name, given)
+    try:
+        if 0 <= (least := float(given.strip().removesuffix("%"))) < math.inf:
+            return f"{least!r}%" if "%" in given else least
+    except ValueError:
+        pass
+    raise InputError(f"{name} is a price, or a share of the forward such as 0.04%, and not {given!r}.")
+
+
+def _range(name: str, given: Any) -> Range:
+    """An end that is left out is open."""
+    try:
+        low, high = given.split(":") if isinstance(given, str) else given
+        ends = float(low or 0.0), math.inf if high in (None, "") else float(high)
+        if 0 <= ends[0] <= ends[1] and ends[0] < math.inf:
+            return ends
+    except (TypeError, ValueError):
+        pass
+    example = "0.9:1.1" if name == "moneyness" else "0.03:1.5"
+    raise InputError(f"{name} is a range from low to high, such as {example}, and not {given!r}.")
+
+
+def _weekdays(name: str, given: Any) -> tuple[str, ...]:
+    items = given if isinstance(given, list | tuple) else str(given).split(",")
+    words = [str(item).strip().lower() for item in items]
+    for word in words or [""]:
+        if len(word) < 3 or not any(day.startswith(word) for day in WEEKDAYS):
+            short = listed([day[:3] for day in WEEKDAYS], "or")
+            raise InputError(f"{name} is one or more of {short}, and not {given!r}.")
+    return tuple(day for day in WEEKDAYS if day.startswith(tuple(words)))
+
+
+_CHECKS: dict[str, Any] = {
+    **dict.fromkeys(("since", "until", "first_expiry", "last_expiry"), parsed_day),
+    **dict.fromkeys(("traded", "otm"), _switch),
+    **dict.fromkeys(("moneyness", "iv_range"), _range),
+    **dict.fromkeys(("min_days", "max_days"), lambda name, given: whole(name, given, 0, _MOST_DAYS)),
+    "min_volume": number,
+    "min_price": _price,
+    "weekday": _weekdays,
+}

@@ -1,0 +1,26 @@
+"""Read the history of a volatility index, such as the VIX."""
+
+import pandas as pd
+
+from garchdask.exceptions import InputError
+from garchdask.market.index import load_index
+from garchdask.tables.hints import Hints
+from garchdask.tables.journal import Journal
+from garchdask.tables.sources import Source, name_of
+
+# The typical level of an index in percent lies between these.
+_LOWEST, _HIGHEST = 3.0, 150.0
+
+
+def load_volatility_index(source: Source, hints: Hints, journal: Journal) -> pd.Series:
+    """Annual volatilities in percent, by date. The file is laid out as an index's closes are."""
+    values, name = load_index(source, None, hints, journal), name_of(source)
+    if _LOWEST <= 100 * (typical := values.median()) <= _HIGHEST:
+        journal.assume(name, "unit", "The volatility index is in decimals, so 0.2 is taken as 20%.")
+        return 100 * values
+    if not _LOWEST <= typical <= _HIGHEST:
+        raise InputError(
+            f"{name} is typically at {typical:,.4g}, so it is no volatility index, which is near 20. "
+            "Check --series vix=FILE."
+        )
+    return values
