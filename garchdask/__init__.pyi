@@ -9,10 +9,10 @@ from .api import Fit as Fit
 from .api import fit as fit
 from .api import price as price
 from .api.barriers import barrier as barrier
+from .api.calibrating import calibrate as calibrate
 from .api.implied import implied_variance as implied_variance
 from .api.implied import implied_volatility as implied_volatility
 from .api.local import barrier_price as barrier_price
-from .api.local import calibrate as calibrate
 from .api.model_checks import check_model as check_model
 from .api.rates import read_rates as read_rates
 from .exceptions import InputError as InputError

@@ -85,7 +85,7 @@ class Filters:
         return kept & _within(days, (least, math.inf if self.max_days is None else self.max_days))
 
     def passes(self, quotes: Mapping[str, Any]) -> Flags:
-        """From arrays that broadcast: date, expiry, spot, forward, rate, put, strike, market, volume, traded."""
+        """`quotes` has arrays that broadcast, named as a store's variables are, and `put` for the kind."""
         market, strikes = quotes["market"], quotes["strike"] / quotes["forward"]
         kept = np.full(np.shape(market), True) & self.covers(quotes["date"], quotes["expiry"])
         for name, least in (("volume", self.min_volume), ("traded", self.traded)):
@@ -119,6 +119,16 @@ class Filters:
     @property
     def keep_whole_chains(self) -> bool:
         return not any(getattr(self, name) for name in BY_QUOTE)
+
+    @property
+    def in_words(self) -> str:
+        """Those that are set, as flags."""
+        words = []
+        for name, value in ((it.name, getattr(self, it.name)) for it in fields(self) if it.name != "models"):
+            if isinstance(value, tuple):
+                value = ",".join(value) if name == "weekday" else "{:g}:{:g}".format(*value)
+            words += [f"--{name.replace('_', '-')}" + f" {value}" * (value is not True)] * bool(value)
+        return " ".join(words)
 
     def nothing_passes(self) -> InputError:
         volume = " Quotes without a volume don't pass --min-volume." if self.min_volume else ""

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 from scipy.stats import norm
 
 RATE, DIVIDEND = 0.02, 0.01
@@ -53,3 +54,37 @@ def quotes(index, distances=(30, 60), expiries=EXPIRIES):
 def daily_quotes(index):
     """The same on each of the 44 weekdays in the 60 days before each expiry, which are Fridays."""
     return quotes(index, [days for days in range(1, 61) if days % 7 not in (5, 6)])
+
+
+def volatility_index(index):
+    """In percent. It jumps after a fall, and decays."""
+    variance, levels = 1.0, []
+    for change in 100 * index.pct_change().fillna(0.0):
+        variance = 0.04 + 0.9 * variance + 0.04 * (change - variance**0.5) ** 2
+        levels.append(round((252 * variance) ** 0.5, 2))
+    return pd.Series(levels, index.index, name="close")
+
+
+def surfaces(index, since="2020-09-08", until="2020-10-16"):
+    """Each weekday's calls and puts of two expiries, on a skewed smile that follows `volatility_index`."""
+    chains = []
+    for date, level in volatility_index(index)[since:until].items():
+        for expiry in EXPIRIES[2:]:
+            years, spot = (expiry - date).days / 365, index[date]
+            forward = spot * np.exp((RATE - DIVIDEND) * years)
+            strikes = 50.0 * (round(spot / 50) + np.arange(-7, 8))
+            deviation = (level / 100 - 0.4 * np.log(strikes / forward)) * np.sqrt(years)
+            for kind in ("call", "put"):
+                price = (np.exp(-RATE * years) * black(forward, strikes, deviation, kind)).round(4)
+                columns = {"date": date, "expiry": expiry, "kind": kind, "strike": strikes, "price": price}
+                chains.append(pd.DataFrame(columns))
+    return pd.concat(chains, ignore_index=True)
+
+
+def implied(price, forward, strike, years, kind, rate=RATE):
+    """Black's volatility, by bisection."""
+
+    def excess(volatility):
+        return np.exp(-rate * years) * black(forward, strike, volatility * years**0.5, kind) - price
+
+    return brentq(excess, 1e-3, 5.0, xtol=1e-12)

@@ -11,7 +11,7 @@ from garchdask.exceptions import InputError
 from garchdask.market.calendar import Day, parsed_day
 from garchdask.market.chain import Terms
 from garchdask.models.curves import Curve
-from garchdask.models.names import model_of
+from garchdask.models.names import built_in, model_of
 from garchdask.store.reading import Store
 from garchdask.store.schema import CALIBRATION
 
@@ -30,6 +30,7 @@ def calibration_rows(store: Store, among: pd.DataFrame | None = None) -> pd.Data
     rows = rows.assign(model=np.tile(np.array(models, object), len(chains)))
     figures = {name.removeprefix("calibration_"): values[name][:, m].ravel() for name in CALIBRATION}
     rows = with_in_sample(rows, store.in_sample).assign(**figures).drop(columns="source")
+    rows = rows[rows["status"] != ""]  # a chain that the filters emptied has none
     return rows if among is None else rows.merge(among[["date", "expiry"]])
 
 
@@ -59,7 +60,7 @@ def labels_for(table: pd.DataFrame) -> Callable[[str], str]:
 
 def local_rows(rows: pd.DataFrame) -> pd.DataFrame:
     """Those calibrations that have a local volatility curve."""
-    with_curve = [name for name in rows["model"].unique() if model_of(name).curve]
+    with_curve = [name for name in rows["model"].unique() if (model := built_in(name)) and model.curve]
     return rows[rows["model"].isin(with_curve) & rows["anchor"].notna()]
 
 

@@ -1,7 +1,8 @@
 """Which models can't be told apart from the best, overall and by kind and band."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,12 @@ import pandas as pd
 from garchdask.analysis.close_calls import close_calls
 from garchdask.analysis.errors import TOTAL, dropped_remark
 from garchdask.analysis.finding import finding
+from garchdask.analysis.leaderboard import with_leaderboard
 from garchdask.analysis.metrics import LOSSES, METRICS, SQUARED, VOLATILITY, Errors
-from garchdask.analysis.quotes import Panel
+from garchdask.analysis.quotes import Panel, matching
 from garchdask.analysis.sums import stored_noise, stored_sums
 from garchdask.arrays import Floats
+from garchdask.defaults import QUESTION
 from garchdask.exceptions import InputError, suggestion
 from garchdask.inference import textbook
 from garchdask.inference.ranking import (
@@ -27,7 +30,7 @@ from garchdask.models.names import BENCHMARK
 from garchdask.store.schema import FIGURES
 from garchdask.wording import listed
 
-GEOMETRIC, ARITHMETIC = "geometric", "arithmetic"
+GEOMETRIC, ARITHMETIC, POOLED = "geometric", "arithmetic", "pooled"
 ROBUST, TEXTBOOK = "robust", "textbook"
 _KEYS = ["kind", "moneyness", "date"]
 _QUOTES = "quotes"
@@ -43,7 +46,10 @@ _NEGLIGIBLE = 1e-6
 
 @dataclass(frozen=True)
 class Question:
-    """`average` is over dates. The arithmetic one of squared errors is decided by a crisis's few weeks."""
+    """`average` is over dates. The arithmetic one of squared errors is decided by a crisis's few weeks.
+
+    So is the pooled one, in which a date counts by its number of quotes.
+    """
 
     metric: str = "rmser"
     average: str = GEOMETRIC
@@ -54,8 +60,8 @@ class Question:
     def __post_init__(self) -> None:
         if self.metric not in LOSSES:
             raise InputError(f"Models are compared by {listed(LOSSES, 'or')}, not by {self.metric!r}.")
-        if self.average not in (GEOMETRIC, ARITHMETIC):
-            raise InputError(f"The average is {GEOMETRIC} or {ARITHMETIC}, not {self.average!r}.")
+        if self.average not in (GEOMETRIC, ARITHMETIC, POOLED):
+            raise InputError(f"The average is {GEOMETRIC}, {ARITHMETIC} or {POOLED}, not {self.average!r}.")
         if not 0.5 <= self.confidence <= 0.999:
             raise InputError(
                 f"The confidence must be from 0.5 to 0.999, such as 0.9, not {self.confidence:g}."
@@ -66,8 +72,20 @@ class Question:
 
 def average_name(metric: str, average: str) -> str:
     """What the column `loss` is of the dates' metrics. A mean of squared errors is shown by its root."""
-    is_rooted = average == ARITHMETIC and METRICS[metric].form == SQUARED
-    return "root mean square" if is_rooted else f"{average} mean"
+    is_rooted = average != GEOMETRIC and METRICS[metric].form == SQUARED
+    name = "root mean square" if is_rooted else "mean" if average == POOLED else f"{average} mean"
+    return f"{name} over {'quotes' if average == POOLED else 'dates'}"
+
+
+def as_asked(study: Mapping[str, Any], given: Mapping[str, Any]) -> tuple[Question, dict[str, Any]]:
+    """The question and the filters: those `given`, else those of the study's `ranking`."""
+    settings = {**study.get("ranking", {}), **{name: it for name, it in given.items() if it is not None}}
+    if not given.get("benchmark") and settings.get("benchmark") not in matching(
+        settings.get("models"), study["models"]
+    ):
+        settings["benchmark"] = None
+    question = Question(**{name: settings.pop(name) for name in QUESTION if name in settings})
+    return question, {**dict.fromkeys(given.keys() - set(QUESTION)), **settings}
 
 
 @dataclass(frozen=True)
@@ -133,10 +151,21 @@ def check_rivals(panel: Panel) -> None:
 
 
 def in_sample_remarks(panel: Panel) -> list[str]:
-    seen = [model for model in panel.models if model in panel.store.in_sample]
-    return [
-        f"Not compared, because they are in sample: {listed(seen)}. Their -prev forms are fair rivals."
-    ] * bool(seen)
+    seen = [panel.store.models[model] for model in panel.models if model in panel.store.in_sample]
+    rivals = (
+        "Their -prev forms" if all(it.by_chain for it in seen) else "With --lag 1, or as -prev forms, they"
+    )
+    names = listed([model.name for model in seen])
+    return [f"Not compared, because they are in sample: {names}. {rivals} are fair rivals."] * bool(seen)
+
+
+def full_comparison(panel: Panel, losses: Losses, question: Question) -> pd.DataFrame:
+    """With the leaderboard's columns, and with what the common sample lost among the cautions."""
+    table = with_leaderboard(comparison_table(losses, question), rivals := panel.out_of_sample())
+    if losses.screened > overall(table)["count"].iloc[0] and (remark := rivals.gaps_remark()):
+        table.attrs["cautions"].insert(1, remark)
+    table.attrs["cautions"] += in_sample_remarks(panel)
+    return table
 
 
 def comparison_table(losses: Losses, question: Question, overall_only: bool = False) -> pd.DataFrame:
@@ -166,24 +195,25 @@ def _benchmark(asked: str | None, models: list[str]) -> str:
     return name
 
 
-def _scaled(daily: pd.DataFrame, question: Question) -> Floats:
+def _scaled(daily: pd.DataFrame, quotes: pd.Series, question: Question) -> Floats:
     """What the tests take the mean of."""
-    if question.average == ARITHMETIC:
-        return daily.to_numpy()
+    if question.average != GEOMETRIC:
+        return daily.mul(quotes / quotes.mean() if question.average == POOLED else 1.0, axis=0).to_numpy()
     return np.log(np.maximum(METRICS[question.metric].of_mean(daily.to_numpy()), _NEGLIGIBLE))
 
 
 def _tested(losses: Losses, kind: str, band: str, question: Question) -> pd.DataFrame:
     daily = losses.daily(kind, band)
-    quotes, values = daily.pop(_QUOTES).sum(), _scaled(daily, question)
+    quotes = daily.pop(_QUOTES)
+    values = _scaled(daily, quotes, question)
     benchmark, best = list(daily).index(question.benchmark), int(values.mean(axis=0).argmin())
-    unscaled = METRICS[question.metric].of_mean if question.average == ARITHMETIC else np.exp
+    unscaled = np.exp if question.average == GEOMETRIC else METRICS[question.metric].of_mean
     columns = {
         "model": list(daily),
         "kind": kind,
         "moneyness": band,
         "dates": len(daily),
-        "count": quotes,
+        "count": quotes.sum(),
         "loss": unscaled(values.mean(axis=0)),
         "dates_won": (values < values[:, [benchmark]]).mean(axis=0),
         "dates_lost": (values > values[:, [best]]).mean(axis=0),
@@ -235,7 +265,7 @@ def _cautions(losses: Losses, table: pd.DataFrame, question: Question) -> Iterat
 def _with_simulation_error(losses: Losses, question: Question) -> tuple[pd.Series, pd.Series]:
     """What the models are ranked by, and its Monte Carlo error. Dates are simulated independently."""
     daily = losses.daily()
-    noise = losses.noise.loc[daily.index].div(daily.pop(_QUOTES), axis=0)
-    values, nudged = (_scaled(it, question) for it in (daily, daily + noise))
+    noise = losses.noise.loc[daily.index].div(quotes := daily.pop(_QUOTES), axis=0)
+    values, nudged = (_scaled(it, quotes, question) for it in (daily, daily + noise))
     errors = np.sqrt(((nudged - values) ** 2).sum(axis=0)) / len(daily)
     return pd.Series(values.mean(axis=0), daily.columns), pd.Series(errors, daily.columns)

@@ -42,7 +42,7 @@ def error_table(panel: Panel, bands: int, by: str, full: bool = False) -> pd.Dat
     table.attrs["dropped"] = quotes - count
     if count < quotes:
         advice = "garchdask status lists the failed fits, and --models leaves a model out."
-        log.warning("%s %s", dropped_remark(quotes - count, quotes), advice)
+        log.warning("%s %s %s", dropped_remark(quotes - count, quotes), panel.gaps_remark(), advice)
     for kind, rows in table[table[by] == TOTAL].set_index("model").groupby("kind") if full else ():
         for sentence in close_calls(rows["rmser"], rows["rmser_mc"], f"the RMSER of {kind}s"):
             log.warning("%s", sentence)

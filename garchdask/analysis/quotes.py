@@ -1,5 +1,6 @@
 """A store's quotes with every model's price, in batches that fit in memory."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
@@ -18,12 +19,12 @@ from garchdask.market.chain import KINDS
 from garchdask.store.chains import quoted
 from garchdask.store.reading import Store, unfinished
 from garchdask.store.schema import Arrays
-from garchdask.wording import listed
+from garchdask.wording import counted, listed
 
 _PER_CHAIN = ("date", "spot", "forward", "rate", "steps")
 _PER_QUOTE = ("market", "volume", "traded", "moneyness")
 READ = ("price", "std_error", "strike", "forward", *_PER_QUOTE)
-_BATCH_PRICES = 250_000
+_BATCH_PRICES, _MOST_NAMED = 250_000, 4
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,21 @@ class Panel:
         other.models = models
         return other
 
+    def gaps_remark(self) -> str:
+        """In words, which models' missing prices the common sample lacks."""
+        chains = self.chains
+        errors = self.store.gathered(chains, ["forward_error"])["forward_error"]
+        lacks = np.isnan(errors[:, [self.stored.index(model) for model in self.models]])
+        lacks &= ~lacks.all(axis=1, keepdims=True)
+        alike = defaultdict(list)
+        for model, its in zip(self.models, lacks.T, strict=True):
+            if len(dates := chains["date"][its]):
+                when = f"{dates.min():%Y-%m-%d}"
+                when = f"{dates.nunique():,} dates from {when}" if dates.nunique() > 1 else when
+                alike[f"{counted(len(dates), 'chain')} on {when}"].append(model)
+        parts = [f"{what} under {listed(models)}" for what, models in alike.items()]
+        return f"Prices are missing for {'; and for '.join(parts[:_MOST_NAMED])}." if parts else ""
+
     def _with_prices(self, models: list[str]) -> set[str]:
         """As a rule the first chains settle this."""
         priced, any_quote = np.zeros(len(models), bool), False
@@ -125,13 +141,13 @@ class Panel:
         for batch in batched(found, prices, chains["expiry"].to_dict() if by_expiry else None):
             rows, price, std_error = quote_rows(chains, sorted(batch, key=lambda chain: chain[0]))
             quotes = Quotes(rows.drop(columns="chain"), models, price[:, columns], std_error[:, columns])
-            figures = {name: rows[name].to_numpy() for name in rows if name != "kind"}
-            if len(
-                quotes := quotes.where(
-                    self.filters.passes({**figures, "put": (rows["kind"] == "put").to_numpy()})
-                )
-            ):
+            if len(quotes := quotes.where(passing(rows, self.filters))):
                 yield quotes
+
+
+def passing(rows: pd.DataFrame, filters: Filters) -> NDArray[np.bool_]:
+    figures = {name: rows[name].to_numpy() for name in rows if name != "kind"}
+    return filters.passes({**figures, "put": (rows["kind"] == "put").to_numpy()})
 
 
 def batched(

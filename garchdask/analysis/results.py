@@ -13,23 +13,25 @@ import xarray as xr
 from garchdask.analysis.bands import band_labels
 from garchdask.analysis.calibrations import calibration_rows, with_in_sample
 from garchdask.analysis.comparison import (
-    Question,
+    as_asked,
     check_rivals,
-    comparison_table,
-    in_sample_remarks,
+    full_comparison,
     losses_of,
     stored_losses,
 )
 from garchdask.analysis.densities import Densities, scored_densities
 from garchdask.analysis.errors import check_grouping, error_table
 from garchdask.analysis.gaps.table import gap_table
-from garchdask.analysis.quotes import Filters, Panel
+from garchdask.analysis.quotes import Panel
 from garchdask.analysis.ratios import ratio_rows
 from garchdask.analysis.rows import fit_rows, model_rows, price_rows
+from garchdask.analysis.solutions import solution_rows
 from garchdask.analysis.status import partial_remark
 from garchdask.analysis.summary import fit_summary
 from garchdask.analysis.volumes import volume_table
+from garchdask.defaults import QUESTION
 from garchdask.exceptions import InputError
+from garchdask.filters import Filters
 from garchdask.market.settlements import read_settlements
 from garchdask.store.locations import Folder, location_of
 from garchdask.store.opening import open_store
@@ -92,10 +94,10 @@ class Results:
         described = self._open(warn=False).models
         return model_rows(described[name] for name in self.attrs["study"]["models"])
 
-    def price_rows(self) -> Iterator[pd.DataFrame]:
-        """One row for each quote and model, a part at a time."""
-        store = self._open()
-        return (self._marked(with_in_sample(rows, store.in_sample)) for rows in price_rows(store))
+    def price_rows(self, **filters: Any) -> Iterator[pd.DataFrame]:
+        """One row for each quote and model, a part at a time. `filters` are those of `panel`."""
+        parts = price_rows(store := self._open(), Filters.of(filters))
+        return (self._marked(with_in_sample(rows, store.in_sample)) for rows in parts)
 
     def fit_rows(self) -> pd.DataFrame:
         """One row for each fit and parameter."""
@@ -131,28 +133,31 @@ class Results:
 
     def compare(
         self,
-        metric: str = "rmser",
+        metric: str | None = None,
         *,
-        average: str = "geometric",
+        average: str | None = None,
         benchmark: str | None = None,
-        confidence: float = 0.9,
-        tests: str = "robust",
+        confidence: float | None = None,
+        tests: str | None = None,
         bands: int | None = None,
         **filters: Any,
     ) -> pd.DataFrame:
         """Diebold-Mariano and signed-rank tests and the Model Confidence Set, overall and by kind and band.
 
-        `metric` is "rmser", "maer", "rmse" or "iv_rmse", and its `average` over dates "geometric" or
-        "arithmetic". `tests` is "robust", or "textbook" for plain Newey-West tests and arch's own set.
+        `metric` is "rmser", "maer", "rmse" or "iv_rmse". Its `average` is "geometric" or "arithmetic" over
+        dates, or "pooled" over quotes. `tests` is "robust", or "textbook" for plain Newey-West tests and
+        arch's own set. What is not given comes from the study's `ranking`, and else is the first of each
+        list, with a `confidence` of 0.9.
+
         `attrs["finding"]` is the result in words. `in_set` is missing where too few dates allow no test.
         """
-        question = Question(metric, average, benchmark, confidence, tests)
+        given = dict(zip(QUESTION, (metric, average, benchmark, confidence, tests), strict=True))
+        question, filters = as_asked(self.attrs["study"], given | filters)
         panel = self.panel(**filters)
         check_rivals(panel)
-        rivals, bands = panel.out_of_sample(), self.bands(bands)
+        rivals, bands, metric = panel.out_of_sample(), self.bands(bands), question.metric
         losses = stored_losses(rivals, bands, metric) or losses_of(rivals, bands, [metric])[metric]
-        table = comparison_table(losses, question)
-        table.attrs["cautions"] += in_sample_remarks(panel)
+        table = full_comparison(panel, losses, question)
         return self._marked(table, table.attrs["cautions"])
 
     def gaps(
@@ -176,6 +181,10 @@ class Results:
         """One row for each chain and calibrated model: its parameters, status and fit."""
         return self._marked(calibration_rows(self._open()).drop(columns="last_step"))
 
+    def solutions(self) -> pd.DataFrame:
+        """One row for each date, parameter and model that learns from earlier dates. The fit is in sample."""
+        return self._marked(solution_rows(self._open()))
+
     def densities(
         self,
         days: int | None = None,
@@ -183,15 +192,20 @@ class Results:
         models: str | Sequence[str] | None = None,
         settlements: Any = None,
         settlement_columns: Any = None,
+        **filters: Any,
     ) -> Densities:
         """The local volatility models' densities against the realised index, for chains `days` from expiry.
 
-        `settlements` is a file or a Series of final values by date, which replace the expiry's close.
+        `settlements` is a file or a Series of final values by date, which replace the expiry's close. Of the
+        `filters` of `panel`, those count that take whole chains.
         """
         if settlements is None and settlement_columns:
             raise InputError("--settlement-columns describes a file. Give that with --settlements.")
         finals = None if settlements is None else read_settlements(settlements, settlement_columns)
-        densities = scored_densities(self._open(), days, models, finals)
+        if not Filters.of(filters).keep_whole_chains:
+            raise InputError("A density is of a whole chain, so only filters on dates and days apply to it.")
+        chains = self.panel(**filters).chains if filters else None
+        densities = scored_densities(self._open(), days, models, finals, chains)
         self._marked(densities.daily, densities.notes)
         return densities
 
@@ -201,8 +215,10 @@ class Results:
     def panel(self, **filters: Any) -> Panel:
         """The quotes that tables are made of. All limits are inclusive.
 
-        The filters are `min_volume`, `min_price`, `traded` (only quotes that are known to have traded),
-        `since` and `until` (valuation dates), `first_expiry`, `last_expiry`, and `models` (or patterns).
+        The filters are `otm` (out of the money), `moneyness` (a range of spot over strike), `iv_range`,
+        `min_price` (or a share of the forward, such as "0.04%"), `min_volume`, `traded` (only quotes that
+        are known to have traded), `min_days` and `max_days` (to expiry), `since`, `until` and `weekday` (of
+        valuation dates), `first_expiry`, `last_expiry`, and `models` (or patterns).
         """
         screen, store = Filters.of(filters), self._open()
         if not self.attrs["study"]["options"]:

@@ -6,24 +6,35 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from garchdask.analysis.quotes import READ, batched, quote_rows
+from garchdask.analysis.quotes import READ, batched, matching, passing, quote_rows
+from garchdask.filters import Filters
 from garchdask.models.description import Description
 from garchdask.store.reading import Store, unfinished
 from garchdask.store.schema import DIAGNOSTICS, IN_BLOCKS, MEMORY, Arrays
 
-_PART_PRICES = 250_000
+_PART_PRICES, _ALL = 250_000, Filters()
 
 
-def price_rows(store: Store) -> Iterator[pd.DataFrame]:
+def price_rows(store: Store, filters: Filters = _ALL) -> Iterator[pd.DataFrame]:
     """One row for each quote and model that is done, in the cube's order. A failed fit's price is NaN."""
     if (chains := store.chains[store.chains["done"]]).empty:
         raise unfinished(store.place, "a chain")
+    chains, is_empty = chains[filters.covers(chains["date"].to_numpy(), chains["expiry"].to_numpy())], True
     for batch in batched(store.read_chains(chains, (*READ, "forward_source"), in_order=True), _PART_PRICES):
-        yield _by_model(store.names, chains, batch)
+        if len(rows := _by_model(store.names, chains, batch, filters)):
+            is_empty = False
+            yield rows
+    if is_empty:
+        raise filters.nothing_passes()
 
 
-def _by_model(models: list[str], chains: pd.DataFrame, batch: list[tuple[int, Arrays]]) -> pd.DataFrame:
-    quotes, price, std_error = quote_rows(chains, batch)
+def _by_model(
+    stored: list[str], chains: pd.DataFrame, batch: list[tuple[int, Arrays]], filters: Filters
+) -> pd.DataFrame:
+    models, (quotes, price, std_error) = matching(filters.models, stored), quote_rows(chains, batch)
+    if filters != _ALL:
+        kept, columns = passing(quotes, filters), [stored.index(model) for model in models]
+        quotes, price, std_error = quotes[kept], price[kept][:, columns], std_error[kept][:, columns]
     model, quote = np.indices(price.T.shape).reshape(2, -1)
     order = np.argsort(quotes["chain"].to_numpy()[quote], kind="stable")
     model, quote = model[order], quote[order]

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from garchdask.analysis.solutions import solved_dates
+from garchdask.calibration.learner import FALLBACK, SKIPPED
 from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED
 from garchdask.pricing.simulation.monte_carlo import DOUBTFUL_FORWARD
 from garchdask.pricing.simulation.paths import EXPLOSION
@@ -164,12 +166,20 @@ def _calibrations(store: Store) -> Iterator[StatusRow]:
     if any(model.calibrated for model in store.models.values()):
         chains = store.chains[store.chains["done"]]
         statuses, messages = store.gathered(chains, ["calibration_status", "calibration_message"]).values()
+        messages = np.where(
+            statuses == FALLBACK, "an older solution stands in for the one that was due", messages
+        )
         cases = Counter(zip(store.names * len(chains), statuses.ravel(), messages.ravel(), strict=True))
         for (model, status, message), count in sorted(cases.items()):
             if status:
                 topic = "failed calibrations" if status == FAILED else "calibrations"
                 text = f"{status}: {message}".removeprefix(f"{FAILED}: ").removesuffix(": ")
                 yield StatusRow(topic, model, count, len(chains), text)
+    if store.complete and any(model.learns for model in store.models.values()):
+        for model, rows in solved_dates(store).groupby("model", sort=False):
+            if len(skipped := rows[rows["status"] == SKIPPED]):
+                text = f"the first is {_day(skipped['date'].iloc[0])}: {skipped['message'].iloc[0]}"
+                yield StatusRow("dates not calibrated to", str(model), len(skipped), len(rows), text)
 
 
 def _paths(store: Store) -> Iterator[StatusRow]:

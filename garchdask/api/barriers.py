@@ -132,6 +132,14 @@ def _chosen_models(store: Store, asked: Any) -> list[Model]:
     names = [item for item in items if isinstance(item, str) and not is_reference(item)]
     given = models_of([item for item in items if item not in names])
     chosen = matching(None if asked is None else [*names, *map(str, given)], store.attrs["study"]["models"])
+    if learning := [name for name in chosen if store.models[name].learns]:
+        if not (chosen := [name for name in chosen if name not in learning]):
+            raise InputError(
+                f"{learning[0]} learns from earlier dates, and such models price no barrier option."
+            )
+        log.warning(
+            "Left out, because models that learn from earlier dates price none: %s.", listed(learning)
+        )
     models = to_simulate([store.models[name] for name in chosen], given, required=names)
     if not (usable := list(filter(prices_barriers, models))):
         raise InputError(f"{models[0]} is a smile without paths, so it prices no barrier option.")

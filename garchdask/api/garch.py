@@ -28,6 +28,7 @@ from garchdask.arguments import (
     years_to_expiry,
 )
 from garchdask.arrays import Floats
+from garchdask.calibration.premia import with_premium
 from garchdask.defaults import DEFAULT_OVERNIGHT, DEFAULT_TRUNCATION, MOST_PATHS, MOST_STEPS, MOST_TRUNCATION
 from garchdask.estimation.diagnostics import diagnose
 from garchdask.estimation.fitting import FAILED, Estimate, Window
@@ -35,6 +36,7 @@ from garchdask.exceptions import InputError
 from garchdask.market.chain import KINDS, Terms
 from garchdask.market.expiry_times import CLOSE, OPEN
 from garchdask.market.forwards import carry_forward
+from garchdask.models.description import Pricer
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.names import model_of
 from garchdask.pricing import price as pricing
@@ -179,18 +181,16 @@ def price(
     `memory` is a fit's. Without it, `sv` starts from a known variance, and a long-memory model from a
     steady past of `truncation` lags (1,000 by default). Further states take their first values.
 
-    The local volatility models take annual decimal `params`, no `variance`, and a `solver`.
+    The local volatility models take annual decimal `params`, no `variance`, and a `solver`. A model
+    with a variance premium, such as "gjr-t-scaled", takes `eta` among its `params`.
 
     The attributes give the paths simulated, and how many exploded or were absorbed at zero. If
     `strikes` is a Series, its index is the coordinate `label` along `strike`.
     """
     model = model_of(model)
-    asked = vector("strikes", strikes)
-    if not asked.size or asked.min() <= 0:
-        raise InputError("strikes must be one or more positive numbers.")
+    distinct, order = distinct_strikes(strikes)
     if sampler not in SAMPLERS:
         raise InputError(f'sampler must be "sobol" or "paper", not {sampler!r}.')
-    distinct, order = np.unique(asked, return_inverse=True)
     steps = whole("steps", steps, 1, MOST_STEPS)
     years = steps / TRADING_DAYS if years is None else years_to_expiry(years)
     spot, rate = positive("spot", spot), annual("rate", rate)
@@ -198,7 +198,15 @@ def price(
     terms = Terms(spot, forward, rate, years, steps, distinct, _last_step(expires, overnight))
     draws = SAMPLERS[sampler](whole("paths", paths, 1, MOST_PATHS))
     method = Method(draws, (whole("seed", seed, 0, 2**63 - 1),), solver)
-    if model.calibrated:
+    if model.pricer == Pricer.VOLATILITIES:
+        raise InputError(
+            f"{model} has no parameters that give prices. Use the price method of calibrate's result."
+        )
+    eta = 1.0
+    if model.learning and model.learning.on_a_fit:
+        params = dict(params)
+        eta = positive("eta among the parameters", params.pop("eta", None))
+    if model.by_chain:
         warn_of_long(years)
         dynamics = local_dynamics(model, params, spot, solver)
     else:
@@ -206,16 +214,37 @@ def price(
         check_scale(dynamics, terms, isinstance(variance, FittedVariance))
     if model.simulated:
         lags = None if truncation is None else whole("truncation", truncation, 1, MOST_TRUNCATION)
-        past = model.variance.checked_memory(
-            dynamics.params, dynamics.variance, vector("memory", memory), lags
-        )
+        given = vector("memory", memory)
+        if given.size < (shocks := model.shock.memory_size):
+            raise InputError(
+                f"{model} draws from a fit's residuals. Use Fit.price, or give the fit's memory."
+            )
+        own, drawn = np.split(given, [given.size - shocks])
+        past = np.append(model.variance.checked_memory(dynamics.params, dynamics.variance, own, lags), drawn)
         dynamics = replace(
             dynamics, last_return=number("last_return", last_return), memory=np.ascontiguousarray(past)
         )
-    (prices,) = pricing.price([dynamics], terms, method)
-    if model.simulated:
-        _warn_of_paths(dynamics, prices, draws.paths)
-    return _dataset(model.name, terms, order, labels_of(strikes), prices, draws.paths * model.simulated)
+    return priced(with_premium(dynamics, eta), terms, method, order, labels_of(strikes))
+
+
+def priced(
+    dynamics: Dynamics, terms: Terms, method: Method, order: np.ndarray, labels: pd.Index | None
+) -> xr.Dataset:
+    """`order` has the place among the terms' strikes of each one that was asked for."""
+    (prices,), paths = (
+        pricing.price([dynamics], terms, method),
+        method.sampler.paths * dynamics.model.simulated,
+    )
+    if paths:
+        _warn_of_paths(dynamics, prices, paths)
+    return _dataset(dynamics.model.name, terms, order, labels, prices, paths)
+
+
+def distinct_strikes(strikes: ArrayLike) -> tuple[Floats, np.ndarray]:
+    """In ascending order, with the place among them of each given one."""
+    if not (asked := vector("strikes", strikes)).size or asked.min() <= 0:
+        raise InputError("strikes must be one or more positive numbers.")
+    return np.unique(asked, return_inverse=True)
 
 
 def _last_step(expires: str, overnight: float) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from garchdask.api.labels import labels_of
 from garchdask.api.series import labelled
 from garchdask.arguments import annual, checked_barrier, positive, vector, warn_of_long, years_to_expiry
 from garchdask.exceptions import InputError
-from garchdask.market.chain import KINDS, Terms
+from garchdask.market.chain import Terms
 from garchdask.market.checks.quotes import STRIKE_MISMATCH
 from garchdask.market.forwards import carry_forward
 from garchdask.models.curves import raw
@@ -35,22 +36,11 @@ class LocalFit:
     message: str
 
 
-def calibrate(
-    model: Model | str,
-    quotes: pd.DataFrame,
-    *,
-    spot: float,
-    years: float,
-    rate: float = 0.0,
-    dividend: float = 0.0,
-    solver: str = "fd",
+def local_fit(
+    model: Model | str, quotes: pd.DataFrame, spot: Any, years: Any, rate: float, dividend: float, solver: str
 ) -> LocalFit:
-    """Fit `lv1`, `lv2`, `lv3` or `lv5` to all `quotes`, which have a `kind`, `strike` and `price`."""
+    """Fit `lv1`, `lv2`, `lv3` or `lv5` to all the quotes of one chain."""
     model, shape = _local(model, solver)
-    if not {"kind", "strike", "price"} <= set(getattr(quotes, "columns", ())) or not len(quotes):
-        raise InputError("The quotes must be a table with rows, and the columns kind, strike and price.")
-    if unknown := set(quotes["kind"]) - set(KINDS):
-        raise InputError(f'kind is "call" or "put", not {unknown.pop()!r}.')
     strikes, prices = (_positives(name, quotes[name]) for name in ("strike", "price"))
     sides = np.where(quotes["kind"] == "call", 1.0, -1.0)
     terms = _terms(spot, years, rate, dividend)

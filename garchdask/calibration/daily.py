@@ -9,6 +9,7 @@ import numpy as np
 from garchdask.arrays import Floats
 from garchdask.calibration.learner import Day, Earlier, Found, Learner, Today, Unusable, cross_products, ridge
 from garchdask.calibration.least_squares import COLD, WARM, least_squares
+from garchdask.calibration.trials import TrialDraws
 from garchdask.estimation.fitting import FAILED, Estimate
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.parts import Part, Variance
@@ -16,7 +17,7 @@ from garchdask.models.unknowns import VARIANCE, Unknown, Unknowns, guessed
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.simulation.paths import EXPLOSION
 
-# How far a state is expected to move in a day, and the share of the way by which the rest returns to its start.
+# How far a state is expected to move in a day, and the share by which the rest returns to its start.
 _STATE_WIDTH, _PULL = 0.2, 0.02
 # After more trading days than this without a solution, the states start afresh and the prior is wide.
 _LONGEST_GAP = 5
@@ -28,12 +29,12 @@ _LONGEST_MOVE = 3.0
 
 
 class Daily(Learner):
-    """A solution's values are the coordinates of the states, of the variance's other unknowns and the shock's."""
+    """A solution's values are coordinates: of the states, the variance's other unknowns, and the shock's."""
 
     regresses = True
 
-    def __init__(self, model: Model, seed: int) -> None:
-        super().__init__(model, seed)
+    def __init__(self, model: Model, draws: TrialDraws) -> None:
+        super().__init__(model, draws)
         self._variance, shock = _unknowns_of(model.variance), _unknowns_of(model.shock)
         self.states = self._variance.states
         self._unknowns = (*self.states, *self._variance.others, *shock.others)
@@ -52,14 +53,14 @@ class Daily(Learner):
         else:
             prior[:n], widths[0], effort = start[:n], _COLD_STATE_WIDTH, COLD
         prior = prior if candidate(prior) else start
-        return least_squares(candidate, day.surface, self.seed, prior, widths, effort)
+        return least_squares(candidate, day.surface, self.draws, prior, widths, effort)
 
     def lesson(self, earlier: Earlier, day: Day, values: Floats) -> Floats:
         moves = (values - earlier.values)[None, : len(self.states)]
         return cross_products(self.regressors(earlier, day.returns)[None], moves)
 
     def forecast(self, earlier: Earlier, today: Today, lessons: Floats) -> Dynamics:
-        """The pricing recursion forecasts its own states poorly, so a regression says how far to follow it."""
+        """The pricing recursion forecasts its own states poorly, so a regression says how far to go."""
         plain = np.eye(len(self.states) + 2, len(self.states))
         move = self.regressors(earlier, today.returns) @ ridge(lessons, plain, fixed=_RIDGE)
         if not (dynamics := self.dynamics(self.moved(earlier.values, move), today.fit)):

@@ -11,6 +11,7 @@ import numpy as np
 
 from garchdask.arrays import Floats
 from garchdask.calibration.surface import Contracts, Surface
+from garchdask.calibration.trials import TrialDraws
 from garchdask.estimation.fitting import CONVERGED, Estimate
 from garchdask.models.model import Model
 from garchdask.pricing.dynamics import Dynamics
@@ -90,14 +91,12 @@ class Today(NamedTuple):
 
 
 class Learner(ABC):
-    """`seed` fixes the draws, which are the same on every date and in every trial."""
-
     # Whether its forecasts rest on lessons, and whether they read the earlier date's quotes again.
     regresses: ClassVar[bool] = False
     rereads_quotes: ClassVar[bool] = False
 
-    def __init__(self, model: Model, seed: int) -> None:
-        self.model, self.seed = model, seed
+    def __init__(self, model: Model, draws: TrialDraws) -> None:
+        self.model, self.draws = model, draws
 
     @property
     def tried(self) -> Model:
@@ -131,7 +130,10 @@ def cross_products(regressors: Floats, outcomes: Floats) -> Floats:
 
 
 def ridge(lessons: Floats, prior: Floats, share: float = 0.0, fixed: float = 1e-10) -> Floats:
-    """Coefficients by (regressor, outcome), drawn to a `prior` by a `share` of X'X's diagonal and a `fixed` part."""
+    """Coefficients by (regressor, outcome).
+
+    The penalty for leaving the `prior` is a `share` of the diagonal of X'X, plus a `fixed` amount.
+    """
     if not len(lessons):
         return prior
     squares, products = np.hsplit(lessons.sum(axis=0).reshape(len(prior), -1), [len(prior)])

@@ -5,6 +5,7 @@ from garchdask.calibration.daily import Daily
 from garchdask.calibration.learner import Learner
 from garchdask.calibration.premia import Scaled, ScaledToVix
 from garchdask.calibration.residuals import WithResiduals
+from garchdask.calibration.trials import TrialDraws
 from garchdask.models.description import Estimator
 from garchdask.models.model import Model
 
@@ -20,5 +21,5 @@ LEARNERS: dict[str, type[Learner]] = {
 }
 
 
-def learner_of(model: Model, seed: int) -> Learner:
-    return LEARNERS[model.estimator](model, seed)
+def learner_of(model: Model, draws: TrialDraws) -> Learner:
+    return LEARNERS[model.estimator](model, draws)

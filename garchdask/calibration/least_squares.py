@@ -8,7 +8,7 @@ import numpy as np
 from garchdask.arrays import Floats
 from garchdask.calibration.learner import Found, Unusable
 from garchdask.calibration.surface import Surface
-from garchdask.calibration.trials import Trials
+from garchdask.calibration.trials import TrialDraws, Trials
 from garchdask.estimation.fitting import CONVERGED
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.local.calibration import STOPPED
@@ -16,7 +16,7 @@ from garchdask.pricing.local.calibration import STOPPED
 # The model at some values of its unknowns, or None if they break one of its limits.
 Candidate = Callable[[Floats], Dynamics | None]
 
-# An error of this share of the date's mean volatility counts as one. Larger ones count less than their square.
+# An error of this share of the date's mean volatility counts as one. Large ones count less than squares.
 _NOISE = 0.05
 _NUDGE, _LONGEST_STEP = 0.01, 1.0
 _DAMPINGS = (0.0, 0.01, 0.1, 1.0, 10.0)
@@ -34,10 +34,10 @@ WARM, COLD = Effort(6, 0.01), Effort(25, 0.001)
 
 
 def least_squares(
-    candidate: Candidate, surface: Surface, seed: int, prior: Floats, widths: Floats, effort: Effort
+    candidate: Candidate, surface: Surface, draws: TrialDraws, prior: Floats, widths: Floats, effort: Effort
 ) -> Found:
     """Minimise the sum of 2 (sqrt(1 + e^2) - 1) over the errors e, plus that of ((x - prior) / widths)^2."""
-    trials, market, precision = Trials(surface, seed), surface.volatilities, widths**-2.0
+    trials, market, precision = Trials(surface, draws), surface.volatilities, widths**-2.0
     unit = _NOISE * market.mean()
 
     def errors_at(points: Floats) -> Floats:

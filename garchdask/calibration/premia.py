@@ -30,7 +30,7 @@ class Scaled(Learner):
 
     def solve(self, day: Day, last: Earlier | None) -> Found:
         candidate = partial(self.dynamics, fit=_usable(day.fit))
-        return least_squares(candidate, day.surface, self.seed, np.zeros(1), np.full(1, _WIDTH), WARM)
+        return least_squares(candidate, day.surface, self.draws, np.zeros(1), np.full(1, _WIDTH), WARM)
 
     def forecast(self, earlier: Earlier, today: Today, lessons: Floats) -> Dynamics:
         return self.dynamics(earlier.values, _usable(today.fit))
@@ -49,7 +49,7 @@ class ScaledToVix(Scaled):
         fit, wanted, values = _usable(day.fit), (day.vix / 100) ** 2 * _YEARS, np.zeros(1)
         logs = _STRIKES * math.sqrt(wanted)
         terms = Terms(1.0, 1.0, 0.0, _YEARS, _STEPS, np.exp(logs))
-        trials = Trials(Contracts(day.date, [terms]), self.seed)
+        trials = Trials(Contracts(day.date, [terms]), self.draws)
         for _ in range(_ITERATIONS):  # the log contract is nearly proportional to eta
             (prices,) = trials.prices([self.dynamics(values, fit)])
             if not (variance := 2 * np.trapezoid(prices / terms.strikes, logs)) > 0:

@@ -10,7 +10,7 @@ from garchdask.calibration.daily import Daily
 from garchdask.calibration.learner import Day, Earlier, Found, Learner, Today, Unusable, cross_products
 from garchdask.calibration.smoothing import carried, carried_smoothly
 from garchdask.calibration.surface import Contracts
-from garchdask.calibration.trials import Trials
+from garchdask.calibration.trials import TrialDraws, Trials
 from garchdask.models.description import Pricer
 from garchdask.models.model import Model
 from garchdask.pricing.dynamics import Dynamics
@@ -30,9 +30,9 @@ class WithResiduals(Learner):
 
     regresses = rereads_quotes = True
 
-    def __init__(self, model: Model, seed: int) -> None:
-        super().__init__(model, seed)
-        self._daily = Daily(self.tried, seed)
+    def __init__(self, model: Model, draws: TrialDraws) -> None:
+        super().__init__(model, draws)
+        self._daily = Daily(self.tried, draws)
 
     @property
     def tried(self) -> Model:
@@ -72,4 +72,4 @@ class WithResiduals(Learner):
     def _volatilities(self, contracts: Contracts, *points: Floats) -> Floats:
         if len(trials := list(filter(None, map(self._daily.dynamics, points)))) < len(points):
             return np.full((len(points), len(contracts)), np.nan)
-        return Trials(contracts, self.seed).volatilities(trials)
+        return Trials(contracts, self.draws).volatilities(trials)

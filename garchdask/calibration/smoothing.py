@@ -49,7 +49,7 @@ def _terms(x: Floats, t: Floats) -> Floats:
 
 
 def carried(values: Floats, earlier: Contracts, later: Contracts, along: str = "strikes") -> Floats:
-    """From the same expiry, else the nearest. They are linear between the earlier strikes, and flat beyond."""
+    """From the same expiry, else the nearest. They are linear between its strikes, and flat beyond."""
     then, now = getattr(earlier, along), getattr(later, along)
     return np.concatenate(
         [np.interp(now[new], then[old], values[old]) for old, new in _pairs(earlier, later)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,15 +14,27 @@ from garchdask.pricing.simulation.paths import Readings
 from garchdask.pricing.simulation.sampling import Draws, Stream, Strikes
 from garchdask.pricing.simulation.sobol_sampler import FEWEST_SHARDS, SobolSampler
 
-TRIAL_PATHS = 4096
+_FEWEST_PATHS, _MOST_PATHS = 2**11, 2**14
+
+
+class TrialDraws(NamedTuple):
+    """They are the same on every date and in every trial."""
+
+    seed: int = 0
+    paths: int = _MOST_PATHS
+
+    @classmethod
+    def beside(cls, seed: int, paths: int) -> "TrialDraws":
+        """About an eighth of the paths of a study's prices."""
+        return cls(seed, min(max(1 << (paths.bit_length() - 1) >> 3, _FEWEST_PATHS), _MOST_PATHS))
 
 
 class _OneShard(SobolSampler):
     """It keeps its draws, so it serves one set of chains. One shard gives no standard error."""
 
-    def __init__(self) -> None:
-        super().__init__(FEWEST_SHARDS * TRIAL_PATHS)
-        self.paths, self._kept = TRIAL_PATHS, dict[int, Draws]()
+    def __init__(self, paths: int) -> None:
+        super().__init__(FEWEST_SHARDS * paths)
+        self.paths, self._kept = paths, dict[int, Draws]()
 
     @contextmanager
     def draws(self, stream: Stream, shards: range, readings: Readings, factors: int) -> Iterator[Draws]:
@@ -37,8 +50,9 @@ class _OneShard(SobolSampler):
 class Trials:
     """With common draws, a small change of a parameter makes a small change of every price."""
 
-    def __init__(self, contracts: Contracts, seed: int) -> None:
-        self._contracts, self._method, self.count = contracts, Method(_OneShard(), (seed,), growth=0.0), 0
+    def __init__(self, contracts: Contracts, draws: TrialDraws) -> None:
+        self._contracts, self.count = contracts, 0
+        self._method = Method(_OneShard(draws.paths), (draws.seed,), growth=0.0)
 
     def prices(self, trials: Sequence[Dynamics]) -> Floats:
         """Of the out-of-the-money options, by trial and contract."""

@@ -10,7 +10,6 @@ from garchdask.exceptions import InputError
 def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("store", metavar="STORE")
     parser.add_argument("--days", type=int, metavar="N", help="only the chains at this distance to expiry")
-    parser.add_argument("--models", metavar="a,b,...", help="only these models, by name or pattern")
     parser.add_argument(
         "--settlements", metavar="FILE", help="settlement values by date (default: the expiry's close)"
     )
@@ -23,6 +22,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         default="summary",
         help="default: summary",
     )
+    stored.add_filters(parser)
     flags.add_format(parser)
 
 
@@ -33,7 +33,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
     a, results = arguments, open_results(arguments.store)
     densities = results.densities(
-        a.days, models=a.models, settlements=a.settlements, settlement_columns=a.settlement_columns
+        a.days, settlements=a.settlements, settlement_columns=a.settlement_columns, **stored.given(a)
     )
     stored.show_note(results, a.format)
     if a.show == "summary" and a.format not in MACHINE_FORMS:

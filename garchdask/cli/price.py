@@ -1,17 +1,28 @@
-"""Price a chain on an index file's last date, with implied volatilities."""
+"""Price a chain on an index file's last date, or calibrate to the latest quotes and price one of theirs."""
 
 import argparse
 import sys
+from functools import partial
+from typing import TYPE_CHECKING
 
 from garchdask.cli import flags
 from garchdask.cli.temporary_store import temporary_study
+from garchdask.exceptions import InputError
 from garchdask.wording import counted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The defaults that --options changes.
+_WITH_QUOTES = {"models": "ngarch2-cal", "lag": 0}
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
     flags.add_settings(
         parser,
         "index",
+        "options",
+        "series",
         "rate",
         "dividend",
         "dividend_unit",
@@ -19,6 +30,8 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "window",
         "truncation",
         *flags.SERIES_READING,
+        *(name for name in flags.QUOTE_READING if name != "dividend_unit"),
+        *("forward", "lag", "otm", "moneyness", "min_days", "iv_range", "min_price", "min_volume"),
     )
     when = parser.add_mutually_exclusive_group()
     flags.add_days(when, "calendar days to expiry")
@@ -49,16 +62,22 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from garchdask.analysis.smiles import with_implied_volatility
+    from garchdask.analysis.smiles import volatilities, with_implied_volatility
     from garchdask.report.tables import write_table
     from garchdask.studies import run
     from garchdask.studies.plans.planning import plan_chain
 
     strikes = [strike for group in arguments.strikes for strike in group]
-    with temporary_study(arguments) as study:
-        (rows,) = run.execute(
-            study, lambda study, _: plan_chain(study, arguments.expiry, strikes)
-        ).price_rows()
+    columns = ["model", "kind", "strike", "price", "std_error", "implied_volatility"]
+    if "options" in arguments:
+        rows = _quoted_chain(arguments, strikes)
+        rows["market_volatility"] = volatilities(rows, rows[["market"]].to_numpy())[:, 0]
+        columns += ["market", "market_volatility", *{"in_sample"}.intersection(rows)]
+    else:
+        with temporary_study(arguments) as study:
+            (rows,) = run.execute(
+                study, lambda study, _: plan_chain(study, arguments.expiry, strikes)
+            ).price_rows()
     chain = rows.iloc[0]
     steps = counted(chain.steps, "step")
     print(
@@ -66,8 +85,36 @@ def execute(arguments: argparse.Namespace) -> None:
         f"spot {chain.spot:,.2f}, forward {chain.forward:,.2f}, rate {chain.rate:.2%}.",
         file=sys.stderr,
     )
-    columns = ["model", "kind", "strike", "price", "std_error", "implied_volatility"]
     write_table(with_implied_volatility(rows)[columns], arguments.format, sys.stdout)
+
+
+def _quoted_chain(arguments: argparse.Namespace, strikes: list[float]) -> "pd.DataFrame":
+    """Of the latest date's chains, the one that is nearest to what is asked."""
+    import pandas as pd
+
+    from garchdask.analysis.calibrations import chosen_chain
+    from garchdask.analysis.solutions import solved_dates
+    from garchdask.studies import run
+    from garchdask.studies.plans.planning import plan_latest
+
+    defaults = {name: value for name, value in _WITH_QUOTES.items() if name not in arguments}
+    with temporary_study(arguments, **defaults) as study:
+        results = run.execute(study, partial(plan_latest, expiry=arguments.expiry))
+        chain = chosen_chain(results.panel().chains, arguments.expiry, int(study.days[0]))
+        rows = pd.concat(results.price_rows(first_expiry=chain["expiry"], last_expiry=chain["expiry"]))
+        solved = (
+            solved_dates(results.store()) if any(it.learns for it in study.calibrated) else pd.DataFrame()
+        )
+    for fit in solved[solved["date"] == chain["date"]].dropna().itertuples() if len(solved) else ():
+        print(
+            f"{fit.model} fits that date's {counted(fit.quotes, 'usable quote')} with an error of "
+            f"{fit.iv_rmse:.2f} volatility points, in sample.",
+            file=sys.stderr,
+        )
+    for strike in set(strikes) - set(rows["strike"]):
+        nearest = rows["strike"].iloc[(rows["strike"] - strike).abs().argmin()]
+        raise InputError(f"That chain has no quote at the strike {strike:g}. The nearest is {nearest:g}.")
+    return rows[rows["strike"].isin(strikes or rows["strike"])].copy()
 
 
 def _strikes(text: str) -> list[float]:

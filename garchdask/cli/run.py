@@ -12,8 +12,8 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "workflow",
         nargs="?",
         metavar="WORKFLOW",
-        help="a TOML file, or a shipped one: watanabe2003, mitsui, takeuchi2007, takeuchi2007-daily, "
-        "takeuchi2007-panel, localvol",
+        help="a TOML file, or a shipped one: leaderboard, watanabe2003, mitsui, takeuchi2007, "
+        "takeuchi2007-daily, takeuchi2007-panel, localvol",
     )
     flags.add_settings(parser, *(name for name in flags.STUDY if name not in flags.CLUSTER), *flags.CLUSTER)
     parser.add_argument(

@@ -5,66 +5,73 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from garchdask.cli import flags
+from garchdask.defaults import QUESTION
 from garchdask.settings.fields import flag_of, settings_of
 from garchdask.settings.study import Study
 
 if TYPE_CHECKING:
     from garchdask.analysis.results import Results
 
+
+def _as_for_run(name: str) -> tuple[str, str]:
+    return flags.STUDY[name].metavar, flags.STUDY[name].help
+
+
 _FILTERS: dict[str, tuple[Any, str, str]] = {
     "models": (str, "a,b,...", "only these models, by name or pattern"),
-    "min_volume": (flags.amount, "N", "only quotes with this volume or more"),
-    "min_price": (flags.amount, "X", "only quotes with this price or more"),
+    **{name: (str, *_as_for_run(name)) for name in ("moneyness", "iv_range", "min_price", "weekday")},
+    "min_volume": (flags.amount, *_as_for_run("min_volume")),
+    "min_days": (int, *_as_for_run("min_days")),
+    "max_days": (int, "N", "only this many calendar days to expiry or fewer"),
     "since": (flags.date, "DATE", "the first valuation date"),
     "until": (flags.date, "DATE", "the last valuation date"),
     "first_expiry": (flags.date, "DATE", "the first expiry"),
     "last_expiry": (flags.date, "DATE", "the last expiry"),
 }
+_SWITCHES = {"otm": flags.STUDY["otm"].help, "traded": "only quotes that are known to have traded"}
+_STUDYS = "default: the study's, else"
 
 
 def add_store(parser: argparse.ArgumentParser) -> None:
-    """The store, and which of its quotes count."""
+    """The store, its bands, and which of its quotes count."""
     parser.add_argument("store", metavar="STORE")
     bands = settings_of(Study)["bands"].choices
     parser.add_argument("--bands", type=int, choices=bands, help="moneyness bands (default: the study's)")
+    add_filters(parser)
+
+
+def add_filters(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("filters")
+    for name, text in _SWITCHES.items():
+        group.add_argument(flag_of(name), action=argparse.BooleanOptionalAction, help=text)
     for name, (parse, takes, text) in _FILTERS.items():
-        parser.add_argument(flag_of(name), type=parse, metavar=takes, help=text)
-    parser.add_argument("--traded", action="store_true", help="only quotes that are known to have traded")
+        group.add_argument(flag_of(name), type=parse, metavar=takes, help=text)
 
 
 def add_question(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--metric",
-        type=str.lower,
-        choices=("rmser", "maer", "rmse", "iv_rmse"),
-        default="rmser",
-        help="default: rmser",
-    )
+    metrics = ("rmser", "maer", "rmse", "iv_rmse")
+    parser.add_argument("--metric", type=str.lower, choices=metrics, help=f"{_STUDYS} rmser")
     parser.add_argument(
         "--average",
-        choices=("geometric", "arithmetic"),
-        default="geometric",
-        help="over dates: a typical date's error, or the classical mean loss (default: geometric)",
+        choices=("geometric", "arithmetic", "pooled"),
+        help=f"a typical date's error, the mean loss over dates, or that over quotes ({_STUDYS} geometric)",
     )
     parser.add_argument(
-        "--benchmark", metavar="MODEL", help="for the Diebold-Mariano tests (default: bs, else the first)"
+        "--benchmark", metavar="MODEL", help=f"for the Diebold-Mariano tests ({_STUDYS} bs or the first)"
     )
-    parser.add_argument(
-        "--confidence", type=float, default=0.9, metavar="P", help="of the confidence set (default: 0.9)"
-    )
+    parser.add_argument("--confidence", type=float, metavar="P", help="of the confidence set (default: 0.9)")
     parser.add_argument(
         "--tests",
         choices=("robust", "textbook"),
-        default="robust",
         help="robust allows for losses that persist for months; textbook is the plain Newey-West "
         "Diebold-Mariano test and arch's confidence set (default: robust)",
     )
 
 
 def given(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The keywords that the flags of this module stand for."""
-    names = ("bands", *_FILTERS, "traded", "metric", "average", "benchmark", "confidence", "tests")
-    return {name: getattr(arguments, name) for name in names if hasattr(arguments, name)}
+    """The keywords that the flags of this module stand for, as far as they are given."""
+    names = ("bands", *_FILTERS, *_SWITCHES, *QUESTION)
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
 def show_note(results: "Results", form: str) -> None:

@@ -18,7 +18,7 @@ from garchdask.pricing.black_scholes import time_value
 
 RATE, DIVIDEND = 0.01, 0.02
 _CORRELATION, _CURVATURE = -0.7, 0.9
-_STRIKE_SPACING, _TICK, _CHEAPEST = 25, 0.05, 0.5
+_STRIKE_SPACING, _TICK, _CHEAPEST = 20, 0.05, 0.5
 
 
 def real_histories() -> tuple[pd.Series, pd.Series]:
@@ -29,14 +29,20 @@ def real_histories() -> tuple[pd.Series, pd.Series]:
 
 
 def synthetic_quotes(closes: pd.Series, vix: pd.Series) -> pd.DataFrame:
-    """A chain 30 days before each monthly expiry of 2014-2018, where the VIX history reaches."""
+    """A chain 30 days before each monthly expiry of 2014-2018, where the VIX history reaches.
+
+    The day before has it too, so that there is something to learn from. Since the real VIX moves with the
+    real index, a model that knows how the two go together can beat that day's smile.
+    """
     observed = closes.index.to_numpy().astype("datetime64[D]")
     days = trading_days(observed, observed[-1], None)
     expiries = days.on_or_before(
         monthly_expiries(np.datetime64("2014-01-01"), np.datetime64("2018-12-01"), 3)
     )
     chains = []
-    for expiry, date in zip(expiries, days.on_or_before(expiries - 30 * DAY), strict=True):
+    valued = days.on_or_before(expiries - 30 * DAY)
+    dates = np.column_stack([days.on_or_before(valued - DAY), valued]).ravel()
+    for expiry, date in zip(expiries.repeat(2), dates, strict=True):
         if (day := pd.Timestamp(date)) in vix.index:
             chain = _chain(closes[day], vix[day] / 100, (expiry - date) / DAY / 365)
             chains.append(chain.assign(date=str(date), expiry=str(expiry), rate=RATE, dividend=DIVIDEND))

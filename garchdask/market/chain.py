@@ -76,10 +76,8 @@ class Chain:
 
     def only(self, kept: np.ndarray) -> "Chain":
         """The other contracts lose their quotes. The strikes and the forward stay."""
-        figures = {
-            name: np.where(kept, getattr(self, name), np.nan) for name in ("market", "volume", "traded")
-        }
-        return replace(self, wanted=self.wanted & kept, **figures)
+        market, volume, traded = np.where(kept, [self.market, self.volume, self.traded], np.nan)
+        return replace(self, wanted=self.wanted & kept, market=market, volume=volume, traded=traded)
 
     @property
     def calibration_hash(self) -> int:

@@ -6,12 +6,14 @@ import pandas as pd
 
 from garchdask.analysis.rows import model_rows
 from garchdask.models.describing import describe
+from garchdask.models.learning import SUFFIXES
 from garchdask.models.means import MEANS
 from garchdask.models.names import STANDALONE, models_of
 from garchdask.models.registry import SHOCKS, VARIANCES
 
 LEGEND = """
 A name is variance-shock or variance-shock-mean, such as gjr-t or fiegarch-st-vol.
+A suffix makes it learn from earlier option prices, as in gjr-t-scaled.
 A return is mean + e, with e = sigma z and h = sigma^2, in percent. h' is the next day's variance,
 R the last return, r the daily risk-free rate, and L the lag operator."""
 _COLUMNS = ["model", "parameters", "equation"]
@@ -23,6 +25,7 @@ def part_table() -> pd.DataFrame:
         for role, parts in (("variance", VARIANCES), ("shock", SHOCKS), ("mean", MEANS))
         for part in parts
     ]
+    rows += [("suffix", f"-{name}", "", learning.equation) for name, learning in SUFFIXES.items()]
     rows += [("model", m.name, ", ".join(m.parameters), m.equation) for m in map(describe, STANDALONE)]
     return pd.DataFrame(rows, columns=["part", "name", "parameters", "equation"])
 

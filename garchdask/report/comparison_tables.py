@@ -7,14 +7,17 @@ import pandas as pd
 
 from garchdask.analysis.comparison import TEXTBOOK, average_name, overall
 from garchdask.analysis.errors import TOTAL
+from garchdask.analysis.leaderboard import YARDSTICK
 from garchdask.inference import textbook
 from garchdask.inference.ranking import FEWEST_DATES
+from garchdask.models.description import Sees
 from garchdask.report.error_tables import across_bands
 from garchdask.report.tables import Sheet, write_remark, write_sheet
+from garchdask.wording import listed
 
 
 def write_comparison(table: pd.DataFrame, form: str, out: TextIO) -> None:
-    for sheet in (*band_sheets(table), overall_sheet(table)):
+    for sheet in (*band_sheets(table), overall_sheet(table), *leaderboard_sheets(table)):
         write_sheet(sheet, form, out)
     write_remark(table.attrs["finding"], form, out)
 
@@ -45,9 +48,42 @@ def overall_sheet(table: pd.DataFrame) -> Sheet:
     )
 
 
+def leaderboard_sheets(table: pd.DataFrame) -> Iterator[Sheet]:
+    """One, if a model learns from earlier dates: the ranking within each kind of data that models may see."""
+    if "sees" not in table:
+        return
+    rows, metric = overall(table).assign(rank=lambda it: range(1, len(it) + 1)), table.attrs["metric"].upper()
+    rows = rows.sort_values("sees", key=lambda sees: sees.map(list(Sees).index), kind="stable")
+    columns = {
+        "sees": rows["sees"].where(~rows["sees"].duplicated(), ""),
+        "model": rows["model"],
+        "rank": rows["rank"],
+        metric: rows["loss"],
+        "share": rows["over_sticky_strike"].round(2),
+        "won": rows["dates_won"].where(rows["model"] != table.attrs["benchmark"]).round(2),
+        "won p": rows["rank_p_value"].round(3),
+        "(in sample)": rows["in_sample_iv_rmse"].round(2),
+    }
+    frame = pd.DataFrame(columns).dropna(axis=1, how="all")
+    notes = {
+        "sees": "Every model sees the index up to the date that it prices.",
+        "share": f"share is the error over that of {YARDSTICK}.",
+        "won": f"won is the share of dates on which the model beats {table.attrs['benchmark']}.",
+        "(in sample)": "(in sample) is the calibrations' IV-RMSE on their own dates, and is not ranked.",
+    }
+    remarks = [note for column, note in notes.items() if column in frame]
+    if smiles := table.attrs["with_arbitrage"]:
+        remarks.append(f"The prices of {listed(smiles)} are not free of arbitrage.")
+    yield Sheet(
+        frame, "Leaderboard", " ".join(remarks), "leaderboard", bold=frame[[metric]] == frame[metric].min()
+    )
+
+
 def _legend(table: pd.DataFrame, dates: int) -> Iterator[str]:
     benchmark = table.attrs["benchmark"]
-    yield f"{table.attrs['metric'].upper()} is the {_average(table)} over dates."
+    if table.attrs.get("filters"):
+        yield f"The quotes are those that pass {table.attrs['filters']}."
+    yield f"{table.attrs['metric'].upper()} is the {_average(table)}."
     yield (
         "lost is the share of dates on which the model loses to the first, "
         f"and won the share on which it beats {benchmark}."
@@ -78,7 +114,7 @@ def band_sheets(table: pd.DataFrame) -> Iterator[Sheet]:
         untested = [band for band in tested if not tested[band].any()]
         yield Sheet(
             losses.reset_index(),
-            f"{str(kind).capitalize()}s: {table.attrs['metric'].upper()}, {_average(table)} over dates",
+            f"{str(kind).capitalize()}s: {table.attrs['metric'].upper()}, {_average(table)}",
             f"* is in the band's {_level(table)} confidence set."
             + (f" Too few dates for a test: {', '.join(untested)}." if untested else ""),
             f"comparison-{kind}",

@@ -24,6 +24,7 @@ _FAULTS = (
     "quotes left out",
     "failed fits",
     "failed calibrations",
+    "dates not calibrated to",
     "exploded paths",
     "absorbed paths",
     "unreliable chains",

@@ -11,11 +11,12 @@ import jinja2
 from PIL import Image
 
 from garchdask.analysis.bands import band_labels
-from garchdask.analysis.comparison import Question
-from garchdask.analysis.quotes import Filters
+from garchdask.analysis.comparison import Question, as_asked
 from garchdask.analysis.results import Results, open_results
 from garchdask.analysis.vix import VixResults, is_vix, open_vix
+from garchdask.defaults import QUESTION
 from garchdask.exceptions import InputError
+from garchdask.filters import Filters
 from garchdask.market.calendar import Day
 from garchdask.market.settlements import read_settlements
 from garchdask.report.contents import index_report, report_of
@@ -35,11 +36,11 @@ def write_report(
     store: Results | VixResults | Where,
     out: Where = "report.html",
     *,
-    metric: str = "rmser",
-    average: str = "geometric",
+    metric: str | None = None,
+    average: str | None = None,
     benchmark: str | None = None,
-    confidence: float = 0.9,
-    tests: str = "robust",
+    confidence: float | None = None,
+    tests: str | None = None,
     bands: int | None = None,
     expiry: Day = None,
     days: int = 30,
@@ -57,8 +58,10 @@ def write_report(
     `figures` and `tables` are folders in which to save those too, the tables as LaTeX. The other arguments
     are those of `Results.compare`, and `settlements` that of `Results.densities`.
     """
-    page, question = _checked(out, overwrite), Question(metric, average, benchmark, confidence, tests)
-    # A store without quotes uses neither filters nor bands, but a mistake in them is still named.
+    page = _checked(out, overwrite)
+    given: dict[str, Any] = dict(zip(QUESTION, (metric, average, benchmark, confidence, tests), strict=True))
+    # A store without quotes uses no question, filters or bands, but a mistake in them is still named.
+    Question(**{name: value for name, value in given.items() if value is not None})
     Filters.of(filters)
     if bands is not None:
         band_labels(bands)
@@ -73,6 +76,7 @@ def write_report(
     else:
         results = store if isinstance(store, Results) else open_results(store)
         finals = None if settlements is None else read_settlements(settlements)
+        question, filters = as_asked(results.attrs["study"], given | filters)
         report = report_of(results, question, ReportOptions(bands, expiry, days, finals), filters, index)
     sections, images = [part for section in report.sections for part in section.walk()], {}
     for picture in (picture for section in sections for picture in section.pictures):

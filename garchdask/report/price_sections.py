@@ -10,9 +10,11 @@ from garchdask.analysis.calibrations import chosen_chain
 from garchdask.analysis.comparison import (
     ARITHMETIC,
     GEOMETRIC,
+    POOLED,
     Losses,
     Question,
     comparison_table,
+    full_comparison,
     in_sample_remarks,
     losses_of,
     overall,
@@ -25,14 +27,18 @@ from garchdask.analysis.smiles import volatilities
 from garchdask.analysis.volumes import volume_table
 from garchdask.market.calendar import Day
 from garchdask.report import figures
-from garchdask.report.comparison_tables import band_sheets, overall_sheet
+from garchdask.report.comparison_tables import band_sheets, leaderboard_sheets, overall_sheet
 from garchdask.report.error_tables import MONTE_CARLO_NOTE, dropped_remarks, error_sheets
 from garchdask.report.local_sections import local_section
 from garchdask.report.outline import Picture, Report, Section
 from garchdask.report.tables import Sheet
 
 _NAMED = 3
-_OVER_DATES = {GEOMETRIC: "as the geometric mean over dates", ARITHMETIC: "from the mean loss over dates"}
+_OVER_DATES = {
+    GEOMETRIC: "as the geometric mean over dates",
+    ARITHMETIC: "from the mean loss over dates",
+    POOLED: "from the mean loss over quotes",
+}
 _AVERAGES = (
     "The geometric mean is the error of a typical date. The mean loss is that of the squared errors, or for "
     "MAER of the absolute ones. It gives a few turbulent dates most of the weight, so its tests tell fewer "
@@ -60,7 +66,7 @@ def add_prices(
     pictures: list[Picture] = []
     if len(models) > 1:
         every = losses_of(rivals, bands, list(dict.fromkeys([question.metric, *LOSSES])))
-        table = comparison_table(every[question.metric], question)
+        table = full_comparison(panel, every[question.metric], question)
         models = overall(table)["model"].tolist()
         named = list(dict.fromkeys([*models[:_NAMED], table.attrs["benchmark"]]))
         report.finding, report.cautions = table.attrs["finding"], list(table.attrs["cautions"])
@@ -71,7 +77,7 @@ def add_prices(
         pictures += _over_time(losses_of(rivals, bands, [question.metric])[question.metric], named)
     else:
         report.finding = "Every model is in sample, so there is nothing to compare."
-    report.cautions += in_sample_remarks(panel)
+    report.cautions += in_sample_remarks(panel) if len(models) < 2 else []
     if panel.unpriced:
         report.cautions.append(f"Left out, because their fits failed: {', '.join(panel.unpriced)}.")
     if limits := [f"{name} = {value}" for name, value in asdict(panel.filters).items() if value]:
@@ -81,7 +87,7 @@ def add_prices(
         smile = list(_smile(rivals, chain, named, "smile"))
         lack = f"No quote for the expiry {chain['expiry']:%Y-%m-%d} passes the filters, so there is no smile."
         report.sections.append(Section("Time and smile", [] if smile else [lack], pictures=pictures + smile))
-    if calibrated := [model for model in panel.models if panel.store.models[model].calibrated]:
+    if calibrated := [model for model in panel.models if panel.store.models[model].by_chain]:
         smile = list(_smile(panel.among(calibrated), chain, calibrated[:4], "local-smile"))
         report.sections.append(local_section(results, panel, chain, smile, options.settlements))
     return models
@@ -96,7 +102,7 @@ def _ranking(table: pd.DataFrame, every: dict[str, Losses], question: Question) 
     ]
     return Section(
         "Ranking",
-        sheets=[overall_sheet(table), sheets[0]],
+        sheets=[*leaderboard_sheets(table), overall_sheet(table), sheets[0]],
         folds=[Section(_OVER_DATES[other].capitalize(), [_AVERAGES], sheets[1:])],
     )
 

@@ -38,7 +38,7 @@ class Calibrate:
     def run(self, read: Reader, chains: Sequence[Sequence[OpenChain]]) -> Calibrated:
         found = {}
         for term in self.terms:
-            chain, _, lacking = chains[0][term]
+            chain, lacking = chains[0][term].chain, chains[0][term].lacking
             found[term] = self._prices(chain, [model for m, model in self.models.items() if lacking[m]])
         return found
 

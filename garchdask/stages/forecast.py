@@ -10,6 +10,7 @@ import numpy as np
 from garchdask.calibration.learner import FALLBACK, SKIPPED, Earlier, Solution, Today, Unusable
 from garchdask.calibration.learners import learner_of
 from garchdask.calibration.surface import Contracts
+from garchdask.calibration.trials import TrialDraws
 from garchdask.estimation.fitting import FAILED, Estimate
 from garchdask.models.model import Model
 from garchdask.pricing.dynamics import Dynamics
@@ -48,13 +49,13 @@ Forecasts = dict[str, Forecast]
 
 @dataclass(frozen=True)
 class DayForecasts:
-    """The `date` ends the first `stop` days of the history. The lag asks for the solution of the date `due`."""
+    """The `date` ends the first `stop` days of the history. By the lag, it takes the solution of `due`."""
 
     date: np.datetime64
     stop: int
     due: np.datetime64
     market: Market
-    seed: int
+    draws: TrialDraws
     bases: Sequence[Basis]
 
     def run(self, read: Reader, chains: Sequence[Sequence[OpenChain]], fit: Sequence[DayFits]) -> Forecasts:
@@ -73,12 +74,12 @@ class DayForecasts:
         if basis.latest is None:
             raise Unusable(NO_SOLUTION)
         solutions = {date: it for files in basis.quarters for date, it in _solutions(files, read).items()}
-        since, latest, due = basis.since.item(), basis.latest.date.item(), self.due.item()
+        since, latest, due = basis.since, basis.latest.date, self.due
         lessons = [it.lesson for date, it in solutions.items() if since <= date <= latest and it.lesson.size]
         day, before = (it and self.market.day(it, basis.model, read) for it in (basis.latest, basis.before))
         assert day
         solution, today = solutions[latest], Today(contracts, self.market.returns(self.stop), fit)
-        dynamics = learner_of(basis.model, self.seed).forecast(
+        dynamics = learner_of(basis.model, self.draws).forecast(
             Earlier(day, solution.values, before), today, np.array(lessons)
         )
         status, message = solution.status, ""
@@ -89,17 +90,17 @@ class DayForecasts:
         return Forecast(dynamics, Calibration(status, message, **figures))
 
 
-def _solutions(files: Digests, read: Reader) -> dict[object, Solution]:
+def _solutions(files: Digests, read: Reader) -> dict[np.datetime64, Solution]:
     """A quarter's own, by date."""
     if not (kept := _room_for(key_of(sorted(files.values())))):
         table = quarter_in(files, read)
-        rows = zip(table["date"].tolist(), solutions_in(table), table["counts"], strict=True)
+        rows = zip(table["date"], solutions_in(table), table["counts"], strict=True)
         kept.update({date: solution for date, solution, counts in rows if counts})
     return kept
 
 
 @lru_cache(maxsize=256)
-def _room_for(key: str) -> dict[object, Solution]:
+def _room_for(key: str) -> dict[np.datetime64, Solution]:
     """A process keeps the latest quarters for the next dates."""
     return {}
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from garchdask.calibration.learners import learner_of
+from garchdask.calibration.trials import TrialDraws
 from garchdask.compiled.jit import Kernel
 from garchdask.estimation.fitting import estimation_kernels
 from garchdask.models.model import Model
@@ -21,6 +22,9 @@ def _listed(fitted: Sequence[Model], priced: Sequence[Model], method: Method) ->
     fitting = [kernel for model in fitted for kernel in estimation_kernels(model)]
     pricing = [kernel for model in priced for kernel in pricing_kernels(model, method)]
     trials = [
-        it for model in priced if model.learns for it in pricing_kernels(learner_of(model, 0).tried, Method())
+        it
+        for model in priced
+        if model.learns
+        for it in pricing_kernels(learner_of(model, TrialDraws()).tried, Method())
     ]
     return list(dict.fromkeys([*fitting, *pricing, *trials]))

@@ -14,6 +14,7 @@ from garchdask.calibration.learner import SKIPPED, Day, Solution, Unusable
 from garchdask.calibration.learners import learner_of
 from garchdask.calibration.sequence import solutions_of
 from garchdask.calibration.surface import Surface, surface_of
+from garchdask.calibration.trials import TrialDraws
 from garchdask.estimation.anchors import anchored_window
 from garchdask.estimation.fitting import Estimate
 from garchdask.filters import Filters
@@ -97,12 +98,12 @@ class QuarterOfModel:
     warm_up: int
     keys: NDArray[np.uint64]
     lag: int
-    seed: int
+    draws: TrialDraws
     earlier: Sequence[Digests]
 
 
 def learn(quarter: QuarterOfModel, read: Reader) -> Output:
-    learner, known = learner_of(quarter.model, quarter.seed), list[Solution]()
+    learner, known = learner_of(quarter.model, quarter.draws), list[Solution]()
     for files in quarter.earlier:
         with suppress(Damaged):
             table = quarter_in(files, read)

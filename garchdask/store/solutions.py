@@ -1,4 +1,4 @@
-"""A quarter's calibrations of one model as two tables of the ledger, and all of them as the group `solutions`."""
+"""A model's calibrations of a quarter as two tables of the ledger, and all as the group `solutions`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

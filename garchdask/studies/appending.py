@@ -50,9 +50,9 @@ def append(store: Address, client: Client | None = None, **settings: Any) -> Res
 
     It then equals a run on all the files that it was ever given.
 
-    `index`, `options`, `rate` and `series` need hold only the new days. `revise=True` accepts corrections of earlier
-    ones, and `strict=True` raises `RunStopped` if a new chain can't be priced. The other settings are the
-    store's, apart from the cluster and how files are read. A model of your own must be given again as
+    `index`, `options`, `rate` and `series` need hold only the new days. `revise=True` accepts corrections of
+    earlier ones, and `strict=True` raises `RunStopped` if a new chain can't be priced. The other settings are
+    the store's, apart from the cluster and how files are read. A model of your own must be given again as
     `models`. Without any file, this checks the store and computes whatever is missing or damaged.
     """
     given = _checked("append", settings)

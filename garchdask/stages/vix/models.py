@@ -94,7 +94,13 @@ def model_days(study: VixStudy, store: Store, dates: Dates) -> list[ModelDay]:
         )
     ahead = study.days * DAY
     open_days = trading_days(stored.history.dates, fitted[-1] + ahead, settings["calendar"])
-    models = to_simulate([store.models[name] for name in stored.labels["model"]], models_of(study.models))
+    if not (
+        fits_alone := [it for name in stored.labels["model"] if not (it := store.models[name]).calibrated]
+    ):
+        raise InputError(
+            f"Every model of {store.place} is calibrated, and --fits takes those fitted to returns."
+        )
+    models = to_simulate(fits_alone, models_of(study.models))
     days = []
     for date, fits in stored.on(dates, models):
         if (

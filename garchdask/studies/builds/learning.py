@@ -1,4 +1,4 @@
-"""The jobs that calibrate a plan's models to each earlier date, and those that forecast from the solutions."""
+"""The jobs that calibrate a plan's models to each date, and those that forecast from the solutions."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -8,6 +8,7 @@ import numpy as np
 
 from garchdask.calibration.learner import SKIPPED
 from garchdask.calibration.learners import LEARNERS
+from garchdask.calibration.trials import TrialDraws
 from garchdask.estimation.anchors import days_into_month
 from garchdask.models.describing import describe
 from garchdask.models.model import Model
@@ -33,6 +34,7 @@ class Learning:
 
     def __init__(self, plan: Plan, blocks: Mapping[str, Block]) -> None:
         self._plan, self._blocks, self._sample = plan, blocks, calibration_sample(plan.study)
+        self._draws = TrialDraws.beside(plan.study.seed, plan.study.paths)
         self._solved: dict[str, tuple[list[str], np.ndarray]] = {}
 
     @cached_property
@@ -69,7 +71,7 @@ class Learning:
         ]
         stop = int(plan.history.dates.searchsorted(date := plan.dates[position])) + 1
         market = self._market(max(0, timeline.oldest(position) - 1), stop, read)
-        forecasts = DayForecasts(date, stop, timeline.due(position), market, plan.study.seed, bases)
+        forecasts = DayForecasts(date, stop, timeline.due(position), market, self._draws, bases)
         reads = [market.days, *(files for basis in bases for files in basis.quarters)]
         return Job(FORECAST, forecasts, _FORECAST_SECONDS * len(models), needs, reads)
 
@@ -80,7 +82,7 @@ class Learning:
         older = [ledger.blocks[name].files for ledger in earlier if name in ledger.blocks]
         keys = quarter.keys ^ np.uint64(int(self._plan.model_key(describe(model)), 16))
         argument = QuarterOfModel(
-            name, model, market, days, quarter.warm_up, keys, study.lag, study.seed, older
+            name, model, market, days, quarter.warm_up, keys, study.lag, self._draws, older
         )
         seconds = costs.learning(model, study.window) * (1 if older else len(days))
         return Job(LEARN, argument, seconds, (), [market.days, *older], name, self.keys[name])

@@ -86,18 +86,24 @@ def with_quotes(plan: Plan, catalogue: Catalogue) -> Plan:
     )
 
 
-def plan_latest(study: Study, ingest: Ingestion) -> Plan:
-    """Value the chains of the last date up to `until` that has quotes and a close."""
+def plan_latest(study: Study, ingest: Ingestion, expiry: dt.date | None = None) -> Plan:
+    """Value the chains of the last date up to `until` that has quotes and a close.
+
+    They reach as far as usual, or a little past the `expiry` or the study's `days`.
+    """
     history = (inputs := Inputs(study)).history()
     catalogue = ingest(inputs, study.options, history.closes)
     known = np.intersect1d(days_of(catalogue.chains["date"]), history.dates).tolist()
     if not (dates := list(filter(study.covers, known))):
         raise InputError(
-            f"No date{f' up to {study.until}' if study.until else ''} has both quotes and a close: the quotes "
-            f"start on {catalogue.chains['date'].min():%Y-%m-%d}, and {history.name} runs from "
+            f"No date{f' up to {study.until}' if study.until else ''} has both quotes and a close: the "
+            f"quotes start on {catalogue.chains['date'].min():%Y-%m-%d}, and {history.name} runs from "
             f"{history.dates[0]} to {history.dates[-1]}."
         )
-    study = study.model_copy(update={"since": dates[-1], "until": dates[-1]})
+    furthest = max(study.max_days, (expiry - dates[-1]).days if expiry else _one_distance(study) * 5 // 4)
+    study = study.model_copy(
+        update={"since": dates[-1], "until": dates[-1], "days": "all", "max_days": furthest}
+    )
     return with_quotes(_bare(study, inputs, history), catalogue)
 
 

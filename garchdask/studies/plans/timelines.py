@@ -34,7 +34,7 @@ def calibration_sample(study: Study) -> Filters:
 
 
 class Quarter(NamedTuple):
-    """Its first `warm_up` dates are of the quarter before. Each key stands for all that its solution rests on."""
+    """Its first `warm_up` dates are of the quarter before. A key stands for all of a solution's inputs."""
 
     name: str
     dates: Dates

@@ -1,0 +1,42 @@
+"""A store's daily calibrations to whole surfaces."""
+
+import numpy as np
+import pandas as pd
+
+from garchdask.exceptions import InputError
+from garchdask.store.reading import Store
+
+_BY_DATE = ["iv_rmse", "quotes", "simulations", "status", "message"]
+
+
+def solution_rows(store: Store) -> pd.DataFrame:
+    """One row for each date, model and parameter. A solution without parameters has one row all the same."""
+    solved = solved_dates(store)
+    estimates = store.group("solutions")["estimate"].to_series().dropna().reset_index()
+    rows = solved.merge(estimates.astype({"model": str, "parameter": str}), how="left", on=["date", "model"])
+    rows = rows.fillna({"parameter": ""})[["date", "model", "parameter", "estimate", *_BY_DATE]]
+    return rows.rename(columns={"iv_rmse": "in_sample_iv_rmse"})
+
+
+def solved_dates(store: Store) -> pd.DataFrame:
+    """One row for each date and model that was calibrated or skipped."""
+    if not any(model.learns for model in store.models.values()):
+        raise InputError(
+            f"{store.place} has no model that learns from earlier dates. "
+            "Run a study with --models ngarch2-cal, or leaderboard."
+        )
+    rows = store.group("solutions")[_BY_DATE].to_dataframe(["date", "model"]).reset_index()
+    rows = rows.astype(dict.fromkeys(("model", "status", "message"), str))
+    return rows[rows["status"] != ""]
+
+
+def in_sample_errors(store: Store, dates: pd.Series) -> pd.Series:
+    """By model, the IV-RMSE of its solutions on their own quotes, pooled over those of the dates."""
+    rows = solved_dates(store)
+    rows = rows[rows["date"].isin(dates) & rows["iv_rmse"].notna()]
+    sums = (
+        rows.assign(squares=rows["quotes"] * rows["iv_rmse"] ** 2)
+        .groupby("model")[["squares", "quotes"]]
+        .sum()
+    )
+    return np.sqrt(sums["squares"] / sums["quotes"])

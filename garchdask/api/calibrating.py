@@ -1,0 +1,218 @@
+"""Calibrate a model to one date's quotes, in this process."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from garchdask.api.garch import distinct_strikes, fit, priced
+from garchdask.api.labels import labels_of
+from garchdask.api.local import LocalFit, local_fit
+from garchdask.api.quote_frames import chains_of, checked_quotes
+from garchdask.arguments import number, positive, whole, years_to_expiry
+from garchdask.calibration.learner import SKIPPED, Day, Earlier, Learner, Today
+from garchdask.calibration.learners import learner_of
+from garchdask.calibration.sequence import solutions_of
+from garchdask.calibration.surface import USUAL_SAMPLE, Contracts, Surface, surface_of
+from garchdask.calibration.trials import TrialDraws
+from garchdask.defaults import MOST_PATHS, MOST_STEPS
+from garchdask.estimation.fitting import Estimate
+from garchdask.exceptions import InputError
+from garchdask.filters import Filters
+from garchdask.market.chain import Terms
+from garchdask.models.model import TRADING_DAYS, Model
+from garchdask.models.names import model_of
+from garchdask.pricing.dynamics import Dynamics
+from garchdask.pricing.price import Method, price_chains
+from garchdask.pricing.simulation.sobol_sampler import SobolSampler
+
+
+@dataclass(frozen=True)
+class SurfaceFit:
+    """A model that is calibrated to all the expiries of one date. Every figure is in sample.
+
+    `params`, `variance` and `memory` are as `garchdask.price` takes them. `quotes` are those that it was
+    calibrated to, under their own index, with each one's `model_price`, `volatility` and `model_volatility`.
+    `errors` are model less market prices, and `iv_rmse` is in volatility points.
+    """
+
+    model: str
+    params: dict[str, float]
+    variance: float
+    iv_rmse: float
+    status: str
+    message: str = ""
+    memory: np.ndarray = field(default_factory=lambda: np.empty(0), compare=False, repr=False)
+    quotes: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False, repr=False)
+    _solved: Any = field(default=None, compare=False, repr=False)
+
+    @property
+    def errors(self) -> pd.Series:
+        return (self.quotes["model_price"] - self.quotes["price"]).rename("error")
+
+    def price(
+        self,
+        strikes: ArrayLike,
+        steps: int,
+        *,
+        years: float | None = None,
+        paths: int = 32_768,
+        seed: int = 0,
+    ) -> xr.Dataset:
+        """Other options on the same date, as `garchdask.price` gives them.
+
+        The forward and the rate are interpolated between those of the quotes' expiries.
+        """
+        learner, earlier = self._solved
+        (distinct, order), chains = distinct_strikes(strikes), earlier.day.surface.chains
+        steps, spot = whole("steps", steps, 1, MOST_STEPS), chains[0].spot
+        years = steps / TRADING_DAYS if years is None else years_to_expiry(years)
+        known = [(it.years, it.rate, math.log(it.forward / spot) / it.years) for it in chains]
+        times, *curves = np.transpose(known)
+        rate, growth = (float(np.interp(years, times, curve)) for curve in curves)
+        terms = Terms(spot, spot * math.exp(growth * years), rate, years, steps, distinct)
+        method = Method(
+            SobolSampler(whole("paths", paths, 1, MOST_PATHS)), (whole("seed", seed, 0, 2**63 - 1),)
+        )
+        return priced(_dynamics(learner, earlier, [terms]), terms, method, order, labels_of(strikes))
+
+
+def calibrate(
+    model: Model | str,
+    quotes: pd.DataFrame,
+    *,
+    spot: float | None = None,
+    years: float | None = None,
+    rate: float | None = None,
+    dividend: float | None = None,
+    solver: str = "fd",
+    date: Any = None,
+    forward: str = "auto",
+    returns: ArrayLike | None = None,
+    vix: float | None = None,
+    seed: int = 0,
+    **filters: Any,
+) -> SurfaceFit | LocalFit:
+    """Calibrate a model to the option prices of one date.
+
+    Parameters
+    ----------
+    model
+        One that learns from option prices, such as "ngarch2-cal" or "gjr-t-scaled". A local volatility
+        model, such as "lv3", is fitted to all the quotes of one expiry, `years` away, with the `solver`.
+    quotes
+        With a `kind`, `strike` and `price`, as from `read_options`. The time to expiry comes from a column
+        `expiry` with the `date`, from a column `years`, or from the argument. The steps are the weekdays
+        until then, unless a column `steps` has them.
+    spot, rate, dividend, date
+        By default the columns of those names. Rates are annual decimals, and zero if there is neither.
+    forward
+        "auto" takes a column `forward`, else put-call parity, else carry. "carry" always takes that.
+    returns
+        In percent, up to the date, for a model that is also fitted to returns.
+    vix
+        The volatility index in percent, for a model whose name ends in -vix.
+    seed
+        Of the draws that the calibration uses.
+    **filters
+        Which quotes count, such as `moneyness="0.8:1.2"`. They change the limits of the usual sample.
+
+    Returns
+    -------
+    SurfaceFit or LocalFit
+        With `params`, `errors` and a `status`.
+
+    Examples
+    --------
+    >>> strikes = np.arange(92.0, 107.0)
+    >>> known = {"omega": 0.03, "beta": 0.8, "alpha": 0.05, "gamma": 1.5}
+    >>> made = garchdask.price("ngarch-n", known, 1.0, spot=100, strikes=strikes, steps=42)
+    >>> quotes = made["price"].to_dataframe().reset_index()
+    >>> calibrate("ngarch-n-cal", quotes, spot=100, years=42 / 252).iv_rmse < 0.1
+    True
+    """
+    found, quotes = model_of(model), checked_quotes(quotes)
+    if not found.learns:
+        if not found.in_sample:
+            raise InputError(
+                f"This takes a model that is calibrated to quotes, such as ngarch2-cal, {found}-scaled "
+                f"or one of lv1, lv2, lv3, lv5, and not {found.name!r}."
+                if not found.calibrated
+                else f"This takes one of lv1, lv2, lv3, lv5, and not {found.name!r}, which is for a study."
+            )
+        if filters:
+            raise InputError(
+                f"{found} is fitted to all the quotes that it is given, so it takes no {min(filters)}."
+            )
+        return local_fit(found, quotes, spot, years, rate or 0.0, dividend or 0.0, solver)
+    Filters.of(filters)
+    sample = replace(
+        USUAL_SAMPLE, **{**{name: it for name, it in filters.items() if it is not None}, "otm": True}
+    )
+    chains, places = chains_of(
+        quotes, {"spot": spot, "years": years, "rate": rate, "dividend": dividend, "date": date}, forward
+    )
+    surface, estimate = surface_of(chains[0].date, chains, sample), _estimate(found, returns, rate or 0.0)
+    level = positive("vix, in percent,", vix) if "vix" in found.series else math.nan
+    day = Day(surface.date, np.zeros(1), lambda: surface, lambda: estimate, level)
+    learner = learner_of(found, TrialDraws(whole("seed", seed, 0, 2**63 - 1)))
+    (solution,) = solutions_of(learner, [day], 0)
+    if solution.status == SKIPPED or not len(surface):
+        raise InputError(
+            f"{found} can't be calibrated to this date, as {solution.message or 'it has no usable quote'}. "
+            f"The usable quotes are those of {sample.in_words}, and keywords change those limits."
+        )
+    rows = np.concatenate(
+        [its.T[sample.in_chain(chain).T] for chain, its in zip(chains, places, strict=True)]
+    )
+    return _surface_fit(learner, Earlier(day, solution.values), solution.status, quotes.iloc[rows])
+
+
+def _estimate(model: Model, returns: ArrayLike | None, rate: float) -> Any:
+    if not model.fitted:
+        return None
+    if returns is None:
+        raise InputError(
+            f"{model} is fitted to returns too. Give returns=, in percent, up to the quotes' date."
+        )
+    fitted = vars(fit(returns, Model(*model.parts), number("rate", rate)))
+    return Estimate(**{**{name: fitted[name] for name in Estimate.__dataclass_fields__}, "model": model})
+
+
+def _dynamics(learner: Learner, earlier: Earlier, chains: Any) -> Dynamics:
+    day = earlier.day
+    return learner.forecast(earlier, Today(Contracts(day.date, chains), day.returns, day.fit), np.empty(0))
+
+
+def _surface_fit(learner: Learner, earlier: Earlier, status: str, quotes: pd.DataFrame) -> SurfaceFit:
+    surface: Surface = earlier.day.surface
+    dynamics = _dynamics(learner, earlier, surface.chains)
+    found = price_chains([dynamics], surface.chains, Method(stream=(learner.draws.seed,), growth=0.0))
+    prices = np.concatenate([chain[0].price.min(axis=0) for chain in found])
+    volatilities = surface.implied(prices)
+    reported, fitted = dict(learner.report(earlier.values)), earlier.day.fit
+    if learner.model.learning and learner.model.learning.on_a_fit:
+        params, variance, memory = fitted.params | reported, fitted.next_variance, fitted.memory
+    else:
+        states = [reported.pop(name, math.nan) for name in ("variance", *learner.model.variance.memory)]
+        params, variance, memory = (
+            reported,
+            states[0],
+            dynamics.memory if dynamics.memory.size else np.array(states[1:]),
+        )
+    return SurfaceFit(
+        learner.model.name,
+        params,
+        variance,
+        100 * math.sqrt(np.mean((volatilities - surface.volatilities) ** 2)),
+        status,
+        memory=memory,
+        quotes=quotes.assign(
+            model_price=prices, volatility=surface.volatilities, model_volatility=volatilities
+        ),
+        _solved=(learner, earlier),
+    )

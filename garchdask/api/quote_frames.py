@@ -1,0 +1,97 @@
+"""Make one date's chains from a table of quotes in memory."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garchdask.arguments import annual, positive, vector, whole, years_to_expiry
+from garchdask.arrays import DAY
+from garchdask.defaults import MOST_STEPS
+from garchdask.exceptions import InputError
+from garchdask.market.calendar import parsed_day
+from garchdask.market.chain import KINDS, Chain, Terms, quote_grid
+from garchdask.market.checks.quotes import STRIKE_MISMATCH
+from garchdask.market.forwards import carry_forward, parity_forward
+from garchdask.models.model import TRADING_DAYS
+
+# Quotes that give only their years to expiry are taken to be of this Monday.
+_ANY_DATE = np.datetime64("2001-01-01")
+
+
+def checked_quotes(quotes: pd.DataFrame) -> pd.DataFrame:
+    if not {"kind", "strike", "price"} <= set(getattr(quotes, "columns", ())) or not len(quotes):
+        raise InputError("The quotes must be a table with rows, and the columns kind, strike and price.")
+    if unknown := set(quotes["kind"]) - set(KINDS):
+        raise InputError(f'kind is "call" or "put", not {unknown.pop()!r}.')
+    return quotes
+
+
+def chains_of(
+    quotes: pd.DataFrame, given: Mapping[str, Any], forward: str
+) -> tuple[list[Chain], list[np.ndarray]]:
+    """In order of expiry, each with the positions of its rows by (kind, strike).
+
+    What is `given` takes the place of the column of that name.
+    """
+    if forward not in ("auto", "carry"):
+        raise InputError(f'forward must be "auto" or "carry", not {forward!r}. Give numbers as a column.')
+    frame = quotes.reset_index(drop=True).assign(**{name: it for name, it in given.items() if it is not None})
+    if "spot" not in frame:
+        raise InputError("The quotes have no column spot. Give spot=, the index's level on their date.")
+    positive("strike", vector("strike", frame["strike"]).min())
+    date, frame = _with_years(frame)
+    made = [_chain(date, rows, forward == "auto") for _, rows in frame[frame["price"] > 0].groupby("years")]
+    if not made:
+        raise InputError("No quote has both a price and time left to expiry.")
+    return [chain for chain, _ in made], [places for _, places in made]
+
+
+def _with_years(frame: pd.DataFrame) -> tuple[np.datetime64, pd.DataFrame]:
+    """The date, and the rows that have not expired, with their `years` and `steps`."""
+    if "date" in frame and (dates := frame["date"].nunique()) > 1:
+        raise InputError(f"The quotes are of {dates:,} dates. Give one date's, or use garchdask.run for all.")
+    date = np.datetime64(parsed_day("date", frame["date"].iloc[0]), "D") if "date" in frame else _ANY_DATE
+    if "years" in frame:
+        years = np.array(list(map(years_to_expiry, frame["years"].tolist())))
+        steps = np.maximum(np.round(TRADING_DAYS * years), 1)
+    elif {"date", "expiry"} <= set(frame):
+        days = {it: np.datetime64(parsed_day("expiry", it), "D") for it in frame["expiry"].drop_duplicates()}
+        expiries = np.busday_offset([days[it] for it in frame["expiry"]], 0, "backward")
+        years, steps = (expiries - date) / DAY / 365, np.busday_count(date + 1, expiries + 1)
+    else:
+        raise InputError(
+            "The quotes need a time to expiry: a column expiry with date=, a column years, or years=."
+        )
+    return date, frame.assign(years=years, steps=frame.get("steps", steps))[years > 0]
+
+
+def _chain(date: np.datetime64, rows: pd.DataFrame, parity: bool) -> tuple[Chain, np.ndarray]:
+    if (twice := rows[rows.duplicated(["kind", "strike"])]).size:
+        contract = f"{twice['strike'].iloc[0]:g} {twice['kind'].iloc[0]}"
+        raise InputError(f"The {contract} has two prices for one expiry. Keep one date and one product.")
+    figures = {
+        name: rows[name].to_numpy(float, na_value=np.nan)
+        for name in ("price", "volume", "traded")
+        if name in rows
+    }
+    put, strikes = (rows["kind"] == "put").to_numpy(), rows["strike"].to_numpy(float)
+    grid, wanted, (market, volume, traded) = quote_grid({**figures, "put": put, "strike": strikes})
+    places = np.zeros(wanted.shape, int)
+    places[put.astype(int), grid.searchsorted(strikes)] = rows.index
+
+    first = rows.iloc[0]
+    spot, years = positive("spot", first["spot"]), float(first["years"])
+    if np.abs(np.log(grid / spot)).min() > math.log(STRIKE_MISMATCH):
+        raise InputError(f"No strike is near the spot, {spot:g}. Check that both are in the same unit.")
+    rate, dividend = (annual(name, first.get(name, 0.0)) for name in ("rate", "dividend"))
+    forward = carry_forward(spot, rate, dividend, years)
+    if parity and "forward" in rows:
+        forward = positive("forward", first["forward"])
+    elif parity:
+        forward = parity_forward(grid, market, math.exp(-rate * years), forward) or forward
+    terms = Terms(spot, forward, rate, years, whole("steps", int(first["steps"]), 1, MOST_STEPS), grid)
+    days = max(1, round(365 * years))
+    return Chain(date, date + days * DAY, days, terms, "", wanted, market, volume, traded), places
