@@ -21,10 +21,6 @@ def kernels_for(fitted: Sequence[Model], priced: Sequence[Model], method: Method
 def _listed(fitted: Sequence[Model], priced: Sequence[Model], method: Method) -> list[Kernel]:
     fitting = [kernel for model in fitted for kernel in estimation_kernels(model)]
     pricing = [kernel for model in priced for kernel in pricing_kernels(model, method)]
-    trials = [
-        it
-        for model in priced
-        if model.learns
-        for it in pricing_kernels(learner_of(model, TrialDraws()).tried, Method())
-    ]
+    tried = [learner_of(model, TrialDraws()).tried for model in priced if model.learns]
+    trials = [kernel for model in tried for kernel in pricing_kernels(model, Method())]
     return list(dict.fromkeys([*fitting, *pricing, *trials]))
