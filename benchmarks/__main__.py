@@ -15,6 +15,7 @@ PARTS = (
     "calibration",
     "process",
     "studies",
+    "learning",
     "release1",
     "workers",
     "scaling",

@@ -154,7 +154,7 @@ def _price(name: str, given: Any) -> float | str:
             return f"{least!r}%" if "%" in given else least
     except ValueError:
         pass
-    raise InputError(f"{name} is a price, or a share of the forward such as 0.04%, and not {given!r}.")
+    raise InputError(f"{name}: {given!r} is not a number of zero or more, nor a share such as 0.04%.")
 
 
 def _range(name: str, given: Any) -> Range:

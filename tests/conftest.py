@@ -12,7 +12,7 @@ from filelock import FileLock
 
 import garchdask as gd
 from garchdask.cli.main import main
-from garchdask.models.parts import Variance
+from garchdask.models.registry import VARIANCES
 from tests import synthetic, tiers
 from tests.processes import Processes
 
@@ -102,7 +102,8 @@ def demo_copy(demo, tmp_path_factory):
 @pytest.fixture
 def double_precision(monkeypatch):
     """Walks every model's paths as a user's are, so that equal formulas give equal digits."""
-    monkeypatch.setattr(Variance, "precision", np.float64)
+    for variance in VARIANCES:
+        monkeypatch.setitem(vars(variance), "precision", np.float64)
 
 
 @pytest.fixture

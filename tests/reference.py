@@ -21,6 +21,8 @@ VARIANCES = {
     "fiegarch": {"omega": 0.6, "beta": 0.5, "d": 0.4, "theta": -0.1, "gamma": 0.15},
     "aparch": {"omega": 0.035, "beta": 0.9, "alpha": 0.09, "gamma": 0.45, "delta": 1.3},
     "cgarch": {"omega": 0.02, "beta": 0.7, "alpha": 0.1, "rho": 0.99, "phi": 0.04},
+    "pdv": {"b0": 0.35, "b1": -1.2, "b2": 0.65, "b12": 0.5, "fast1": 0.3, "slow1": 0.03, "theta1": 0.5}
+    | {"fast2": 0.15, "slow2": 0.015, "theta2": 0.5},
 }
 SHOCKS = {"n": {}, "t": {"nu": 7.0}, "st": {"nu": 7.0, "xi": 0.85}}
 MEANS = {
@@ -134,6 +136,7 @@ class Recursion:
         self.kind, _, self.mean_kind = split(name)
         self.p, self.moment = p, mean_abs(p) if "egarch" in name else 0.0
         self.trend = None  # of cgarch, which starts at the first variance
+        self.averages = None  # of pdv: of the residuals, fast and slow, and of their squares
         self.past = np.zeros((truncation, 1))  # the news, latest first
         if self.kind.startswith("fi"):
             lags = np.arange(truncation + 1)
@@ -155,7 +158,8 @@ class Recursion:
             return self._remember(h, self.p["gamma"] * (1 - self.moment))
         if self.kind == "cgarch":  # neither the sign nor the size of that residual is news
             return self.following(h, math.sqrt(h))
-        rise, fall = (self.following(h, side * math.sqrt(h)) for side in (1, -1))
+        rise, self.averages = self.following(h, math.sqrt(h)), None
+        fall, self.averages = self.following(h, -math.sqrt(h)), (0.0, 0.0, h, h)
         return math.sqrt(rise * fall) if self.kind == "egarch" else (rise + fall) / 2
 
     def following(self, h, e):
@@ -177,6 +181,13 @@ class Recursion:
                 q = h if self.trend is None else self.trend
                 self.trend = p["omega"] + p["rho"] * q + p["phi"] * (e * e - h)
                 return self.trend + p["alpha"] * (e * e - q) + p["beta"] * (h - q)
+            case "pdv":
+                rates = (p[name] for name in ("fast1", "slow1", "fast2", "slow2"))
+                before = zip(rates, self.averages or (0.0, 0.0, h, h), (e, e, e * e, e * e), strict=True)
+                self.averages = a = [(1 - rate) * old + rate * new for rate, old, new in before]
+                r1, r2 = a[0] + p["theta1"] * (a[1] - a[0]), a[2] + p["theta2"] * (a[3] - a[2])
+                sigma = p["b0"] + p["b1"] * r1 + p["b2"] * np.sqrt(r2) + p["b12"] * np.maximum(r1, 0) ** 2
+                return np.clip(sigma, 0.05, 20) ** 2
             case "hn":
                 return p["omega"] + p["beta"] * h + p["alpha"] * (z - p["gamma"] * h**0.5) ** 2
             case "fiegarch":

@@ -32,6 +32,7 @@ def folder(demo_copy):
         ("README.md", "egarch-m"),
         ("docs/python.md", "VDOTM|DOTM"),
         ("docs/your-own-model.md", "mine-t +put"),
+        ("docs/calibration.md", "model_volatility(.|\n)*in_sample_iv_rmse"),
         ("docs/local-volatility.md", "continuous|in_sample"),
         ("docs/vix.md", "below the intrinsic value"),
     ],

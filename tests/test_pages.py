@@ -75,6 +75,7 @@ def run_queries(folder):
 
 def with_volumes(whole):
     quotes = pd.read_csv(whole.folder / "options.csv", parse_dates=["date", "expiry"])
+    quotes = quotes[quotes["date"] == quotes.groupby("expiry")["date"].transform("max")]  # those it prices
     return quotes.assign(volume=100 * (quotes.index % 4))
 
 
@@ -130,7 +131,7 @@ def test_the_cube_averages_to_the_calls_mean_error(whole):
 
 def test_the_tidy_frame_has_every_quote_under_every_model(whole):
     quotes = with_volumes(whole).set_index(["date", "expiry", "kind", "strike"])["price"]
-    assert whole.rows["model"].nunique() == 10
+    assert whole.rows["model"].nunique() == 12
     for _, rows in whole.rows.groupby("model"):
         assert_same(rows.set_index(quotes.index.names)["market"], quotes)
 

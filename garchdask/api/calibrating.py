@@ -158,7 +158,7 @@ def calibrate(
     )
     surface, estimate = surface_of(chains[0].date, chains, sample), _estimate(found, returns, rate or 0.0)
     level = positive("vix, in percent,", vix) if "vix" in found.series else math.nan
-    day = Day(surface.date, np.zeros(1), lambda: surface, lambda: estimate, level)
+    day = Day(surface.date, np.zeros(1), lambda: surface, lambda: estimate, level, alone=True)
     learner = learner_of(found, TrialDraws(whole("seed", seed, 0, 2**63 - 1)))
     (solution,) = solutions_of(learner, [day], 0)
     if solution.status == SKIPPED or not len(surface):

@@ -21,7 +21,7 @@ from garchdask.pricing.simulation.paths import EXPLOSION
 _STATE_WIDTH, _PULL = 0.2, 0.02
 # After more trading days than this without a solution, the states start afresh and the prior is wide.
 _LONGEST_GAP = 5
-_COLD_WIDTH, _COLD_STATE_WIDTH = 0.5, 3.0
+_COLD_WIDTH, _OPEN_WIDTH = 0.5, 3.0
 # In the learned update: the weight of the plain one, and the sizes of the two further regressors.
 _RIDGE, _RETURN, _CONSTANT = 0.2, 0.3, 0.1
 # No update moves a state further than this along its link.
@@ -45,13 +45,14 @@ class Daily(Learner):
         variance, n = (100 * day.surface.level) ** 2 / TRADING_DAYS, len(self.states)
         start = np.array([it.coordinate(it.start * variance**it.power) for it in self._unknowns])
         prior = last.values + _PULL * (start - last.values) if last else start
-        candidate, widths = partial(self.dynamics, fit=fit), np.full(start.size, _COLD_WIDTH)
+        candidate = partial(self.dynamics, fit=fit)
+        widths = np.full(start.size, _OPEN_WIDTH if day.alone else _COLD_WIDTH)
         if last and (gap := last.returns_until(day.returns).size) <= _LONGEST_GAP:
             prior[:n] = last.values[:n] + self._plain_move(last, day.returns)
             widths[:n], widths[n:] = _STATE_WIDTH * gap**0.5, self._variance.width * gap**0.5
             effort = WARM
         else:
-            prior[:n], widths[0], effort = start[:n], _COLD_STATE_WIDTH, COLD
+            prior[:n], widths[0], effort = start[:n], _OPEN_WIDTH, COLD
         prior = prior if candidate(prior) else start
         return least_squares(candidate, day.surface, self.draws, prior, widths, effort)
 

@@ -26,13 +26,17 @@ class Unusable(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Day:
-    """A date to calibrate to. `returns` are in percent, and end with its own. The rest is made on demand."""
+    """A date to calibrate to. `returns` are in percent, and end with its own. The rest is made on demand.
+
+    If it is `alone`, no forecast will rest on it, so only the fit to its own quotes counts.
+    """
 
     date: np.datetime64
     returns: Floats
     new_surface: Callable[[], Surface]
     new_fit: Callable[[], Estimate]
     vix: float = math.nan
+    alone: bool = False
 
     @cached_property
     def surface(self) -> Surface:

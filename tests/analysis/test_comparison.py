@@ -165,7 +165,7 @@ def test_the_textbook_tests_are_those_of_statsmodels_and_arch_alone(cli, known):
         ({"metric": "mer"}, "compared by rmser, maer, rmse or iv_rmse"),
         ({"benchmark": "gjr"}, 'benchmark "gjr" is none of'),
         ({"confidence": 90}, "such as 0.9"),
-        ({"average": "median"}, "geometric or arithmetic"),
+        ({"average": "median"}, "geometric, arithmetic or pooled"),
         ({"tests": "plain"}, "robust or textbook"),
         ({"models": "bs"}, "needs two models"),
     ],

@@ -217,4 +217,4 @@ def test_a_comparison_from_the_stored_sums_is_that_from_the_prices(gappy, monkey
     from_prices = gappy.compare(metric, min_price=1e-12)
     monkeypatch.setattr("garchdask.analysis.comparison.Errors", None)
     pd.testing.assert_frame_equal(found := gappy.compare(metric), from_prices, rtol=1e-9)
-    assert found.attrs == from_prices.attrs
+    assert found.attrs == from_prices.attrs | {"filters": ""}

@@ -19,10 +19,11 @@ def call(results, tmp_path):
 @pytest.mark.parametrize("name", [*TAKERS, "panel"])
 def test_an_unknown_filter_is_named_with_the_valid_ones(call, name):
     with pytest.raises(gd.InputError) as raised:
-        call(name, max_days=60)
+        call(name, delta=0.5)
     assert str(raised.value) == (
-        'There is no filter "max_days". The filters are '
-        "min_volume, min_price, since, until, traded, first_expiry, last_expiry, models."
+        'There is no filter "delta". The filters are '
+        "min_volume, min_price, since, until, traded, first_expiry, last_expiry, models, "
+        "otm, moneyness, min_days, max_days, weekday, iv_range."
     )
 
 
@@ -33,14 +34,14 @@ def test_a_misspelt_filter_is_corrected(results):
 
 def test_a_report_that_needs_no_filters_still_refuses_an_unknown_one(settings, tmp_path):
     index = gd.vix(options=settings["options"], rate=0.01, workers=1)
-    with pytest.raises(gd.InputError, match='no filter "max_days"'):
-        gd.write_report(index, tmp_path / "report.html", max_days=60)
+    with pytest.raises(gd.InputError, match='no filter "delta"'):
+        gd.write_report(index, tmp_path / "report.html", delta=0.5)
 
 
 @pytest.mark.parametrize(
     ("wrong", "complaint"),
     [
-        ({"min_price": "1"}, "min_price must be a finite number"),
+        ({"min_price": "one"}, "min_price: 'one' is not a number"),
         ({"min_volume": [1, 2]}, "min_volume must be a finite number"),
         ({"traded": "yes"}, "traded must be True or False"),
         ({"models": 5}, 'no model "5"'),

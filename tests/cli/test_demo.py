@@ -5,11 +5,15 @@ import pytest
 import garchdask as gd
 
 
-def test_the_demo_prices_every_chain_under_ten_models(demo):
+def test_the_demo_prices_every_chain_under_twelve_models(demo):
     folder, out = demo.folder, demo.out
     prices = gd.open_results(folder / "results.zarr").prices
-    assert (prices.sizes["expiry"], prices.sizes["model"]) == (59, 10)
-    assert int(prices["price"].count()) == 10 * len(gd.read_options(folder / "options.csv"))
+    assert (prices.sizes["expiry"], prices.sizes["model"]) == (59, 12)
+    quotes = gd.read_options(folder / "options.csv")
+    assert (
+        int(prices["price"].count())
+        == 12 * (quotes["date"] == quotes.groupby("expiry")["date"].transform("max")).sum()
+    )
     assert "Puts: RMSER" in out
 
 

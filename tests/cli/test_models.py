@@ -14,7 +14,9 @@ def test_every_part_is_listed_with_its_equation(cli):
         "hn-mc",
         "sv",
         "bs",
-        "pbs",
+        *("pbs", "fhs", "-scaled", "-vix", "-cal", "hn-chj", "ngarch2-smile"),
+        *(f"{stem}-cal" for stem in ("hn", "ngarch", "egarch", "pdv", "gjr-fhs", "ngarch2")),
+        *("sticky-strike", "sticky-moneyness", "smile-regression"),
         *(f"lv{size}{form}" for size in "1235" for form in ("", "-prev")),
     } - {""}
     assert rows["qgarch"]["equation"] == "h' = omega + beta h + alpha (e - gamma)^2"

@@ -23,9 +23,9 @@ def chains():
     return found
 
 
-def test_every_monthly_expiry_that_the_vix_covers_has_a_chain(chains):
+def test_every_monthly_expiry_that_the_vix_covers_has_a_chain_on_two_days(chains):
     # The VIX history starts on 2014-01-03, too late for that January's expiry.
-    assert len(chains) == 59
+    assert len(chains) == 2 * 59
 
 
 def test_quotes_are_monotone_convex_and_above_intrinsic_value_up_to_the_tick(chains):
@@ -44,7 +44,7 @@ def test_quotes_keep_put_call_parity_up_to_the_tick(chains):
 
 def test_volatility_at_the_money_is_a_little_below_the_vix(chains):
     def ratio(prices, forward, discount, years, vix):
-        strike = 25 * round(forward / 25)
+        strike = 20 * round(forward / 20)
         price = prices.loc[strike, "put"] / discount
         return brentq(lambda v: black(forward, strike, v * np.sqrt(years), "put") - price, 0.01, 2) / vix
 

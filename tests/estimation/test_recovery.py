@@ -32,9 +32,8 @@ def assert_recovered(name, truth, returns):
     ),
 )
 def test_a_composed_model(name):
-    assert_recovered(
-        name, reference.typical(name), reference.simulated(name, reference.typical(name), DAYS, 0)
-    )
+    truth, days = reference.typical(name), 5 * DAYS if "pdv" in name else DAYS  # it has ten parameters
+    assert_recovered(name, truth, reference.simulated(name, truth, days, 0))
 
 
 def test_heston_nandi_from_simple_returns():

@@ -5,6 +5,13 @@ from garchdask.defaults import DEFAULT_MODELS
 from garchdask.models.names import COMPOSED, model_of, models_of
 from tests import reference
 
+EVERY = [
+    f"{variance}-{shock}-{mean}".rstrip("-")
+    for variance in reference.VARIANCES
+    for shock in (*reference.SHOCKS, "fhs")
+    for mean in reference.MEANS
+]
+
 
 def matching_names(patterns):
     return [model.name for model in models_of(patterns)]
@@ -20,7 +27,7 @@ def test_the_papers_m_is_the_normal_model_with_its_mean(variance):
 
 
 def test_every_variance_combines_with_every_shock_and_mean():
-    assert [model.name for model in COMPOSED] == reference.COMBINATIONS
+    assert [model.name for model in COMPOSED] == EVERY
 
 
 @pytest.mark.parametrize(
@@ -39,7 +46,7 @@ def test_a_misspelt_name_gets_the_nearest_valid_one(written, meant):
 
 def test_patterns_keep_their_order_and_give_each_model_once():
     assert matching_names(["*-t"]) == [f"{variance}-t" for variance in reference.VARIANCES]
-    assert matching_names(["FI*"]) == [name for name in reference.COMBINATIONS if name.startswith("fi")]
+    assert matching_names(["FI*"]) == [name for name in EVERY if name.startswith("fi")]
     assert matching_names(["bs", "gjr-?", "gjr-n-m", "hn*"]) == [
         "bs",
         "gjr-n",
@@ -48,7 +55,7 @@ def test_patterns_keep_their_order_and_give_each_model_once():
         "hn",
         "hn-mc",
     ]
-    assert len(matching_names(["*"])) == len([*reference.COMBINATIONS, "hn", "hn-mc", "sv", "bs"])
+    assert len(matching_names(["*"])) == len([*EVERY, "hn", "hn-mc", "sv", "bs"])
 
 
 def test_a_pattern_that_matches_nothing_is_refused():

@@ -42,8 +42,8 @@ def test_every_path_is_that_of_a_plain_simulation(name, steps):
     plain.past[:, 0] = (
         np.random.default_rng(0).normal(0, 0.1, 1000) if "fiegarch" in name else np.arange(1000) % 5
     )
-    plain.trend = 1.8
-    memory = np.array([plain.trend]) if "cgarch" in name else plain.past[:, 0].copy()
+    plain.trend, plain.averages = 1.8, (-0.3, 0.05, 2.2, 1.4)
+    memory = np.array({"cgarch": [plain.trend], "pdv": plain.averages}.get(plain.kind, plain.past[:, 0]))
     dynamics = Dynamics(model_of(name), p, 2.5, -1.0, memory)
     assert_same_paths(dynamics, plain, steps, paths=8 if steps == 250 else BLOCK)
 

@@ -11,8 +11,16 @@ from tests.release1 import cases, interface
 FROZEN = json.loads(cases.INTERFACE.read_text("utf-8"))
 POSITIONAL, COLLECTING = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD"), ("VAR_POSITIONAL", "VAR_KEYWORD")
 
+# These now default to None, which takes a workflow's `ranking` or a column of the quotes, and else the old
+# value. Release 1 had neither, and test_numbers.py holds its calls to their results.
+DEFERRED = {
+    "compare": ("metric", "average", "confidence"),
+    "write_report": ("metric", "average", "confidence"),
+    "calibrate": ("rate", "dividend"),
+}
 
-def breaks(old, new):
+
+def breaks(old, new, deferred=()):
     """Why a call that suits the old signature might fail, or mean something else, under the new one."""
     today, found = {name: (kind, default) for name, kind, default in new}, []
     for place, (name, kind, default) in enumerate(old):
@@ -22,7 +30,7 @@ def breaks(old, new):
             found.append(f"{name} can't be passed as it was")
         elif kind in POSITIONAL and list(today).index(name) != place:
             found.append(f"{name} has moved")
-        elif default not in (None, today[name][1]):
+        elif default not in (None, today[name][1]) and not (name in deferred and today[name][1] == "None"):
             found.append(f"{name} has another default")
     required = {name for name, kind, default in new if default is None and kind not in COLLECTING}
     return found + [f"{name} is required" for name in sorted(required - {name for name, *_ in old})]
@@ -57,7 +65,8 @@ def test_the_errors_are_caught_as_they_were():
 
 @pytest.mark.parametrize("name", FROZEN["functions"])
 def test_a_function_takes_the_arguments_that_it_did(name):
-    assert breaks(FROZEN["functions"][name], interface.signature(getattr(gd, name))) == []
+    today = interface.signature(getattr(gd, name))
+    assert breaks(FROZEN["functions"][name], today, DEFERRED.get(name, ())) == []
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +87,7 @@ def test_an_object_keeps_its_fields_properties_and_methods(kept, objects, name):
         (member, why)
         for member, old in wanted.items()
         if old is not None
-        for why in breaks(old, found[member])
+        for why in breaks(old, found[member], DEFERRED.get(member, ()))
     ] == []
 
 

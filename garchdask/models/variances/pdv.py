@@ -68,8 +68,16 @@ PDV = step_variance(
     },
     equation="sigma = b0 + b1 R1 + b2 sqrt(R2) + b12 max(R1, 0)^2, where R1 mixes a fast and a slow average "
     "of past e by theta1, and R2 two of past e^2 by theta2",
+    # Short and long memories of the trend, and of the squares, each have their own maximum.
+    starts=(
+        tuple(_START.values()),
+        (0.1, -6.0, 0.9, 0.5, 0.1, 0.003, 0.8, 0.04, 0.002, 0.5),
+        (0.15, -2.0, 0.8, 1.0, 0.12, 0.004, 0.4, 0.3, 0.03, 0.8),
+        (0.5, -1.5, 0.55, 1.0, 0.25, 0.02, 0.4, 0.25, 0.04, 0.6),
+    ),
+    sure_starts=4,
     precision=np.float32,
-    effort=30.0,
+    effort=60.0,
     unknowns=Unknowns(
         tuple(
             Unknown(name, start, Link.LOG if name in _POWERS else Link.LOGIT, _POWERS.get(name, 0.0))

@@ -1,0 +1,28 @@
+"""Calibrating the two-factor model to every date of the S&P 500 panel, against the ten default models."""
+
+import tempfile
+from pathlib import Path
+
+import garchdask as gd
+from benchmarks.measuring import GARCHDASK, Verdict, real_data, run_process, spx_study
+
+MODEL = "ngarch2-cal"
+
+
+def measure() -> list[Verdict]:
+    if not (data := real_data("learning")):
+        return []
+    with tempfile.TemporaryDirectory() as folder:
+
+        def seconds(store: str, *words: str) -> float:
+            study = [*spx_study(data), "--days", "all", "--workers", "1", "--out", str(Path(folder, store))]
+            return run_process([*GARCHDASK, *study, *words]).processor_seconds
+
+        seconds("warm", "--models", f"garch-[ntm],gjr-[ntm],egarch-[ntm],{MODEL}", "--until", "2008-10-01")
+        ten, one = seconds("ten"), seconds("one", "--models", MODEL)
+        dates = gd.open_results(Path(folder, "one")).solutions().drop_duplicates("date")
+    print(f"The daily study takes {one:.0f} s of processor time under {MODEL}, and {ten:.0f} s by default.")
+    return [
+        Verdict(f"{MODEL} on every date", one / ten, "times the cost of the ten default models", at_most=1),
+        Verdict(f"Calibrating {MODEL}", dates["simulations"].mean(), "simulations a date", at_most=25),
+    ]
