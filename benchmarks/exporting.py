@@ -11,7 +11,7 @@ import pandas as pd
 import garchdask as gd
 from benchmarks.dense import YEAR, write_panel
 from benchmarks.measuring import GARCHDASK, SIX, Verdict, run_process
-from garchdask.report.tables import write_table
+from garchdask.printing.sheets import write_table
 
 CHAINS, STRIKES = 250, 80
 # Under the default models, this is over four million rows. pandas is timed on the first of them.

@@ -1,14 +1,9 @@
 """The public names. A line here exports one: `__init__.py` reads this file, as do type checkers."""
 
-from .analysis.results import Results as Results
-from .analysis.results import open_results as open_results
 from .analysis.status import status as status
-from .analysis.vix import VixResults as VixResults
-from .analysis.vix import open_vix as open_vix
 from .api import Fit as Fit
 from .api import fit as fit
 from .api import price as price
-from .api.barriers import barrier as barrier
 from .api.calibrating import calibrate as calibrate
 from .api.implied import implied_variance as implied_variance
 from .api.implied import implied_volatility as implied_volatility
@@ -23,6 +18,11 @@ from .market.options import read_options as read_options
 from .models.model import Model as Model
 from .models.parts import Variance as Variance
 from .report.page import write_report as write_report
+from .results.barriers import barrier as barrier
+from .results.index import VixResults as VixResults
+from .results.index import open_vix as open_vix
+from .results.study import Results as Results
+from .results.study import open_results as open_results
 from .settings.study import Study as Study
 from .settings.vix import VixStudy as VixStudy
 from .studies.appending import append as append

@@ -13,5 +13,8 @@ DEFAULT_CORRIDOR = (0.8, 1.2)
 
 # The daily series that a model may ask for, beside the returns and the rate.
 SERIES = ("vix",)
+# What a table may group quotes by, the measures of moneyness, and the usual edges of maturity in days.
+GROUPINGS = ("moneyness", "maturity", "year", "expiry", "days")
+MEASURES, DEFAULT_MATURITIES = ("S/K", "K/F", "delta"), (30, 60)
 # What a comparison of models asks, beside which quotes count.
 QUESTION = ("metric", "average", "benchmark", "confidence", "tests")

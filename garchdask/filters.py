@@ -1,8 +1,10 @@
 """Which quotes count: for a table, for a run, and for a calibration. They apply once forwards are found."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,8 +22,9 @@ Range = tuple[float, float]
 Flags = NDArray[np.bool_]
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-# These look at single quotes. All others keep or drop whole chains.
+# These look at single quotes, and the others keep or drop whole chains.
 BY_QUOTE = ("otm", "moneyness", "min_price", "iv_range", "min_volume", "traded")
+_BY_CHAIN = ("since", "until", "first_expiry", "last_expiry", "weekday", "min_days", "max_days")
 _MOST_DAYS, _MOST_VOLATILITY = 36_500, 10.0
 
 
@@ -62,7 +65,7 @@ class Filters:
     @classmethod
     def of(cls, filters: Mapping[str, Any]) -> "Filters":
         """From a caller's keywords, which may be misspelt."""
-        known = [field.name for field in fields(cls)]
+        known = list(FILTERS)
         for name in filters:
             if name not in known:
                 raise InputError(
@@ -123,17 +126,36 @@ class Filters:
     @property
     def in_words(self) -> str:
         """Those that are set, as flags."""
-        words = []
-        for name, value in ((it.name, getattr(self, it.name)) for it in fields(self) if it.name != "models"):
-            if isinstance(value, tuple):
-                value = ",".join(value) if name == "weekday" else "{:g}:{:g}".format(*value)
-            words += [f"--{name.replace('_', '-')}" + f" {value}" * (value is not True)] * bool(value)
-        return " ".join(words)
+        return " ".join(self.one_by_one)
+
+    @cached_property
+    def one_by_one(self) -> dict[str, "Filters"]:
+        """Each that is set as a filter of its own, by its flag. Those of whole chains come first."""
+        found = {}
+        for name in (*_BY_CHAIN, *BY_QUOTE):
+            if (value := getattr(self, name)) or (name == "max_days" and value == 0):
+                text = f"{value:g}" if isinstance(value, float) else value
+                if isinstance(value, tuple):
+                    text = ",".join(value) if name == "weekday" else "{:g}:{:g}".format(*value)
+                flag = f"--{name.replace('_', '-')}" + f" {text}" * (value is not True)
+                found[flag] = Filters(**{name: value})
+        return found
+
+    def losses(self, among: Flags, passes: Callable[["Filters"], Flags]) -> Counter[str]:
+        """How many of the quotes each takes out, after those before it. `passes` applies one."""
+        lost = Counter[str]()
+        for flag, single in self.one_by_one.items():
+            kept = among & passes(single)
+            lost[f"outside {flag}"], among = int(among.sum() - kept.sum()), kept
+        return lost
 
     def nothing_passes(self) -> InputError:
         volume = " Quotes without a volume don't pass --min-volume." if self.min_volume else ""
         traded = " --traded needs files that say which contracts traded." if self.traded else ""
         return InputError(f"No quote passes the filters. Loosen or drop them.{volume}{traded}")
+
+
+FILTERS = {field.name: field.default for field in fields(Filters)}
 
 
 def _within(values: Any, ends: Sequence[Any]) -> Flags:

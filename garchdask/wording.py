@@ -1,5 +1,6 @@
 """Phrases that messages share."""
 
+import re
 from collections.abc import Sequence
 
 
@@ -11,3 +12,8 @@ def counted(count: int, singular: str, plural: str | None = None) -> str:
 def listed(names: Sequence[str], last: str = "and") -> str:
     """Names in a sentence: "a, b and c"."""
     return f"{', '.join(names[:-1])} {last} {names[-1]}" if len(names) > 1 else "".join(names)
+
+
+def without_credentials(text: str) -> str:
+    """A URL in it loses its user, its password and its query, which may hold a token."""
+    return re.sub(r"(\w+://)(?:\S*@)?([^\s?]*)(?:\?\S*)?", r"\1\2", text)

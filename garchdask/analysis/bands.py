@@ -3,6 +3,7 @@
 from numbers import Real
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from garchdask.exceptions import InputError
@@ -16,7 +17,7 @@ def band_labels(bands: int) -> tuple[str, ...]:
     if not isinstance(bands, Real):
         raise InputError(
             "bands is the number of moneyness bands, whose edges are fixed. Give bands=5 or bands=7. "
-            "For other edges, group the rows of price_rows() with pandas.cut."
+            "errors and describe take your own as edges=."
         )
     if bands not in _EDGES:
         raise InputError(f"There are 5 or 7 bands, not {bands!r}.")
@@ -30,3 +31,8 @@ def band_of(moneyness: NDArray[np.float64], is_put: NDArray[np.bool_], bands: in
     ratio = moneyness.round(12)
     band = np.searchsorted(below, ratio, side="right") + np.searchsorted(above, ratio, side="left")
     return np.where(is_put, bands - 1 - band, band)
+
+
+def bands_of(rows: pd.DataFrame, bands: int) -> pd.Categorical:
+    codes = band_of(rows["moneyness"].to_numpy(), (rows["kind"] == "put").to_numpy(), bands)
+    return pd.Categorical.from_codes(codes, band_labels(bands))

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from garchdask.analysis.close_calls import close_calls
-from garchdask.analysis.errors import TOTAL, dropped_remark
+from garchdask.analysis.depth import Depth
+from garchdask.analysis.errors import dropped_remark
 from garchdask.analysis.finding import finding
+from garchdask.analysis.groups import TOTAL
 from garchdask.analysis.leaderboard import with_leaderboard
 from garchdask.analysis.metrics import LOSSES, METRICS, SQUARED, VOLATILITY, Errors
-from garchdask.analysis.quotes import Panel, matching
+from garchdask.analysis.quotes import Batches, Panel, matching
 from garchdask.analysis.sums import stored_noise, stored_sums
 from garchdask.arrays import Floats
 from garchdask.defaults import QUESTION
@@ -99,6 +101,7 @@ class Losses:
     sums: pd.DataFrame
     screened: int
     noise: pd.DataFrame
+    remarks: Sequence[str] = ()
 
     def daily(self, kind: str = TOTAL, band: str = TOTAL) -> pd.DataFrame:
         """Each date's mean loss by model, and its number of `quotes`."""
@@ -115,9 +118,15 @@ class Losses:
             yield from ((str(kind), str(band)) for band, _ in rows.groupby("moneyness", observed=True))
 
 
-def stored_losses(panel: Panel, bands: int, metric: str) -> Losses | None:
+def losses_for(panel: Panel, bands: int, metric: str) -> Losses:
+    """Of the models that are out of sample."""
+    rivals = panel.out_of_sample()
+    return _stored_losses(rivals, bands, metric) or losses_of(rivals, bands, [metric])[metric]
+
+
+def _stored_losses(panel: Panel, bands: int, metric: str) -> Losses | None:
     """From the store's sums, if they serve."""
-    if metric not in FIGURES or (stored := stored_sums(panel, "date", bands)) is None:
+    if metric not in FIGURES or (stored := stored_sums(panel, panel.chains[["date"]], bands)) is None:
         return None
     if (noise := stored_noise(panel, metric)) is None:
         return None
@@ -126,21 +135,22 @@ def stored_losses(panel: Panel, bands: int, metric: str) -> Losses | None:
     return Losses(metric, sums[counts > 0].groupby(_KEYS, observed=True).sum(), int(quotes.sum()), noise)
 
 
-def losses_of(panel: Panel, bands: int, metrics: Sequence[str]) -> dict[str, Losses]:
+def losses_of(panel: Batches, bands: int, metrics: Sequence[str]) -> dict[str, Losses]:
     parts: dict[str, list[tuple[pd.DataFrame, pd.DataFrame]]] = {metric: [] for metric in metrics}
-    screened, found = 0, {}
+    screened, found, depth = 0, {}, Depth(panel.models)
     for batch in panel:
         errors, screened = Errors(batch), screened + len(batch)
         keys = batch.rows[["kind", "date"]].assign(moneyness=batch.bands(bands), **{_QUOTES: 1})
+        if "iv_rmse" in metrics:
+            depth.add(batch, errors)
         for metric, frames in parts.items():
             terms = keys.join(pd.DataFrame(errors.terms(metric), keys.index, batch.models))
             noise = pd.DataFrame(errors.noise(metric), keys["date"], batch.models).groupby("date").sum()
             frames.append((terms[errors.used(metric)].groupby(_KEYS, observed=True).sum(), noise))
     for metric, frames in parts.items():
         sums, noise = map(pd.concat, zip(*frames, strict=True))
-        found[metric] = Losses(
-            metric, sums.groupby(_KEYS, observed=True).sum(), screened, noise.groupby("date").sum()
-        )
+        sums, noise = sums.groupby(_KEYS, observed=True).sum(), noise.groupby("date").sum()
+        found[metric] = Losses(metric, sums, screened, noise, depth.remarks if metric == "iv_rmse" else ())
     return found
 
 
@@ -224,17 +234,36 @@ def _tested(losses: Losses, kind: str, band: str, question: Question) -> pd.Data
     return table.sort_values("loss", kind="stable")
 
 
-def _tests(values: Floats, benchmark: int, best: int, question: Question) -> dict[str, np.ndarray]:
-    found = {"effective_dates": effective_dates(values, benchmark)}
+def paired_tests(losses: Losses, question: Question, rivals: Mapping[str, str]) -> pd.DataFrame:
+    """In each group, the tests of some models against their own rivals."""
+    rows = []
+    for kind, band in losses.groups():
+        daily = losses.daily(kind, band)
+        quotes = daily.pop(_QUOTES)
+        for model, rival in rivals.items():
+            values = _scaled(daily[[rival, model]], quotes, question)
+            found = _pairwise(values, 0, question) if len(daily) >= FEWEST_DATES else {}
+            tests = {
+                "dates_won": (values[:, 1] < values[:, 0]).mean(),
+                **{n: it[1] for n, it in found.items()},
+            }
+            rows.append({"model": model, "kind": kind, "moneyness": band, **tests})
+    return pd.DataFrame(rows, columns=[*_COLUMNS[:3], "dm", "dm_p_value", "dates_won", "rank_p_value"])
+
+
+def _pairwise(values: Floats, rival: int, question: Question) -> dict[str, np.ndarray]:
     if question.tests == TEXTBOOK:
-        found["dm"], found["dm_p_value"] = textbook.diebold_mariano(values, benchmark)
+        return dict(zip(("dm", "dm_p_value"), textbook.diebold_mariano(values, rival), strict=True))
+    statistic, p_value = diebold_mariano(values, rival)
+    return {"dm": statistic, "dm_p_value": p_value, "rank_p_value": signed_rank(values, rival)}
+
+
+def _tests(values: Floats, benchmark: int, best: int, question: Question) -> dict[str, np.ndarray]:
+    found = {"effective_dates": effective_dates(values, benchmark), **_pairwise(values, benchmark, question)}
+    if question.tests == TEXTBOOK:
         found["mcs_p_value"], beaten = textbook.confidence_set(values), np.zeros(values.shape[1], bool)
     else:
-        found["dm"], found["dm_p_value"] = diebold_mariano(values, benchmark)
-        found["rank_p_value"], found["best_rank_p_value"] = (
-            signed_rank(values, rival) for rival in (benchmark, best)
-        )
-        found["mcs_p_value"] = confidence_set(values)
+        found["best_rank_p_value"], found["mcs_p_value"] = signed_rank(values, best), confidence_set(values)
         beaten = outranked(found["best_rank_p_value"], question.confidence)
         beaten &= (values > values[:, [best]]).mean(axis=0) > 0.5  # the test is on both sides
     return {**found, "in_set": (found["mcs_p_value"] >= round(1 - question.confidence, 12)) & ~beaten}
@@ -249,6 +278,7 @@ def _cautions(losses: Losses, table: pd.DataFrame, question: Question) -> Iterat
     dates, effective = int(rows["dates"].iloc[0]), rows["effective_dates"].dropna()
     if dropped := losses.screened - int(rows["count"].iloc[0]):
         yield dropped_remark(dropped, losses.screened, METRICS[losses.metric].unit == VOLATILITY)
+    yield from losses.remarks
     if len(effective) and effective.median() < min(_WEAK, dates / 3):
         consequence = (
             "The textbook tests then find differences too easily."

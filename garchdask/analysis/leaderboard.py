@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from garchdask.analysis.errors import TOTAL
+from garchdask.analysis.groups import TOTAL
 from garchdask.analysis.quotes import Panel
 from garchdask.analysis.solutions import in_sample_errors
 from garchdask.models.description import Pricer

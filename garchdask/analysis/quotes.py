@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from garchdask.analysis.bands import band_labels, band_of
+from garchdask.analysis.bands import bands_of
 from garchdask.arrays import Floats
 from garchdask.exceptions import InputError, suggestion
 from garchdask.filters import Filters
@@ -53,14 +53,19 @@ class Quotes:
         return np.asarray(np.isfinite(self.price).all(axis=1))
 
     def bands(self, bands: int) -> pd.Categorical:
-        codes = band_of(self.rows["moneyness"].to_numpy(), (self.rows["kind"] == "put").to_numpy(), bands)
-        return pd.Categorical.from_codes(codes, band_labels(bands))
+        return bands_of(self.rows, bands)
 
 
 def joined(parts: Sequence[Quotes]) -> Quotes:
     rows = pd.concat([part.rows for part in parts], ignore_index=True)
     arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in ("price", "std_error"))
     return Quotes(rows, parts[0].models, *arrays)
+
+
+class Batches(Protocol):
+    models: list[str]
+
+    def __iter__(self) -> Iterator[Quotes]: ...
 
 
 class Panel:
@@ -80,11 +85,11 @@ class Panel:
 
     def __iter__(self) -> Iterator[Quotes]:
         """Batches of whole chains."""
-        return self._batches(self.models, _BATCH_PRICES)
+        return self._batches(self.models, _BATCH_PRICES, self.chains)
 
     def by_expiry(self) -> Iterator[Quotes]:
         """Batches of whole expiries."""
-        return self._batches(self.models, _BATCH_PRICES, by_expiry=True)
+        return self._batches(self.models, _BATCH_PRICES, self.chains, by_expiry=True)
 
     @property
     def chains(self) -> pd.DataFrame:
@@ -99,6 +104,17 @@ class Panel:
         other = copy(self)
         other.filters = replace(self.filters, **limits)
         return other
+
+    def unfiltered(self) -> "Panel":
+        other = copy(self)
+        other.filters = Filters()
+        return other
+
+    def on(self, chains: pd.DataFrame) -> Iterator[Quotes]:
+        """The quotes of those of its chains that have one of these dates and expiries."""
+        keys = ["date", "expiry"]
+        own, wanted = (pd.MultiIndex.from_frame(it[keys]) for it in (self.chains, chains))
+        return self._batches(self.models, _BATCH_PRICES, self.chains[own.isin(wanted)])
 
     def out_of_sample(self) -> "Panel":
         """Without the models that have seen the quotes."""
@@ -127,7 +143,7 @@ class Panel:
     def _with_prices(self, models: list[str]) -> set[str]:
         """As a rule the first chains settle this."""
         priced, any_quote = np.zeros(len(models), bool), False
-        for quotes in self._batches(models, _BATCH_PRICES // 50):
+        for quotes in self._batches(models, _BATCH_PRICES // 50, self.chains):
             priced, any_quote = priced | np.isfinite(quotes.price).any(axis=0), True
             if priced.all():
                 break
@@ -135,8 +151,10 @@ class Panel:
             raise self.filters.nothing_passes()
         return {model for model, has_prices in zip(models, priced, strict=True) if has_prices}
 
-    def _batches(self, models: Sequence[str], prices: int, by_expiry: bool = False) -> Iterator[Quotes]:
-        columns, chains = [self.stored.index(model) for model in models], self.chains
+    def _batches(
+        self, models: Sequence[str], prices: int, chains: pd.DataFrame, by_expiry: bool = False
+    ) -> Iterator[Quotes]:
+        columns = [self.stored.index(model) for model in models]
         found = self.store.read_chains(chains, READ, in_order=by_expiry)
         for batch in batched(found, prices, chains["expiry"].to_dict() if by_expiry else None):
             rows, price, std_error = quote_rows(chains, sorted(batch, key=lambda chain: chain[0]))

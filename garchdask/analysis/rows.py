@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from garchdask.analysis.quotes import READ, batched, matching, passing, quote_rows
+from garchdask.analysis.smiles import market_volatilities, volatilities
 from garchdask.filters import Filters
 from garchdask.models.description import Description
 from garchdask.store.reading import Store, unfinished
@@ -21,7 +22,7 @@ def price_rows(store: Store, filters: Filters = _ALL) -> Iterator[pd.DataFrame]:
         raise unfinished(store.place, "a chain")
     chains, is_empty = chains[filters.covers(chains["date"].to_numpy(), chains["expiry"].to_numpy())], True
     for batch in batched(store.read_chains(chains, (*READ, "forward_source"), in_order=True), _PART_PRICES):
-        if len(rows := _by_model(store.names, chains, batch, filters)):
+        if len(rows := _by_model(store, chains, batch, filters)):
             is_empty = False
             yield rows
     if is_empty:
@@ -29,8 +30,9 @@ def price_rows(store: Store, filters: Filters = _ALL) -> Iterator[pd.DataFrame]:
 
 
 def _by_model(
-    stored: list[str], chains: pd.DataFrame, batch: list[tuple[int, Arrays]], filters: Filters
+    store: Store, chains: pd.DataFrame, batch: list[tuple[int, Arrays]], filters: Filters
 ) -> pd.DataFrame:
+    stored = store.names
     models, (quotes, price, std_error) = matching(filters.models, stored), quote_rows(chains, batch)
     if filters != _ALL:
         kept, columns = passing(quotes, filters), [stored.index(model) for model in models]
@@ -39,6 +41,7 @@ def _by_model(
     order = np.argsort(quotes["chain"].to_numpy()[quote], kind="stable")
     model, quote = model[order], quote[order]
     rows = quotes.take(quote).reset_index(drop=True)
+    in_sample = [name for name in models if name in store.in_sample]
     sources = pd.Index([values["forward_source"].item() for _, values in batch])
     return pd.DataFrame(
         {
@@ -52,6 +55,9 @@ def _by_model(
                 for name in ("market", "volume", "traded", "moneyness", "spot", "forward", "rate", "steps")
             },
             "forward_source": sources.array.take(rows["chain"].to_numpy()),
+            **({"in_sample": np.isin(models, in_sample)[model]} if in_sample else {}),
+            "implied_volatility": volatilities(quotes, price)[quote, model],
+            "market_volatility": market_volatilities(quotes)[quote],
         },
         copy=False,
     )

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -15,12 +15,14 @@ from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED
 from garchdask.pricing.simulation.monte_carlo import DOUBTFUL_FORWARD
 from garchdask.pricing.simulation.paths import EXPLOSION
 from garchdask.store.claims import user_of
+from garchdask.store.format2 import Format2
 from garchdask.store.ledger import Damaged
 from garchdask.store.locations import Location, location_of
 from garchdask.store.opening import ANEW, declared, drafts, open_store
 from garchdask.store.reading import Store
 from garchdask.store.root import root_attributes
-from garchdask.store.schema import MOVING, PRICED, RUN_FOLDER, STUDY
+from garchdask.store.schema import MOVING, PRICED, RUN_FOLDER, RUNS, STUDY
+from garchdask.store.trail import results_digest
 from garchdask.wording import counted
 
 DAMAGE = "damage"
@@ -61,6 +63,12 @@ def partial_remark(store: Store) -> str:
     return "" if store.complete else f"These results are partial: {_done(store)} are done."
 
 
+def fits_sentence(converged: int, boundary: int, failed: int) -> str:
+    routine = " A boundary is routine: a parameter rests on its limit, as GJR's alpha often does on 0."
+    counts = f"Fits: {converged:,} converged, {boundary:,} on a boundary, {failed:,} failed."
+    return counts + routine * bool(boundary)
+
+
 def _done(store: Store) -> str:
     parts = [(store.chains["done"], "chain")] if store.has_prices else []
     return " and ".join(
@@ -86,7 +94,7 @@ def _entries(place: Location) -> Iterator[StatusRow]:
     yield from _study(store.attrs)
     for model in (model for model in store.models.values() if not model.built_in):
         yield StatusRow("your models", model.name, text=f"{model.equation} (digest {model.digest})")
-    faults = store.find_damage()
+    digest, faults = results_digest(store.ledger) if isinstance(store, Format2) else "", store.find_damage()
     for part in (
         (_chains, _windows, _skipped, _left_out, _fits, _paths, _calibrations)
         if store.kind == STUDY
@@ -94,6 +102,10 @@ def _entries(place: Location) -> Iterator[StatusRow]:
     ):
         with suppress(Damaged):  # which is among the faults
             yield from part(store)
+    if runs := store.attrs.get(RUNS):
+        if store.complete and digest != runs[-1]["digest"]:
+            faults = [*faults, "the results are not those that the last run recorded"]
+        yield from _trail(runs, is_checked=store.complete and not faults)
     yield from (StatusRow(DAMAGE, "", text=cause) for cause in faults)
     for draft in drafts(place):
         name = draft.reader.drafts[0].last_part
@@ -116,6 +128,21 @@ def _study(attributes: dict[str, Any]) -> Iterator[StatusRow]:
     yield StatusRow("study", "version", text=f"garchdask {attributes['versions']['garchdask']}")
     makers = [*attributes.get("earlier_versions", ()), attributes["versions"]]
     yield StatusRow("study", "kernels", text=", then ".join(it.get("kernels", "unknown") for it in makers))
+
+
+def _trail(runs: Sequence[Mapping[str, Any]], is_checked: bool) -> Iterator[StatusRow]:
+    for number, run in enumerate(runs, 1):
+        versions = ", ".join(f"{name} {version}" for name, version in run["versions"].items())
+        yield StatusRow(f"run {number}", "time", text=run["time"])
+        yield StatusRow(f"run {number}", "command", text=run["command"])
+        if number == 1 or run["versions"] != runs[number - 2]["versions"]:
+            yield StatusRow(f"run {number}", "versions", text=versions)
+        for entry in run["inputs"]:
+            yield StatusRow(
+                f"run {number}", entry["role"], text=f"{entry['file']}, SHA-256 {entry['sha256']}"
+            )
+    verdict = "the results match it" if is_checked else "the results do NOT match it"
+    yield StatusRow("digest", "", text=f"{runs[-1]['digest']}; {verdict}")
 
 
 def _indices(store: Store) -> Iterator[StatusRow]:

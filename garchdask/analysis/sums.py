@@ -19,8 +19,10 @@ from garchdask.store.schema import FIGURES, NOISE
 STORED_BANDS = 7
 
 
-def stored_sums(panel: Panel, by: str, bands: int) -> pd.DataFrame | None:
-    """A row for each kind, band and value of `by` that has quotes, and a column for each figure and model.
+def stored_sums(panel: Panel, keys: pd.DataFrame, bands: int) -> pd.DataFrame | None:
+    """A row for each group, kind and band that has quotes, and a column for each figure and model.
+
+    The `keys`, of which there may be none, give the group of each of the panel's chains.
 
     None unless the store has sums, and the panel has whole chains under all the models with prices.
     """
@@ -28,14 +30,15 @@ def stored_sums(panel: Panel, by: str, bands: int) -> pd.DataFrame | None:
     has_all = len(panel.models) + len(panel.unpriced) == len(panel.stored)
     if not (isinstance(store, Format2) and has_all and panel.filters.keep_whole_chains):
         return None
-    column = chains[by] if by in chains else pd.Series(0, chains.index, name="all")
-    groups, labels = column.factorize(sort=True)
+    keys = keys.assign(every=0)
+    groups = keys.groupby(list(keys), observed=True).ngroup().to_numpy()
     places = [panel.stored.index(model) for model in panel.models]
     totals = added_up(
         lambda position: store.read("sums", position, ["total"])["total"], chains, groups, places, bands
     )
     kinds, names, models = (pd.CategoricalIndex(it, it) for it in (KINDS, band_labels(bands), panel.models))
-    rows = pd.MultiIndex.from_product([labels, kinds, names], names=[column.name, "kind", "moneyness"])
+    cells = pd.MultiIndex.from_product([kinds, names], names=["kind", "moneyness"]).to_frame(index=False)
+    rows = pd.MultiIndex.from_frame(keys.iloc[np.unique(groups, return_index=True)[1]].merge(cells, "cross"))
     columns = pd.MultiIndex.from_product([FIGURES, models], names=[None, "model"])
     sums = pd.DataFrame(totals.transpose(0, 2, 3, 4, 1).reshape(len(rows), -1), rows, columns)
     return sums[sums["quotes"].iloc[:, 0] > 0]

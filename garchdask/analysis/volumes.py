@@ -1,30 +1,24 @@
-"""Trading volume by kind and moneyness, as in Watanabe (2003, Table 7)."""
+"""Trading volume by kind and moneyness, as in Watanabe (2003, Table 7 and Figure 4)."""
 
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from garchdask.analysis.errors import TOTAL
+from garchdask.analysis.groups import Grouping
 from garchdask.analysis.quotes import Quotes
 
-_REDUCTIONS = {
-    "count": "sum",
-    "untraded": "sum",
-    "total": "sum",
-    "squares": "sum",
-    "min": "min",
-    "max": "max",
-}
+_REDUCTIONS = {**dict.fromkeys(("count", "untraded", "total", "squares"), "sum"), "min": "min", "max": "max"}
+# The classes of Watanabe's histogram are so many contracts wide, and this one is the last.
+CLASS_WIDTH, LAST_CLASS = 200, 25
 
 
-def volume_table(batches: Iterable[Quotes], bands: int, by: str = "moneyness") -> pd.DataFrame:
+def volume_table(batches: Iterable[Quotes], grouping: Grouping) -> pd.DataFrame:
     """Over the quotes whose volume is known. It is empty if there are none."""
     parts = []
     for quotes in batches:
-        rows = quotes.rows.assign(moneyness=quotes.bands(bands)).dropna(subset="volume")
-        volume = rows["volume"]
-        terms = rows[["kind", by]].assign(
+        volume = (rows := quotes.rows.dropna(subset="volume"))["volume"]
+        terms = grouping.keys(rows).assign(
             count=1,
             untraded=(volume == 0).astype(int),
             total=volume,
@@ -32,13 +26,25 @@ def volume_table(batches: Iterable[Quotes], bands: int, by: str = "moneyness") -
             min=volume,
             max=volume,
         )
-        parts.append(terms.groupby(["kind", by], observed=True).agg(_REDUCTIONS))
-    groups = pd.concat(parts).groupby(["kind", by], observed=True).agg(_REDUCTIONS)
-    totals = groups.groupby("kind", observed=True).agg(_REDUCTIONS).reset_index().assign(**{by: TOTAL})
-    table = pd.concat([groups.reset_index().astype({by: str}), totals])
-    table = table.sort_values("kind", kind="stable", ignore_index=True).astype({"kind": str})
-    mean = table["total"] / table["count"]
-    spread = (table.pop("squares") - mean * table["total"]).clip(lower=0)
-    table.insert(5, "mean", mean)
-    table.insert(6, "std", np.sqrt(spread / (table["count"] - 1).where(table["count"] > 1)))
-    return table
+        parts.append(terms.groupby(grouping.columns, observed=True).agg(_REDUCTIONS))
+    if (sums := pd.concat(parts)).empty:
+        return sums
+
+    def figures(keys: list[str]) -> pd.DataFrame:
+        table = sums.groupby(keys, observed=True).agg(_REDUCTIONS)
+        table.insert(3, "mean", mean := table["total"] / table["count"])
+        spread = (table.pop("squares") - mean * table["total"]).clip(lower=0)
+        table.insert(4, "std", np.sqrt(spread / (table["count"] - 1).where(table["count"] > 1)))
+        return table
+
+    return grouping.table(figures)
+
+
+def volume_histogram(batches: Iterable[Quotes]) -> pd.DataFrame:
+    """Quotes by kind, and by the largest volume of their class. The last class has all above it too."""
+    counts = {kind: np.zeros(LAST_CLASS, int) for kind in ("call", "put")}
+    for quotes in batches:
+        for kind, volumes in quotes.rows.dropna(subset="volume").groupby("kind", observed=True)["volume"]:
+            classes = np.ceil(volumes.to_numpy() / CLASS_WIDTH).clip(1, LAST_CLASS).astype(int)
+            counts[str(kind)] += np.bincount(classes - 1, minlength=LAST_CLASS)
+    return pd.DataFrame(counts, pd.Index(CLASS_WIDTH * np.arange(1, LAST_CLASS + 1), name="volume"))

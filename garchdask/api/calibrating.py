@@ -9,9 +9,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from garchdask.api.garch import distinct_strikes, fit, priced
+from garchdask.api.fitting import fit
 from garchdask.api.labels import labels_of
 from garchdask.api.local import LocalFit, local_fit
+from garchdask.api.pricing import distinct_strikes, priced
 from garchdask.api.quote_frames import chains_of, checked_quotes
 from garchdask.arguments import number, positive, whole, years_to_expiry
 from garchdask.calibration.learner import SKIPPED, Day, Earlier, Learner, Today
@@ -78,7 +79,7 @@ class SurfaceFit:
         method = Method(
             SobolSampler(whole("paths", paths, 1, MOST_PATHS)), (whole("seed", seed, 0, 2**63 - 1),)
         )
-        return priced(_dynamics(learner, earlier, [terms]), terms, method, order, labels_of(strikes))
+        return priced(_dynamics(learner, earlier, [terms]), [terms], method, order, labels_of(strikes))[0]
 
 
 def calibrate(

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from garchdask.api.garch import Fit, fit
+from garchdask.api.fitted import Fit
+from garchdask.api.fitting import fit
 from garchdask.estimation.fitting import FAILED
 from garchdask.exceptions import InputError
 from garchdask.models.model import Model

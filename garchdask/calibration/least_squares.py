@@ -38,9 +38,9 @@ def least_squares(
 ) -> Found:
     """Minimise the sum of 2 (sqrt(1 + e^2) - 1) over the errors e, plus that of ((x - prior) / widths)^2."""
     trials, market, precision = Trials(surface, draws), surface.volatilities, widths**-2.0
-    unit = _NOISE * market.mean()
+    unit, quick = _NOISE * market.mean(), Trials(surface, draws.for_differences)
 
-    def errors_at(points: Floats) -> Floats:
+    def errors_at(points: Floats, trials: Trials = trials) -> Floats:
         models, errors = list(map(candidate, points)), np.full((len(points), market.size), np.nan)
         if allowed := [i for i, model in enumerate(models) if model]:
             errors[allowed] = (trials.volatilities(list(filter(None, models))) - market) / unit
@@ -54,7 +54,8 @@ def least_squares(
     if not np.isfinite(loss := loss_of(x, errors)):
         raise Unusable("the model has no prices at its starting values")
     for _ in range(effort.iterations):
-        slopes = np.nan_to_num((errors_at(x + _NUDGE * np.eye(x.size)) - errors) / _NUDGE)
+        around = errors_at(x + _NUDGE * np.eye(x.size + 1, x.size), quick)
+        slopes = np.nan_to_num((around[:-1] - around[-1]) / _NUDGE)
         weighted = slopes / np.hypot(1, errors)
         curvature, gradient = (
             weighted @ slopes.T + np.diag(precision),
@@ -76,4 +77,4 @@ def least_squares(
         ):
             status = CONVERGED
             break
-    return Found(x, market + unit * errors, status, trials.count)
+    return Found(x, market + unit * errors, status, trials.count + quick.count)

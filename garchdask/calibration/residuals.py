@@ -24,7 +24,7 @@ class WithResiduals(Learner):
     """It starts from the model, with its states moved half way by the returns, plus the earlier residual.
 
     One regression then learns how far the states really move, which mix of the raw and the smoothed residual
-    lasts, and what the terms of `smile-regression` add. All of it is priced on the calibration's own draws,
+    lasts, and what the terms of `smile-regression` add. All of it is priced on the same few draws,
     whose error the residuals take out again.
     """
 
@@ -72,4 +72,4 @@ class WithResiduals(Learner):
     def _volatilities(self, contracts: Contracts, *points: Floats) -> Floats:
         if len(trials := list(filter(None, map(self._daily.dynamics, points)))) < len(points):
             return np.full((len(points), len(contracts)), np.nan)
-        return Trials(contracts, self.draws).volatilities(trials)
+        return Trials(contracts, self.draws.for_differences).volatilities(trials)

@@ -25,8 +25,13 @@ class TrialDraws(NamedTuple):
 
     @classmethod
     def beside(cls, seed: int, paths: int) -> "TrialDraws":
-        """About an eighth of the paths of a study's prices."""
-        return cls(seed, min(max(1 << (paths.bit_length() - 1) >> 3, _FEWEST_PATHS), _MOST_PATHS))
+        """About a quarter of the paths of a study's prices."""
+        return cls(seed, min(max(1 << (paths.bit_length() - 1) >> 2, _FEWEST_PATHS), _MOST_PATHS))
+
+    @property
+    def for_differences(self) -> "TrialDraws":
+        """Fewer, since their error all but cancels between two trials."""
+        return self._replace(paths=max(self.paths // 4, _FEWEST_PATHS))
 
 
 class _OneShard(SobolSampler):

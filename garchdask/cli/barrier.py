@@ -42,10 +42,10 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from garchdask.analysis.results import open_results
-    from garchdask.api.barriers import barrier
-    from garchdask.report.local_sections import barrier_sheets
-    from garchdask.report.tables import MACHINE_FORMS, write_sheet, write_table
+    from garchdask.printing.sheets import MACHINE_FORMS, write_sheet, write_table
+    from garchdask.report.local_tables import barrier_sheets
+    from garchdask.results.barriers import barrier
+    from garchdask.results.study import open_results
 
     settings = {
         name: value for name, value in vars(arguments).items() if name not in ("command", "store", "format")

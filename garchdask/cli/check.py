@@ -22,8 +22,8 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    from garchdask.printing.sheets import write_table
     from garchdask.report.findings import write_findings
-    from garchdask.report.tables import write_table
     from garchdask.settings.workflows import shipped_workflows
     from garchdask.studies.checking import check
     from garchdask.tables.journal import ERROR

@@ -7,18 +7,18 @@ from garchdask.cli import flags, stored
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    stored.add_store(parser)
+    stored.add_store(parser, nargs="+", help="several are compared on the quotes that they share")
     stored.add_question(parser)
     flags.add_format(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from garchdask.analysis.results import open_results
+    from garchdask.printing.sheets import MACHINE_FORMS, write_table
     from garchdask.report.comparison_tables import write_comparison
-    from garchdask.report.tables import MACHINE_FORMS, write_table
+    from garchdask.results.study import open_results
 
-    results = open_results(arguments.store)
-    table = results.compare(**stored.given(arguments))
+    results, *others = map(open_results, arguments.store)
+    table = results.compare(against=others, **stored.given(arguments))
     stored.show_note(results, arguments.format)
     if arguments.format in MACHINE_FORMS:
         write_table(table, arguments.format, sys.stdout)

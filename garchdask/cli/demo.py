@@ -1,12 +1,11 @@
 """Run the main study on real S&P 500 history and synthetic quotes. It needs no files and no network."""
 
 import argparse
+import shlex
 import sys
 from pathlib import Path
 
 from garchdask.cli import flags
-from garchdask.cli.errors import PAPER_METRICS
-from garchdask.cli.stored import show_note
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -25,16 +24,21 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    from garchdask.analysis.headline import meaning
     from garchdask.demo.job import STORE, run_demo
-    from garchdask.report.error_tables import write_panels
+    from garchdask.printing.sheets import write_remark, write_sheet
+    from garchdask.report.comparison_tables import headline_sheet
     from garchdask.report.page import write_report
 
     folder = arguments.folder
     results = run_demo(folder, **flags.given_settings(arguments))
-    show_note(results, "table")
-    write_panels(results.errors(full=True), PAPER_METRICS, "table", sys.stdout)
-    print(write_report(results, folder / "report.html", overwrite=arguments.overwrite), end="\n\n")
+    table = results.compare()
+    write_report(results, folder / "report.html", overwrite=arguments.overwrite)
+    write_remark(f"{table.attrs['finding']} {meaning(table)}", "table", sys.stdout)
+    write_sheet(headline_sheet(table), "table", sys.stdout)
+    print(results.attrs["study"]["note"], end="\n\n")
     print(f"The store is {folder / STORE}, and the report is {folder / 'report.html'}.")
+    print(f"For the errors by moneyness: garchdask errors {shlex.quote(str(folder / STORE))}")
     print(f"For your own study, copy index.csv, options.csv and study.toml from {folder},")
     print("put in your data, and run")
     print("    garchdask run study.toml")

@@ -27,9 +27,9 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from garchdask.analysis.results import open_results
-    from garchdask.report.local_sections import density_sheet
-    from garchdask.report.tables import MACHINE_FORMS, write_sheet, write_table
+    from garchdask.printing.sheets import MACHINE_FORMS, write_sheet, write_table
+    from garchdask.report.local_tables import density_sheet
+    from garchdask.results.study import open_results
 
     a, results = arguments, open_results(arguments.store)
     densities = results.densities(

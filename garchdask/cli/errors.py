@@ -1,4 +1,4 @@
-"""Print a store's pricing errors by model and moneyness."""
+"""Print a store's pricing errors by model, and by moneyness, maturity or date."""
 
 import argparse
 import sys
@@ -7,19 +7,19 @@ from garchdask.cli import flags, stored
 from garchdask.exceptions import InputError
 
 METRICS = ("me", "rmse", "mer", "rmser", "maer", "iv_me", "iv_rmse")
-PAPER_METRICS = ("mer", "rmser")
+_USUAL_PANELS = ("mer", "rmser", "iv_rmse")
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
     stored.add_store(parser)
-    parser.add_argument("--by", choices=("moneyness", "expiry", "days"), default="moneyness")
+    stored.add_groups(parser, "moneyness")
     layout = parser.add_mutually_exclusive_group()
     layout.add_argument(
         "--panels",
         type=_metrics,
         metavar="mer,rmser|none",
-        help="the metrics to lay out as model by moneyness, or none for one row a group "
-        "(default: mer,rmser,iv_rmse for --format table, else none)",
+        help="the metrics to lay out as model by group, or none for one row a group "
+        "(default: mer,rmser,iv_rmse for --format table, unless by expiry or days; else none)",
     )
     layout.add_argument(
         "--full",
@@ -33,17 +33,19 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from garchdask.analysis.results import open_results
+    from garchdask.printing.sheets import MACHINE_FORMS, write_remark, write_table
     from garchdask.report.error_tables import dropped_remarks, write_panels
-    from garchdask.report.tables import MACHINE_FORMS, write_remark, write_table
+    from garchdask.results.study import open_results
 
     a, panels = arguments, arguments.panels
-    if panels and (a.by != "moneyness" or a.format in MACHINE_FORMS):
-        raise InputError("--panels goes with --by moneyness, and with --format table, markdown or latex.")
-    if panels is None and (a.format, a.by) == ("table", "moneyness") and not (a.full or a.volumes):
-        panels = (*PAPER_METRICS, "iv_rmse")
+    if panels and a.format in MACHINE_FORMS:
+        raise InputError("--panels goes with --format table, markdown or latex. --full has every metric.")
+    is_long = "expiry" in a.by.lower() or "days" in a.by.lower()
+    if panels is None and a.format == "table" and not (a.full or a.volumes or is_long):
+        panels = _USUAL_PANELS
     results, asked = open_results(a.store), {"by": a.by, **stored.given(a)}
-    table = results.volumes(**asked) if a.volumes else results.errors(full=a.full or bool(panels), **asked)
+    full, shown = a.full or bool(panels), panels or _USUAL_PANELS
+    table = results.volumes(**asked) if a.volumes else results.errors(full=full, warn_of=shown, **asked)
     stored.show_note(results, a.format)
     if panels:
         write_panels(table, panels, a.format, sys.stdout)

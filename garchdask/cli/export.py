@@ -1,57 +1,78 @@
-"""Print a store as rows: one for each quote and model, or for each fit and parameter."""
+"""Give a store as rows: one for each quote and model, or for each fit and parameter."""
 
 import argparse
+import io
 import sys
+from pathlib import Path
+from typing import Any
 
 from garchdask.cli import flags, stored
 from garchdask.cli.vix import TABLES
 from garchdask.exceptions import InputError
 from garchdask.settings.fields import flag_of
 
+# The member of `Results` behind each. The first two take the filters.
+_MEMBERS = {
+    "prices": "price_rows",
+    "strike-errors": "strike_errors",
+    "fits": "fit_rows",
+    "ratios": "likelihood_ratios",
+    **{name: name for name in ("summary", "calibrations", "solutions", "skipped", "checks")},
+}
+_BY_SUFFIX = {".parquet": "parquet", ".pq": "parquet", ".json": "json", ".md": "markdown", ".tex": "latex"}
+
 
 def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("store", metavar="STORE")
     parser.add_argument(
         "what",
-        choices=(
-            "prices",
-            "fits",
-            "ratios",
-            "summary",
-            "calibrations",
-            "solutions",
-            "skipped",
-            "checks",
-            *TABLES,
-        ),
-        help="ratios are likelihood-ratio tests, summary the fits over all windows, calibrations are by "
-        "chain, solutions by date, and checks the input's; those from vix on are of a volatility index",
+        choices=(*_MEMBERS, *TABLES),
+        help="strike-errors are at seven strikes of each chain, ratios are likelihood-ratio tests, summary "
+        "the fits over all windows, calibrations are by chain, solutions by date, and checks the input's; "
+        "those from vix on are of a volatility index",
     )
     stored.add_filters(parser)
-    flags.add_format(parser, "csv")
+    parser.add_argument(
+        "--format", choices=(*flags.FORMATS, "parquet"), help="default: by --out's suffix, else csv"
+    )
+    parser.add_argument("--out", type=Path, metavar="FILE", help="write there, and not to standard output")
+    parser.add_argument("--overwrite", action="store_true", help="replace that file")
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from garchdask.analysis.results import open_results
-    from garchdask.analysis.vix import open_vix
-    from garchdask.report.tables import write_table
+    from garchdask.printing.files import new_file
+    from garchdask.printing.parquet import write_parquet
+    from garchdask.printing.sheets import write_table
 
-    if (filters := stored.given(arguments)) and arguments.what != "prices":
+    out = arguments.out
+    form = arguments.format or _BY_SUFFIX.get(out.suffix.lower() if out else "", "csv")
+    if out:
+        with new_file(out, arguments.overwrite) as file:
+            if form == "parquet":
+                write_parquet(_table(arguments, "csv"), file)
+            else:
+                write_table(
+                    _table(arguments, "csv"), form, text := io.TextIOWrapper(file, "utf-8", newline="")
+                )
+                text.detach()
+    elif form != "parquet":
+        write_table(_table(arguments, form), form, sys.stdout)
+    elif sys.stdout.isatty():
+        raise InputError("Parquet is not for a terminal. Give --out FILE.")
+    else:
+        write_parquet(_table(arguments, form), sys.stdout.buffer)
+
+
+def _table(arguments: argparse.Namespace, form: str) -> Any:
+    from garchdask.results.index import open_vix
+    from garchdask.results.study import open_results
+
+    what = arguments.what
+    if (filters := stored.given(arguments)) and what not in list(_MEMBERS)[:2]:
         raise InputError(f"{flag_of(min(filters))} chooses among quotes, so it goes with prices only.")
-    if arguments.what in TABLES:
-        write_table(open_vix(arguments.store).table(arguments.what), arguments.format, sys.stdout)
-        return
-    results = open_results(arguments.store)
-    readers = {
-        "prices": lambda: results.price_rows(**filters),
-        "fits": results.fit_rows,
-        "ratios": results.likelihood_ratios,
-        "summary": results.summary,
-        "calibrations": results.calibrations,
-        "solutions": results.solutions,
-        "skipped": lambda: results.skipped,
-        "checks": lambda: results.checks,
-    }
-    table = readers[arguments.what]()
-    stored.show_note(results, arguments.format)
-    write_table(table, arguments.format, sys.stdout)
+    if what in TABLES:
+        return open_vix(arguments.store).table(what)
+    member = getattr(results := open_results(arguments.store), _MEMBERS[what])
+    table = member(**filters) if callable(member) else member
+    stored.show_note(results, form)
+    return table

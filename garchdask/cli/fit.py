@@ -25,12 +25,14 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from garchdask.report.tables import write_table
+    from garchdask.printing.sheets import write_table
     from garchdask.studies import run
     from garchdask.studies.plans.planning import plan_fits
 
     with temporary_study(arguments) as study:
-        results = run.execute(study, lambda study, _: plan_fits(study, arguments.every))
+        results = run.execute(
+            study, lambda study, _: plan_fits(study, arguments.every), None, f"fit --every {arguments.every}"
+        )
         table = results.fit_rows() if arguments.each else results.summary()
         dates = results.fits.indexes["date"]
     print(

@@ -22,9 +22,9 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from garchdask.analysis.results import open_results
+    from garchdask.printing.sheets import MACHINE_FORMS, write_sheet, write_table
     from garchdask.report.gap_tables import gap_sheets
-    from garchdask.report.tables import MACHINE_FORMS, write_sheet, write_table
+    from garchdask.results.study import open_results
 
     a, results = arguments, open_results(arguments.store)
     table = results.gaps(a.only, months=a.months, limits=a.limits, **stored.given(a))

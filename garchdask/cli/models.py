@@ -17,8 +17,8 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    from garchdask.printing.sheets import write_table
     from garchdask.report.catalogue import LEGEND, model_table, part_table
-    from garchdask.report.tables import write_table
 
     patterns = [pattern for word in arguments.patterns for pattern in word.split(",") if pattern]
     write_table(model_table(patterns) if patterns else part_table(), arguments.format, sys.stdout)

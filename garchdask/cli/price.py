@@ -62,8 +62,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from garchdask.analysis.smiles import volatilities, with_implied_volatility
-    from garchdask.report.tables import write_table
+    from garchdask.printing.sheets import write_table
     from garchdask.studies import run
     from garchdask.studies.plans.planning import plan_chain
 
@@ -71,12 +70,11 @@ def execute(arguments: argparse.Namespace) -> None:
     columns = ["model", "kind", "strike", "price", "std_error", "implied_volatility"]
     if "options" in arguments:
         rows = _quoted_chain(arguments, strikes)
-        rows["market_volatility"] = volatilities(rows, rows[["market"]].to_numpy())[:, 0]
         columns += ["market", "market_volatility", *{"in_sample"}.intersection(rows)]
     else:
         with temporary_study(arguments) as study:
             (rows,) = run.execute(
-                study, lambda study, _: plan_chain(study, arguments.expiry, strikes)
+                study, lambda study, _: plan_chain(study, arguments.expiry, strikes), command="price"
             ).price_rows()
     chain = rows.iloc[0]
     steps = counted(chain.steps, "step")
@@ -85,7 +83,7 @@ def execute(arguments: argparse.Namespace) -> None:
         f"spot {chain.spot:,.2f}, forward {chain.forward:,.2f}, rate {chain.rate:.2%}.",
         file=sys.stderr,
     )
-    write_table(with_implied_volatility(rows)[columns], arguments.format, sys.stdout)
+    write_table(rows[columns], arguments.format, sys.stdout)
 
 
 def _quoted_chain(arguments: argparse.Namespace, strikes: list[float]) -> "pd.DataFrame":
@@ -99,7 +97,7 @@ def _quoted_chain(arguments: argparse.Namespace, strikes: list[float]) -> "pd.Da
 
     defaults = {name: value for name, value in _WITH_QUOTES.items() if name not in arguments}
     with temporary_study(arguments, **defaults) as study:
-        results = run.execute(study, partial(plan_latest, expiry=arguments.expiry))
+        results = run.execute(study, partial(plan_latest, expiry=arguments.expiry), command="price")
         chain = chosen_chain(results.panel().chains, arguments.expiry, int(study.days[0]))
         rows = pd.concat(results.price_rows(first_expiry=chain["expiry"], last_expiry=chain["expiry"]))
         solved = (
@@ -114,7 +112,7 @@ def _quoted_chain(arguments: argparse.Namespace, strikes: list[float]) -> "pd.Da
     for strike in set(strikes) - set(rows["strike"]):
         nearest = rows["strike"].iloc[(rows["strike"] - strike).abs().argmin()]
         raise InputError(f"That chain has no quote at the strike {strike:g}. The nearest is {nearest:g}.")
-    return rows[rows["strike"].isin(strikes or rows["strike"])].copy()
+    return rows[rows["strike"].isin(strikes or rows["strike"])]
 
 
 def _strikes(text: str) -> list[float]:

@@ -9,6 +9,7 @@ from garchdask.cli import flags, stored
 def declare(parser: argparse.ArgumentParser) -> None:
     stored.add_store(parser)
     stored.add_question(parser)
+    stored.add_groups(parser, None)
     parser.add_argument("--out", default="report.html", metavar="FILE", help="default: report.html")
     parser.add_argument(
         "--overwrite", action="store_true", help="replace that file even if it is not a report"

@@ -23,10 +23,11 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from garchdask.report.tables import write_table
-    from garchdask.settings.workflows import command_of
+    from garchdask.printing.sheets import write_table
+    from garchdask.settings.workflows import command_of, load_study
+    from garchdask.studies import run
+    from garchdask.studies.plans.planning import plan_study
     from garchdask.studies.preview import dry_run
-    from garchdask.studies.run import run
 
     settings = flags.given_settings(arguments)
     if command_of(arguments.workflow) == "vix" and not arguments.dry_run:
@@ -34,5 +35,5 @@ def execute(arguments: argparse.Namespace) -> None:
     elif arguments.dry_run:
         write_table(dry_run(arguments.workflow, **settings), arguments.format, sys.stdout)
     else:
-        out = run(arguments.workflow, **settings).attrs["study"]["out"]
+        out = run.execute(load_study(arguments.workflow, **settings), plan_study).attrs["study"]["out"]
         print(f"The store is {out}. For its tables: garchdask errors {shlex.quote(out)}", file=sys.stderr)

@@ -14,8 +14,8 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from garchdask.analysis.status import DAMAGE, status
+    from garchdask.printing.sheets import write_table
     from garchdask.report.status import write_status
-    from garchdask.report.tables import write_table
 
     entries = status(arguments.store)
     if arguments.format == "table":

@@ -5,12 +5,12 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from garchdask.cli import flags
-from garchdask.defaults import QUESTION
+from garchdask.defaults import DEFAULT_MATURITIES, GROUPINGS, MEASURES, QUESTION
 from garchdask.settings.fields import flag_of, settings_of
 from garchdask.settings.study import Study
 
 if TYPE_CHECKING:
-    from garchdask.analysis.results import Results
+    from garchdask.results.study import Results
 
 
 def _as_for_run(name: str) -> tuple[str, str]:
@@ -32,9 +32,9 @@ _SWITCHES = {"otm": flags.STUDY["otm"].help, "traded": "only quotes that are kno
 _STUDYS = "default: the study's, else"
 
 
-def add_store(parser: argparse.ArgumentParser) -> None:
+def add_store(parser: argparse.ArgumentParser, **how: Any) -> None:
     """The store, its bands, and which of its quotes count."""
-    parser.add_argument("store", metavar="STORE")
+    parser.add_argument("store", metavar="STORE", **how)
     bands = settings_of(Study)["bands"].choices
     parser.add_argument("--bands", type=int, choices=bands, help="moneyness bands (default: the study's)")
     add_filters(parser)
@@ -46,6 +46,22 @@ def add_filters(parser: argparse.ArgumentParser) -> None:
         group.add_argument(flag_of(name), action=argparse.BooleanOptionalAction, help=text)
     for name, (parse, takes, text) in _FILTERS.items():
         group.add_argument(flag_of(name), type=parse, metavar=takes, help=text)
+
+
+def add_groups(parser: argparse.ArgumentParser, by: str | None) -> None:
+    """`by` is the default of --by, or None for a command without that flag."""
+    group, days = parser.add_argument_group("groups"), ",".join(map(str, DEFAULT_MATURITIES))
+    if by:
+        text = f"one or two of {', '.join(GROUPINGS)} (default: {by})"
+        group.add_argument("--by", default=by, metavar="KEY[,KEY]", help=text)
+    group.add_argument(
+        "--edges", metavar="0.97,1.03", help="your own edges of moneyness, in place of the bands"
+    )
+    group.add_argument(
+        "--moneyness-as", metavar="|".join(MEASURES), help="the measure of those (default: S/K)"
+    )
+    group.add_argument("--maturities", metavar=days, help=f"the edges of maturity, in days (default: {days})")
+    group.add_argument("--pool-kinds", action="store_true", default=None, help="calls and puts together")
 
 
 def add_question(parser: argparse.ArgumentParser) -> None:
@@ -70,7 +86,7 @@ def add_question(parser: argparse.ArgumentParser) -> None:
 
 def given(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords that the flags of this module stand for, as far as they are given."""
-    names = ("bands", *_FILTERS, *_SWITCHES, *QUESTION)
+    names = ("bands", "edges", "moneyness_as", "maturities", "pool_kinds", *_FILTERS, *_SWITCHES, *QUESTION)
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 

@@ -6,7 +6,7 @@ import sys
 from garchdask.cli import flags
 from garchdask.settings.base import Settings
 
-TABLES = ("vix", "terms", "series", "differences", "statistics", "premium")
+TABLES = ("vix", "terms", "series", "differences", "statistics", "premium", "regression")
 # The help starts with the two inputs and with the settings that are particular to an index.
 _FIRST = ("options", "rate", *(name for name in flags.VIX if name not in Settings.model_fields))
 
@@ -21,8 +21,8 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from garchdask.report.tables import MACHINE_FORMS, write_table
-    from garchdask.report.vix_sections import write_overview
+    from garchdask.printing.sheets import MACHINE_FORMS, write_table
+    from garchdask.report.vix_tables import write_overview
     from garchdask.studies.vix import vix
 
     results = vix(arguments.workflow, **flags.given_settings(arguments))

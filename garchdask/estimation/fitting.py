@@ -36,7 +36,8 @@ Outlook = Callable[[Model, Floats, Floats, int], tuple[Floats, Floats]]
 class Estimate:
     """A fitted model, in percent units. After a failure its numbers are NaN and `message` says why.
 
-    `residuals` are standardised. `memory` is the rest of the model's `state`, after the next variance.
+    `residuals` are standardised, and `variances` are each day's, as forecast the day before. `memory` is the
+    rest of the model's `state`, after the next variance.
     """
 
     model: Model
@@ -49,6 +50,7 @@ class Estimate:
     message: str = ""
     residuals: Floats = field(default_factory=lambda: _NONE, compare=False, repr=False)
     memory: Floats = field(default_factory=lambda: _NONE, compare=False, repr=False)
+    variances: Floats = field(default_factory=lambda: _NONE, compare=False, repr=False)
 
 
 class _Unfit(Exception):
@@ -154,6 +156,7 @@ class Window:
             message="; ".join(remarks),
             residuals=residuals,
             memory=memory,
+            variances=sample[VARIANCE, :-1] * scale**2,
         )
 
     def _curvatures(self, model: Model, theta: Floats, sample: Floats) -> tuple[float, Floats, Floats]:

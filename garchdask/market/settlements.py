@@ -29,6 +29,7 @@ def read_settlements(source: Sources, columns: str | Mapping[str, str | int] | N
     except InputError as error:
         raise InputError(str(error).replace("--index-columns", "--settlement-columns")) from None
     journal.warn()
+    journal.warn_within()
     return _also_on_friday(values, calendar.SATURDAY)
 
 

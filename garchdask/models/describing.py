@@ -55,6 +55,19 @@ def _equation(model: Model) -> str:
     return "; ".join([part.equation for part in model.parts] + [f"priced by {model.pricer}"] * has_twin)
 
 
+def in_words(model: Model | Description) -> str:
+    """What it is, for a reader who doesn't know its name. A store keeps only the equation of a user's."""
+    if isinstance(model, Description):
+        own = built_in(model.name) if model.built_in else None
+        return in_words(own) if own else f"The user's own: {model.equation}"
+    variance, words = model.variance, model.variance.title or "The user's own variance equation"
+    if variance.estimator == Estimator.RECURSION and variance.equation:
+        words += f"; with {model.shock.title}" + f", and the {model.mean.equation}" * bool(model.mean.terms)
+    if model.learning:
+        return f"{words}; {model.learning.equation}" if variance.equation else model.learning.equation
+    return words + "; calibrated on the previous date" * bool(model.curve and model.looks_back)
+
+
 def to_simulate(
     stored: Sequence[Description], given: Iterable[Model], required: Collection[str] = ()
 ) -> list[Model]:

@@ -86,6 +86,21 @@ class Model(Seeing):
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(self.parameters)}>"
 
+    def _repr_html_(self) -> str:
+        return self._summary().as_html()
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(self._summary().as_text())
+
+    def _summary(self) -> Any:
+        from garchdask.printing.summary import Summary, facts_sheet  # the workers need none of it
+
+        facts = {
+            role: part.equation for role, part in zip(("variance", "shock", "mean"), self.parts, strict=True)
+        }
+        facts |= {"learning": self.learning.equation} if self.learning else {}
+        return Summary(facts_sheet(self.name, {**facts, "parameters": self.parameters, "sees": self.sees}))
+
     def __str__(self) -> str:
         return self.name
 

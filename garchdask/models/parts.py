@@ -100,6 +100,7 @@ class Nested(NamedTuple):
 class Part:
     name: str
     equation: str
+    title: str = ""  # in plain words
     formulas: Any = None  # the named tuple's class
     parameters: tuple[str, ...] = ()
     # The daily series that it needs.
@@ -225,6 +226,7 @@ class Variance(Part):
     logarithmic: bool = False  # whether the state is ln h
     log_returns: bool = False  # whether it describes 100 ln(S'/S)
     long_memory: ClassVar[bool] = False
+    affine: bool = False  # whether tomorrow's expected states are linear in today's, so forecasts are exact
     # Of its paths. Single precision is over twice as fast, and rounds far below any sampling error.
     precision: Any = np.float32
 

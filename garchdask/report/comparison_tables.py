@@ -6,19 +6,20 @@ from typing import TextIO
 import pandas as pd
 
 from garchdask.analysis.comparison import TEXTBOOK, average_name, overall
-from garchdask.analysis.errors import TOTAL
+from garchdask.analysis.errors import across_bands
+from garchdask.analysis.groups import FEW_QUOTES, TOTAL
 from garchdask.analysis.leaderboard import YARDSTICK
 from garchdask.inference import textbook
 from garchdask.inference.ranking import FEWEST_DATES
 from garchdask.models.description import Sees
-from garchdask.report.error_tables import across_bands
-from garchdask.report.tables import Sheet, write_remark, write_sheet
+from garchdask.printing.sheets import Sheet, write_remark, write_sheets
+from garchdask.report.error_tables import FEW_NOTE
 from garchdask.wording import listed
 
 
 def write_comparison(table: pd.DataFrame, form: str, out: TextIO) -> None:
-    for sheet in (*band_sheets(table), overall_sheet(table), *leaderboard_sheets(table)):
-        write_sheet(sheet, form, out)
+    sheets = *band_sheets(table), overall_sheet(table), *leaderboard_sheets(table), *store_sheets(table)
+    write_sheets(sheets, form, out)
     write_remark(table.attrs["finding"], form, out)
 
 
@@ -79,6 +80,40 @@ def leaderboard_sheets(table: pd.DataFrame) -> Iterator[Sheet]:
     )
 
 
+def store_sheets(table: pd.DataFrame) -> Iterator[Sheet]:
+    """If several stores are compared, one for each further store that shares a model with the first."""
+    first, *others = table.attrs.get("stores", [""])
+    rows, metric = overall(table), table.attrs["metric"].upper()
+    losses = rows.set_index("model")["loss"]
+    for label in others:
+        if (its := rows[(rows["store"] == label) & rows["first_dates_won"].notna()]).empty:
+            continue
+        models = its["model"].str.rpartition(":")[2]
+        columns = {
+            "model": models,
+            f"{metric} in {first}": losses[f"{first}:" + models].to_numpy(),
+            f"{metric} in {label}": its["loss"],
+            "DM": its["first_dm"].round(2),
+            "DM p": its["first_dm_p_value"].round(3),
+            "won": its["first_dates_won"].round(2),
+            "won p": its["first_rank_p_value"].round(3),
+        }
+        note = f"DM is negative where {label} is better, and won is the share of dates on which it is."
+        frame = pd.DataFrame(columns).dropna(axis=1, how="all")
+        yield Sheet(
+            frame, f"{label} against {first}", f"{note} {table.attrs['differences']}".strip(), "stores"
+        )
+
+
+def headline_sheet(table: pd.DataFrame) -> Sheet:
+    """The ranking alone."""
+    rows, metric = overall(table), table.attrs["metric"].upper()
+    frame = pd.DataFrame({"model": rows["model"], "sees": rows.get("sees"), metric: rows["loss"].round(3)})
+    note = f"{metric} is the {_average(table)}. * is in the {_level(table)} confidence set."
+    starred = rows["in_set"].fillna(False).astype(bool).to_frame(metric)
+    return Sheet(frame.dropna(axis=1, how="all"), note=note, starred=starred)
+
+
 def _legend(table: pd.DataFrame, dates: int) -> Iterator[str]:
     benchmark = table.attrs["benchmark"]
     if table.attrs.get("filters"):
@@ -111,15 +146,18 @@ def band_sheets(table: pd.DataFrame) -> Iterator[Sheet]:
     models = overall(table)["model"].tolist()
     for kind, rows in table[table["kind"] != TOTAL].groupby("kind"):
         losses, tested = across_bands(rows, "loss", models), across_bands(rows, "mcs_p_value", models).notna()
+        few = across_bands(rows, "count", models) < FEW_QUOTES
         untested = [band for band in tested if not tested[band].any()]
         yield Sheet(
             losses.reset_index(),
             f"{str(kind).capitalize()}s: {table.attrs['metric'].upper()}, {_average(table)}",
             f"* is in the band's {_level(table)} confidence set."
-            + (f" Too few dates for a test: {', '.join(untested)}." if untested else ""),
+            + (f" Too few dates for a test: {', '.join(untested)}." if untested else "")
+            + FEW_NOTE * bool(few.any(axis=None)),
             f"comparison-{kind}",
             bold=losses == losses.min(),
             starred=across_bands(rows, "in_set", models).fillna(False).astype(bool),
+            daggered=few,
         )
 
 

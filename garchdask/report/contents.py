@@ -1,4 +1,4 @@
-"""What the report says. Its sections on the fits, the warnings and the settings are made here."""
+"""What the report says. Its sections on the study, the fits, the warnings and the settings are made here."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,19 +6,32 @@ from dataclasses import replace
 import pandas as pd
 
 from garchdask.analysis.comparison import Question
-from garchdask.analysis.results import Results
-from garchdask.analysis.status import status
+from garchdask.analysis.estimates import estimate_table
+from garchdask.analysis.overview import overview
+from garchdask.analysis.quotes import Panel
+from garchdask.analysis.sample import IN_THE_SAMPLE, sample_of
+from garchdask.analysis.status import fits_sentence, status
 from garchdask.analysis.summary import fit_summary
-from garchdask.analysis.vix import VixResults
 from garchdask.exceptions import InputError
+from garchdask.figures.fits import fit_pictures
+from garchdask.figures.index import index_pictures
+from garchdask.filters import Filters
+from garchdask.models.describing import in_words
 from garchdask.models.description import Description
-from garchdask.report import figures
+from garchdask.printing.sheets import Sheet
+from garchdask.printing.summary import facts_sheet
 from garchdask.report.outline import Report, Section
 from garchdask.report.price_sections import ReportOptions, add_prices
-from garchdask.report.tables import Sheet
-from garchdask.report.vix_sections import vix_finding, vix_section
+from garchdask.report.sample_tables import estimate_sheet, fate_sheet, sample_sheets
+from garchdask.report.vix_tables import regression_sheets, statistics_sheet, vix_finding
+from garchdask.results.index import VixResults
+from garchdask.results.study import Results
+from garchdask.store.reading import Store
+from garchdask.store.schema import RUNS
 from garchdask.wording import counted
 
+# A table has room for so many models as columns, and a longer list of models starts folded.
+_MOST_COLUMNS, _MOST_OPEN = 6, 15
 _FAULTS = (
     "skipped chains",
     "quotes left out",
@@ -43,7 +56,7 @@ def report_of(
     report = Report(
         study["name"] or "Option pricing study", "This store has no market quotes, so only fits are shown."
     )
-    models = study["models"]
+    models, panel, store = study["models"], None, results.store()
     if study["options"]:
         panel = results.panel(**filters)
         models = [
@@ -52,8 +65,8 @@ def report_of(
         ]
     report.cautions[:0] = filter(None, (results.partial, study["note"]))
     report.sections += [vix_section(index)] if index else []
-    described = results.store().models
-    if fitted := [described[model] for model in models if not described[model].calibrated]:
+    report.sections.insert(0, _studied(store, panel, options))
+    if fitted := [store.models[model] for model in models if not store.models[model].calibrated]:
         report.sections.append(_estimates(results, fitted))
     report.sections += [_faults(results), _settings(results)]
     return report
@@ -65,6 +78,40 @@ def index_report(index: VixResults) -> Report:
     return Report(
         study["name"] or "Volatility index", vix_finding(index), cautions, [section, _settings(index)]
     )
+
+
+def vix_section(results: VixResults) -> Section:
+    folds = [
+        Section(
+            "Statistics", sheets=[statistics_sheet(results), *regression_sheets(results)], starts_open=True
+        )
+    ]
+    if notes := results.attrs["notes"]:
+        folds.insert(0, Section("Warnings of the index", points=notes, starts_open=True))
+    return Section(
+        "Volatility index", [vix_finding(results)], pictures=list(index_pictures(results)), folds=folds
+    )
+
+
+def _studied(store: Store, panel: Panel | None, options: ReportOptions) -> Section:
+    facts, folds = overview(store), []
+    names = [*panel.models, *panel.unpriced] if panel else store.attrs["study"]["models"]
+    if panel:
+        sample = sample_of(panel, options.grouping)
+        count, dates = sample.quotes.set_index("reason").loc[IN_THE_SAMPLE, "count"], panel.chains["date"]
+        if limits := panel.filters.in_words:
+            span = f"from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"
+            facts["in this report"] = f"the {count:,} quotes {span} that pass {limits}"
+        folds.append(Section("The sample", sheets=[*sample_sheets(sample), fate_sheet(sample)]))
+    rows = [(name, str(store.models[name].sees), in_words(store.models[name])) for name in names]
+    models = Sheet(
+        pd.DataFrame(rows, columns=["model", "sees", "what it is"]),
+        note="Every model sees the index up to the date that it prices, and nothing later.",
+        name="models",
+    )
+    shown = {name: text for name, text in facts.items() if name not in ("name", "models")}
+    folds.insert(0, Section("The models", sheets=[models], starts_open=len(names) <= _MOST_OPEN))
+    return Section("What was studied", sheets=[facts_sheet("study", shown, "study")], folds=folds)
 
 
 def _estimates(results: Results, models: Sequence[Description]) -> Section:
@@ -89,19 +136,24 @@ def _estimates(results: Results, models: Sequence[Description]) -> Section:
             "The last column counts the windows whose test rejects at 5%.",
             f"estimates-{model}",
         )
-        pictures = figures.fit_pictures(fits[fits["model"] == model], ratios[ratios["model"] == model])
+        pictures = fit_pictures(fits[fits["model"] == model], ratios[ratios["model"] == model])
         folds.append(
             Section(
                 model,
                 [f"Its equations: {described.equation}."],
                 sheets=[sheet],
                 pictures=list(pictures),
-                starts_open=not folds,
             )
         )
+    names = [name for name in fits["model"].unique() if name in {model.name for model in models}]
+    tables = [
+        estimate_sheet(estimate_table(fits, Filters(models=names[start : start + _MOST_COLUMNS])))
+        for start in range(0, len(names), _MOST_COLUMNS)
+    ]
     return Section(
         "Estimates",
-        ["Each model's parameters, t-values and likelihood ratios over all windows, whatever the filters."],
+        ["These are over all windows, whatever the filters. Each model then has its own figures."],
+        [replace(sheet, name=f"estimates{f'-{i}' * (i > 1)}") for i, sheet in enumerate(tables, 1)],
         folds=folds,
     )
 
@@ -116,7 +168,7 @@ def _faults(results: Results) -> Section:
         for topic, item, count, total, text in entries[entries["topic"].isin(_FAULTS)].to_numpy()
     ]
     notes = list(results.attrs.get("notes", ()))
-    counts = "Fits: {converged:,} converged, {boundary:,} on a boundary, {failed:,} failed.".format(**fits)
+    counts = fits_sentence(**fits)
     read = Sheet(checks[["file", "level", "topic", "count", "text"]], name="checks")
     folds = (
         [Section("Failed fits, lost paths and quotes left out, with reasons", points=faults)]
@@ -140,4 +192,11 @@ def _settings(results: Results | VixResults) -> Section:
         ),
         Sheet(pd.DataFrame(results.attrs["inputs"]), "Inputs", name="inputs"),
     ]
-    return Section("Settings", sheets=sheets)
+    runs = results.attrs.get(RUNS, ())
+    if runs:
+        trail = pd.DataFrame(runs)[["time", "command"]]
+        sheets.append(
+            Sheet(trail, "Runs", "garchdask status checks the digest, and lists each run's inputs.", "runs")
+        )
+    digest = [f"The digest of the results is {run['digest']}." for run in runs[-1:]]
+    return Section("Settings", digest, sheets)

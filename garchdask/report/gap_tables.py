@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from garchdask.analysis.calibrations import labels_for
-from garchdask.analysis.errors import TOTAL
 from garchdask.analysis.gaps.daily import AR1, COEFFICIENTS
-from garchdask.report.tables import Sheet
+from garchdask.analysis.groups import TOTAL
+from garchdask.printing.sheets import Sheet
 
 _FORECASTS = {
     "rmse_before": "before",
@@ -22,7 +22,7 @@ _FORECASTS = {
 def gap_sheets(table: pd.DataFrame) -> Iterator[Sheet]:
     table = table.assign(
         model=table["model"].map(labels_for(table)),
-        text=list(map(_with_error, table["estimate"], table["std_error"])),
+        text=list(map(with_error, table["estimate"], table["std_error"])),
     )
     if len(daily := table[table["regression"] == AR1]):
         yield from _daily(daily)
@@ -68,7 +68,7 @@ def _sheet(frame: pd.DataFrame, title: str, note: str = "") -> Sheet:
     return Sheet(frame, title, note, figures=set(frame) - {"model", "kind", "quantity"})
 
 
-def _with_error(value: float, error: float) -> str:
+def with_error(value: float, error: float) -> str:
     """Four digits, or as many as show the error."""
     if not math.isfinite(value):
         return "-"

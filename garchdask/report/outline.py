@@ -1,19 +1,10 @@
 """The shape of a report, from which both the page and the saved files are made."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
-from garchdask.report.tables import Sheet
-
-
-@dataclass(frozen=True)
-class Picture:
-    """`name` suits a file. `draw` gives a matplotlib figure when it is wanted, so few are held at a time."""
-
-    name: str
-    caption: str
-    draw: Callable[[], Any]
+from garchdask.figures.picture import Picture
+from garchdask.printing.sheets import Sheet
 
 
 @dataclass
@@ -36,9 +27,10 @@ class Section:
 
 @dataclass
 class Report:
-    """`cautions` qualify the finding, and stand beside it."""
+    """`explanations` say what the finding means, and `cautions` qualify it. Both stand beside it."""
 
     title: str
     finding: str
     cautions: list[str] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
+    explanations: list[str] = field(default_factory=list)

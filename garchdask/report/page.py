@@ -3,27 +3,30 @@
 import base64
 import io
 import os
-from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import jinja2
+from markupsafe import Markup
 from PIL import Image
 
 from garchdask.analysis.bands import band_labels
 from garchdask.analysis.comparison import Question, as_asked
-from garchdask.analysis.results import Results, open_results
-from garchdask.analysis.vix import VixResults, is_vix, open_vix
+from garchdask.analysis.groups import Grouping
 from garchdask.defaults import QUESTION
 from garchdask.exceptions import InputError
-from garchdask.filters import Filters
+from garchdask.filters import FILTERS, Filters
+from garchdask.keywords import with_keywords
 from garchdask.market.calendar import Day
 from garchdask.market.settlements import read_settlements
+from garchdask.printing.html import html_of
+from garchdask.printing.sheets import Sheet, write_remark, write_sheet
 from garchdask.report.contents import index_report, report_of
-from garchdask.report.figures import saved
 from garchdask.report.outline import Report
 from garchdask.report.price_sections import ReportOptions
-from garchdask.report.tables import Sheet, write_remark, write_sheet
+from garchdask.results.index import VixResults, is_vix, open_vix
+from garchdask.results.study import Results, open_results
 from garchdask.store.locations import Folder, is_url
 
 Where = str | os.PathLike[str]
@@ -32,6 +35,7 @@ FIGURE_FORMATS = ("png", "pdf")
 _OURS = b'<meta name="generator" content="garchdask">'
 
 
+@with_keywords(FILTERS)
 def write_report(
     store: Results | VixResults | Where,
     out: Where = "report.html",
@@ -50,21 +54,32 @@ def write_report(
     tables: Where | None = None,
     overwrite: bool = False,
     settlements: Any = None,
+    edges: Any = None,
+    moneyness_as: str | None = None,
+    maturities: Any = None,
+    pool_kinds: bool = False,
     **filters: Any,
 ) -> str:
     """Write a store's report, and return its finding. An earlier report at `out` is replaced.
 
     The smile is that of `expiry`, about `days` before it. `vix` adds a volatility index to a study's report.
     `figures` and `tables` are folders in which to save those too, the tables as LaTeX. The other arguments
-    are those of `Results.compare`, and `settlements` that of `Results.densities`.
+    are those of `Results.compare`, and `settlements` that of `Results.densities`. Those from `edges`
+    on are of `Results.errors`, for the tables by moneyness and maturity.
     """
     page = _checked(out, overwrite)
     given: dict[str, Any] = dict(zip(QUESTION, (metric, average, benchmark, confidence, tests), strict=True))
     # A store without quotes uses no question, filters or bands, but a mistake in them is still named.
     Question(**{name: value for name, value in given.items() if value is not None})
     Filters.of(filters)
-    if bands is not None:
-        band_labels(bands)
+    grouping = Grouping(
+        "moneyness,maturity",
+        len(band_labels(5 if bands is None else bands)),
+        edges,
+        moneyness_as,
+        maturities,
+        pool_kinds,
+    )
     if figure_format not in FIGURE_FORMATS:
         raise InputError(f"Figures are saved as png or pdf, not as {figure_format!r}.")
     for folder in filter(None, (figures, tables)):
@@ -77,12 +92,13 @@ def write_report(
         results = store if isinstance(store, Results) else open_results(store)
         finals = None if settlements is None else read_settlements(settlements)
         question, filters = as_asked(results.attrs["study"], given | filters)
-        report = report_of(results, question, ReportOptions(bands, expiry, days, finals), filters, index)
+        options = ReportOptions(replace(grouping, bands=results.bands(bands)), expiry, days, finals)
+        report = report_of(results, question, options, filters, index)
     sections, images = [part for section in report.sections for part in section.walk()], {}
     for picture in (picture for section in sections for picture in section.pictures):
-        images[picture.name] = _embedded(png := saved(picture, "png"))
+        images[picture.name] = _embedded(png := picture.saved("png"))
         if figures:
-            content = png if figure_format == "png" else saved(picture, figure_format)
+            content = png if figure_format == "png" else picture.saved(figure_format)
             _write(Path(figures, f"{picture.name}.{figure_format}"), content)
     if tables:
         for sheet in (sheet for section in sections for sheet in section.sheets):
@@ -134,9 +150,4 @@ def _latex(sheet: Sheet, report: Report) -> str:
 def _html(report: Report, images: dict[str, str]) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
-    return template.render(report=report, images=images, rows=_rows)
-
-
-def _rows(sheet: Sheet) -> Iterator[tuple[tuple[bool, str, bool, bool], ...]]:
-    columns = ([(sheet.is_numeric(name), *cell) for cell in sheet.cells(name)] for name in sheet.frame)
-    return zip(*columns, strict=True)
+    return template.render(report=report, images=images, table=lambda sheet: Markup(html_of(sheet)))

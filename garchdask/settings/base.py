@@ -10,6 +10,7 @@ from garchdask.exceptions import InputError, suggestion
 from garchdask.settings import values
 from garchdask.settings.fields import Effect, flag_of, names_with, setting
 from garchdask.settings.queues import Queue
+from garchdask.wording import without_credentials
 
 
 class Settings(BaseModel):
@@ -133,6 +134,25 @@ class Settings(BaseModel):
         except ValidationError as error:
             raise InputError(_complaint(error.errors()[0], type(self))) from None
 
+    @classmethod
+    def defaults(cls) -> dict[str, Any]:
+        return {name: field.default for name, field in cls.model_fields.items()}
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{name}={it!r}' for name, it in self._given().items())})"
+
+    def __str__(self) -> str:
+        return repr(self)
+
+    def _repr_html_(self) -> str:
+        from garchdask.printing.summary import Summary, facts_sheet
+
+        note = "All other settings have their defaults."
+        return Summary(facts_sheet(type(self).__name__, self._given(), note=note)).as_html()
+
+    def _given(self) -> dict[str, Any]:
+        return {name: value for name, value in self.record().items() if name in self.model_fields_set}
+
     def annual(self, name: Literal["rate", "dividend"]) -> float | None:
         """The setting as an annual decimal, if it is a number."""
         value = getattr(self, name)
@@ -149,7 +169,8 @@ class Settings(BaseModel):
 
     def record(self) -> dict[str, Any]:
         """The settings as a store keeps them. A job script can hold secrets, so [cluster] is left out."""
-        return self.model_dump(mode="json", exclude={"cluster", *TLS})
+        record = self.model_dump(mode="json", exclude={"cluster", *TLS})
+        return {name: without_credentials(it) if isinstance(it, str) else it for name, it in record.items()}
 
     @model_validator(mode="before")
     @classmethod

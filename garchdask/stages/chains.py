@@ -1,9 +1,10 @@
 """The stage that makes a date's chains from its quotes, with whatever prices an earlier run has for them."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -72,13 +73,13 @@ class DayChains:
 class OpenChain(NamedTuple):
     """`values` are as the store has them, and are empty for the models that are `lacking`.
 
-    `filtered` counts the quotes that the study's filters took out of the chain.
+    `filtered` counts the quotes that the study's filters took out of the chain, by reason.
     """
 
     chain: Chain
     values: Arrays
     lacking: NDArray[np.bool_]
-    filtered: int
+    filtered: Counter[str]
 
 
 def make_chains(day: DayChains, read: Reader) -> list[OpenChain]:
@@ -100,11 +101,12 @@ def make_chains(day: DayChains, read: Reader) -> list[OpenChain]:
             chain = _with_kept_forward(chain, old[0], sources[0].is_inherited)
         if planned.previous and (previous := screened(made(planned.previous))).wanted.any():
             chain = replace(chain, previous=previous)
-        quoted, chain = chain.wanted.sum(), screened(chain)
-        lacking = np.full(day.layout.sizes["model"], chain.wanted.any())
-        found.append(
-            opened := OpenChain(chain, _values(day.layout, chain), lacking, int(quoted - chain.wanted.sum()))
+        filtered, chain = (
+            day.filters.losses(chain.wanted, partial(Filters.in_chain, chain=chain)),
+            screened(chain),
         )
+        lacking = np.full(day.layout.sizes["model"], chain.wanted.any())
+        found.append(opened := OpenChain(chain, _values(day.layout, chain), lacking, filtered))
         for kept, values in zip(sources, old, strict=True):
             _keep(opened, kept, values)
     return found

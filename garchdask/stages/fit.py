@@ -58,7 +58,10 @@ def fit(day: DayWindow, read: Reader) -> DayFits:
     for model in day.models:
         if model.name not in fits or lacks_state(fits[model.name][0]):
             estimate = window.estimate(model)
-            fits[model.name] = replace(estimate, residuals=np.empty(0)), diagnose(estimate)
+            fits[model.name] = (
+                replace(estimate, residuals=np.empty(0), variances=np.empty(0)),
+                diagnose(estimate),
+            )
     return DayFits(day.position, fits)
 
 

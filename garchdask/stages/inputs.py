@@ -144,7 +144,16 @@ class Inputs:
         return pd.DataFrame(rows, columns=list(GROUPS["checks"])).astype({"count": "Int64"})
 
     def warn(self) -> None:
-        self.journals[-1][1].warn()
+        """Of the last reading. What is suspect in a history waits until it is known which days are used."""
+        (role, journal), study = self.journals[-1], self._study
+        journal.warn()
+        if role == "options":
+            looks_back = bool(getattr(study, "calibrated", ()))
+            journal.warn_within(None if looks_back else study.since, study.until)
+
+    def warn_of_histories(self, since: object, until: object) -> None:
+        for journal in (journal for role, journal in self.journals if role != "options"):
+            journal.warn_within(since, until)
 
     def _hints(self, role: str) -> Hints:
         if self._decided is None:

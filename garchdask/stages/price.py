@@ -26,7 +26,7 @@ from garchdask.stages.sums import day_sums
 from garchdask.store.chains import arrange_day, day_region
 from garchdask.store.layout import Layout
 from garchdask.store.ledger import Reader
-from garchdask.store.schema import CALIBRATION, FILTERED, Arrays
+from garchdask.store.schema import CALIBRATION, FILTERED, UNBEGUN, Arrays
 
 # By the first shard of the batch.
 Tallies = dict[int, Tally]
@@ -156,13 +156,14 @@ def _facts(day: Arrays, models: Sequence[str], chains: Sequence[OpenChain]) -> d
     priced = np.asarray(np.isfinite(day["price"]).any(axis=(3, 4)))
     status = day.get("calibration_status", np.full(priced.shape, ""))
     message = day.get("calibration_message", status)
-    is_excused = (message == NO_EARLIER_QUOTES) | (message == NO_SOLUTION)
-    is_excused |= np.array([not it.chain.wanted.any() for it in chains])
+    is_unbegun = (message == NO_EARLIER_QUOTES) | (message == NO_SOLUTION)
+    is_excused = is_unbegun | np.array([not it.chain.wanted.any() for it in chains])
     by_chain = {
         "exploded": day["exploded"],
         "absorbed": day["absorbed"],
         "unreliable": np.abs(day["forward_error"]) > DOUBTFUL_FORWARD,
-        FAILED: status == FAILED,
+        UNBEGUN: is_unbegun,
+        FAILED: (status == FAILED) & ~is_unbegun,
         STOPPED: status == STOPPED,
         FALLBACK: status == FALLBACK,
         "unpriced": ~(priced | is_excused),
@@ -173,7 +174,7 @@ def _facts(day: Arrays, models: Sequence[str], chains: Sequence[OpenChain]) -> d
         for name, it in by_chain.items()
     }
     facts = {**totals, "carry": int((day["forward_source"] == "carry").sum())}
-    facts[FILTERED] = sum(chain.filtered for chain in chains)
+    facts[FILTERED] = sum((chain.filtered for chain in chains), Counter[str]())
     return {name: value for name, value in facts.items() if value}
 
 

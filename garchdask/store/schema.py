@@ -21,8 +21,14 @@ PREVIOUS = "previous_"
 
 # The root's `kind`. A store without one holds a study.
 STUDY, VIX = "study", "vix"
+# The root's trail: an entry for each run that changed the store.
+RUNS = "runs"
 # Among the root's `quotes`, which counts those of the input by what became of them.
-PRICED, FILTERED = "priced", "outside the filters"
+PRICED = "priced"
+# Among a date's facts: its quotes that the study's filters took out, by reason.
+FILTERED = "filtered"
+# Likewise, its chains that a model can't price because no earlier date has anything to learn from.
+UNBEGUN = "unbegun"
 
 Arrays = dict[str, NDArray[Any]]
 Region = dict[str, slice]

@@ -10,13 +10,14 @@ from typing import Any
 
 import pandas as pd
 
-from garchdask.analysis.results import Results
 from garchdask.engine.cluster.guard import check_guard
 from garchdask.engine.running import Client
 from garchdask.exceptions import InputError
+from garchdask.keywords import with_keywords
 from garchdask.market.checks.quotes import FEWEST_TO_REPEAT
 from garchdask.market.history import History
 from garchdask.market.quotes.products import preference
+from garchdask.results.study import Results
 from garchdask.settings.effects import APPENDING
 from garchdask.settings.fields import flag_of
 from garchdask.settings.study import Study
@@ -33,7 +34,7 @@ from garchdask.studies.plans.catalogue import Catalogue
 from garchdask.studies.plans.differences import REVISE
 from garchdask.studies.plans.merging import Merger, Revised
 from garchdask.studies.plans.plan import Plan
-from garchdask.studies.plans.planning import with_quotes
+from garchdask.studies.plans.planning import warned, with_quotes
 from garchdask.studies.plans.rate_updates import with_new_rates
 from garchdask.studies.plans.selection import moved_expiries, study_days
 from garchdask.studies.vix_saving import migrate_index
@@ -45,6 +46,7 @@ _FILES = ("index", "options", "rate", "series")
 log = logging.getLogger(__name__)
 
 
+@with_keywords({name: Study.defaults()[name] for name in APPENDING})
 def append(store: Address, client: Client | None = None, **settings: Any) -> Results:
     """Add new closes, quotes or rates to a store.
 
@@ -56,7 +58,7 @@ def append(store: Address, client: Client | None = None, **settings: Any) -> Res
     `models`. Without any file, this checks the store and computes whatever is missing or damaged.
     """
     given = _checked("append", settings)
-    with _opened(store, given, client) as (hold, live):
+    with _opened("append", store, given, client) as (hold, live):
         if live.kind != STUDY or not live.attrs["study"]["options"]:
             raise InputError(
                 f"{live.place} is not from garchdask run. To extend it, run its command on the longer files."
@@ -77,7 +79,7 @@ def migrate(store: Address, client: Client | None = None, **settings: Any) -> No
     The settings say where to work, as for `run`.
     """
     given = _checked("migrate", settings)
-    with _opened(store, given, client) as (hold, live):
+    with _opened("migrate", store, given, client) as (hold, live):
         if isinstance(live, Format2):
             log.info("%s already has format %s.", live.place, live.attrs["format_version"])
         elif live.kind != STUDY:
@@ -89,7 +91,7 @@ def migrate(store: Address, client: Client | None = None, **settings: Any) -> No
 def write_cube(store: Address, client: Client | None = None, **settings: Any) -> Results:
     """Write the cube `prices` of a store that was made without it. Later runs keep it up to date."""
     given = _checked("cube", {**settings, "cube": True})
-    with _opened(store, given, client) as (hold, live):
+    with _opened("cube", store, given, client) as (hold, live):
         if live.kind != STUDY or not live.has_prices:
             raise InputError(f"{live.place} holds no prices. Only a store made by garchdask run has them.")
         _carry_on(hold, live, given)
@@ -106,11 +108,13 @@ def _checked(command: str, settings: dict[str, Any]) -> Study:
 
 
 @contextmanager
-def _opened(address: Address, given: Study, client: Client | None) -> Iterator[tuple[Hold, Store]]:
+def _opened(
+    command: str, address: Address, given: Study, client: Client | None
+) -> Iterator[tuple[Hold, Store]]:
     check_guard(given, client)
     if not has_root(store := location_of(address)) and LEDGER not in store.names():
         open_store(store)  # to refuse what is no store, before it is claimed
-    with held(store, given, client) as hold:
+    with held(store, command, given, client) as hold:
         yield hold, open_store(store)
 
 
@@ -161,6 +165,7 @@ def _with_files(old: Plan, given: Study, hold: Hold) -> Plan:
     checks, hashes = checks.sort_values("role", kind="stable"), [*old.origin.hashes, *unknown]
     origin = replace(old.origin, checks=checks, hashes=hashes, decided=inputs.decisions())
     plan = with_quotes(replace(old, origin=origin if is_new else old.origin, history=history), catalogue)
+    plan = warned(plan, inputs)
     # Release 1 didn't count what it left out, so no total is known.
     return plan if old.quote_counts else replace(plan, quote_counts={})
 

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from garchdask.exceptions import InputError
+from garchdask.keywords import with_keywords
 from garchdask.market.roles import role_of
 from garchdask.settings.study import Study
 from garchdask.settings.workflows import Source as Workflow
@@ -14,6 +15,7 @@ from garchdask.stages.inputs import Inputs
 from garchdask.tables.sources import Source, name_of
 
 
+@with_keywords(Study.defaults())
 def check(study: Workflow = None, files: Sequence[Source] = (), **settings: Any) -> pd.DataFrame:
     """How each file is understood, and what is suspect in it, as `garchdask check` shows.
 

@@ -8,6 +8,8 @@ from dask.system import CPU_COUNT
 
 from garchdask.engine.graph import Graph
 from garchdask.engine.interruptions import explained
+from garchdask.keywords import with_keywords
+from garchdask.settings.study import Study
 from garchdask.settings.units import check_units
 from garchdask.settings.workflows import Source, load_study
 from garchdask.store.committing import check_destination
@@ -34,6 +36,7 @@ _PER_PRICE, _PER_QUOTE, _PER_ESTIMATE, _PER_FIT, _PER_CLOSE, _PER_SUMS, _METADAT
 _PER_EMPTY_CELL = 0.01
 
 
+@with_keywords(Study.defaults())
 def dry_run(study: Source = None, **settings: Any) -> pd.DataFrame:
     """The `total` and the part `to_do` of the run's chains, quotes, fits and tasks, and the store's size.
 

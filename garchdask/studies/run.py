@@ -1,12 +1,17 @@
 """Run a study: check everything, compute on Dask what the store lacks, and put the results in place."""
 
+import atexit
+import shutil
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-from garchdask.analysis.results import Results
 from garchdask.engine.cluster.guard import check_guard
 from garchdask.engine.running import Client
 from garchdask.exceptions import InputError
+from garchdask.keywords import with_keywords
+from garchdask.results.study import Results
 from garchdask.settings.effects import IMPLIED
 from garchdask.settings.study import Study
 from garchdask.settings.units import check_units
@@ -20,25 +25,35 @@ from garchdask.studies.plans.plan import Plan
 from garchdask.studies.plans.planning import plan_study
 
 
+@with_keywords(Study.defaults())
 def run(study: Source = None, client: Client | None = None, **settings: Any) -> Results:
     """Run a study and open its store. What the store already holds of it is kept.
 
     `study` is a `Study`, a mapping of settings, a workflow file or a shipped workflow's name, and
     `settings` override it. The work goes to `client` if there is one, else to the cluster that the
     study names, else to Dask's active client, else to a local cluster.
+
+    Without `out`, the store is a temporary one, which lasts until Python exits.
     """
-    return execute(load_study(study, **settings), plan_study, client)
+    settled = load_study(study, **settings)
+    if settled.out is None:
+        atexit.register(shutil.rmtree, folder := tempfile.mkdtemp(prefix="garchdask-"), ignore_errors=True)
+        settled = settled.model_copy(update={"out": Path(folder, "study.zarr")})
+    return execute(settled, plan_study, client)
 
 
 def execute(
-    study: Study, planner: Callable[[Study, Ingestion], Plan], client: Client | None = None
+    study: Study,
+    planner: Callable[[Study, Ingestion], Plan],
+    client: Client | None = None,
+    command: str = "run",
 ) -> Results:
     check_guard(study, client)
     check_units(study)
     if study.out is None:
         raise InputError("The study needs a place for its results. Give --out STORE.")
     store = location_of(study.out)
-    with held(store, study, client) as hold:
+    with held(store, command, study, client) as hold:
         hold.build(Survey(store, planner(as_remembered(study, store), hold.ingest)))
     return Results(study.out)
 

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from garchdask.analysis.vix import VixResults
 from garchdask.engine.cluster.guard import check_guard
 from garchdask.engine.running import Client, Engine
 from garchdask.implied.index import EXTRAPOLATED, IMPOSSIBLE, NARROW, REACH_ABOVE, REACH_BELOW, SPARSE, STALE
+from garchdask.keywords import with_keywords
+from garchdask.results.index import VixResults
 from garchdask.settings.units import check_units
 from garchdask.settings.vix import VixStudy
 from garchdask.settings.workflows import Source, load_settings
@@ -41,6 +42,7 @@ _MEANINGS = {
 log = logging.getLogger(__name__)
 
 
+@with_keywords(VixStudy.defaults())
 def vix(study: Source = None, client: Client | None = None, **settings: Any) -> VixResults:
     """The model-free volatility index of each quote date. It is stored only if `out` names a store.
 
@@ -67,7 +69,7 @@ def vix(study: Source = None, client: Client | None = None, **settings: Any) -> 
     }
     results = VixResults({name: layout_for(name, it).dataset(it) for name, it in found.items()}, attributes)
     if store:
-        save(store, found, results, resolved.overwrite)
+        save(store, found, results, resolved)
     return results
 
 

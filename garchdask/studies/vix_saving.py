@@ -6,9 +6,10 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from garchdask.analysis.vix import VixResults, open_vix
 from garchdask.engine.interruptions import explained
 from garchdask.exceptions import InputError
+from garchdask.results.index import VixResults, open_vix
+from garchdask.settings.commands import command_line
 from garchdask.settings.vix import VixStudy
 from garchdask.store import committing
 from garchdask.store.claims import Claim, claimed
@@ -18,26 +19,28 @@ from garchdask.store.locations import Location
 from garchdask.store.opening import DRAFT, draft_names, open_store
 from garchdask.store.reading import Store
 from garchdask.store.root import root_attributes
-from garchdask.store.schema import DECLARING, RUN_FOLDER, VIX, Arrays
+from garchdask.store.schema import DECLARING, RUN_FOLDER, RUNS, VIX, Arrays
+from garchdask.store.trail import extend_trail
 from garchdask.studies.builds.drafting import Draft
-from garchdask.studies.builds.provenance import made_here
+from garchdask.studies.builds.provenance import current_versions, made_here
 
 _MODELS = "model_vix"
 # Two simulations of the same fits' indices mostly differ by far less than this share.
 _SIMULATION_ERROR = 0.01
 
 
-def save(store: Location, groups: Mapping[str, Arrays], results: VixResults, overwrite: bool) -> None:
+def save(store: Location, groups: Mapping[str, Arrays], results: VixResults, study: VixStudy) -> None:
     """Without `overwrite`, an earlier index is replaced only by one that holds all of it."""
     with explained(store), claimed(store) as claim:
         committing.check_destination(store)
         committing.recover(store)
         live = root_attributes(store)
-        if (is_live := live is not None and live["stage"] != DECLARING) and live and not overwrite:
+        if (is_live := live is not None and live["stage"] != DECLARING) and live and not study.overwrite:
             if live.get("kind") != VIX:
                 _refuse(store, "holds a pricing study")
             _check_successor(store, results)
-        _commit(claim, groups, results.attrs, is_live)
+        runs = live.get(RUNS, []) if live and not study.overwrite else []
+        _commit(claim, groups, {**results.attrs, RUNS: runs}, is_live, command_line("vix", study))
 
 
 def keep_model_indices(store: Location, study: VixStudy, groups: Mapping[str, Arrays]) -> list[Store]:
@@ -66,16 +69,20 @@ def keep_model_indices(store: Location, study: VixStudy, groups: Mapping[str, Ar
 
 
 def migrate_index(store: Store, claim: Claim) -> None:
-    _commit(claim, {name: store.whole(name) for name in store.attrs["groups"]}, store.attrs, is_live=True)
+    groups = {name: store.whole(name) for name in store.attrs["groups"]}
+    _commit(claim, groups, store.attrs, True, "garchdask migrate")
 
 
-def _commit(claim: Claim, groups: Mapping[str, Arrays], attrs: Mapping[str, Any], is_live: bool) -> None:
+def _commit(
+    claim: Claim, groups: Mapping[str, Arrays], attrs: Mapping[str, Any], is_live: bool, command: str
+) -> None:
     store = claim.store
     committing.check_replaceable(store)
     draft = Draft(claim, store / RUN_FOLDER / f"{DRAFT}{VIX}" if is_live else store, attrs)
     for name, values in groups.items():
         draft.put_group(layout_for(name, values), values)
     draft.ledger.attrs["plan"] = key_of(sorted(draft.ledger.digests.items()))
+    extend_trail(draft.ledger, command, current_versions())
     if not is_live:
         committing.begin(store, draft.ledger)
     draft.commit()

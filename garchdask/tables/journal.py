@@ -2,9 +2,11 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from garchdask.wording import counted
 
@@ -41,6 +43,7 @@ class Journal:
         self.entries: dict[Entry, None] = {}  # in order, and each once
         self.digests: dict[str, str] = {}
         self.left_out: Counter[str] = Counter()  # quotes, by reason
+        self.dated: dict[Entry, Counter[str]] = {}  # the cases of some entries, by their date
         self.decisions: dict[str, set[str]] = {}  # what the files' content settled, by the name of its hint
 
     def decide(self, hint: str, value: str) -> None:
@@ -48,9 +51,9 @@ class Journal:
 
     def absorb(self, other: "Journal", names: Mapping[str, str]) -> None:
         """Take in the reading of further files, some of which go by other `names` here."""
-        self.entries |= {
-            entry._replace(file=names.get(entry.file, entry.file)): None for entry in other.entries
-        }
+        renamed = {entry: entry._replace(file=names.get(entry.file, entry.file)) for entry in other.entries}
+        self.entries |= dict.fromkeys(renamed.values())
+        self.dated |= {renamed[entry]: cases for entry, cases in other.dated.items()}
         self.digests |= {names.get(file, file): digest for file, digest in other.digests.items()}
         self.left_out += other.left_out
         for hint, values in other.decisions.items():
@@ -66,6 +69,15 @@ class Journal:
         if cases:
             self.entries[Entry(file, SUSPECT, topic, int(cases), example)] = None
 
+    def suspect_on(self, file: str, topic: str, dates: Any, example: str = "") -> None:
+        """With the date of each case, of which the `example` is the first."""
+        days, counts = np.unique(np.asarray(dates, "datetime64[D]"), return_counts=True)
+        if days.size:
+            self.entries[entry := Entry(file, SUSPECT, topic, int(counts.sum()), example or str(days[0]))] = (
+                None
+            )
+            self.dated[entry] = Counter(dict(zip(map(str, days), counts.tolist(), strict=True)))
+
     def leave_out(self, file: str, reason: str, quotes: int, example: str) -> None:
         """Every quote that a file holds and the panel doesn't is counted here."""
         self.suspect(file, f"Quotes left out because {LEFT_OUT[reason]}", quotes, example)
@@ -75,16 +87,30 @@ class Journal:
         self.entries[Entry(file, ERROR, "unreadable", None, message)] = None
 
     def warn(self) -> None:
-        """Log the assumptions and the counts. A thousand daily files give one line, not a thousand."""
-        groups: dict[tuple[str, str], list[Entry]] = {}
-        for entry in self.entries:
-            groups.setdefault((entry.level, entry.topic), []).append(entry)
-        for (level, topic), entries in groups.items():
-            if level == SUSPECT:
-                cases = sum(entry.cases or 0 for entry in entries)
-                log.warning("%s: %s: %s. First: %s.", _files(entries), topic, f"{cases:,}", entries[0].text)
-            elif level == ASSUMED:
-                _warn_of_assumptions(topic, entries)
+        """Log the assumptions, and the counts of cases without dates."""
+        _warn(entry for entry in self.entries if entry not in self.dated)
+
+    def warn_within(self, since: object = None, until: object = None) -> None:
+        """Log the counts of the other cases, as far as they lie between those dates."""
+        found = []
+        for entry, cases in self.dated.items():
+            if days := [day for day in cases if str(since or "0") <= day <= str(until or "9")]:
+                text = entry.text if days[0] == min(cases) else days[0]
+                found.append(entry._replace(cases=sum(cases[day] for day in days), text=text))
+        _warn(found)
+
+
+def _warn(entries: Iterable[Entry]) -> None:
+    """A thousand daily files give one line, not a thousand."""
+    groups: dict[tuple[str, str], list[Entry]] = {}
+    for entry in entries:
+        groups.setdefault((entry.level, entry.topic), []).append(entry)
+    for (level, topic), alike in groups.items():
+        if level == SUSPECT:
+            cases = sum(entry.cases or 0 for entry in alike)
+            log.warning("%s: %s: %s. First: %s.", _files(alike), topic, f"{cases:,}", alike[0].text)
+        elif level == ASSUMED:
+            _warn_of_assumptions(topic, alike)
 
 
 def _warn_of_assumptions(topic: str, entries: list[Entry]) -> None:
@@ -108,3 +134,4 @@ def several(files: list[str]) -> str:
 def logged_journal() -> Iterator[Journal]:
     yield (journal := Journal())
     journal.warn()
+    journal.warn_within()

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garchdask.analysis.errors import TOTAL
 from garchdask.analysis.gaps.rows import Coefficient
+from garchdask.analysis.groups import TOTAL
 from garchdask.analysis.quotes import Panel, Quotes
 from garchdask.arrays import Floats
 from garchdask.inference.ranking import FEWEST_DATES

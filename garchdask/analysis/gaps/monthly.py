@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garchdask.analysis.errors import TOTAL
 from garchdask.analysis.gaps.rows import Coefficient
+from garchdask.analysis.groups import TOTAL
 from garchdask.analysis.quotes import Panel, Quotes, joined
 from garchdask.arrays import Floats
 from garchdask.inference import panels

@@ -6,7 +6,6 @@ from numpy.typing import NDArray
 
 from garchdask.market.calendar import is_closed
 from garchdask.market.checks.bounds import outside_bounds
-from garchdask.market.checks.series import count_dates
 from garchdask.tables.journal import Journal
 
 _SPOT_TOLERANCE = 0.001
@@ -28,7 +27,7 @@ def check_quotes(
     for topic, suspect in cases.items():
         first = quotes.iloc[suspect.argmax()]
         example = f"the {first.strike:.10g} {first.kind} for {first.expiry:%Y-%m-%d} on {first.date:%Y-%m-%d}"
-        journal.suspect(name, topic, suspect.sum(), example)
+        journal.suspect_on(name, topic, quotes["date"].to_numpy()[suspect], example)
     if "traded" in quotes:
         journal.fact(name, "untraded", f"{(~quotes['traded']).sum():,} of {len(quotes):,} quotes")
     _check_chains(name, chains, journal)
@@ -61,7 +60,9 @@ def _check_chains(name: str, chains: pd.DataFrame, journal: Journal) -> None:
         "Chains with no strike near the index, which looks like a wrong unit": far,
     }.items():
         first = chains.iloc[suspect.argmax()]
-        journal.suspect(name, topic, suspect.sum(), f"{first.expiry:%Y-%m-%d} on {first.date:%Y-%m-%d}")
+        journal.suspect_on(
+            name, topic, chains["date"][suspect], f"{first.expiry:%Y-%m-%d} on {first.date:%Y-%m-%d}"
+        )
 
 
 def _check_dates(
@@ -70,12 +71,12 @@ def _check_dates(
     days = chains.drop_duplicates("date")
     dates = days["date"].to_numpy().astype("datetime64[D]")
     closed = is_closed(dates, calendar)
-    count_dates(journal, name, "Quote dates on closed days", dates[closed])
+    journal.suspect_on(name, "Quote dates on closed days", dates[closed])
     if closes is None:
         return
-    count_dates(journal, name, "Quote dates without an index close", dates[days["close"].isna() & ~closed])
+    journal.suspect_on(name, "Quote dates without an index close", dates[days["close"].isna() & ~closed])
     differing = chains[(chains["spot"] / chains["close"] - 1).abs() > _SPOT_TOLERANCE].drop_duplicates("date")
     for first in differing.head(1).itertuples():
         topic = f"Dates whose quoted spot is over {_SPOT_TOLERANCE:.1%} from the index close"
         example = f"{first.spot:,.2f} against {first.close:,.2f} on {first.date:%Y-%m-%d}"
-        journal.suspect(name, topic, len(differing), example)
+        journal.suspect_on(name, topic, differing["date"], example)

@@ -17,16 +17,12 @@ _LONG_GAP = 7
 _RATE_FACTOR, _RATE_CHANGE = 30.0, 0.005
 
 
-def count_dates(journal: Journal, name: str, topic: str, dates: Dates) -> None:
-    journal.suspect(name, topic, dates.size, str(dates[0]) if dates.size else "")
-
-
 def checked_closes(name: str, closes: pd.Series, calendar: str | None, journal: Journal) -> pd.Series:
     """The closes without those filled forward to closed days, which would add returns of zero and steps."""
     closed = is_closed(_dates(closes), calendar)
     filled = closed & _unchanged(closes)
     topic = "Rows left out because they fill a closed day with the last close"
-    count_dates(journal, name, topic, _dates(closes)[filled])
+    journal.suspect_on(name, topic, _dates(closes)[filled])
     closes = closes[~filled]
 
     dates, levels = _dates(closes), closes.to_numpy()
@@ -36,7 +32,7 @@ def checked_closes(name: str, closes: pd.Series, calendar: str | None, journal: 
     gaps = np.diff(dates, prepend=dates[0]) > _LONG_GAP * DAY
     if calendar and (sessions := exchange_days(calendar, dates[0], dates[-1])).size:
         missing = np.setdiff1d(sessions[(sessions > dates[0]) & (sessions < dates[-1])], dates)
-        count_dates(journal, name, f"Trading days of {calendar} that are missing", missing)
+        journal.suspect_on(name, f"Trading days of {calendar} that are missing", missing)
         gaps &= dates <= sessions[0]
     hint = "" if calendar else " (--calendar leaves out those on holidays)"
     for topic, suspect in {
@@ -46,14 +42,14 @@ def checked_closes(name: str, closes: pd.Series, calendar: str | None, journal: 
         f"Jumps by a factor of over {_UNIT_FACTOR:g}, which look like a wrong unit": rescaled,
         f"Jumps of over {IMPLAUSIBLE_RETURN:g}% in a day": moved,
     }.items():
-        count_dates(journal, name, topic, dates[suspect])
+        journal.suspect_on(name, topic, dates[suspect])
     return closes
 
 
 def check_rates(name: str, curve: pd.DataFrame, journal: Journal) -> None:
     dates, sizes = _dates(curve), curve.abs()
     gaps = np.diff(dates, prepend=dates[0]) > STALE_RATE_DAYS * DAY
-    count_dates(journal, name, f"Gaps of over {STALE_RATE_DAYS} days, by their end", dates[gaps])
+    journal.suspect_on(name, f"Gaps of over {STALE_RATE_DAYS} days, by their end", dates[gaps])
     before = sizes.ffill().shift()
     low, high = (
         np.minimum(sizes.to_numpy(), before.to_numpy()),
@@ -61,7 +57,7 @@ def check_rates(name: str, curve: pd.DataFrame, journal: Journal) -> None:
     )
     jumps = ((high > _RATE_FACTOR * low) & (high - low > _RATE_CHANGE)).any(axis=1)
     topic = f"Jumps by a factor of over {_RATE_FACTOR:g}, which look like a wrong unit"
-    count_dates(journal, name, topic, dates[jumps])
+    journal.suspect_on(name, topic, dates[jumps])
 
 
 def _dates(values: pd.Series | pd.DataFrame) -> Dates:

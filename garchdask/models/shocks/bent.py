@@ -30,6 +30,7 @@ def _mean_abs(kappa: float) -> float:
 
 BENT: Shock = Shock(
     name="bent",
+    title="shocks that are skewed to the left",
     equation="z is u - kappa min(u, 0)^2 for a normal u, standardised",
     parameters=("kappa",),
     requirements={"kappa >= 0": lambda p: p["kappa"] >= 0},

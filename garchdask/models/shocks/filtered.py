@@ -27,6 +27,7 @@ def _quantiles(residuals: Floats) -> Floats:
 
 FILTERED = Shock(
     name="fhs",
+    title="shocks drawn from its own past residuals",
     equation="z is drawn from the standardised residuals of the normal fit",
     formulas=NORMAL.formulas,
     mean_abs=lambda *quantiles: NORMAL.mean_abs(),

@@ -28,4 +28,11 @@ class Normal(NamedTuple):
         return _MEAN_ABS, ()
 
 
-NORMAL = Shock(name="n", equation="z is normal", formulas=Normal, mean_abs=lambda: _MEAN_ABS, cdf=ndtr)
+NORMAL = Shock(
+    name="n",
+    title="normal shocks",
+    equation="z is normal",
+    formulas=Normal,
+    mean_abs=lambda: _MEAN_ABS,
+    cdf=ndtr,
+)

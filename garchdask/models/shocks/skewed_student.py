@@ -126,6 +126,7 @@ def _fall_share(nu: float, xi: float) -> float:
 
 SKEWED_STUDENT = Shock(
     name="st",
+    title="fat-tailed and skewed shocks",
     equation="z is a skewed t with nu and xi, where xi < 1 skews it left",
     formulas=SkewedStudent,
     parameters=("nu", "xi"),

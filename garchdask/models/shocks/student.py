@@ -88,6 +88,7 @@ def _from_normal(x: Floats, nu: float) -> Floats:
 
 STUDENT = Shock(
     name="t",
+    title="fat-tailed shocks, from Student's t",
     equation="z is Student's t with nu degrees of freedom",
     formulas=Student,
     parameters=("nu",),

@@ -40,6 +40,7 @@ def _from_gjr(omega: float, beta: float, alpha: float, gamma: float) -> tuple[fl
 APARCH = step_variance(
     step,
     "aparch",
+    title="Asymmetric power ARCH, a GJR-GARCH in a fitted power of the volatility",
     start={"omega": 0.025, "beta": 0.91, "alpha": 0.08, "gamma": 0.7, "delta": 1.2},
     equation="sigma'^delta = omega + beta sigma^delta + alpha (|e| - gamma e)^delta",
     limits=(

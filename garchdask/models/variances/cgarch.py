@@ -25,6 +25,7 @@ def step(
 CGARCH = step_variance(
     step,
     "cgarch",
+    title="Component GARCH, in which the variance returns to a slow trend",
     start={"omega": 0.005, "beta": 0.87, "alpha": 0.06, "rho": 0.995, "phi": 0.03},
     state={"trend": lambda variance: variance},
     equation="h' = q' + alpha (e^2 - q) + beta (h - q), with q' = omega + rho q + phi (e^2 - h)",
@@ -47,6 +48,7 @@ CGARCH = step_variance(
         (0.3, 0.3, 0.1, 0.7, 0.1),
     ),
     sure_starts=5,
+    affine=True,
     report=lambda p, scale: {**p, "omega": p["omega"] * scale**2},
     persistence=lambda p, shock: p["rho"],
     requirements={

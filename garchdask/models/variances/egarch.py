@@ -27,6 +27,7 @@ class Egarch(NamedTuple):
 
 EGARCH = Variance(
     name="egarch",
+    title="EGARCH, which moves the logarithm of the variance, and more after a fall",
     equation="ln h' = omega + beta ln h + gamma z + alpha (|z| - E|z|)",
     formulas=Egarch,
     parameters=Egarch._fields,

@@ -47,6 +47,7 @@ class Fiegarch(NamedTuple):
 
 FIEGARCH = LongMemory(
     name="fiegarch",
+    title="FIEGARCH, an EGARCH whose news fades slowly, over years",
     equation="ln h' = omega + (1 - beta L)^-1 (1 - L)^-d [theta z + gamma (|z| - E|z|)]",
     formulas=Fiegarch,
     parameters=("omega", "beta", "d", "theta", "gamma"),

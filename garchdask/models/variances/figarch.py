@@ -83,6 +83,8 @@ _LIMITS = (
 
 FIGARCH = LongMemory(
     name="figarch",
+    title="FIGARCH, a GARCH whose news fades slowly, over years",
+    affine=True,
     equation="h = omega / (1 - beta) + [1 - (1 - L)^d / (1 - beta L)] e^2",
     formulas=Figarch,
     parameters=("omega", "beta", "d"),
@@ -103,6 +105,8 @@ FIGARCH = LongMemory(
 # These limits keep every weight positive. They are sufficient, not necessary, and are arch's too.
 FIGARCH_1D1 = LongMemory(
     name="figarch1d1",
+    title="FIGARCH with a further term for the latest news",
+    affine=True,
     equation="h = omega / (1 - beta) + [1 - (1 - phi L) (1 - L)^d / (1 - beta L)] e^2",
     formulas=Figarch1d1,
     parameters=(*FIGARCH.parameters, "phi"),

@@ -22,6 +22,8 @@ class Garch(NamedTuple):
 
 GARCH = Variance(
     name="garch",
+    title="GARCH, in which a large move of either sign raises the variance",
+    affine=True,
     equation="h' = omega + beta h + alpha e^2",
     formulas=Garch,
     parameters=Garch._fields,

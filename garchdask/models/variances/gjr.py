@@ -28,6 +28,8 @@ class Gjr(NamedTuple):
 
 GJR = Variance(
     name="gjr",
+    title="GJR-GARCH, in which a fall raises the variance more than a rise",
+    affine=True,
     equation="h' = omega + beta h + (alpha + gamma [e < 0]) e^2",
     formulas=Gjr,
     parameters=Gjr._fields,

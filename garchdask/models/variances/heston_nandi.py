@@ -64,6 +64,8 @@ def _from_shares(long_run: float, persistence: float, leverage: float, reaction:
 
 HESTON_NANDI = Variance(
     name="hn",
+    title="Heston and Nandi's GARCH, whose prices have a formula",
+    affine=True,
     equation="h' = omega + beta h + alpha (z - gamma sigma)^2, for log returns",
     formulas=HestonNandi,
     parameters=("omega", "beta", "alpha", "gamma"),

@@ -7,6 +7,7 @@ HISTORICAL_DAYS = 20
 
 HISTORICAL = Variance(
     name="bs",
+    title="Black-Scholes with the last month's historical volatility",
     equation=f"Black-Scholes, with sigma the standard deviation of the last {HISTORICAL_DAYS} returns",
     parameters=("sigma",),
     estimator=Estimator.HISTORICAL,
@@ -14,4 +15,5 @@ HISTORICAL = Variance(
     fixed_variance=lambda p: p["sigma"] ** 2,
     fewest_returns=HISTORICAL_DAYS,
     effort=0.0,
+    affine=True,
 )

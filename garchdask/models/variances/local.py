@@ -57,9 +57,16 @@ def _skewed(
     return Curve(spot, level - a, 0.0, a, math.exp(log_b), d, math.exp(log_e))
 
 
-LV1 = PowerLaw(name="lv1", equation="sigma = a", parameters=("a",), curve_at=Curve)
+LV1 = PowerLaw(
+    name="lv1",
+    title="One implied volatility for the whole chain",
+    equation="sigma = a",
+    parameters=("a",),
+    curve_at=Curve,
+)
 LV2 = PowerLaw(
     name="lv2",
+    title="Local volatility that is a power of the index",
     equation="sigma = a S^b",
     parameters=("a", "b"),
     curve_at=Curve,
@@ -69,6 +76,7 @@ LV2 = PowerLaw(
 )
 LV3 = LocalVolatility(
     name="lv3",
+    title="Local volatility with a skew",
     equation="sigma = c + a (1 - tanh(b x)), with x = S / S0 - 1",
     parameters=("a", "b", "c"),
     curve_at=_skewed,
@@ -77,6 +85,7 @@ LV3 = LocalVolatility(
 )
 LV5 = LocalVolatility(
     name="lv5",
+    title="Local volatility with a skew and a smile",
     equation="sigma = c + a (1 - tanh(b x)) + d (1 - sech(e x)), with x = S / S0 - 1",
     parameters=("a", "b", "c", "d", "e"),
     curve_at=_skewed,

@@ -33,6 +33,8 @@ class Ngarch(NamedTuple):
 
 NGARCH = Variance(
     name="ngarch",
+    title="Nonlinear GARCH, in which a rise of some deviations is the calmest news",
+    affine=True,
     equation="h' = omega + beta h + alpha h (z - gamma)^2",
     formulas=Ngarch,
     parameters=("omega", "beta", "alpha", "gamma"),

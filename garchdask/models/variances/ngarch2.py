@@ -24,6 +24,7 @@ _START = {"rho": 0.92, "a": 0.21, "gamma": 1.65, "b": 0.063}
 NGARCH2 = step_variance(
     step,
     "ngarch2",
+    title="Two NGARCH factors that multiply, one quick and one slow",
     start=_START,
     bounds={"rho": (0, 1), "a": (0, 1), "b": (0, 1)},
     state={"trend": lambda variance: variance},

@@ -60,6 +60,7 @@ _RATES = dict.fromkeys(("fast1", "slow1", "fast2", "slow2"), (1e-3, 0.99))
 PDV = step_variance(
     step,
     "pdv",
+    title="Path-dependent volatility, from averages of past returns and of their squares",
     start=_START,
     bounds={**dict.fromkeys(("b0", "b2", "b12"), (0, None)), **_RATES, "theta1": (0, 1), "theta2": (0, 1)},
     state={

@@ -33,6 +33,8 @@ class Qgarch(NamedTuple):
 
 QGARCH = Variance(
     name="qgarch",
+    title="Quadratic GARCH, in which a small rise is the calmest news",
+    affine=True,
     equation="h' = omega + beta h + alpha (e - gamma)^2",
     formulas=Qgarch,
     parameters=Qgarch._fields,

@@ -5,6 +5,7 @@ from garchdask.models.parts import Variance
 
 SMILE = Variance(
     name="pbs",
+    title="The practitioners' Black-Scholes, on a parabola through the previous date's smile",
     equation="Black-Scholes on the previous quote date's smile a + b x + c x^2, "
     "for x = K / S0 - 1 from d to e",
     parameters=("a", "b", "c", "d", "e"),

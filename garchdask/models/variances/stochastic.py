@@ -21,6 +21,7 @@ def _report(p: Stochastic, scale: float) -> tuple[float, ...]:
 
 STOCHASTIC = Hidden(
     name="sv",
+    title="Stochastic volatility, in which the variance has a shock of its own",
     equation="ln h' = omega + phi ln h + sigma_eta eta, with eta normal",
     formulas=Stochastic,
     parameters=("omega", "phi", "sigma_eta"),

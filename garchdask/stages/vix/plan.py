@@ -76,6 +76,8 @@ def plan_vix(study: VixStudy, closes: pd.Series | None = None) -> VixPlan:
     ]
     if quotes.empty:
         raise InputError(f"No quote date is between --since and --until. The quotes run from {span}.")
+    reach = pd.Timedelta(days=study.days)
+    inputs.warn_of_histories((quotes["date"].min() - reach).date(), (quotes["date"].max() + reach).date())
     if official is not None and not official.index.isin(quotes["date"]).any():
         log.warning("The official index has none of the quote dates, which run from %s.", span)
     chooser = _Chooser(study, study.rules, curve, closes)

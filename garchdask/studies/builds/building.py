@@ -17,11 +17,13 @@ from garchdask.store.format1 import Format1
 from garchdask.store.format2 import block_name
 from garchdask.store.layout import layout_for
 from garchdask.store.ledger import Block, Damaged, Ledger, key_of
+from garchdask.store.schema import RUNS
 from garchdask.store.solutions import quarter_name, solutions_group
+from garchdask.store.trail import extend_trail
 from garchdask.studies.builds import derived, summary
 from garchdask.studies.builds.drafting import Draft
 from garchdask.studies.builds.learning import Learning
-from garchdask.studies.builds.provenance import provenance, warn_of_processors
+from garchdask.studies.builds.provenance import current_versions, provenance, warn_of_processors
 from garchdask.studies.builds.survey import Survey
 from garchdask.studies.builds.workload import Workload, block_keys
 from garchdask.studies.plans import plan_warnings, recording
@@ -48,9 +50,11 @@ class Build:
         self._workload = Workload(plan, survey.layouts, missing, survey.sources if missing else (), learning)
         self._computes = self._workload.counts["fits"] + self._workload.counts["chains"] > 0
         draft.ledger.attrs |= provenance(survey.drawn_on, self._computes)
+        if survey.live and not plan.study.overwrite:  # so that an interrupted repair keeps it
+            draft.ledger.attrs[RUNS] = survey.live.attrs.get(RUNS, [])
         self._has_begun, self._reported_at = False, time.monotonic()
 
-    def run(self) -> Ledger:
+    def run(self, command: str) -> Ledger:
         plan, draft, survey = self._plan, self._draft, self._survey
         summary.report_workload(self._workload, survey)
         if plan.listings is not None and plan.study.cube is not False:
@@ -73,6 +77,7 @@ class Build:
         self._put_progress()
         draft.ledger.attrs["notes"] = list(dict.fromkeys(self._notes))
         if not survey.holds_all(draft.ledger):
+            extend_trail(draft.ledger, command, current_versions())
             draft.commit(survey.older)
             for other in survey.spent:
                 committing.discard(other)
@@ -165,7 +170,7 @@ class Build:
         done = self._put_progress()
         self._draft.save(declare)
         self._stop.saved = summary.share_done(self._plan, done)
-        if time.monotonic() - self._reported_at > _REPORT_SECONDS:
+        if done.any() and time.monotonic() - self._reported_at > _REPORT_SECONDS:
             self._reported_at = time.monotonic()
             log.info("Saved so far: %s.", self._stop.saved)
 

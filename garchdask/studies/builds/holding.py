@@ -8,6 +8,7 @@ from garchdask.engine.interruptions import Stop, explained
 from garchdask.engine.running import Client, Engine
 from garchdask.engine.tasks import Destination
 from garchdask.settings.base import Settings
+from garchdask.settings.commands import command_line
 from garchdask.store import committing
 from garchdask.store.claims import Claim, claimed
 from garchdask.store.ledger import Reader
@@ -21,23 +22,24 @@ from garchdask.studies.plans.ingesting import Ingestion
 
 @dataclass(frozen=True)
 class Hold:
-    """`notes` are the warnings so far."""
+    """`notes` are the warnings so far, and the `command` is for the store's trail."""
 
     claim: Claim
     engine: Engine
     stop: Stop
     notes: list[str]
     ingest: Ingestion
+    command: str
 
     def build(self, survey: Survey) -> None:
-        ledger = Build(survey, self.claim, self.engine, self.stop, self.notes).run()
+        ledger = Build(survey, self.claim, self.engine, self.stop, self.notes).run(self.command)
         self.stop.is_committed = True
         if survey.plan.study.strict and survey.plan.has_prices:
             check_strictly(survey.plan, survey.its_plan, ledger)
 
 
 @contextmanager
-def held(store: Location, settings: Settings, client: Client | None) -> Iterator[Hold]:
+def held(store: Location, command: str, settings: Settings, client: Client | None) -> Iterator[Hold]:
     committing.check_destination(store)
     with recorded_warnings() as notes, explained(store) as stop, claimed(store) as claim:
         committing.check_destination(store)  # another run may have ended meanwhile
@@ -47,7 +49,14 @@ def held(store: Location, settings: Settings, client: Client | None) -> Iterator
         try:
             with Engine(settings, client) as engine:
                 destination = Destination(ingested, claim, Reader(store, (ingested,)))
-                yield Hold(claim, engine, stop, notes, Ingestion(engine, destination))
+                yield Hold(
+                    claim,
+                    engine,
+                    stop,
+                    notes,
+                    Ingestion(engine, destination),
+                    command_line(command, settings),
+                )
         finally:
             with suppress(OSError):
                 ingested.remove()

@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 
 @cache
-def _current() -> dict[str, str]:
+def current_versions() -> dict[str, str]:
     own = {
         "garchdask": garchdask.__version__,
         "kernels": source_digest(),
@@ -40,7 +40,7 @@ def _current() -> dict[str, str]:
 
 def made_here(store: Store) -> bool:
     """Whether this software would compute the very numbers that the store holds."""
-    return {_numerical(maker) for maker in _makers(store)} == {_numerical(_current())}
+    return {_numerical(maker) for maker in _makers(store)} == {_numerical(current_versions())}
 
 
 def provenance(drawn_on: Sequence[Store], computes: bool) -> dict[str, Any]:
@@ -49,7 +49,7 @@ def provenance(drawn_on: Sequence[Store], computes: bool) -> dict[str, Any]:
     Without `walks`, every chain had its own, as in release 1.
     """
     makers = [maker for store in drawn_on for maker in _makers(store)]
-    makers += [_current()] if computes or not makers else []
+    makers += [current_versions()] if computes or not makers else []
     distinct = {_numerical(maker): maker for maker in makers}
     earlier = [maker for key, maker in distinct.items() if key != _numerical(makers[-1])]
     if earlier:

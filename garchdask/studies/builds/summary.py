@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from garchdask.analysis.status import fits_sentence
 from garchdask.calibration.learner import FALLBACK, SKIPPED
 from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED
 from garchdask.exceptions import RunStopped
@@ -17,7 +18,7 @@ from garchdask.pricing.local.calibration import STOPPED
 from garchdask.pricing.simulation.monte_carlo import DOUBTFUL_FORWARD
 from garchdask.store.format2 import Format2, block_name
 from garchdask.store.ledger import Ledger
-from garchdask.store.schema import FILTERED
+from garchdask.store.schema import FILTERED, UNBEGUN
 from garchdask.store.solutions import quarter_name
 from garchdask.studies.builds.survey import Survey
 from garchdask.studies.builds.workload import Workload
@@ -27,7 +28,9 @@ from garchdask.studies.plans.quote_counts import left_out_sentence, with_filtere
 from garchdask.studies.plans.terms import EXPIRING
 from garchdask.wording import counted, listed
 
-_TROUBLES = {
+_ROUTINE_SHARE = 1e-4
+_EVENTS = {
+    UNBEGUN: "Chains without an earlier date to learn from, as on a study's first date",
     FAILED: "Failed calibrations, which leave their model without prices",
     STOPPED: "Calibrations that were stopped while still improving",
     FALLBACK: "Chains priced from an older solution, because the one that was due is lacking",
@@ -84,7 +87,11 @@ def report_workload(workload: Workload, survey: Survey) -> None:
 
 def quote_counts(plan: Plan, ledger: Ledger) -> dict[str, int]:
     """What became of the files' quotes, now that the workers have applied the filters."""
-    return with_filtered(plan.quote_counts, sum(facts.get(FILTERED, 0) for facts in _days(plan, ledger)))
+    return with_filtered(plan.quote_counts, _filtered(_days(plan, ledger)))
+
+
+def _filtered(days: Sequence[Mapping[str, Any]]) -> Counter[str]:
+    return sum((Counter(facts.get(FILTERED, {})) for facts in days), Counter[str]())
 
 
 def report_results(plan: Plan, ledger: Ledger) -> None:
@@ -94,7 +101,7 @@ def report_results(plan: Plan, ledger: Ledger) -> None:
     if not plan.catalogue:
         return
     days = _days(plan, ledger)
-    carried, filtered = (sum(facts.get(name, 0) for facts in days) for name in ("carry", FILTERED))
+    carried, filtered = sum(facts.get("carry", 0) for facts in days), _filtered(days).total()
     _report_solutions(plan, ledger)
     plan_warnings.about_forwards(plan.study, carried, len(plan.chains), plan.catalogue.columns)
     log.info(
@@ -108,9 +115,16 @@ def report_results(plan: Plan, ledger: Ledger) -> None:
         log.info("%s", left_out_sentence(ledger.attrs["quotes"]))
     if filtered == plan.chains["priced"].sum():
         log.warning("%s", Filters(**plan.study.filters(*BY_QUOTE)).nothing_passes())
-    for trouble, sentence in _TROUBLES.items():
-        if found := _by_model(plan, days, trouble):
-            log.warning("%s: %s.", sentence, found)
+    paths = ledger.attrs["simulated_paths"] * len(plan.chains)
+    for event, sentence in _EVENTS.items():
+        if found := _by_model(plan, days, event):
+            most = max(sum((Counter(facts.get(event, {})) for facts in days), Counter[str]()).values())
+            if event in ("exploded", "absorbed") and most < _ROUTINE_SHARE * paths:
+                log.info(
+                    "%s, which is routine for so few of each model's %s: %s.", sentence, f"{paths:,}", found
+                )
+            else:
+                log.log(logging.INFO if event == UNBEGUN else logging.WARNING, "%s: %s.", sentence, found)
 
 
 def check_strictly(plan: Plan, old: Plan | None, ledger: Ledger) -> None:
@@ -165,12 +179,12 @@ def _report_solutions(plan: Plan, ledger: Ledger) -> None:
 
 
 def _report_fits(plan: Plan, blocks: Sequence[Mapping[str, Any]]) -> None:
-    counts = [f"{sum(facts[status] for facts in blocks):,}" for status in (CONVERGED, BOUNDARY, FAILED)]
-    log.info("Fits: %s converged, %s on a boundary, %s failed.", *counts)
+    counts = [sum(facts[status] for facts in blocks) for status in (CONVERGED, BOUNDARY, FAILED)]
+    log.info("%s", fits_sentence(*counts))
     for position, model, message in [facts["first failure"] for facts in blocks if facts[FAILED]][:1]:
         log.warning(
             "Failed fits, which leave their model without prices that day: %s. The first is %s on %s: %s.",
-            counts[2],
+            f"{counts[2]:,}",
             model,
             plan.dates[position],
             message,
@@ -182,6 +196,9 @@ def _by_model(plan: Plan, days: Sequence[Mapping[str, Any]], name: str) -> str:
     for facts in days:
         totals.update(facts.get(name, {}))
     found = [f"{model} {count:,}" for model, count in totals.most_common() if count]
+    if len(found) > 2 and len(alike := set((+totals).values())) == 1:
+        models = listed(list(+totals)) if len(found) <= 10 else f"{len(found)} models"
+        return f"{alike.pop():,} under each of {models}"
     return ", ".join(found[:10]) + (
         f", and fewer under {counted(len(found) - 10, 'other model')}" if len(found) > 10 else ""
     )

@@ -47,7 +47,17 @@ def plan_study(study: Study, ingest: Ingestion | None = None) -> Plan:
     """Value the chosen chains of the study's quotes."""
     history = (inputs := Inputs(study)).history()
     catalogue = (ingest or Ingestion())(inputs, study.options, history.closes)
-    return with_quotes(_bare(study, inputs, history), catalogue)
+    return warned(with_quotes(_bare(study, inputs, history), catalogue), inputs)
+
+
+def warned(plan: Plan, inputs: Inputs) -> Plan:
+    """After warnings of what is suspect in its histories, from its first window to its last expiry."""
+    dates = plan.history.dates
+    first = dates[max(0, int(dates.searchsorted(plan.dates[0])) - plan.study.returns)]
+    inputs.warn_of_histories(
+        first, days_of(plan.chains["expiry"]).max() if plan.has_prices else plan.dates[-1]
+    )
+    return plan
 
 
 def with_quotes(plan: Plan, catalogue: Catalogue) -> Plan:
@@ -104,7 +114,7 @@ def plan_latest(study: Study, ingest: Ingestion, expiry: dt.date | None = None) 
     study = study.model_copy(
         update={"since": dates[-1], "until": dates[-1], "days": "all", "max_days": furthest}
     )
-    return with_quotes(_bare(study, inputs, history), catalogue)
+    return warned(with_quotes(_bare(study, inputs, history), catalogue), inputs)
 
 
 def plan_chain(study: Study, expiry: dt.date | None = None, strikes: Sequence[float] = ()) -> Plan:
@@ -132,7 +142,7 @@ def plan_chain(study: Study, expiry: dt.date | None = None, strikes: Sequence[fl
         raise InputError(example)
     plan_warnings.about_settlement(study, chains)
     chains = chains.assign(days=(moved - date) // DAY)[COLUMNS]
-    return _with_chains(_bare(study, inputs, history), chains, catalogue)
+    return warned(_with_chains(_bare(study, inputs, history), chains, catalogue), inputs)
 
 
 def plan_fits(study: Study, every: str) -> Plan:
@@ -151,7 +161,7 @@ def plan_fits(study: Study, every: str) -> Plan:
     for reason, count in Counter(filter(None, verdicts.reasons)).items():
         log.warning("Skipped %s of %s dates: %s.", f"{count:,}", f"{len(wanted):,}", reason)
     plan_warnings.about_windows(study, history, dates)
-    return replace(_bare(study, inputs, history), dates=dates)
+    return warned(replace(_bare(study, inputs, history), dates=dates), inputs)
 
 
 def placed(chains: pd.DataFrame) -> pd.DataFrame:

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 import pandas as pd
 
 from garchdask.settings.study import Study
-from garchdask.store.schema import FILTERED, PRICED
+from garchdask.store.schema import PRICED
+from garchdask.store.tables import days_of
 from garchdask.studies.plans.catalogue import Catalogue
-from garchdask.studies.plans.selection import is_covered, passes_filters
+from garchdask.studies.plans.selection import chain_filters, is_covered
 from garchdask.wording import counted
 
 
@@ -24,22 +25,25 @@ def count_quotes(
     covered = int(quoted.loc[is_covered(study, quoted["date"]), "quotes"].sum())
     unusable = Counter(skipped.groupby("reason")["quotes"].sum().to_dict())
     unusable["no price"] = int(chains["quotes"].sum()) - priced
-    filtered = int(
-        listed.loc[is_covered(study, listed["date"]) & ~passes_filters(study, listed), "quotes"].sum()
-    )
+    listed, filtered = listed[is_covered(study, listed["date"])], {}
+    for flag, single in chain_filters(study).one_by_one.items():
+        kept = single.covers(days_of(listed["date"]), days_of(listed["expiry"]))
+        filtered[f"outside {flag}"], listed = int(listed.loc[~kept, "quotes"].sum()), listed[kept]
     distance = "beyond --max-days" if study.days == "all" else "not at the distance of --days"
     unchosen = {
         "outside --since and --until": int(quoted["quotes"].sum()) - covered,
-        "on another --weekday or within --min-days": filtered,
-        distance: covered - filtered - priced - unusable.total(),
+        **filtered,
+        distance: covered - sum(filtered.values()) - priced - unusable.total(),
     }
     return {PRICED: priced, **dict((catalogue.unread + Counter(unchosen) + unusable).most_common())}
 
 
-def with_filtered(counts: Mapping[str, int], filtered: int) -> dict[str, int]:
-    if not (counts and (filtered or FILTERED in counts)):
-        return dict(counts)
-    return {**counts, PRICED: counts[PRICED] + counts.get(FILTERED, 0) - filtered, FILTERED: filtered}
+def with_filtered(counts: Mapping[str, int], filtered: Counter[str]) -> dict[str, int]:
+    """The `counts` may have those of the same filters already."""
+    if not counts:
+        return {}
+    earlier = sum(counts.get(reason, 0) for reason in filtered)
+    return {**counts, PRICED: counts[PRICED] + earlier - filtered.total(), **filtered}
 
 
 def left_out_sentence(counts: Mapping[str, int]) -> str:

@@ -45,7 +45,8 @@ def moved_expiries(days: TradingDays, listed: Dates) -> Dates:
 
 def choose_chains(study: Study, quoted: pd.DataFrame, days: TradingDays) -> pd.DataFrame:
     """Of chains with a `date` and an `expiry`, those to value, by expiry and nominal distance `days`."""
-    if (quoted := quoted[passes_filters(study, quoted)]).empty:
+    quoted = quoted[chain_filters(study).covers(days_of(quoted["date"]), days_of(quoted["expiry"]))]
+    if quoted.empty:
         raise InputError("No chain passes --weekday and --min-days. Loosen or drop them.")
     date, expiry = days_of(quoted["date"]), days_of(quoted["expiry"])
     distance = days.count(date, expiry) if study.day_count == "trading" else (expiry - date) // DAY
@@ -75,11 +76,8 @@ def choose_chains(study: Study, quoted: pd.DataFrame, days: TradingDays) -> pd.D
     return covered.drop(columns="distance")
 
 
-def passes_filters(study: Study, chains: pd.DataFrame) -> np.ndarray:
-    """Those that take whole chains."""
-    return Filters(**study.filters("weekday", "min_days")).covers(
-        days_of(chains["date"]), days_of(chains["expiry"])
-    )
+def chain_filters(study: Study) -> Filters:
+    return Filters(**study.filters("weekday", "min_days"))
 
 
 def is_covered(study: Study, dates: pd.Series) -> pd.Series:

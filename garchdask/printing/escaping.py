@@ -1,4 +1,4 @@
-"""Keep text from the user as text in each format. HTML is escaped by its template."""
+"""Keep text from the user as text in each format."""
 
 import re
 
@@ -14,6 +14,7 @@ _LATEX = str.maketrans(
         "<": r"\textless{}",
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
+        "†": r"\dag{}",
     }
 )
 
@@ -24,7 +25,7 @@ def plain(text: str) -> str:
 
 
 def latex(text: str) -> str:
-    return plain(text).translate(_LATEX)
+    return plain(text).translate(_LATEX).replace(r"\textless{}=", r"$\leq$")
 
 
 def markdown(text: str) -> str:

@@ -1,25 +1,33 @@
 """One table in any output format. CSV and JSON keep every digit; the others are for reading."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass
-from typing import TextIO
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TextIO
 
 import numpy as np
 import pandas as pd
 
-from garchdask.report import escaping
-from garchdask.report.records import csv_lines, json_objects
+from garchdask.printing import escaping
+from garchdask.printing.records import csv_lines, json_objects
 
 MACHINE_FORMS = ("csv", "json")
 _ESCAPES = {"table": escaping.plain, "markdown": escaping.markdown, "latex": escaping.latex}
 _BOLD = {"table": "{}", "markdown": "**{}**", "latex": r"\textbf{{{}}}"}
-_STAR = {"table": "*", "markdown": r"\*", "latex": r"\rlap{*}"}
+STAR, DAGGER = "*", "†"
+_MARKS: dict[str, Callable[[str], str]] = {
+    "table": str,
+    "markdown": escaping.markdown,
+    "latex": lambda marks: rf"\rlap{{{marks}}}".replace(DAGGER, r"\dag"),
+}
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """A table to read. `name` suits a file. `bold` and `starred` mark cells of some columns, by position."""
+    """A table to read. `name` suits a file.
+
+    `bold`, `starred` and `daggered` mark cells of some columns, by position.
+    """
 
     frame: pd.DataFrame
     title: str = ""
@@ -29,17 +37,25 @@ class Sheet:
     starred: pd.DataFrame | None = None
     # Columns of text that hold numbers.
     figures: Collection[str] = ()
+    daggered: pd.DataFrame | None = None
+    # The rows that start a new part.
+    breaks: Collection[int] = ()
+    # For columns whose numbers don't take the usual decimals.
+    formats: Mapping[str, Callable[[float], str]] = field(default_factory=dict)
 
     def is_numeric(self, column: str) -> bool:
         return self.frame[column].dtype.kind in "iuf" or column in self.figures
 
-    def cells(self, column: str) -> list[tuple[str, bool, bool]]:
-        """Each cell's text, and whether it is bold and starred."""
-        bold, starred = (
-            marks[column].tolist() if marks is not None and column in marks else [False] * len(self.frame)
-            for marks in (self.bold, self.starred)
+    def cells(self, column: str) -> list[tuple[str, bool, str]]:
+        """Each cell's text, whether it is bold, and the marks after it."""
+        bold, starred, daggered = (
+            flags[column].tolist() if flags is not None and column in flags else [False] * len(self.frame)
+            for flags in (self.bold, self.starred, self.daggered)
         )
-        return list(zip(texts(self.frame[column]), bold, starred, strict=True))
+        marks = [STAR * star + DAGGER * dagger for star, dagger in zip(starred, daggered, strict=True)]
+        values, form = self.frame[column], self.formats.get(column)
+        shown = ["-" if math.isnan(value) else form(value) for value in values] if form else texts(values)
+        return list(zip(shown, bold, marks, strict=True))
 
 
 def write_table(parts: pd.DataFrame | Iterable[pd.DataFrame], form: str, out: TextIO) -> None:
@@ -62,6 +78,11 @@ def write_sheet(sheet: Sheet, form: str, out: TextIO) -> None:
         print(file=out)
     if sheet.note:
         write_remark(sheet.note, form, out)
+
+
+def write_sheets(sheets: Iterable[Sheet], form: str, out: TextIO) -> None:
+    for sheet in sheets:
+        write_sheet(sheet, form, out)
 
 
 def write_remark(text: str, form: str, out: TextIO) -> None:
@@ -100,7 +121,9 @@ def _write_json(frames: Iterable[pd.DataFrame], out: TextIO) -> None:
 
 
 def texts(column: pd.Series) -> list[str]:
-    """A column's cells. Its numbers share their decimals, which suit its typical size."""
+    """A column's cells. Its numbers share their decimals, but one that those would wipe out keeps digits."""
+    if column.dtype.kind == "M":
+        return column.dt.strftime("%Y-%m-%d").fillna("-").tolist()
     if column.dtype.kind == "b":
         return ["-" if value is pd.NA else "yes" if value else "no" for value in column]
     if column.dtype.kind != "f":
@@ -112,17 +135,28 @@ def texts(column: pd.Series) -> list[str]:
 
 
 def _number(value: float, decimals: int) -> str:
+    if abs(value) < 10.0 ** (1 - decimals) and value != round(value, decimals):
+        return significant(value, 3)
     return f"{value:.3e}" if abs(value) >= 1e9 else f"{value:z.{decimals}f}"
+
+
+def significant(value: float, digits: int = 4) -> str:
+    """So many digits, and all those before the point. Only a very small or large number has an exponent."""
+    if not (math.isfinite(value) and value):
+        return "-" if math.isnan(value) else f"{value:zg}"
+    decimals = digits - 1 - math.floor(math.log10(abs(value)))
+    return f"{value:.{max(decimals, 0)}f}" if 1e-4 <= abs(value) < 1e9 else f"{value:.{digits - 1}e}"
 
 
 def _aligned(sheet: Sheet, form: str) -> list[tuple[str, ...]]:
     """The header and the rows, as cells padded to their column's width."""
     escape, columns = _ESCAPES[form], []
     for name in sheet.frame:
-        unstarred = " " * (form == "table" and sheet.starred is not None and name in sheet.starred)
-        cells = [escape(str(name)) + unstarred] + [
-            (_BOLD[form] if bold else "{}").format(escape(text)) + (_STAR[form] if starred else unstarred)
-            for text, bold, starred in sheet.cells(name)
+        found = [(str(name), False, ""), *sheet.cells(name)]
+        room = max(len(marks) for *_, marks in found) * (form == "table")
+        cells = [
+            (_BOLD[form] if bold else "{}").format(escape(text)) + (marks and _MARKS[form](marks)).ljust(room)
+            for text, bold, marks in found
         ]
         width = max(3, *map(len, cells))
         columns.append([cell.rjust(width) if sheet.is_numeric(name) else cell.ljust(width) for cell in cells])
@@ -131,8 +165,16 @@ def _aligned(sheet: Sheet, form: str) -> list[tuple[str, ...]]:
 
 def _plain(sheet: Sheet) -> Iterator[str]:
     header, *rows = _aligned(sheet, "table")
-    for cells in (header, ["-" * len(cell) for cell in header], *rows):
+    rule = ["-" * len(cell) for cell in header]
+    for cells in (header, *_parted(rows, rule, sheet)):
         yield "  ".join(cells).rstrip()
+
+
+def _parted(rows: Iterable[Any], rule: Any, sheet: Sheet) -> Iterator[Any]:
+    """With the rule under the header, and at each break."""
+    yield rule
+    for i, row in enumerate(rows):
+        yield from [rule, row] if i and i in sheet.breaks else [row]
 
 
 def _markdown(sheet: Sheet) -> Iterator[str]:
@@ -152,8 +194,7 @@ def _latex(sheet: Sheet) -> list[str]:
         rf"\begin{{tabular}}{{{sides}}}",
         r"\toprule",
         header,
-        r"\midrule",
-        *rows,
+        *_parted(rows, r"\midrule", sheet),
         r"\bottomrule",
         r"\end{tabular}",
     ]

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,17 @@ import xarray as xr
 from garchdask.arrays import DAY
 from garchdask.exceptions import InputError
 from garchdask.implied.index import CBOE
+from garchdask.inference.forecasts import forecast_regressions
+from garchdask.printing.sheets import Sheet
+from garchdask.printing.summary import Summary, facts_sheet
 from garchdask.store.locations import location_of
 from garchdask.store.opening import open_store
 from garchdask.store.schema import GROUPS, VIX
 
-TABLES = ("vix", "terms", "series", "differences", "statistics", "premium")
+if TYPE_CHECKING:
+    from garchdask.results.index_plots import IndexPlots
+
+TABLES = ("vix", "terms", "series", "differences", "statistics", "premium", "regression")
 OFFICIAL = "official"
 # A longer gap between closes is a hole in the history, over which no variance is realised.
 _LONGEST_CLOSURE = 14
@@ -26,6 +32,23 @@ class VixResults:
 
     def __init__(self, groups: Mapping[str, xr.Dataset], attrs: dict[str, Any]) -> None:
         self.groups, self.attrs = groups, attrs
+
+    def __repr__(self) -> str:
+        return self._overview().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._overview().as_html()
+
+    @property
+    def plot(self) -> "IndexPlots":
+        """Every figure of the report as a method, such as `index.plot.series()`."""
+        from garchdask.results.index_plots import IndexPlots  # Matplotlib is slow to import
+
+        return IndexPlots(self)
+
+    @property
+    def title(self) -> str:
+        return f"The {self.attrs['study']['days']}-day index"
 
     @property
     def has_history(self) -> bool:
@@ -93,10 +116,29 @@ class VixResults:
             rows[f"realised{name}"], rows[f"premium{name}"] = np.sqrt(variance), rows["index"] ** 2 - variance
         return rows
 
+    def regression(self) -> pd.DataFrame:
+        """Of the variance that followed on the index's square, on the variance before, and on both.
+
+        An unbiased index has a `constant` of 0 and an `implied` slope of 1, which `unbiased_p_value` tests.
+        """
+        found = []
+        for method, rows in self.premium().groupby("method", sort=False):
+            squares = rows.set_index("date")[["realised", "index", "realised_before"]].dropna() ** 2
+            squares = squares.set_axis(["realised", "implied", "past"], axis=1)
+            found += [(method, *row) for row in forecast_regressions(squares, self.attrs["study"]["days"])]
+        return pd.DataFrame(
+            found, columns=["method", "regression", "quantity", "estimate", "std_error", "count"]
+        )
+
     def table(self, name: str) -> pd.DataFrame:
         """One of `TABLES`, with dates as a column."""
         table = getattr(self, name)()
         return table.reset_index() if table.index.name == "date" else table
+
+    def _overview(self) -> Summary:
+        dates = self.series().index
+        facts = {"period": f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}", "tables": TABLES}
+        return Summary(facts_sheet(self.title, facts), Sheet(self.statistics(), name="statistics"))
 
     def _rows(self, group: str, dims: list[str], names: list[str]) -> pd.DataFrame:
         cube = self.groups[group]

@@ -2,10 +2,10 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
@@ -16,28 +16,43 @@ from garchdask.analysis.comparison import (
     as_asked,
     check_rivals,
     full_comparison,
-    losses_of,
-    stored_losses,
+    losses_for,
 )
 from garchdask.analysis.densities import Densities, scored_densities
-from garchdask.analysis.errors import check_grouping, error_table
+from garchdask.analysis.errors import cautions_of, error_table
+from garchdask.analysis.estimates import estimate_table
 from garchdask.analysis.gaps.table import gap_table
-from garchdask.analysis.quotes import Panel
+from garchdask.analysis.groups import Grouping
+from garchdask.analysis.overview import overview
+from garchdask.analysis.quotes import Panel, matching
 from garchdask.analysis.ratios import ratio_rows
 from garchdask.analysis.rows import fit_rows, model_rows, price_rows
+from garchdask.analysis.sample import Sample, sample_of
+from garchdask.analysis.side_by_side import side_by_side
 from garchdask.analysis.solutions import solution_rows
 from garchdask.analysis.status import partial_remark
+from garchdask.analysis.strike_errors import strike_errors
 from garchdask.analysis.summary import fit_summary
 from garchdask.analysis.volumes import volume_table
 from garchdask.defaults import QUESTION
 from garchdask.exceptions import InputError
-from garchdask.filters import Filters
+from garchdask.filters import FILTERS, Filters
+from garchdask.keywords import with_keywords
+from garchdask.market.calendar import Day
 from garchdask.market.settlements import read_settlements
+from garchdask.printing.summary import Summary, facts_sheet
+from garchdask.settings.effects import CALIBRATING, METHOD
 from garchdask.store.locations import Folder, location_of
 from garchdask.store.opening import open_store
 from garchdask.store.reading import Store
 from garchdask.store.schema import GROUPS, STUDY
 from garchdask.wording import listed
+
+if TYPE_CHECKING:
+    from garchdask.results.study_plots import StudyPlots
+
+Keys = str | Sequence[str]
+_GROUPS = {"bands": None, "edges": None, "moneyness_as": None, "maturities": None, "pool_kinds": False}
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +70,17 @@ class Results:
         self._open(warn=False)
 
     def __repr__(self) -> str:
-        return f"Results({str(self.path)!r}{', partial' if self.partial else ''})"
+        return self._overview().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._overview().as_html()
+
+    @property
+    def plot(self) -> "StudyPlots":
+        """Every figure of the report as a method, such as `results.plot.smile()`."""
+        from garchdask.results.study_plots import StudyPlots  # Matplotlib is slow to import
+
+        return StudyPlots(self)
 
     @cached_property
     def prices(self) -> xr.Dataset:
@@ -94,10 +119,15 @@ class Results:
         described = self._open(warn=False).models
         return model_rows(described[name] for name in self.attrs["study"]["models"])
 
+    @with_keywords(FILTERS)
     def price_rows(self, **filters: Any) -> Iterator[pd.DataFrame]:
         """One row for each quote and model, a part at a time. `filters` are those of `panel`."""
-        parts = price_rows(store := self._open(), Filters.of(filters))
-        return (self._marked(with_in_sample(rows, store.in_sample)) for rows in parts)
+        return map(self._marked, price_rows(self._open(), Filters.of(filters)))
+
+    @with_keywords(FILTERS)
+    def to_dataframe(self, **filters: Any) -> pd.DataFrame:
+        """All of `price_rows` in one table, which must fit in memory."""
+        return self._marked(pd.concat(self.price_rows(**filters), ignore_index=True))
 
     def fit_rows(self) -> pd.DataFrame:
         """One row for each fit and parameter."""
@@ -113,24 +143,76 @@ class Results:
         fits, ratios = fit_rows(store), ratio_rows(store)
         return self._marked(fit_summary(fits, ratios[ratios["date"].isin(fits["date"])]))
 
-    def errors(
-        self, bands: int | None = None, by: str = "moneyness", *, full: bool = False, **filters: Any
+    def estimates(
+        self,
+        date: Day = None,
+        *,
+        since: Day = None,
+        until: Day = None,
+        models: str | Sequence[str] | None = None,
+        average: str = "mean",
     ) -> pd.DataFrame:
-        """Pricing errors by model, kind and `by` ("moneyness", "expiry" or "days"), with totals as "all".
+        """A column for each model: its estimates with their standard errors, likelihood, AIC and persistence.
 
-        `bands` is 5 or 7, by default the study's. `full` adds the dropped quotes, errors in implied
-        volatility, and each metric's Monte Carlo error. `filters` are those of `panel`.
+        They are those of the window that ends on `date`, else the "mean" or "median" over the windows.
         """
-        table = error_table(panel := self.panel(**filters), self.bands(bands), by, full)
-        return self._marked(with_in_sample(table, panel.store.in_sample))
+        filters = Filters(since=date or since, until=date or until, models=models)
+        return self._marked(estimate_table(fit_rows(self._open()), filters, average))
 
-    def volumes(self, bands: int | None = None, by: str = "moneyness", **filters: Any) -> pd.DataFrame:
-        """Statistics of the quotes' trading volume, grouped as in `errors`."""
-        check_grouping(by)
-        if (table := volume_table(self.panel(**filters), self.bands(bands), by)).empty:
+    @with_keywords(_GROUPS, FILTERS)
+    def describe(self, by: Keys = "moneyness,maturity", **settings: Any) -> Sample:
+        """The sample of the error tables, grouped and filtered as in `errors`.
+
+        `.groups` has the counts, mean prices and mean implied volatilities, and `.quotes` says what became
+        of every quote in the files, filter by filter.
+        """
+        grouping, filters = self.grouping(by, settings)
+        return Sample(*map(self._marked, sample_of(self.panel(**filters), grouping)))
+
+    @with_keywords(_GROUPS, FILTERS)
+    def errors(
+        self,
+        bands: int | None = None,
+        by: Keys = "moneyness",
+        *,
+        full: bool = False,
+        warn_of: Sequence[str] = ("rmser", "iv_rmse"),
+        **settings: Any,
+    ) -> pd.DataFrame:
+        """Pricing errors by model, kind and group. A total has the label "all".
+
+        Parameters
+        ----------
+        bands
+            5 or 7 named bands of moneyness, by default the study's.
+        by
+            One or two of "moneyness", "maturity", "year", "expiry" and "days".
+        full
+            Adds the dropped quotes, the errors in implied volatility, and each metric's Monte Carlo error.
+        warn_of
+            The metrics whose pitfalls a full table warns of.
+        **settings
+            The filters of `panel`, and: `edges` of moneyness, such as [0.97, 1.03]; `moneyness_as` "S/K",
+            "K/F" or "delta"; `maturities`, which are edges in days; and `pool_kinds` for calls with puts.
+        """
+        grouping, filters = self.grouping(by, {"bands": bands, **settings})
+        table = error_table(panel := self.panel(**filters), grouping, full)
+        return self._marked(with_in_sample(table, panel.store.in_sample), cautions_of(table, warn_of))
+
+    @with_keywords(_GROUPS, FILTERS)
+    def volumes(self, bands: int | None = None, by: Keys = "moneyness", **settings: Any) -> pd.DataFrame:
+        """Statistics of the quotes' trading volume, grouped and filtered as in `errors`."""
+        grouping, filters = self.grouping(by, {"bands": bands, **settings})
+        if (table := volume_table(self.panel(**filters), grouping)).empty:
             raise InputError(f"The quotes in {self._place} have no volumes.")
         return self._marked(table)
 
+    @with_keywords(FILTERS)
+    def strike_errors(self, **filters: Any) -> pd.DataFrame:
+        """The mean errors at each of the seven strikes that local volatility is calibrated to."""
+        return self._marked(with_in_sample(strike_errors(it := self.panel(**filters)), it.store.in_sample))
+
+    @with_keywords(FILTERS)
     def compare(
         self,
         metric: str | None = None,
@@ -140,6 +222,7 @@ class Results:
         confidence: float | None = None,
         tests: str | None = None,
         bands: int | None = None,
+        against: Any = (),
         **filters: Any,
     ) -> pd.DataFrame:
         """Diebold-Mariano and signed-rank tests and the Model Confidence Set, overall and by kind and band.
@@ -149,17 +232,23 @@ class Results:
         arch's own set. What is not given comes from the study's `ranking`, and else is the first of each
         list, with a `confidence` of 0.9.
 
+        `against` is another store or several, as results or paths. Their models then stand beside these on
+        the quotes that all share, named STORE:MODEL, and each is also tested against its namesake here.
+
         `attrs["finding"]` is the result in words. `in_set` is missing where too few dates allow no test.
         """
         given = dict(zip(QUESTION, (metric, average, benchmark, confidence, tests), strict=True))
         question, filters = as_asked(self.attrs["study"], given | filters)
-        panel = self.panel(**filters)
-        check_rivals(panel)
-        rivals, bands, metric = panel.out_of_sample(), self.bands(bands), question.metric
-        losses = stored_losses(rivals, bands, metric) or losses_of(rivals, bands, [metric])[metric]
-        table = full_comparison(panel, losses, question)
+        if others := [against] if isinstance(against, Results | str | os.PathLike) else list(against):
+            stores = [self, *(it if isinstance(it, Results) else Results(it) for it in others)]
+            panels = _panels(stores, filters)
+            table = side_by_side(panels, self.bands(bands), question, (*METHOD, *CALIBRATING))
+        else:
+            check_rivals(panel := self.panel(**filters))
+            table = full_comparison(panel, losses_for(panel, self.bands(bands), question.metric), question)
         return self._marked(table, table.attrs["cautions"])
 
+    @with_keywords(FILTERS)
     def gaps(
         self,
         only: str | None = None,
@@ -185,6 +274,7 @@ class Results:
         """One row for each date, parameter and model that learns from earlier dates. The fit is in sample."""
         return self._marked(solution_rows(self._open()))
 
+    @with_keywords(FILTERS)
     def densities(
         self,
         days: int | None = None,
@@ -212,6 +302,7 @@ class Results:
     def store(self) -> Store:
         return self._open()
 
+    @with_keywords(FILTERS)
     def panel(self, **filters: Any) -> Panel:
         """The quotes that tables are made of. All limits are inclusive.
 
@@ -235,6 +326,18 @@ class Results:
     def bands(self, asked: int | None = None) -> int:
         return len(band_labels(self.attrs["study"]["bands"] if asked is None else asked))
 
+    def grouping(self, by: Keys, settings: Mapping[str, Any]) -> tuple[Grouping, dict[str, Any]]:
+        """The settings that group quotes, and the rest."""
+        own = {name: settings[name] for name in _GROUPS if name in settings}
+        rest = {name: value for name, value in settings.items() if name not in own}
+        return Grouping(by, **{**own, "bands": self.bands(own.get("bands"))}), rest
+
+    def _overview(self) -> Summary:
+        store = self._open(warn=False)
+        return Summary(
+            facts_sheet("Results", {"store": str(self.path), **overview(store)}, note=self.partial)
+        )
+
     def _open(self, warn: bool = True) -> Store:
         store = open_store(self._place)
         if store.kind != STUDY:
@@ -256,6 +359,20 @@ class Results:
         if self.partial:
             table.attrs["partial"] = self.partial
         return table
+
+
+def _panels(stores: Sequence[Results], filters: Mapping[str, Any]) -> list[Panel]:
+    """A model that is asked for need only be in one of the stores."""
+    names = [results.attrs["study"]["models"] for results in stores]
+    chosen = matching(filters.get("models"), list(dict.fromkeys(name for its in names for name in its)))
+    for results in (
+        results for results, its in zip(stores, names, strict=True) if not set(its) & set(chosen)
+    ):
+        raise InputError(f"{results.path} has none of the models {listed(chosen)}.")
+    return [
+        results.panel(**{**filters, "models": [name for name in its if name in chosen]})
+        for results, its in zip(stores, names, strict=True)
+    ]
 
 
 def open_results(path: str | os.PathLike[str]) -> Results:

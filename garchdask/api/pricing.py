@@ -1,10 +1,9 @@
-"""Fit one model and price one chain, in this process."""
+"""Price options under given parameters, in this process."""
 
 import logging
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from xarray.indexes import PandasIndex
 
-from garchdask.api.labels import labels_of, same_labels
+from garchdask.api.labels import labels_of
 from garchdask.api.local import local_dynamics
-from garchdask.api.series import labelled
-from garchdask.api.units import FittedVariance, check_returns, check_scale
+from garchdask.api.units import FittedVariance, check_scale
 from garchdask.arguments import (
     annual,
-    annuals,
     number,
     positive,
     vector,
@@ -29,9 +26,7 @@ from garchdask.arguments import (
 )
 from garchdask.arrays import Floats
 from garchdask.calibration.premia import with_premium
-from garchdask.defaults import DEFAULT_OVERNIGHT, DEFAULT_TRUNCATION, MOST_PATHS, MOST_STEPS, MOST_TRUNCATION
-from garchdask.estimation.diagnostics import diagnose
-from garchdask.estimation.fitting import FAILED, Estimate, Window
+from garchdask.defaults import DEFAULT_OVERNIGHT, MOST_PATHS, MOST_STEPS, MOST_TRUNCATION
 from garchdask.exceptions import InputError
 from garchdask.market.chain import KINDS, Terms
 from garchdask.market.expiry_times import CLOSE, OPEN
@@ -52,104 +47,6 @@ _KINDS = PandasIndex(pd.Index(KINDS), "kind", np.array(KINDS).dtype)
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Fit:
-    """A fitted model, in percent units. `status` is "converged", "boundary" or "failed".
-
-    `model` is its name, and `definition` the `Model`. After a failure the numbers are NaN, and `message` says
-    why. `residuals` are standardised: a Series with the index of the returns, or an array if those had none.
-    `memory` is the rest of the model's `state`, after the next variance.
-    """
-
-    model: str
-    params: dict[str, float]
-    std_errors: dict[str, float]
-    loglik: float
-    next_variance: float
-    last_return: float
-    status: str
-    message: str = ""
-    residuals: Floats = field(default_factory=lambda: np.empty(0), compare=False, repr=False)
-    memory: Floats = field(default_factory=lambda: np.empty(0), compare=False, repr=False)
-    definition: Model | None = field(default=None, compare=False, repr=False)
-
-    @cached_property
-    def diagnostics(self) -> dict[str, float]:
-        """Persistence, AIC, BIC, and the Kolmogorov-Smirnov and chi-square tests of the residuals."""
-        figures = {entry.name: getattr(self, entry.name) for entry in fields(Estimate)}
-        figures |= {"model": self.definition or model_of(self.model), "residuals": np.asarray(self.residuals)}
-        return diagnose(Estimate(**figures))._asdict()
-
-    def price(self, spot: float, strikes: ArrayLike, steps: int, **settings: Any) -> xr.Dataset:
-        """Price from the end of the fitted returns. `settings` are those of `garchdask.price`."""
-        if self.status == FAILED:
-            raise InputError(f"The fit of {self.model} failed, so it has no prices: {self.message}.")
-        variance = FittedVariance(self.next_variance)
-        state = {"variance": variance, "last_return": self.last_return, "memory": self.memory}
-        return price(
-            self.definition or self.model,
-            self.params,
-            spot=spot,
-            strikes=strikes,
-            steps=steps,
-            **{**state, **settings},
-        )
-
-
-def fit(
-    returns: ArrayLike, model: Model | str, rate: ArrayLike = 0.0, *, truncation: int = DEFAULT_TRUNCATION
-) -> Fit:
-    """Fit a model by maximum likelihood to percent returns, oldest first. Every one given is used.
-
-    `rate` is the annual decimal risk-free rate: one number, or one for each return, which is paired by
-    label if both have labels. `truncation` is the number of lags of a long-memory model.
-    """
-    model = model_of(model)
-    values, rates = vector("returns", returns), vector("rate", rate)
-    if model.calibrated:
-        raise InputError(
-            f"{model} is calibrated to option quotes, not fitted to returns. Use calibrate or run."
-        )
-    if values.size < (fewest := model.variance.fewest_returns):
-        raise InputError(f"{model} needs at least {fewest} returns, but got {values.size}.")
-    labels = labels_of(returns)
-    if isinstance(labels, pd.DatetimeIndex) and not labels.is_monotonic_increasing:
-        raise InputError(
-            "The returns' dates are not ascending. Sort the closes by date before taking returns."
-        )
-    if rates.size > 1:
-        rates, labels = _paired(rates, labels_of(rate), labels)
-    if rates.size not in (1, values.size):
-        raise InputError(
-            f"rate must be one number or one for each of the {values.size} returns, not {rates.size}."
-        )
-    annuals("rate", rates)
-    if values.min() > 0 and values.min() < values.max():
-        raise InputError(
-            "Every return is positive. Pass percent returns, 100 * closes.pct_change(), not levels."
-        )
-    window = Window(values, rates, whole("truncation", truncation, 1, MOST_TRUNCATION))
-    check_returns(values)
-    found = window.estimate(model)
-    dates = None if labels is None else labels[: found.residuals.size]  # bs and a failed fit have none
-    residuals = labelled(found.residuals, dates, "residual")
-    return Fit(**{**vars(found), "model": model.name, "residuals": residuals}, definition=model)
-
-
-def _paired(rates: Floats, dates: pd.Index | None, labels: pd.Index | None) -> tuple[Floats, pd.Index | None]:
-    """The rates in the order of the returns, and the labels that either has."""
-    if labels is None:
-        return rates, dates
-    if dates is None or dates.equals(labels):
-        return rates, labels
-    if not same_labels(dates, labels):
-        raise InputError(
-            "rate has other dates than the returns. Pass rate.reindex(returns.index, method='ffill'), "
-            "or rate.to_numpy() to pair them by position."
-        )
-    return rates[dates.get_indexer(labels)], labels
-
-
 def price(
     model: Model | str,
     params: Mapping[str, float],
@@ -157,10 +54,11 @@ def price(
     *,
     spot: float,
     strikes: ArrayLike,
-    steps: int,
-    rate: float = 0.0,
-    dividend: float = 0.0,
-    years: float | None = None,
+    steps: ArrayLike,
+    rate: ArrayLike = 0.0,
+    dividend: ArrayLike = 0.0,
+    years: ArrayLike | None = None,
+    forward: ArrayLike | None = None,
     last_return: float = 0.0,
     paths: int = 32_768,
     seed: int = 0,
@@ -174,7 +72,11 @@ def price(
     """European calls and puts: `price` and `std_error` over (kind, strike).
 
     `params`, `variance` (that of the first step) and `last_return` are in percent units. `rate` and
-    `dividend` are annual decimals, which accrue over `years`, by default steps / 252.
+    `dividend` are annual decimals, which accrue over `years`, by default steps / 252. A `forward` takes
+    the place of the dividend, and the rate then only discounts.
+
+    Several `steps` give several maturities from the same paths, along a first dimension `steps`. Those other
+    four may then have a value for each.
 
     With `expires="open"`, the last step is only a night, and holds the share `overnight` of its variance.
 
@@ -191,11 +93,9 @@ def price(
     distinct, order = distinct_strikes(strikes)
     if sampler not in SAMPLERS:
         raise InputError(f'sampler must be "sobol" or "paper", not {sampler!r}.')
-    steps = whole("steps", steps, 1, MOST_STEPS)
-    years = steps / TRADING_DAYS if years is None else years_to_expiry(years)
-    spot, rate = positive("spot", spot), annual("rate", rate)
-    forward = carry_forward(spot, rate, annual("dividend", dividend), years)
-    terms = Terms(spot, forward, rate, years, steps, distinct, _last_step(expires, overnight))
+    spot, last_step = positive("spot", spot), _last_step(expires, overnight)
+    maturities = _maturities(steps, rate=rate, dividend=dividend, years=years, forward=forward)
+    chains = [_terms(spot, distinct, last_step, **maturity) for maturity in maturities]
     draws = SAMPLERS[sampler](whole("paths", paths, 1, MOST_PATHS))
     method = Method(draws, (whole("seed", seed, 0, 2**63 - 1),), solver)
     if model.pricer == Pricer.VOLATILITIES:
@@ -207,11 +107,12 @@ def price(
         params = dict(params)
         eta = positive("eta among the parameters", params.pop("eta", None))
     if model.by_chain:
-        warn_of_long(years)
+        warn_of_long(max(terms.years for terms in chains))
         dynamics = local_dynamics(model, params, spot, solver)
     else:
         dynamics = _dynamics(model, params, variance)
-        check_scale(dynamics, terms, isinstance(variance, FittedVariance))
+        for terms in chains:
+            check_scale(dynamics, terms, isinstance(variance, FittedVariance))
     if model.simulated:
         lags = None if truncation is None else whole("truncation", truncation, 1, MOST_TRUNCATION)
         given = vector("memory", memory)
@@ -224,20 +125,62 @@ def price(
         dynamics = replace(
             dynamics, last_return=number("last_return", last_return), memory=np.ascontiguousarray(past)
         )
-    return priced(with_premium(dynamics, eta), terms, method, order, labels_of(strikes))
+    found = priced(with_premium(dynamics, eta), chains, method, order, labels_of(strikes))
+    return _along_steps(found, chains) if np.ndim(steps) else found[0]
 
 
 def priced(
-    dynamics: Dynamics, terms: Terms, method: Method, order: np.ndarray, labels: pd.Index | None
-) -> xr.Dataset:
-    """`order` has the place among the terms' strikes of each one that was asked for."""
-    (prices,), paths = (
-        pricing.price([dynamics], terms, method),
-        method.sampler.paths * dynamics.model.simulated,
+    dynamics: Dynamics, chains: Sequence[Terms], method: Method, order: np.ndarray, labels: pd.Index | None
+) -> list[xr.Dataset]:
+    """For each chain. `order` has the place among their strikes of each one that was asked for."""
+    found = [prices for (prices,) in pricing.price_chains([dynamics], chains, method)]
+    if paths := method.sampler.paths * dynamics.model.simulated:
+        _warn_of_paths(dynamics, found[int(np.argmax([terms.steps for terms in chains]))], paths)
+    return [
+        _dataset(dynamics.model.name, terms, order, labels, prices, paths)
+        for terms, prices in zip(chains, found, strict=True)
+    ]
+
+
+def _maturities(steps: Any, **others: Any) -> list[dict[str, Any]]:
+    if not np.ndim(steps):
+        return [{"steps": steps, **others}]
+    if not 0 < len(steps := np.ravel(steps).tolist()) == len(set(steps)):
+        raise InputError(f"steps must be one number or several different ones, not {steps}.")
+    columns = {
+        name: np.ravel(given).tolist() if np.ndim(given) else [given] * len(steps)
+        for name, given in others.items()
+    }
+    for name in (name for name, values in columns.items() if len(values) != len(steps)):
+        raise InputError(f"{name} must be one number, or one for each of the {len(steps)} steps.")
+    return [
+        {"steps": it, **{name: values[i] for name, values in columns.items()}} for i, it in enumerate(steps)
+    ]
+
+
+def _terms(spot: float, strikes: Floats, last_step: float, **given: Any) -> Terms:
+    steps, rate = whole("steps", given["steps"], 1, MOST_STEPS), annual("rate", given["rate"])
+    years = steps / TRADING_DAYS if given["years"] is None else years_to_expiry(given["years"])
+    forward = carry_forward(spot, rate, dividend := annual("dividend", given["dividend"]), years)
+    if given["forward"] is not None:
+        if dividend:
+            raise InputError("A forward holds the dividends already. Give forward or dividend, not both.")
+        if abs(math.log((forward := positive("forward", given["forward"])) / spot)) > max(years, 0.2):
+            raise InputError(
+                f"The forward {forward:g} is too far from the spot {spot:g} to be of that index."
+            )
+    return Terms(spot, forward, rate, years, steps, strikes, last_step)
+
+
+def _along_steps(found: Sequence[xr.Dataset], chains: Sequence[Terms]) -> xr.Dataset:
+    """The attributes that differ by maturity become coordinates."""
+    shared = {name: found[0].attrs[name] for name in ("model", "paths")}
+    own = {name: ("steps", [it.attrs[name] for it in found]) for name in found[0].attrs if name not in shared}
+    steps = pd.Index([terms.steps for terms in chains], name="steps")
+    joined = xr.concat(
+        found, steps, coords="minimal", compat="override", join="override", combine_attrs="drop"
     )
-    if paths:
-        _warn_of_paths(dynamics, prices, paths)
-    return _dataset(dynamics.model.name, terms, order, labels, prices, paths)
+    return joined.assign_coords(own).assign_attrs(shared)
 
 
 def distinct_strikes(strikes: ArrayLike) -> tuple[Floats, np.ndarray]:

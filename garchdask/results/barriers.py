@@ -19,7 +19,6 @@ from garchdask.analysis.calibrations import (
     with_in_sample,
 )
 from garchdask.analysis.quotes import matching
-from garchdask.analysis.results import Results, open_results
 from garchdask.arguments import checked_barrier, positive, vector, whole
 from garchdask.arrays import Floats
 from garchdask.defaults import MOST_PATHS
@@ -36,6 +35,7 @@ from garchdask.pricing.local.solving import MONITORING
 from garchdask.pricing.local.targets import round_step
 from garchdask.pricing.price import Barriers, Method, price, prices_barriers
 from garchdask.pricing.simulation.sobol_sampler import SobolSampler
+from garchdask.results.study import Results, open_results
 from garchdask.store.fits import StoredFits
 from garchdask.store.reading import Store, unfinished
 from garchdask.wording import counted, listed
@@ -112,6 +112,7 @@ def barrier(
     table = with_in_sample(table.reset_index(drop=True), store.in_sample)
     table.attrs = {
         "benchmark": benchmark,
+        "spot": float(chain.spot),
         "contract": f"{type.replace('-', '-and-').capitalize()} {kind}, "
         f"strike {option.strike:,.10g}, rebate {rebate:g}, "
         f"valued on {chain.date:%Y-%m-%d} at a spot of {chain.spot:,.2f}, "

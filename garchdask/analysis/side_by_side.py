@@ -1,0 +1,137 @@
+"""Compare the models of several stores on the quotes that they share."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+
+from garchdask.analysis.comparison import (
+    Question,
+    comparison_table,
+    in_sample_remarks,
+    losses_of,
+    overall,
+    paired_tests,
+)
+from garchdask.analysis.quotes import Panel, Quotes, joined
+from garchdask.exceptions import InputError
+from garchdask.models.names import BENCHMARK
+from garchdask.wording import counted, listed
+
+_QUOTE = ["date", "expiry", "kind", "strike"]
+_LACKING, _DIFFERING = "another store lacks them, or its filters drop them", "their market prices differ"
+
+
+class SideBySide:
+    """A model is named STORE:MODEL. Errors in volatility are all on the first store's forwards."""
+
+    def __init__(self, panels: Sequence[Panel]) -> None:
+        self.labels = _labels([str(panel.store.place) for panel in panels])
+        self.panels = [panel.out_of_sample() for panel in panels]
+        self.models = [
+            f"{label}:{model}"
+            for label, it in zip(self.labels, self.panels, strict=True)
+            for model in it.models
+        ]
+        self.left_out = Counter[str]()
+
+    def __iter__(self) -> Iterator[Quotes]:
+        first, *others = self.panels
+        self.left_out, is_empty = Counter(), True
+        for quotes in first:
+            for other in others:
+                quotes = self._beside(quotes, list(other.on(quotes.rows)))
+            if len(quotes):
+                is_empty = False
+                yield replace(quotes, models=self.models)
+        if is_empty:
+            raise InputError(f"The stores share no quote. {self.remark}")
+
+    @property
+    def remark(self) -> str:
+        reasons = [f"{counted(n, 'quote')}, because {reason}" for reason, n in self.left_out.items() if n]
+        return f"Left out of {self.labels[0]}: {'; and '.join(reasons)}." * bool(reasons)
+
+    def _beside(self, quotes: Quotes, parts: Sequence[Quotes]) -> Quotes:
+        if not parts:
+            self.left_out[_LACKING] += len(quotes)
+            return quotes.where(np.empty(0, int))
+        theirs = joined(parts)
+        own, other = (pd.MultiIndex.from_frame(it.rows[_QUOTE]) for it in (quotes, theirs))
+        places = other.get_indexer(own)
+        is_same = np.isclose(quotes.rows["market"], theirs.rows["market"].to_numpy()[places], 1e-9, 0)
+        self.left_out.update({_LACKING: (places < 0).sum(), _DIFFERING: ((places >= 0) & ~is_same).sum()})
+        quotes, theirs = quotes.where(kept := (places >= 0) & is_same), theirs.where(places[kept])
+        arrays = (
+            np.hstack([getattr(it, name) for it in (quotes, theirs)]) for name in ("price", "std_error")
+        )
+        return Quotes(quotes.rows, (), *arrays)
+
+
+def side_by_side(
+    panels: Sequence[Panel], bands: int, question: Question, settings: Sequence[str]
+) -> pd.DataFrame:
+    """A comparison, with each model's `store`, and as `first_*` its tests against itself in the first store.
+
+    `attrs["differences"]` says in which of the `settings` the stores differ.
+    """
+    both = SideBySide(panels)
+    if len(both.models) < 2:
+        raise InputError(" ".join(["A comparison needs two models.", *in_sample_remarks(panels[0])]))
+    first = f"{both.labels[0]}:"
+    twins = {name: first + name.rpartition(":")[2] for name in both.models if not name.startswith(first)}
+    twins = {name: twin for name, twin in twins.items() if twin in both.models}
+    asked = (question.benchmark or BENCHMARK.name).lower()
+    benchmark = next((name for name in both.models if asked in (name, name.rpartition(":")[2])), None)
+    losses = losses_of(both, bands, [question.metric])[question.metric]
+    table = comparison_table(losses, replace(question, benchmark=benchmark or question.benchmark))
+    attrs, keys = table.attrs, ["model", "kind", "moneyness"]
+    paired = paired_tests(losses, question, twins).set_index(keys).add_prefix("first_")
+    table = table.assign(store=table["model"].str.rpartition(":")[0]).join(paired.astype(float), on=keys)
+    remarks = dict.fromkeys(remark for panel in panels for remark in in_sample_remarks(panel))
+    table.attrs = attrs | {
+        "filters": panels[0].filters.in_words,
+        "stores": both.labels,
+        "differences": _differences(panels, both.labels, settings),
+        "finding": " ".join([attrs["finding"], *_verdicts(overall(table), both.labels, question)]),
+        "cautions": [*filter(None, [both.remark]), *attrs["cautions"], *remarks],
+    }
+    return table
+
+
+def _verdicts(rows: pd.DataFrame, labels: Sequence[str], question: Question) -> Iterator[str]:
+    for label, its in rows.dropna(subset="first_dates_won").groupby("store", sort=False):
+        if its["first_dm_p_value"].notna().any():
+            is_real, names = (
+                its["first_dm_p_value"] < 1 - question.confidence,
+                its["model"].str.rpartition(":")[2],
+            )
+            changes = [
+                f"{word} under {listed(models.tolist())}"
+                for word, is_so in (("better", its["first_dm"] < 0), ("worse", its["first_dm"] > 0))
+                if len(models := names[is_real & is_so])
+            ]
+            change = f"is {', and '.join(changes)}" if changes else "differs under no model"
+            yield f"Against {labels[0]}, at {100 * question.confidence:g}% confidence, {label} {change}."
+
+
+def _differences(panels: Sequence[Panel], labels: Sequence[str], settings: Sequence[str]) -> str:
+    studies = [panel.store.attrs["study"] for panel in panels]
+    parts = [
+        f"{name} is {listed([f'{it[name]} in {label}' for it, label in zip(studies, labels, strict=True)])}"
+        for name in settings
+        if all(name in it for it in studies) and any(it[name] != studies[0][name] for it in studies)
+    ]
+    return f"The settings differ: {'; '.join(parts)}." * bool(parts)
+
+
+def _labels(places: Sequence[str]) -> list[str]:
+    """As much of the end of each path as tells them apart."""
+    parts = [PurePath(place.lower().removesuffix("/").removesuffix(".zarr")).parts for place in places]
+    for size in range(1, max(map(len, parts)) + 1):
+        if len(set(labels := ["/".join(it[-size:]) for it in parts])) == len(places):
+            return labels
+    raise InputError(f"The stores {listed(places)} can't be told apart by their names. Give each once.")

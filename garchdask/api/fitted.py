@@ -1,0 +1,160 @@
+"""A model that is fitted to returns, with all that can be asked of it."""
+
+import logging
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from garchdask.api.fit_summary import estimates_sheet, figures_sheet, tests_sheet
+from garchdask.api.pricing import price
+from garchdask.api.units import FittedVariance
+from garchdask.arguments import annual, whole
+from garchdask.arrays import Floats
+from garchdask.defaults import MOST_STEPS
+from garchdask.estimation.diagnostics import diagnose
+from garchdask.estimation.fitting import FAILED, Estimate
+from garchdask.exceptions import InputError
+from garchdask.models.model import TRADING_DAYS, Model
+from garchdask.models.names import model_of
+from garchdask.pricing.dynamics import Dynamics
+from garchdask.pricing.scenarios import expected_variances, factors_of, scenarios
+from garchdask.printing.summary import Summary
+
+_MEASURES, _MOST_VALUES = ("physical", "risk-neutral"), 10**8
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted model, in percent units. `status` is "converged", "boundary" or "failed".
+
+    `model` is its name, and `definition` the `Model`. After a failure the numbers are NaN, and `message` says
+    why. `residuals` are standardised: a Series with the index of the returns, or an array if those had none.
+    `memory` is the rest of the model's `state`, after the next variance. `rate` is the last annual one.
+    """
+
+    model: str
+    params: dict[str, float]
+    std_errors: dict[str, float]
+    loglik: float
+    next_variance: float
+    last_return: float
+    status: str
+    message: str = ""
+    residuals: Floats = field(default_factory=lambda: np.empty(0), compare=False)
+    memory: Floats = field(default_factory=lambda: np.empty(0), compare=False)
+    definition: Model | None = field(default=None, compare=False)
+    variances: Floats = field(default_factory=lambda: np.empty(0), compare=False)
+    returns: pd.Series = field(default_factory=lambda: pd.Series(dtype=float), compare=False)
+    rate: float = field(default=0.0, compare=False)
+
+    def __repr__(self) -> str:
+        return self._brief().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._brief().as_html()
+
+    @cached_property
+    def diagnostics(self) -> dict[str, float]:
+        """Persistence, AIC, BIC, and the Kolmogorov-Smirnov and chi-square tests of the residuals."""
+        return diagnose(self._estimate)._asdict()
+
+    @property
+    def volatility(self) -> pd.Series:
+        """Each day's standard deviation in percent, as forecast the day before, on the returns' index."""
+        variance = self._usable("volatility").model.variance
+        if self.variances.size:
+            return pd.Series(np.sqrt(self.variances), self.returns.index, name="volatility")
+        return self.returns.rolling(variance.fewest_returns).std().shift().rename("volatility")
+
+    def summary(self) -> Summary:
+        """The fit's figures, its estimates with their tests, and the tests of its residuals.
+
+        It prints as text or in a notebook, and has `as_latex()` and the DataFrames as `tables`.
+        """
+        return Summary(figures_sheet(self), estimates_sheet(self), *tests_sheet(self))
+
+    def plot(self, annualize: bool = False, ax: Any = None) -> Any:
+        """The standardised residuals above the volatility, as an array of Matplotlib axes."""
+        from garchdask.figures.fits import one_fit  # Matplotlib is slow to import
+
+        volatility, unit = self.volatility, "a year" if annualize else "a day"
+        residuals = np.asarray(self.residuals) if self.residuals.size else self.returns / volatility
+        panels = {
+            f"{self.model}: standardised residuals": residuals,
+            f"Volatility, in percent {unit}": volatility * (TRADING_DAYS**0.5 if annualize else 1.0),
+        }
+        return one_fit(pd.DataFrame(panels)).shown(ax)
+
+    def forecast(self, steps: int = 1) -> pd.Series:
+        """The expected variance of each of the next days, in squared percent, by step from 1.
+
+        It is exact where the equation is linear in the variance. Otherwise it is a mean over 65,536 paths,
+        whose standard errors are `attrs["std_error"]`. For EGARCH that is above exp(E ln h).
+        """
+        steps = whole("steps", steps, 1, MOST_STEPS)
+        means, errors = expected_variances(Dynamics.of(self._usable("forecast")), steps)
+        forecast = pd.Series(means, pd.RangeIndex(1, steps + 1, name="step"), name="variance")
+        forecast.attrs["std_error"] = errors.tolist()
+        return forecast
+
+    def simulate(
+        self,
+        steps: int,
+        paths: int = 1000,
+        measure: str = "physical",
+        *,
+        rate: float | None = None,
+        seed: int = 0,
+    ) -> xr.Dataset:
+        """Paths from the end of the fitted returns: `returns`, `variance` and `level`, by path and step.
+
+        Returns are in percent, and the level starts from 1. The `measure` is "physical", as fitted, or
+        "risk-neutral", as for prices. The annual `rate` is by default the fit's last.
+        """
+        dynamics = Dynamics.of(self._usable("paths"))
+        if measure not in _MEASURES:
+            raise InputError(f'measure must be "physical" or "risk-neutral", not {measure!r}.')
+        steps = whole("steps", steps, 1, MOST_STEPS)
+        shape = factors_of(dynamics), steps, whole("paths", paths, 1, _MOST_VALUES // steps)
+        normals = np.random.default_rng(whole("seed", seed, 0, 2**63 - 1)).standard_normal(shape)
+        daily = (self.rate if rate is None else annual("rate", rate)) * 100 / TRADING_DAYS
+        returns, variances, exploded = scenarios(dynamics, normals, daily, measure == "physical")
+        if exploded:
+            log.warning(
+                "%s: the variance of %d paths exploded, and stays where it was.", self.model, exploded
+            )
+        levels = np.maximum(1 + returns / 100, 0.0).cumprod(axis=0)
+        found = {"returns": returns, "variance": variances, "level": levels}
+        return xr.Dataset(
+            {name: (("path", "step"), values.T) for name, values in found.items()},
+            {"step": np.arange(1, steps + 1)},
+            {"model": self.model, "measure": measure, "exploded": exploded},
+        )
+
+    def price(self, spot: float, strikes: ArrayLike, steps: ArrayLike, **settings: Any) -> xr.Dataset:
+        """Price from the end of the fitted returns. `settings` are those of `garchdask.price`."""
+        model, variance = self._usable("prices").model, FittedVariance(self.next_variance)
+        state = {"variance": variance, "last_return": self.last_return, "memory": self.memory}
+        return price(model, self.params, spot=spot, strikes=strikes, steps=steps, **{**state, **settings})
+
+    @property
+    def _estimate(self) -> Estimate:
+        estimate = Estimate(**{entry.name: getattr(self, entry.name) for entry in fields(Estimate)})
+        return replace(
+            estimate, model=self.definition or model_of(self.model), residuals=np.asarray(self.residuals)
+        )
+
+    def _usable(self, wanted: str) -> Estimate:
+        if self.status == FAILED:
+            raise InputError(f"The fit of {self.model} failed, so it has no {wanted}: {self.message}.")
+        return self._estimate
+
+    def _brief(self) -> Summary:
+        return Summary(figures_sheet(self), estimates_sheet(self))

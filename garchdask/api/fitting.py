@@ -1,0 +1,76 @@
+"""Fit one model to returns, in this process."""
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from garchdask.api.fitted import Fit
+from garchdask.api.labels import labels_of, same_labels
+from garchdask.api.series import labelled
+from garchdask.api.units import check_returns
+from garchdask.arguments import (
+    annuals,
+    vector,
+    whole,
+)
+from garchdask.arrays import Floats
+from garchdask.defaults import DEFAULT_TRUNCATION, MOST_TRUNCATION
+from garchdask.estimation.fitting import Window
+from garchdask.exceptions import InputError
+from garchdask.models.model import Model
+from garchdask.models.names import model_of
+
+
+def fit(
+    returns: ArrayLike, model: Model | str, rate: ArrayLike = 0.0, *, truncation: int = DEFAULT_TRUNCATION
+) -> Fit:
+    """Fit a model by maximum likelihood to percent returns, oldest first. Every one given is used.
+
+    `rate` is the annual decimal risk-free rate: one number, or one for each return, which is paired by
+    label if both have labels. `truncation` is the number of lags of a long-memory model.
+    """
+    model = model_of(model)
+    values, rates = vector("returns", returns), vector("rate", rate)
+    if model.calibrated:
+        raise InputError(
+            f"{model} is calibrated to option quotes, not fitted to returns. Use calibrate or run."
+        )
+    if values.size < (fewest := model.variance.fewest_returns):
+        raise InputError(f"{model} needs at least {fewest} returns, but got {values.size}.")
+    labels = labels_of(returns)
+    if isinstance(labels, pd.DatetimeIndex) and not labels.is_monotonic_increasing:
+        raise InputError(
+            "The returns' dates are not ascending. Sort the closes by date before taking returns."
+        )
+    if rates.size > 1:
+        rates, labels = _paired(rates, labels_of(rate), labels)
+    if rates.size not in (1, values.size):
+        raise InputError(
+            f"rate must be one number or one for each of the {values.size} returns, not {rates.size}."
+        )
+    annuals("rate", rates)
+    if values.min() > 0 and values.min() < values.max():
+        raise InputError(
+            "Every return is positive. Pass percent returns, 100 * closes.pct_change(), not levels."
+        )
+    window = Window(values, rates, whole("truncation", truncation, 1, MOST_TRUNCATION))
+    check_returns(values)
+    found = window.estimate(model)
+    dates = None if labels is None else labels[: found.residuals.size]  # bs and a failed fit have none
+    own = {"model": model.name, "residuals": labelled(found.residuals, dates, "residual")}
+    return Fit(
+        **vars(found) | own, definition=model, returns=pd.Series(values, labels), rate=float(rates[-1])
+    )
+
+
+def _paired(rates: Floats, dates: pd.Index | None, labels: pd.Index | None) -> tuple[Floats, pd.Index | None]:
+    """The rates in the order of the returns, and the labels that either has."""
+    if labels is None:
+        return rates, dates
+    if dates is None or dates.equals(labels):
+        return rates, labels
+    if not same_labels(dates, labels):
+        raise InputError(
+            "rate has other dates than the returns. Pass rate.reindex(returns.index, method='ffill'), "
+            "or rate.to_numpy() to pair them by position."
+        )
+    return rates[dates.get_indexer(labels)], labels

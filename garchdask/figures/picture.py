@@ -1,0 +1,90 @@
+"""A figure that is drawn on demand: to a file for the report, or through pyplot for a notebook."""
+
+import io
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from garchdask.exceptions import InputError
+
+# In inches: for a phone or one column of a paper, and for a whole page.
+WIDTH, FULL_WIDTH, DPI = 4.4, 9.0, 200
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "axes.titlepad": 4,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "pdf.fonttype": 42,
+}
+
+
+class Canvas(NamedTuple):
+    """Where a picture gets its axes: those `given`, else on a new figure."""
+
+    width: float
+    new_figure: Callable[..., Figure] = Figure
+    given: Any = None
+
+    def rows(
+        self, count: int, height: float, left: float = 0.62, top: float = 0.28, bottom: float = 0.32
+    ) -> list[Axes]:
+        """Lengths are in inches. Fixed margins draw several times as fast as a layout engine."""
+        if self.given is not None:
+            if len(given := np.ravel(self.given).tolist()) != count:
+                raise InputError(f"This figure needs {count} axes, and ax has {len(given)}.")
+            return list(given)
+        between, width = 0.32, self.width
+        total = top + bottom + count * height + (count - 1) * between
+        figure = self.new_figure(figsize=(width, total))
+        places = ((bottom + row * (height + between)) / total for row in reversed(range(count)))
+        return [figure.add_axes((left / width, y, 1 - (left + 0.15) / width, height / total)) for y in places]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """`name` suits a file. Nothing is drawn until it is wanted, so few figures are held at a time."""
+
+    name: str
+    caption: str
+    draw: Callable[[Canvas], Axes | Sequence[Axes]]
+    is_wide: bool = False
+
+    def saved(self, form: str) -> bytes:
+        with matplotlib.style.context(["default", _STYLE]):
+            undated: dict[str, Any] = {"metadata": {"CreationDate": None}} if form == "pdf" else {}
+            first = np.ravel(np.array(self.draw(Canvas(self._width)), object))[0]
+            first.figure.savefig(file := io.BytesIO(), format=form, dpi=DPI, **undated)
+        return file.getvalue()
+
+    def shown(self, ax: Any = None) -> Any:
+        """The axes, or an array of them if it has several panels."""
+        from matplotlib import pyplot  # which chooses a backend
+
+        with matplotlib.style.context(_STYLE):
+            drawn = self.draw(Canvas(self._width, pyplot.figure, ax))
+        return drawn if isinstance(drawn, Axes) else np.array(drawn, object)
+
+    @property
+    def _width(self) -> float:
+        return FULL_WIDTH if self.is_wide else WIDTH
+
+
+def shown(pictures: Iterable[Picture], name: str, ax: Any, lack: str = "There is nothing to draw.") -> Any:
+    """The axes of the first whose name starts so. If there is none, `lack` says why."""
+    for picture in pictures:
+        if picture.name.startswith(name):
+            return picture.shown(ax)
+    raise InputError(lack)

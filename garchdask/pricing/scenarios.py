@@ -1,0 +1,177 @@
+"""Whole paths of returns and variances, a day at a time, and the variance that a model expects.
+
+Prices don't come this way: `simulation/` keeps only each path's end, and is far faster.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numba import types
+from numba.np.unsafe.ndarray import to_fixed_tuple
+from scipy.special import ndtri
+
+from garchdask.arrays import Floats
+from garchdask.compiled.jit import MATRIX_OUT, VECTOR, Kernel, kernel
+from garchdask.models import parts
+from garchdask.models.description import Estimator
+from garchdask.models.memories import QUANTILE_REACH
+from garchdask.models.parts import Distribution, Variance
+from garchdask.pricing.dynamics import Dynamics
+from garchdask.pricing.simulation.long_memory import history_kernel
+from garchdask.pricing.simulation.paths import EXPLOSION
+from garchdask.pricing.simulation.shock_map import REACH, SHARPE_REACH, shock_map
+
+_SCRAMBLES, _POINTS = 16, 4096
+
+
+class Scenarios(NamedTuple):
+    """By (step, path): simple percent `returns`, and the `variances` that they were drawn with."""
+
+    returns: Floats
+    variances: Floats
+    exploded: int
+
+
+def scenarios(dynamics: Dynamics, normals: Floats, rate: float, is_physical: bool) -> Scenarios:
+    """`normals` are by (factor, step, path), and `rate` is the daily one in percent.
+
+    Under the pricing measure the index grows at that rate, and the shock is shifted as for prices.
+    """
+    model, (_, steps, paths) = dynamics.model, normals.shape
+    states, last = _States(dynamics, steps, paths, normals[-1, 0]), np.full(paths, dynamics.last_return)
+    mean, (returns, variances) = model.mean.over(rate, dynamics.params), np.empty((2, steps, paths))
+    for step in range(steps):
+        variance = variances[step] = states.variances
+        premium = mean.premium(variance, deviation := np.sqrt(variance), last)  # type: ignore[arg-type]
+        convexity = variance / 200 * model.variance.log_returns
+        z = _shocks(dynamics, normals[0, step], None if is_physical else (premium + convexity) / deviation)
+        last = rate + premium + deviation * z
+        returns[step] = 100 * np.expm1(last / 100) if model.variance.log_returns else last
+        if step + 1 < steps:
+            states.advance(z, normals[-1, step + 1])
+    return Scenarios(returns, variances, int(states.is_stopped.sum()))
+
+
+def factors_of(dynamics: Dynamics) -> int:
+    """How many independent normals a step takes."""
+    return 1 + (dynamics.model.variance.estimator == Estimator.GRID)
+
+
+def expected_variances(dynamics: Dynamics, steps: int) -> tuple[Floats, Floats]:
+    """Of each of the next days, under the physical measure, with the standard errors of their simulation."""
+    if dynamics.model.variance.affine:
+        return _exact(dynamics, steps), np.zeros(steps)
+    from scipy.stats import qmc  # slow to import
+
+    means, factors = np.empty((_SCRAMBLES, steps)), factors_of(dynamics)
+    for seed in range(_SCRAMBLES):
+        uniforms = qmc.Sobol(steps * factors, bits=30, rng=seed).random(_POINTS) + 2.0**-31
+        normals = ndtri(uniforms).T.reshape(steps, factors, _POINTS).swapaxes(0, 1)
+        means[seed] = scenarios(dynamics, normals, 0.0, is_physical=True).variances.mean(axis=1)
+    means[:, 0] = dynamics.variance
+    return means.mean(axis=0), means.std(axis=0, ddof=1) / math.sqrt(_SCRAMBLES)
+
+
+def _exact(dynamics: Dynamics, steps: int) -> Floats:
+    """The expected states follow a recursion of their own, whose step is an integral over the shock."""
+    z, chances = Distribution(dynamics.model.shock, dynamics.shape).quadrature()
+    z = (z - z @ chances) / math.sqrt((z - z @ chances) ** 2 @ chances)
+    states, found = _States(dynamics, steps, z.size, z), np.empty(steps)
+    for step in range(steps):
+        found[step] = states.variances[0]
+        states.expect(z, chances)
+    return found
+
+
+def _shocks(dynamics: Dynamics, normals: Floats, sharpes: Floats | None) -> Floats:
+    """Given `sharpes`, they are shifted so that their mean is minus those."""
+    shock = dynamics.model.shock
+    if shock.from_normal is None:
+        return normals if sharpes is None else normals - sharpes
+    quantiles, shifts, _ = shock_map(shock, dynamics.shape, True)
+    if sharpes is None:
+        return _tabled(quantiles, REACH, normals - (shock.join(*dynamics.shape) if shock.join else 0.0))
+    held = sharpes.clip(-SHARPE_REACH, SHARPE_REACH)
+    return _tabled(quantiles, REACH, normals - _tabled(shifts, SHARPE_REACH, held)) + held - sharpes
+
+
+def _tabled(table: Floats, reach: float, x: Floats) -> Floats:
+    return np.interp(x, np.linspace(-reach, reach, table.size), table)
+
+
+class _States:
+    """Of some paths: the variance or its logarithm, any further states, and the news so far.
+
+    A path whose variance explodes or stops being positive keeps the last that it had.
+    """
+
+    def __init__(self, dynamics: Dynamics, steps: int, paths: int, etas: Floats) -> None:
+        self._part = part = dynamics.model.variance
+        self._params, memory, self._step = dynamics.params, dynamics.variance_memory, 0
+        first = math.log(dynamics.variance) if part.logarithmic else dynamics.variance
+        self._values = np.tile([first, *memory[: part.other_states]], (paths, 1))
+        self._mean_abs, self.is_stopped = (
+            dynamics.model.shock.mean_abs(*dynamics.shape),
+            np.full(paths, False),
+        )
+        if part.estimator == Estimator.GRID and memory.size:
+            self._values[:, 0] += _tabled(memory, QUANTILE_REACH, etas)
+        if part.long_memory:
+            coefficients = np.array(part.coefficients_for(self._params))
+            rows, self._inherited = np.zeros((1 + coefficients.size, memory.size)), np.empty((1, steps))
+            self._decay = history_kernel(part)(coefficients, memory, rows, self._inherited)
+            self._weights, self._news = np.append(rows[0], np.zeros(steps)), np.empty((steps, paths))
+
+    @property
+    def variances(self) -> Floats:
+        return np.exp(self._values[:, 0]) if self._part.logarithmic else self._values[:, 0].copy()
+
+    def advance(self, z: Floats, etas: Floats) -> None:
+        following = self._following(z, etas)
+        lowest, highest = (-math.inf, math.log(EXPLOSION)) if self._part.logarithmic else (0.0, EXPLOSION)
+        self.is_stopped |= ~((following[:, 0] > lowest) & (following[:, 0] < highest))
+        self._values = np.where(self.is_stopped[:, None], self._values, following)
+
+    def expect(self, z: Floats, chances: Floats) -> None:
+        """Advance, and give every path the mean of them all."""
+        self._values[:] = chances @ self._following(z, z)
+        if self._part.long_memory:
+            self._news[self._step - 1] = self._news[self._step - 1] @ chances
+
+    def _following(self, z: Floats, etas: Floats) -> Floats:
+        part, following, step = self._part, self._values.copy(), self._step
+        self._step += 1
+        if part.estimator == Estimator.GRID:
+            omega, phi, sigma_eta = part.values(self._params)
+            following[:, 0] = omega + phi * following[:, 0] + sigma_eta * etas
+        elif part.estimator == Estimator.RECURSION:
+            setting = np.array([*part.coefficients_for(self._params), self._mean_abs])
+            _step_kernel(part)(setting, np.sqrt(self.variances) * z, np.ascontiguousarray(z), following)
+        if part.long_memory:
+            self._news[step] = following[:, 0]
+            remembered = self._inherited[0, step] + self._weights[step::-1] @ self._news[: step + 1]
+            following[:, 0] = remembered + self._decay * self._values[:, 0]
+        return following
+
+
+@cache
+def _step_kernel(part: Variance) -> Kernel:
+    new_variance, size, others = part.formulas, len(part.parameters), part.other_states
+    unit = (1.0,) * part.in_percent
+
+    @kernel(types.void(VECTOR, VECTOR, VECTOR, MATRIX_OUT), part.code)
+    def advance(setting: Floats, residuals: Floats, shocks: Floats, states: Floats) -> None:
+        """`setting` has the coefficients, and then E|z|. With long memory, the state becomes the news."""
+        coefficients = to_fixed_tuple(setting, size)
+        for path in range(residuals.size):
+            today = new_variance(*(coefficients + to_fixed_tuple(states[path, 1:], others) + unit))
+            now = states[path, 0]
+            states[path, 0] = parts.step(today, now, residuals[path], shocks[path], setting[size])
+            if others:
+                following = parts.other_states(today, now, residuals[path])
+                for k in range(others):
+                    states[path, 1 + k] = following[k]
+
+    return advance

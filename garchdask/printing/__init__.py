@@ -1,0 +1,1 @@
+"""Tables as text, Markdown, LaTeX, HTML, CSV, JSON and Parquet. It knows no finance."""

@@ -1,0 +1,22 @@
+"""Write a table as Parquet, one part in memory at a time."""
+
+from collections.abc import Iterable
+from itertools import chain
+from typing import BinaryIO
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+
+def write_parquet(parts: pd.DataFrame | Iterable[pd.DataFrame], out: BinaryIO) -> None:
+    tables = map(_arrow, [parts] if isinstance(parts, pd.DataFrame) else parts)
+    with pq.ParquetWriter(out, (first := next(tables)).schema) as writer:
+        for table in chain([first], tables):
+            writer.write_table(table.cast(first.schema))
+
+
+def _arrow(frame: pd.DataFrame) -> pa.Table:
+    """Labels are plain text, so that every reader groups them as it would those of a CSV file."""
+    labels = [name for name in frame if frame[name].dtype == "category"]
+    return pa.Table.from_pandas(frame.astype(dict.fromkeys(labels, str)), preserve_index=False)

@@ -1,0 +1,129 @@
+"""A study's figures, one method for each."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from garchdask.analysis.calibrations import calibration_rows, chosen_chain, local_rows
+from garchdask.analysis.comparison import as_asked, losses_for
+from garchdask.analysis.metrics import METRICS
+from garchdask.analysis.quotes import matching
+from garchdask.analysis.volumes import volume_histogram
+from garchdask.exceptions import InputError
+from garchdask.figures import fits, lines, local, prices
+from garchdask.figures.picture import Picture, shown
+from garchdask.filters import FILTERS
+from garchdask.keywords import with_keywords
+from garchdask.market.calendar import Day
+from garchdask.results.barriers import barrier
+from garchdask.wording import listed
+
+if TYPE_CHECKING:
+    from garchdask.results.study import Results
+
+
+class StudyPlots:
+    """Each method draws with pyplot, or on `ax`, and returns the Matplotlib axes: an array if it has panels.
+
+    `kind` is "call" or "put". Further keywords are those of the table that the figure shows.
+    """
+
+    def __init__(self, results: "Results") -> None:
+        self._results = results
+
+    @with_keywords(FILTERS)
+    def heat_map(self, kind: str = "put", metric: str | None = None, *, ax: Any = None, **asked: Any) -> Any:
+        """The losses of `compare`, by model and band."""
+        return _of_kind(prices.heat_maps(self._results.compare(metric, **asked)), kind, ax)
+
+    @with_keywords(FILTERS)
+    def errors_over_time(
+        self, kind: str = "put", metric: str | None = None, *, ax: Any = None, **filters: Any
+    ) -> Any:
+        """Each model's loss by date, week or month. The best three are in colour."""
+        question, filters = as_asked(self._results.attrs["study"], {"metric": metric, **filters})
+        if not (panel := self._results.panel(**filters)).out_of_sample().models:
+            raise InputError("Every model is in sample, so none has a loss to follow over time.")
+        losses = losses_for(panel, self._results.bands(), question.metric)
+        best = losses.daily().drop(columns="quotes").mean().nsmallest(prices.NAMED).index
+        return _of_kind(prices.errors_over_time(losses, list(best)), kind, ax)
+
+    @with_keywords(FILTERS)
+    def errors(
+        self,
+        kind: str = "put",
+        metric: str = "rmser",
+        by: Any = "moneyness,maturity",
+        *,
+        ax: Any = None,
+        **asked: Any,
+    ) -> Any:
+        """A metric of `errors` across the first key of `by`, with a panel for each value of the second."""
+        if metric not in METRICS:
+            raise InputError(f"The metrics are {listed(list(METRICS))}, not {metric!r}.")
+        table = self._results.errors(by=by, full=True, warn_of=[metric], **asked)
+        return _of_kind(prices.errors_by_group(table, metric), "all" if asked.get("pool_kinds") else kind, ax)
+
+    @with_keywords(FILTERS)
+    def smile(self, expiry: Day = None, days: int = 30, *, ax: Any = None, **filters: Any) -> Any:
+        """Implied volatilities of the market and the models, about `days` before an expiry."""
+        panel = self._results.panel(**filters)
+        named = panel.models[: len(lines.COLOURS)]
+        pictures = prices.smile(panel, chosen_chain(panel.chains, expiry, days), named)
+        return shown(pictures, "smile", ax, "No quote of that chain passes the filters.")
+
+    @with_keywords(FILTERS)
+    def volumes(self, kind: str = "put", *, ax: Any = None, **filters: Any) -> Any:
+        """A histogram of the quotes' trading volume."""
+        pictures = prices.volumes(volume_histogram(self._results.panel(**filters)))
+        return shown(pictures, f"volumes-{kind}", ax, f"No {kind} has a volume.")
+
+    def estimates(self, model: str, *, ax: Any = None) -> Any:
+        """Each parameter, and the persistence, over the windows."""
+        return shown(self._fits(model), "estimates", ax, f"Every fit of {model} failed.")
+
+    def t_values(self, model: str, *, ax: Any = None) -> Any:
+        """Each parameter's t-value over the windows."""
+        return shown(self._fits(model), "t-values", ax, f"{model} has no t-values.")
+
+    def likelihood_ratios(self, model: str, *, ax: Any = None) -> Any:
+        """Against each special case of the model that the study has, over the windows."""
+        return shown(self._fits(model), "ratios", ax, f"The study has no special case of {model}.")
+
+    def local_volatility(self, expiry: Day = None, days: int = 30, *, ax: Any = None) -> Any:
+        """Each local volatility model's curve for one chain."""
+        return shown(self._curves(expiry, days), "local-volatility", ax)
+
+    def densities(self, expiry: Day = None, days: int = 30, *, ax: Any = None) -> Any:
+        """Those models' densities of the index at expiry."""
+        return shown(self._curves(expiry, days), "densities", ax)
+
+    def barrier_differences(self, *, ax: Any = None, **contract: Any) -> Any:
+        """The models' barrier prices less the benchmark's. The keywords are those of `garchdask.barrier`."""
+        return shown(local.barrier_differences(barrier(self._results, **contract)), "barrier", ax)
+
+    @with_keywords(FILTERS)
+    def strike_errors(self, *, ax: Any = None, **filters: Any) -> Any:
+        """The mean absolute error at each of the seven strikes."""
+        return shown(local.strike_errors(self._results.strike_errors(**filters)), "strike-errors", ax)
+
+    def divergence(self, by: str = "day", *, ax: Any = None, **asked: Any) -> Any:
+        """That of the `densities` from the realised returns' density, by "day" or by "expiry"."""
+        lack = 'The divergence is drawn by "day" or "expiry", and needs chains of 11 trading days or more.'
+        return shown(local.divergences(self._results.densities(**asked)), f"divergence-by-{by}", ax, lack)
+
+    def _fits(self, model: str) -> Iterable[Picture]:
+        rows, ratios = self._results.fit_rows(), self._results.likelihood_ratios()
+        name, *_ = matching(str(model), rows["model"].unique().tolist())
+        return fits.fit_pictures(rows[rows["model"] == name], ratios[ratios["model"] == name])
+
+    def _curves(self, expiry: Day, days: int) -> Iterable[Picture]:
+        if (rows := local_rows(calibration_rows(store := self._results.store()))).empty:
+            raise InputError("The study has no local volatility curve. Run one with --models lv3,lv5.")
+        chain = chosen_chain(rows, expiry, days)
+        its = rows[(rows["date"] == chain["date"]) & (rows["expiry"] == chain["expiry"])]
+        return local.curves(its, store.attrs["study"]["solver"])
+
+
+def _of_kind(pictures: Iterable[Picture], kind: str, ax: Any) -> Any:
+    found = (picture for picture in pictures if picture.name.endswith(f"-{kind}"))
+    return shown(found, "", ax, f'kind is "call" or "put", and no quote here is a {kind!r}.')
