@@ -29,6 +29,8 @@ def execute(arguments: argparse.Namespace) -> None:
     a, results = arguments, open_results(arguments.store)
     table = results.gaps(a.only, months=a.months, limits=a.limits, **stored.given(a))
     stored.show_note(results, a.format)
+    if limits := table.attrs["filters"]:
+        print(f"The quotes are those that pass {limits}.", file=sys.stderr)
     if a.format in MACHINE_FORMS:
         write_table(table, a.format, sys.stdout)
     else:

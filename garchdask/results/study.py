@@ -261,8 +261,9 @@ class Results:
         """Regressions of the gap, market less model: the daily "ar1", and the monthly "panel".
 
         The panel reaches `months` to expiry. `limits` are the deviations (b, a) beyond which an option
-        doesn't trade, by default estimated.
+        doesn't trade, by default estimated. The filters of the study's `ranking` are the default ones.
         """
+        filters = as_asked(self.attrs["study"], filters)[1]
         table = gap_table(panel := self.panel(**filters), self.bands(bands), only, months, limits)
         return self._marked(with_in_sample(table, panel.store.in_sample), table.attrs["notes"])
 

@@ -50,7 +50,7 @@ class Study(Settings):
         None, Effect.METHOD, "only this price or more, or this share of the forward", metavar="X|X%"
     )
     min_volume: Number | None = setting(None, Effect.METHOD, "only this volume or more", metavar="N", ge=0)
-    ranking: Ranking = setting({}, Effect.NONE, "what compare and report ask by default", flag=False)
+    ranking: Ranking = setting({}, Effect.NONE, "what compare, gaps and report ask by default", flag=False)
 
     models: Models = setting(
         DEFAULT_MODELS,

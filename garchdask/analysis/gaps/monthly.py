@@ -21,6 +21,10 @@ _VARIANCES = ("var_date", "var_strike", "var_own")
 _OF_TRUNCATION = ("limit_b", "limit_a", "untraded_share")
 _PLAIN = {OLS: panels.ordinary, FGLS: panels.feasible_gls}
 _DOUBTFUL_SHARE, _DOUBTFUL_FIT = 0.5, -0.1
+_NO_LINE = (
+    "it fits far worse than a constant. Over a wide range of strikes the gap is no straight line in K/S, "
+    "so try --moneyness 0.85:1.15"
+)
 _MONTH = 365.25 / 12
 _CONTRACT = ["expiry", "kind", "strike"]
 
@@ -77,7 +81,7 @@ class MonthlyPanel:
             unexplained = ((sample.y - sample.x @ fit.coefficients) ** 2).mean()
             yield "r_squared", (explained := 1 - unexplained / max(sample.y.var(), 1e-300)), np.nan
             if explained < _DOUBTFUL_FIT:
-                why = "it fits far worse than a constant, so the effects probably move with K/S"
+                why = _NO_LINE
                 self._faults[f"A doubtful {regression} estimate of {kind}s", why].append(model)
             return
         yield from zip(_OF_TRUNCATION, (*found.limits, found.unseen), [np.nan] * 3, strict=True)

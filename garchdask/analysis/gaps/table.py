@@ -42,5 +42,5 @@ def gap_table(
     if not estimates:
         raise InputError(" ".join(notes))
     table = pd.DataFrame(estimates).rename(columns={"observations": "count"})
-    table.attrs["notes"] = notes
+    table.attrs = {"notes": notes, "filters": panel.filters.in_words}
     return table
