@@ -212,6 +212,17 @@ def test_tables_1_to_3_are_what_the_command_prints(data, cli, tmp_path, monkeypa
         assert figure == as_printed(ours), (model, quantity)
 
 
+def test_takeuchis_table_2_is_what_the_command_prints(data, cli, tmp_path, monkeypatch):
+    (tmp_path / "nikkei.csv").symlink_to(data / "nikkei/index_1949_2020.csv")
+    (tmp_path / "call_rate.csv").symlink_to(data / "nikkei/call_rate.csv")
+    monkeypatch.chdir(tmp_path)
+    [words] = commands(blocks(REPLICATION, "sh")[2])
+    fits = pd.read_csv(io.StringIO(cli(*words).out)).drop_duplicates(["date", "model"]).groupby("model")
+    counts = {model: [(its["ks"] > it).sum() for it in (0.0273, 0.0304, 0.0364)] for model, its in fits}
+    assert counts == {model: list(map(int, ours.split(","))) for model, _, ours in table_rows(3)}
+    assert set(fits.size()) == {64}
+
+
 def test_table_6_is_what_the_code_prints(capsys):
     exec("\n".join(blocks(REPLICATION, "python")), {})
     lines = re.findall(r"(.+): (.+) \+- (.+)", capsys.readouterr().out)

@@ -117,3 +117,17 @@ def test_a_study_of_the_exchanges_own_files_equals_one_of_the_converted_file(dat
     converted = converted.sel(expiry=raw["expiry"]).dropna("strike", how="all", subset=["market"])
     for name in ("price", "std_error", "market", "forward"):
         xr.testing.assert_allclose(raw[name], converted[name], rtol=1e-12, atol=0)
+
+
+def test_takeuchis_panel_gives_the_same_slope_by_both_methods_on_the_exchanges_marks(data):
+    files = {
+        "index": data / "nikkei/index_1999_2026.csv",
+        "options": data / "nikkei/options_2025_2026.parquet",
+    }
+    results = gd.run("takeuchi2007-panel", **files, models="garch-n", cube=False)
+    table = results.gaps("panel").set_index(["kind", "quantity", "regression"]).sort_index()
+    for kind in ("call", "put"):
+        ols, fgls = (table.loc[kind, "b_m", it] for it in ("ols", "fgls"))
+        assert abs(fgls["estimate"] - ols["estimate"]) < 2 * ols["std_error"]
+        assert table.loc[(kind, "r_squared", "fgls"), "estimate"] > 0
+    assert "--moneyness 0.85:1.15" in results.gaps("panel", moneyness="0:").attrs["notes"][0]

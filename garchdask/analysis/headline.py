@@ -26,38 +26,39 @@ def meaning(table: pd.DataFrame) -> str:
     size = {
         "rmse": f"prices miss the market's by about {loss:.3g} index points",
         "iv_rmse": f"implied volatilities miss the market's by about {loss:.3g} points, "
-        f"as {20 + loss:.1f}% misses 20%",
-    }.get(metric, f"prices miss the market's by about {100 * loss:.3g}%, as {10 + 10 * loss:.2f} misses 10")
+        f"like {20 + loss:.1f}% for 20%",
+    }.get(
+        metric,
+        f"prices miss the market's by about {100 * loss:.3g}%, like {10 + 10 * loss:.2f} for a price of 10",
+    )
     form = "root mean square, in which large misses count most" if METRICS[metric].form == SQUARED else "mean"
     beside = f" That of {benchmark} is {rows.loc[benchmark, 'loss']:.3g}." * (benchmark != best)
     return f"{when}, {best}'s {size}. This {metric.upper()} of {loss:.3g} is a {form}.{beside}"
 
 
 def dissent(table: pd.DataFrame, losses: Losses) -> Iterator[str]:
-    """A remark for each kind whose pooled errors favour another model than the headline's."""
-    best, metric = overall(table)["model"].iloc[0], METRICS[losses.metric]
-    for kind in (kind for kind, band in losses.groups() if band == TOTAL):
-        daily = losses.daily(kind)
+    """A remark for all quotes, or for a kind, whose pooled errors favour another model."""
+    best, totals = overall(table)["model"].iloc[0], table[table["moneyness"] == TOTAL]
+    for kind, rows in totals.groupby("kind", sort=False):
+        daily = losses.daily(str(kind))
         quotes = daily.pop("quotes")
-        sums = daily.mul(quotes, axis=0)
-        pooled = metric.of_mean(sums.sum() / quotes.sum())
+        sums, ranked = daily.mul(quotes, axis=0), rows.set_index("model")["loss"]
+        pooled = METRICS[losses.metric].of_mean(sums.sum() / quotes.sum())
         if pooled[rival := pooled.idxmin()] >= pooled[best]:
             continue
-        among = "all quotes" if kind == TOTAL else f"the {kind}s"
-        lead = (
-            f"Pooled over {among}, {rival} has the lowest {losses.metric.upper()}: "
-            f"{pooled[rival]:.3g} against {pooled[best]:.3g} for {best}."
-        )
-        rows = table[(table["kind"] == kind) & (table["moneyness"] == TOTAL)].set_index("model")["loss"]
-        if rows[rival] < rows[best]:
-            other = "put" if kind == "call" else "call"
-            yield f"{lead} The headline takes both kinds, and {best} makes up for it on the {other}s."
-            continue
-        worst = (sums[best] - sums[rival]).nlargest(math.ceil(_WORST_SHARE * len(sums))).index
-        yield (
-            f"{lead} The headline counts every date once, and {best} is ahead on "
-            f"{(daily[best] < daily[rival]).sum():,} of {len(daily):,}. "
-            f"Pooling lets the dates with large errors or many quotes decide: "
-            f"{counted(len(worst), 'date')} make{'s' * (len(worst) == 1)} "
-            f"{sums.loc[worst, best].sum() / sums[best].sum():.0%} of {best}'s total loss."
-        )
+        sentences = [
+            f"Pooled over {'all quotes' if kind == TOTAL else f'the {kind}s'}, {rival} has the lowest "
+            f"{losses.metric.upper()}: {pooled[rival]:.3g} against {pooled[best]:.3g} for {best}."
+        ]
+        if kind != TOTAL:
+            sentences.append("The headline takes calls and puts together.")
+        if ranked[best] < ranked[rival]:
+            worst = (sums[best] - sums[rival]).nlargest(math.ceil(_WORST_SHARE * len(sums))).index
+            sentences.append(
+                f"{'The headline' if kind == TOTAL else 'It also'} counts every date once, which gives "
+                f"{ranked[best]:.3g} for {best} and {ranked[rival]:.3g} for {rival}. "
+                "Pooling gives more weight to dates with large errors or many quotes: "
+                f"{sums.loc[worst, best].sum() / sums[best].sum():.0%} "
+                f"of {best}'s loss is from {counted(len(worst), 'date')} of {len(sums):,}."
+            )
+        yield " ".join(sentences)

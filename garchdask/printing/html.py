@@ -4,7 +4,8 @@ from html import escape
 
 from garchdask.printing.sheets import Sheet
 
-_LONG = 24
+# The letters of a cell, and the columns of a table.
+_LONG, _NARROW = 24, 8
 
 
 def html_of(sheet: Sheet) -> str:
@@ -25,7 +26,8 @@ def html_of(sheet: Sheet) -> str:
     title = f"<h3>{escape(sheet.title)}</h3>" * bool(sheet.title)
     note = f'<p class="note">{escape(sheet.note)}</p>' * bool(sheet.note)
     table = f"<table>\n<thead><tr>{header}</tr></thead>\n<tbody>\n{rows}\n</tbody></table>"
-    return f'<div class="sheet">{title}<div class="scroll" tabindex="0">{table}</div>{note}</div>'
+    width = " wide" * (len(numeric) > _NARROW)
+    return f'<div class="sheet{width}">{title}<div class="scroll" tabindex="0">{table}</div>{note}</div>'
 
 
 def _cell(is_number: bool, text: str, bold: bool, marks: str) -> str:

@@ -28,6 +28,7 @@ from garchdask.results.index import VixResults
 from garchdask.results.study import Results
 from garchdask.store.reading import Store
 from garchdask.store.schema import RUNS
+from garchdask.tables.journal import SUSPECT
 from garchdask.wording import counted
 
 # A table has room for so many models as columns, and a longer list of models starts folded.
@@ -169,7 +170,7 @@ def _faults(results: Results) -> Section:
     ]
     notes = list(results.attrs.get("notes", ()))
     counts = fits_sentence(**fits)
-    read = Sheet(checks[["file", "level", "topic", "count", "text"]], name="checks")
+    read = Sheet(checks.loc[checks["level"] != SUSPECT, ["file", "level", "topic", "text"]], name="checks")
     folds = (
         [Section("Failed fits, lost paths and quotes left out, with reasons", points=faults)]
         if faults

@@ -148,8 +148,10 @@ class Inputs:
         (role, journal), study = self.journals[-1], self._study
         journal.warn()
         if role == "options":
-            looks_back = bool(getattr(study, "calibrated", ()))
-            journal.warn_within(None if looks_back else study.since, study.until)
+            if getattr(study, "calibrated", ()):  # which may learn from any earlier date
+                journal.warn_within(until=study.until)
+            else:
+                journal.warn_within(study.since, study.until, getattr(study, "weekday", None) or "")
 
     def warn_of_histories(self, since: object, until: object) -> None:
         for journal in (journal for role, journal in self.journals if role != "options"):

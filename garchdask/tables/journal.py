@@ -1,5 +1,6 @@
 """What reading found: how each file was understood, what was assumed, and what is suspect."""
 
+import datetime as dt
 import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -90,14 +91,19 @@ class Journal:
         """Log the assumptions, and the counts of cases without dates."""
         _warn(entry for entry in self.entries if entry not in self.dated)
 
-    def warn_within(self, since: object = None, until: object = None) -> None:
-        """Log the counts of the other cases, as far as they lie between those dates."""
+    def warn_within(self, since: object = None, until: object = None, weekdays: str = "") -> None:
+        """Log the counts of the other cases, as far as they lie between those dates and on those days."""
         found = []
         for entry, cases in self.dated.items():
-            if days := [day for day in cases if str(since or "0") <= day <= str(until or "9")]:
+            days = [day for day in cases if str(since or "0") <= day <= str(until or "9")]
+            if days := [day for day in days if not weekdays or weekdays.count(_weekday(day))]:
                 text = entry.text if days[0] == min(cases) else days[0]
                 found.append(entry._replace(cases=sum(cases[day] for day in days), text=text))
         _warn(found)
+
+
+def _weekday(day: str) -> str:
+    return ("mon", "tue", "wed", "thu", "fri", "sat", "sun")[dt.date.fromisoformat(day).weekday()]
 
 
 def _warn(entries: Iterable[Entry]) -> None:

@@ -14,12 +14,13 @@ def test_the_demo_prices_every_chain_under_twelve_models(demo):
         int(prices["price"].count())
         == 12 * (quotes["date"] == quotes.groupby("expiry")["date"].transform("max")).sum()
     )
-    assert "Puts: RMSER" in out
+    assert out.startswith(gd.open_results(folder / "results.zarr").compare().attrs["finding"])
+    assert len(out.splitlines()) < 30
 
 
 def test_every_table_of_the_demo_says_that_the_quotes_are_synthetic(demo, cli):
     folder, out = demo.folder, demo.out
-    assert out.startswith("The option quotes are synthetic")
+    assert "The option quotes are synthetic" in out
     assert "synthetic" in cli("errors", folder / "results.zarr").out
     done = cli("errors", folder / "results.zarr", "--format", "csv")
     assert "synthetic" in done.err

@@ -56,13 +56,33 @@ def test_the_page_loads_offline_without_errors_and_fits_the_screen(browser, fold
     assert page.inner_text(".finding") == gd.open_results(folder / "s.zarr").compare().attrs["finding"]
 
 
+def test_on_paper_the_closed_folds_show_and_no_table_is_cut(browser, folder):
+    page = browser.new_page(viewport={"width": 688, "height": 1000})  # A4, less the margins
+    page.goto((folder / "report.html").as_uri())
+    hidden = "[...document.querySelectorAll('table, img')].filter(it => !it.checkVisibility()).length"
+    assert page.evaluate(hidden) > 10
+    page.emulate_media(media="print")
+    assert page.evaluate(hidden) == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 688
+
+
+def test_the_page_says_what_was_studied_and_what_its_number_means(folder):
+    page, results = (folder / "report.html").read_text(), gd.open_results(folder / "s.zarr")
+    assert "2020-07-20 to 2020-11-18, 8 dates" in page
+    assert f"{results.attrs['runs'][0]['time'][:10]} " in page
+    assert "a fall raises the variance more than a rise" in page
+    assert f"by about {100 * results.compare()['loss'].iloc[0]:.3g}%" in page
+
+
 def test_the_page_has_each_part_and_marks_the_best_model(folder):
     page, results = (folder / "report.html").read_text(), gd.open_results(folder / "s.zarr")
     assert re.findall("<h2>(.*?)</h2>", page) == [
+        "What was studied",
         "Ranking",
         "Where",
         "Errors",
-        "Time and smile",
+        "Moneyness and maturity",
+        "Smile and time",
         "Estimates",
         "Warnings",
         "Settings",

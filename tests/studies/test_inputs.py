@@ -30,7 +30,9 @@ def test_closes_filled_forward_to_weekends_change_no_return_and_no_step(settings
     filled = plan_study(gd.Study(**{**settings, "index": synthetic.closes().asfreq("D").ffill()}))
     np.testing.assert_array_equal(filled.history.returns, plain.history.returns)
     assert filled.chains["steps"].tolist() == plain.chains["steps"].tolist()
-    assert "fill a closed day with the last close: 520." in caplog.text
+    first = synthetic.closes()[:"2020-07-20"].index[-1001]  # of the first window
+    weekends = (pd.date_range(first, synthetic.EXPIRIES[-1]).dayofweek >= 5).sum()
+    assert f"fill a closed day with the last close: {weekends}." in caplog.text
 
 
 def test_products_that_meet_on_one_day_through_a_holiday_are_never_merged(settings):
@@ -40,3 +42,15 @@ def test_products_that_meet_on_one_day_through_a_holiday_are_never_merged(settin
     index = synthetic.closes().drop(pd.Timestamp("2020-10-16"))
     plan = plan_study(gd.Study(**{**settings, "index": index, "options": [quotes, weekly], "days": 29}))
     assert plan.skipped["reason"].tolist() == ["two listed expiries on one trading day"]
+
+
+def test_a_run_warns_only_of_the_closes_and_quotes_that_it_uses(settings, caplog):
+    closes, quotes = synthetic.closes(), pd.read_csv(settings["options"])
+    closes["2016-03-02"], closes["2019-05-07"] = closes["2016-03-01"], closes["2019-05-06"]
+    quotes.loc[quotes["date"].idxmin(), "price"] = 1e5
+    study = {**settings, "index": closes, "options": quotes, "models": "garch-n", "window": 500}
+    notes = " ".join(gd.run(study, since="2020-08-01").attrs["notes"])
+    assert "forward-filled (--calendar leaves out those on holidays): 1. First: 2019-05-07" in notes
+    assert "arbitrage bounds" not in notes
+    assert "arbitrage bounds: 1." in " ".join(gd.run(study).attrs["notes"])
+    assert gd.check(study).query("level == 'suspect' and role == 'index'")["count"].tolist() == [2]
