@@ -190,11 +190,16 @@ class Distribution(NamedTuple):
 
     def quadrature(self) -> tuple[Floats, Floats]:
         """Values of z and their chances, for an expectation to about five digits."""
-        # The cube crowds the values around zero, where a step has its kink.
-        normal = (roots := np.linspace(-2.2, 2.2, 400)) ** 3
-        density = roots**2 * np.exp(-0.5 * normal**2)
-        z = self.shock.from_normal(normal, *self.parameters) if self.shock.from_normal else normal
-        return z, density / density.sum()
+        normal, chances = _normal_nodes()
+        return self.shock.from_normal(normal, *self.parameters) if self.shock.from_normal else normal, chances
+
+
+@cache
+def _normal_nodes() -> tuple[Floats, Floats]:
+    """The cube crowds them around zero, where a step has its kink."""
+    normal = (roots := np.linspace(-2.2, 2.2, 400)) ** 3
+    density = roots**2 * np.exp(-0.5 * normal**2)
+    return normal, density / density.sum()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -31,7 +31,7 @@ def test_closes_filled_forward_to_weekends_change_no_return_and_no_step(settings
     np.testing.assert_array_equal(filled.history.returns, plain.history.returns)
     assert filled.chains["steps"].tolist() == plain.chains["steps"].tolist()
     first = synthetic.closes()[:"2020-07-20"].index[-1001]  # of the first window
-    weekends = (pd.date_range(first, synthetic.EXPIRIES[-1]).dayofweek >= 5).sum()
+    weekends = (pd.date_range(first, synthetic.EXPIRIES[-1]).day_of_week >= 5).sum()
     assert f"fill a closed day with the last close: {weekends}." in caplog.text
 
 

@@ -1,6 +1,7 @@
 """A normal whose lower half is bent downward. It has no likelihood here, and serves calibrated models."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr
@@ -23,6 +24,7 @@ def _cdf(z: Floats, kappa: float) -> Floats:
     return ndtr(2 * bent / (1 + np.sqrt(1 - 4 * kappa * np.minimum(bent, 0.0))))
 
 
+@lru_cache(maxsize=16)  # most trials of a calibration share their kappa
 def _mean_abs(kappa: float) -> float:
     z, chances = Distribution(BENT, (kappa,)).quadrature()
     return float(np.abs(z) @ chances)
