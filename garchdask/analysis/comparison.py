@@ -137,7 +137,7 @@ def _stored_losses(panel: Panel, bands: int, metric: str) -> Losses | None:
 
 def losses_of(panel: Batches, bands: int, metrics: Sequence[str]) -> dict[str, Losses]:
     parts: dict[str, list[tuple[pd.DataFrame, pd.DataFrame]]] = {metric: [] for metric in metrics}
-    screened, found, depth = 0, {}, Depth(panel.models)
+    screened, found, depth = 0, {}, Depth()
     for batch in panel:
         errors, screened = Errors(batch), screened + len(batch)
         keys = batch.rows[["kind", "date"]].assign(moneyness=batch.bands(bands), **{_QUOTES: 1})

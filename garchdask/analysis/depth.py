@@ -15,13 +15,15 @@ _METRIC, _TELLING = "iv_rmse", 1.25
 class Depth:
     """Sums of squared errors by model, and then the count: out of the money, and over all quotes."""
 
-    def __init__(self, models: list[str]) -> None:
-        self._models, self._sums = models, np.zeros((2, len(models) + 1))
+    def __init__(self) -> None:
+        self._models: list[str] = []
+        self._sums = np.zeros((2, 1))
 
     def add(self, quotes: Quotes, errors: Errors) -> None:
         rows, terms = quotes.rows, np.column_stack([errors.terms(_METRIC), errors.used(_METRIC)])
         is_outside = ((rows["kind"] == "put") == (rows["strike"] < rows["forward"])).to_numpy()
-        self._sums += [terms[is_outside].sum(axis=0), terms.sum(axis=0)]
+        self._models = quotes.models
+        self._sums = self._sums + np.array([terms[is_outside].sum(axis=0), terms.sum(axis=0)])
 
     @property
     def remarks(self) -> list[str]:

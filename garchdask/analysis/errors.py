@@ -25,7 +25,7 @@ def error_table(panel: Panel, grouping: Grouping, full: bool = False) -> pd.Data
     `full` adds the dropped quotes, the errors in volatility, and each metric's Monte Carlo error.
     `attrs["cautions"]` has what a reader should be warned of.
     """
-    names, depth = list(METRICS if full else schema.METRICS), Depth(panel.models)
+    names, depth = list(METRICS if full else schema.METRICS), Depth()
     sums, noise = None if full else _stored(panel, grouping), None
     if sums is None:
         sums, noise = _sums(panel, grouping, names, depth)
