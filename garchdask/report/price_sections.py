@@ -90,7 +90,7 @@ def add_prices(
     if models:
         smile = list(prices.smile(rivals, chain, named, "smile"))
         lack = f"No quote for the expiry {chain['expiry']:%Y-%m-%d} passes the filters, so there is no smile."
-        report.sections.append(Section("Smile and time", [] if smile else [lack], pictures=smile + pictures))
+        report.sections.append(Section("Time and smile", [] if smile else [lack], pictures=smile + pictures))
     if calibrated := [model for model in panel.models if panel.store.models[model].by_chain]:
         smile = list(prices.smile(panel.among(calibrated), chain, calibrated[:4], "local-smile"))
         report.sections.append(local_section(results, panel, chain, smile, options.settlements))

@@ -4,7 +4,7 @@ import pytest
 
 import garchdask as gd
 from garchdask.analysis.close_calls import close_calls
-from garchdask.analysis.comparison import Question, comparison_table, losses_of, stored_losses
+from garchdask.analysis.comparison import Question, _stored_losses, comparison_table, losses_of
 from garchdask.analysis.quotes import Quotes
 
 WARNING = "Simulation error could change the ranking"
@@ -36,7 +36,7 @@ def test_a_comparison_warns_once_the_gap_is_within_two_errors_of_the_mean_over_d
 
 @pytest.mark.parametrize("metric", ["rmser", "maer", "rmse"])
 def test_the_stored_noise_is_that_of_the_prices(results, metric):
-    stored, read = stored_losses(results.panel(), 5, metric), losses_of(results.panel(), 5, [metric])[metric]
+    stored, read = _stored_losses(results.panel(), 5, metric), losses_of(results.panel(), 5, [metric])[metric]
     np.testing.assert_allclose(stored.noise, read.noise, rtol=1e-12)
 
 

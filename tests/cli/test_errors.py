@@ -47,7 +47,7 @@ def test_the_default_table_has_models_down_the_side_and_bands_across(cli, result
     expected = results.errors().set_index(["model", "kind", "moneyness"])["rmser"]
     assert row == ["garch-n", *(f"{expected['garch-n', 'put', band]:.4f}" for band in header[1:])]
     assert panel[13].startswith("MC error")
-    assert panel[14].endswith("all 72")
+    assert panel[14].endswith("all 72.")
     assert "same quotes: 0 of 144 are dropped" in panel[-2]
 
 

@@ -134,7 +134,7 @@ def report(command, folder):
 
 def _figures(latex):
     rows = latex.partition(r"\midrule")[2].partition(r"\bottomrule")[0]
-    return " ".join(re.findall(r"(?:\$-\$|-)?\d[\d,]*(?:\.\d+)?", rows))
+    return " ".join(re.findall(r"(?:\$-\$|-)?\d[\d,]*(?:\.\d+)?(?:e-\d+)?", rows))
 
 
 def queries(script, store):

@@ -1,5 +1,6 @@
 """Release 1's stores keep giving its outputs and can be extended. Its commands still make the same stores."""
 
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -128,8 +129,16 @@ def test_a_kept_stores_report_has_the_parts_and_figures_of_release_1(only_read, 
     found, wanted = cases.report(command, tmp_path), recorded()[command]
     assert set(wanted["headings"]) <= set(found["headings"])
     assert set(wanted["tables"]) <= set(found["tables"])
-    frozen = wanted["tables"].keys() - NOT_FROZEN
-    assert {name: found["tables"][name] for name in frozen} == {n: wanted["tables"][n] for n in frozen}
+    for name in wanted["tables"].keys() - NOT_FROZEN:
+        for now, then in zip(found["tables"][name].split(), wanted["tables"][name].split(), strict=True):
+            assert now == then or _has_more_digits(now, then), name
+
+
+def _has_more_digits(now, then):
+    """Release 1 rounded a small number to the decimals of its column."""
+    now, then = (Decimal(text.replace("$-$", "-")) for text in (now, then))
+    unit = Decimal(1).scaleb(then.as_tuple().exponent)
+    return now.as_tuple().exponent < then.as_tuple().exponent and abs(now - then) <= unit / 2
 
 
 def test_the_manuals_queries_give_release_1s_answers_on_its_store_once_migrated(copied):

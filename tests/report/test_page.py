@@ -82,7 +82,7 @@ def test_the_page_has_each_part_and_marks_the_best_model(folder):
         "Where",
         "Errors",
         "Moneyness and maturity",
-        "Smile and time",
+        "Time and smile",
         "Estimates",
         "Warnings",
         "Settings",

@@ -137,7 +137,7 @@ def test_the_store_opens_with_plain_xarray_and_gives_every_table(cli, stored, tm
     assert "holds a volatility index" in cli("errors", out).err
     assert "by cboe averages" in gd.write_report(out, tmp_path / "r.html", figures=tmp_path)
     assert {path.stem for path in tmp_path.glob("*.png")} == {
-        f"vix-{n}" for n in ("series", "differences", "bias", "premium")
+        f"vix-{n}" for n in ("series", "differences", "bias", "premium", "regression")
     }
 
 
