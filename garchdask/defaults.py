@@ -7,6 +7,7 @@ DEFAULT_TRUNCATION, MOST_TRUNCATION = 1000, 100_000
 # The night's share of a day's variance.
 DEFAULT_OVERNIGHT = 0.25
 MOST_STEPS, MOST_PATHS, MOST_LAG = 2520, 10**10, 63
+GREEKS = ("delta", "gamma", "vega", "mv_delta")
 
 VIX_METHODS = ("cboe", "jiang-tian", "fukasawa", "corridor")
 DEFAULT_CORRIDOR = (0.8, 1.2)

@@ -4,6 +4,8 @@ Such a price is nearly all intrinsic value, so a stale close or a forward that i
 implied volatility by tens of points.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from garchdask.analysis.metrics import Errors
@@ -16,7 +18,7 @@ class Depth:
     """Sums of squared errors by model, and then the count: out of the money, and over all quotes."""
 
     def __init__(self) -> None:
-        self._models: list[str] = []
+        self._models: Sequence[str] = []
         self._sums = np.zeros((2, 1))
 
     def add(self, quotes: Quotes, errors: Errors) -> None:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from typing import Any, Protocol
 
@@ -18,7 +18,7 @@ from garchdask.filters import Filters
 from garchdask.market.chain import KINDS
 from garchdask.store.chains import quoted
 from garchdask.store.reading import Store, unfinished
-from garchdask.store.schema import Arrays
+from garchdask.store.schema import BY_MODEL_AND_QUOTE, Arrays
 from garchdask.wording import counted, listed
 
 _PER_CHAIN = ("date", "spot", "forward", "rate", "steps")
@@ -29,19 +29,21 @@ _BATCH_PRICES, _MOST_NAMED = 250_000, 4
 
 @dataclass(frozen=True)
 class Quotes:
-    """`rows` has one row for each quote. `price` and `std_error` are by row and model."""
+    """`rows` has one row for each quote. `price`, `std_error` and any `greeks` are by row and model."""
 
     rows: pd.DataFrame
     models: Sequence[str]
     price: Floats
     std_error: Floats
+    greeks: Mapping[str, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def where(self, kept: NDArray[Any]) -> "Quotes":
         """By a mask or by positions."""
-        return Quotes(self.rows.iloc[kept], self.models, self.price[kept], self.std_error[kept])
+        greeks = {name: values[kept] for name, values in self.greeks.items()}
+        return Quotes(self.rows.iloc[kept], self.models, self.price[kept], self.std_error[kept], greeks)
 
     def column(self, name: str) -> NDArray[Any]:
         """Shaped to go with `price`."""
@@ -58,8 +60,8 @@ class Quotes:
 
 def joined(parts: Sequence[Quotes]) -> Quotes:
     rows = pd.concat([part.rows for part in parts], ignore_index=True)
-    arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in ("price", "std_error"))
-    return Quotes(rows, parts[0].models, *arrays)
+    price, error = (np.concatenate([getattr(it, name) for it in parts]) for name in ("price", "std_error"))
+    return Quotes(rows, parts[0].models, price, error)
 
 
 class Batches(Protocol):
@@ -76,6 +78,7 @@ class Panel:
 
     def __init__(self, store: Store, filters: Filters) -> None:
         self.store, self.filters, self.stored = store, filters, store.names
+        self._greeks: Sequence[str] = ()
         if not store.chains["done"].any():
             raise unfinished(store.place, "a chain")
         chosen = matching(filters.models, self.stored)
@@ -125,6 +128,11 @@ class Panel:
         other.models = models
         return other
 
+    def with_greeks(self, names: Sequence[str]) -> "Panel":
+        other = copy(self)
+        other._greeks = names
+        return other
+
     def gaps_remark(self) -> str:
         """In words, which models' missing prices the common sample lacks."""
         chains = self.chains
@@ -155,10 +163,11 @@ class Panel:
         self, models: Sequence[str], prices: int, chains: pd.DataFrame, by_expiry: bool = False
     ) -> Iterator[Quotes]:
         columns = [self.stored.index(model) for model in models]
-        found = self.store.read_chains(chains, READ, in_order=by_expiry)
+        found = self.store.read_chains(chains, (*READ, *self._greeks), in_order=by_expiry)
         for batch in batched(found, prices, chains["expiry"].to_dict() if by_expiry else None):
-            rows, price, std_error = quote_rows(chains, sorted(batch, key=lambda chain: chain[0]))
-            quotes = Quotes(rows.drop(columns="chain"), models, price[:, columns], std_error[:, columns])
+            rows, by_model = quote_rows(chains, sorted(batch, key=lambda chain: chain[0]))
+            own = {name: values[:, columns] for name, values in by_model.items()}
+            quotes = Quotes(rows.drop(columns="chain"), models, own.pop("price"), own.pop("std_error"), own)
             if len(quotes := quotes.where(passing(rows, self.filters))):
                 yield quotes
 
@@ -189,14 +198,14 @@ def batched(
 
 def quote_rows(
     chains: pd.DataFrame, batch: Sequence[tuple[int, Arrays]]
-) -> tuple[pd.DataFrame, Floats, Floats]:
-    """A row for each quote of some chains, then the prices and their standard errors by row and model.
+) -> tuple[pd.DataFrame, dict[str, Floats]]:
+    """A row for each quote of some chains, then what was read of the models' numbers, by row and model.
 
     The column `chain` counts through the batch.
     """
-    values = {
-        name: np.concatenate([it[name] for _, it in batch], axis=-1) for name in READ if name != "forward"
-    }
+    by_model = [name for name in batch[0][1] if name in BY_MODEL_AND_QUOTE]
+    names = ("strike", *_PER_QUOTE, *by_model)
+    values = {name: np.concatenate([it[name] for _, it in batch], axis=-1) for name in names}
     kind, cell = np.nonzero(np.concatenate([quoted(it) for _, it in batch], axis=-1))
     chain = np.repeat(np.arange(len(batch)), [len(it["strike"]) for _, it in batch])[cell]
     order = np.argsort(chain, kind="stable")
@@ -212,7 +221,7 @@ def quote_rows(
         **{name: values[name][(kind, cell)[-values[name].ndim :]] for name in _PER_QUOTE},
         "chain": chain,
     }
-    return pd.DataFrame(columns), values["price"][:, kind, cell].T, values["std_error"][:, kind, cell].T
+    return pd.DataFrame(columns), {name: values[name][:, kind, cell].T for name in by_model}
 
 
 def matching(asked: str | Sequence[str] | None, stored: list[str]) -> list[str]:

@@ -9,6 +9,7 @@ import xarray as xr
 from garchdask.analysis.quotes import READ, batched, matching, passing, quote_rows
 from garchdask.analysis.smiles import market_volatilities, volatilities
 from garchdask.filters import Filters
+from garchdask.greek_names import with_errors
 from garchdask.models.description import Description
 from garchdask.store.reading import Store, unfinished
 from garchdask.store.schema import DIAGNOSTICS, IN_BLOCKS, MEMORY, Arrays
@@ -21,7 +22,8 @@ def price_rows(store: Store, filters: Filters = _ALL) -> Iterator[pd.DataFrame]:
     if (chains := store.chains[store.chains["done"]]).empty:
         raise unfinished(store.place, "a chain")
     chains, is_empty = chains[filters.covers(chains["date"].to_numpy(), chains["expiry"].to_numpy())], True
-    for batch in batched(store.read_chains(chains, (*READ, "forward_source"), in_order=True), _PART_PRICES):
+    names = (*READ, "forward_source", *with_errors(store.greeks))
+    for batch in batched(store.read_chains(chains, names, in_order=True), _PART_PRICES):
         if len(rows := _by_model(store, chains, batch, filters)):
             is_empty = False
             yield rows
@@ -33,10 +35,11 @@ def _by_model(
     store: Store, chains: pd.DataFrame, batch: list[tuple[int, Arrays]], filters: Filters
 ) -> pd.DataFrame:
     stored = store.names
-    models, (quotes, price, std_error) = matching(filters.models, stored), quote_rows(chains, batch)
+    models, (quotes, numbers) = matching(filters.models, stored), quote_rows(chains, batch)
     if filters != _ALL:
         kept, columns = passing(quotes, filters), [stored.index(model) for model in models]
-        quotes, price, std_error = quotes[kept], price[kept][:, columns], std_error[kept][:, columns]
+        quotes, numbers = quotes[kept], {name: it[kept][:, columns] for name, it in numbers.items()}
+    price = numbers["price"]
     model, quote = np.indices(price.T.shape).reshape(2, -1)
     order = np.argsort(quotes["chain"].to_numpy()[quote], kind="stable")
     model, quote = model[order], quote[order]
@@ -49,7 +52,7 @@ def _by_model(
             "model": pd.Categorical.from_codes(model, models),
             **{name: rows[name] for name in ("kind", "strike")},
             "price": price[quote, model],
-            "std_error": std_error[quote, model],
+            "std_error": numbers["std_error"][quote, model],
             **{
                 name: rows[name]
                 for name in ("market", "volume", "traded", "moneyness", "spot", "forward", "rate", "steps")
@@ -58,6 +61,7 @@ def _by_model(
             **({"in_sample": np.isin(models, in_sample)[model]} if in_sample else {}),
             "implied_volatility": volatilities(quotes, price)[quote, model],
             "market_volatility": market_volatilities(quotes)[quote],
+            **{name: numbers[name][quote, model] for name in with_errors(store.greeks)},
         },
         copy=False,
     )

@@ -1,6 +1,7 @@
 """Calibrate a model to one date's quotes, in this process."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -24,6 +25,7 @@ from garchdask.defaults import MOST_PATHS, MOST_STEPS
 from garchdask.estimation.fitting import Estimate
 from garchdask.exceptions import InputError
 from garchdask.filters import Filters
+from garchdask.greek_names import greeks_named
 from garchdask.market.chain import Terms
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.names import model_of
@@ -63,6 +65,7 @@ class SurfaceFit:
         years: float | None = None,
         paths: int = 32_768,
         seed: int = 0,
+        greeks: bool | str | Sequence[str] = False,
     ) -> xr.Dataset:
         """Other options on the same date, as `garchdask.price` gives them.
 
@@ -76,10 +79,10 @@ class SurfaceFit:
         times, *curves = np.transpose(known)
         rate, growth = (float(np.interp(years, times, curve)) for curve in curves)
         terms = Terms(spot, spot * math.exp(growth * years), rate, years, steps, distinct)
-        method = Method(
-            SobolSampler(whole("paths", paths, 1, MOST_PATHS)), (whole("seed", seed, 0, 2**63 - 1),)
-        )
-        return priced(_dynamics(learner, earlier, [terms]), [terms], method, order, labels_of(strikes))[0]
+        sampler = SobolSampler(whole("paths", paths, 1, MOST_PATHS))
+        method = Method(sampler, (whole("seed", seed, 0, 2**63 - 1),), greeks=greeks_named(greeks))
+        dynamics = _dynamics(learner, earlier, [terms], method.greeks)
+        return priced(dynamics, [terms], method, order, labels_of(strikes))[0]
 
 
 def calibrate(
@@ -184,9 +187,10 @@ def _estimate(model: Model, returns: ArrayLike | None, rate: float) -> Any:
     return Estimate(**{**{name: fitted[name] for name in Estimate.__dataclass_fields__}, "model": model})
 
 
-def _dynamics(learner: Learner, earlier: Earlier, chains: Any) -> Dynamics:
+def _dynamics(learner: Learner, earlier: Earlier, chains: Any, greeks: Sequence[str] = ()) -> Dynamics:
     day = earlier.day
-    return learner.forecast(earlier, Today(Contracts(day.date, chains), day.returns, day.fit), np.empty(0))
+    today = Today(Contracts(day.date, chains), day.returns, day.fit)
+    return learner.forecast_for(greeks, earlier, today, np.empty(0))
 
 
 def _surface_fit(learner: Learner, earlier: Earlier, status: str, quotes: pd.DataFrame) -> SurfaceFit:

@@ -28,6 +28,7 @@ from garchdask.arrays import Floats
 from garchdask.calibration.premia import with_premium
 from garchdask.defaults import DEFAULT_OVERNIGHT, MOST_PATHS, MOST_STEPS, MOST_TRUNCATION
 from garchdask.exceptions import InputError
+from garchdask.greek_names import greeks_named
 from garchdask.market.chain import KINDS, Terms
 from garchdask.market.expiry_times import CLOSE, OPEN
 from garchdask.market.forwards import carry_forward
@@ -68,6 +69,7 @@ def price(
     solver: str = "fd",
     expires: str = "close",
     overnight: float = DEFAULT_OVERNIGHT,
+    greeks: bool | str | Sequence[str] = False,
 ) -> xr.Dataset:
     """European calls and puts: `price` and `std_error` over (kind, strike).
 
@@ -77,6 +79,9 @@ def price(
 
     Several `steps` give several maturities from the same paths, along a first dimension `steps`. Those other
     four may then have a value for each.
+
+    `greeks=True` adds `delta`, `gamma`, `vega` and `mv_delta`, each with its standard error, such as
+    `delta_std_error`. Names, such as "delta,gamma", add only those.
 
     With `expires="open"`, the last step is only a night, and holds the share `overnight` of its variance.
 
@@ -97,7 +102,7 @@ def price(
     maturities = _maturities(steps, rate=rate, dividend=dividend, years=years, forward=forward)
     chains = [_terms(spot, distinct, last_step, **maturity) for maturity in maturities]
     draws = SAMPLERS[sampler](whole("paths", paths, 1, MOST_PATHS))
-    method = Method(draws, (whole("seed", seed, 0, 2**63 - 1),), solver)
+    method = Method(draws, (whole("seed", seed, 0, 2**63 - 1),), solver, greeks=greeks_named(greeks))
     if model.pricer == Pricer.VOLATILITIES:
         raise InputError(
             f"{model} has no parameters that give prices. Use the price method of calibrate's result."
@@ -236,7 +241,7 @@ def _dataset(
         coords["label"] = "strike", labels.to_numpy()
     counts = {name: getattr(prices, name) for name in ("exploded", "absorbed", "forward_error")}
     return xr.Dataset(
-        {name: (("kind", "strike"), getattr(prices, name)[:, order]) for name in ("price", "std_error")},
+        {name: (("kind", "strike"), values[:, order]) for name, values in prices.by_quote.items()},
         coords=xr.Coordinates(coords, indexes),
         attrs={"model": model, "forward": terms.forward, "years": terms.years, "paths": paths, **counts},
     )

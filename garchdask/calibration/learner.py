@@ -2,8 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -18,6 +18,8 @@ from garchdask.pricing.dynamics import Dynamics
 
 # A date without a solution, and a price that therefore rests on an older one.
 SKIPPED, FALLBACK = "skipped", "fallback"
+# In percent: the day's return that a forecast's response is measured with.
+_MOVE = 0.5
 
 
 class Unusable(Exception):
@@ -93,6 +95,11 @@ class Today(NamedTuple):
     returns: Floats
     fit: Estimate | None = None
 
+    def after(self, earlier: Earlier, since: Sequence[float]) -> "Today":
+        """As if these were the returns since the earlier date, and the last came on top of the spot."""
+        moved = [terms.moved(1 + since[-1] / 100) for terms in self.contracts.chains]
+        return Today(Contracts(self.contracts.date, moved), np.append(earlier.day.returns, since), self.fit)
+
 
 class Learner(ABC):
     # Whether its forecasts rest on lessons, and whether they read the earlier date's quotes again.
@@ -114,6 +121,20 @@ class Learner(ABC):
     @abstractmethod
     def forecast(self, earlier: Earlier, today: Today, lessons: Floats) -> Dynamics:
         """`lessons` has a row for each of the dates up to the earlier one that taught something."""
+
+    def forecast_for(
+        self, greeks: Collection[str], earlier: Earlier, today: Today, lessons: Floats
+    ) -> Dynamics:
+        """A model without paths hedges by its own rule: how its forecast differs after a rise and a fall."""
+        dynamics = self.forecast(earlier, today, lessons)
+        if "mv_delta" not in greeks or not dynamics.volatilities:
+            return dynamics
+        quiet = np.zeros(max(today.returns.size - earlier.day.returns.size - 1, 0))
+        rise, fall = (
+            self.forecast(earlier, today.after(earlier, [*quiet, move]), lessons).volatilities
+            for move in (_MOVE, -_MOVE)
+        )
+        return replace(dynamics, responses={it: (rise[it] - fall[it]) / (2 * _MOVE / 100) for it in rise})
 
     def lesson(self, earlier: Earlier, day: Day, values: Floats) -> Floats:
         """From how the earlier solution turned into this day's `values`."""

@@ -36,6 +36,8 @@ def add_setting(parser: argparse._ActionsContainer, setting: Setting) -> None:
         how = {"action": argparse.BooleanOptionalAction}
     if setting.takes_several_files:
         how.update(nargs="+", action="extend")
+    if setting.bare:
+        how.update(nargs="?", const=setting.bare)
     if setting.repeats:
         how.update(action="append")
     text = f"{setting.help} (default: {setting.default})" if setting.default else setting.help

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 
 from garchdask.cli import flags
 from garchdask.cli.temporary_store import temporary_study
+from garchdask.defaults import GREEKS
 from garchdask.exceptions import InputError
+from garchdask.greek_names import with_errors
 from garchdask.wording import counted
 
 if TYPE_CHECKING:
@@ -54,6 +56,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "sampler",
         "paths",
         "seed",
+        "greeks",
         "out",
         "overwrite",
         *flags.CLUSTER,
@@ -76,6 +79,7 @@ def execute(arguments: argparse.Namespace) -> None:
             (rows,) = run.execute(
                 study, lambda study, _: plan_chain(study, arguments.expiry, strikes), command="price"
             ).price_rows()
+    columns += [name for name in with_errors(GREEKS) if name in rows]
     chain = rows.iloc[0]
     steps = counted(chain.steps, "step")
     print(

@@ -45,6 +45,10 @@ class Terms:
     def relative_strikes(self) -> Floats:
         return self.strikes / self.forward
 
+    def moved(self, factor: float) -> "Terms":
+        """With the spot and the forward multiplied by it."""
+        return replace(self, spot=factor * self.spot, forward=factor * self.forward)
+
     def both_kinds(self, time_values: Floats) -> Floats:
         """Prices by (kind, strike), from the out-of-the-money payoffs' means in units of the forward.
 

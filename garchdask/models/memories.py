@@ -34,6 +34,10 @@ class LongMemory(Variance):
         older, unit = (0.0, 1.0) if self.logarithmic else (row[0], scale**2)
         return unit * np.append(row[::-1], np.full(truncation, older))[:truncation]
 
+    def rescaled(self, params: Params, variance: float, memory: Floats, factor: float) -> Floats:
+        """Past squared residuals go with the variance. Standardised news doesn't."""
+        return memory if self.logarithmic else factor * memory
+
     def checked_memory(
         self, params: Params, variance: float, given: Floats, truncation: int | None
     ) -> Floats:

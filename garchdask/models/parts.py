@@ -320,6 +320,10 @@ class Variance(Part):
         """The memory to price from, given a user's, which may be empty."""
         return given
 
+    def rescaled(self, params: Params, variance: float, memory: Floats, factor: float) -> Floats:
+        """The memory that goes with a variance `factor` times as high."""
+        return memory
+
     def fault(self, params: Params, variance: float) -> str:
         """In words, where the step gives a variance that is not positive; nothing if it doesn't."""
         return ""

@@ -1,13 +1,14 @@
 """A model as it stands on the valuation date."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from garchdask.arrays import Floats
 from garchdask.estimation.fitting import Estimate
-from garchdask.models.model import Model
+from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.parts import Params
 
 
@@ -19,6 +20,7 @@ class Dynamics:
 
     `scale` multiplies the variance of every return, while the recursion runs as it would without it.
     A model without paths has the annual `volatilities` of each chain's strikes, by its years to expiry.
+    Its `responses`, if a hedge needs them, are their derivatives by the day's log return.
     """
 
     model: Model
@@ -28,10 +30,16 @@ class Dynamics:
     memory: Floats = field(default_factory=lambda: np.empty(0))
     scale: float = 1.0
     volatilities: Mapping[float, Floats] = field(default_factory=dict)
+    responses: Mapping[float, Floats] = field(default_factory=dict)
 
     @property
     def scaled_variance(self) -> float:
         return self.scale * self.variance
+
+    @property
+    def annual_volatility(self) -> float:
+        """Of the first step, in percent."""
+        return math.sqrt(TRADING_DAYS * self.scaled_variance)
 
     @property
     def variance_memory(self) -> Floats:
@@ -41,6 +49,14 @@ class Dynamics:
     def shape(self) -> tuple[float, ...]:
         """What the shock's formulas take: its parameters, or its end of the memory."""
         return *self.model.shock.values(self.params), *self.memory[self.variance_memory.size :].tolist()
+
+    def rescaled(self, factor: float) -> "Dynamics":
+        """With today's variance multiplied by it, and the states that go with the variance."""
+        own = self.variance_memory
+        moved = self.model.variance.rescaled(self.params, self.variance, own, factor)
+        return replace(
+            self, variance=factor * self.variance, memory=np.append(moved, self.memory[own.size :])
+        )
 
     @classmethod
     def of(cls, fit: Estimate) -> "Dynamics":

@@ -15,12 +15,14 @@ from garchdask.pricing.black_scholes import at_volatilities, black_scholes
 from garchdask.pricing.contracts import Barrier
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.fourier import heston_nandi, integrate
+from garchdask.pricing.greeks import with_greeks
 from garchdask.pricing.local.solving import SOLVER_KERNELS, barrier_prices, european
 from garchdask.pricing.practitioner import smile_prices
 from garchdask.pricing.prices import Prices
 from garchdask.pricing.simulation.barrier_paths import lognormal_barriers, walked_barriers
 from garchdask.pricing.simulation.monte_carlo import Simulation, Tally, simulation_kernels
 from garchdask.pricing.simulation.paths import daily_growth
+from garchdask.pricing.simulation.payoffs import add_shard_prices
 from garchdask.pricing.simulation.sampling import Sampler, Stream
 from garchdask.pricing.simulation.sobol_sampler import SobolSampler
 
@@ -29,17 +31,18 @@ class Method(NamedTuple):
     """The draws for the models that are simulated, and the `solver` for local volatility.
 
     `growth` is the index's mean daily return on the paths, in percent. By default it leads to the forward of
-    the first chain.
+    the first chain. European prices come with the `greeks` that are named.
     """
 
     sampler: Sampler = SobolSampler(32_768)
     stream: Stream = (0,)
     solver: str = "fd"
     growth: float | None = None
+    greeks: Sequence[str] = ()
 
     def simulation(self, chains: Sequence[Terms]) -> Simulation:
         growth = daily_growth(chains[0]) if self.growth is None else self.growth
-        return Simulation(chains, self.sampler, self.stream, growth)
+        return Simulation(chains, self.sampler, self.stream, growth, self.greeks)
 
 
 class Barriers(NamedTuple):
@@ -61,10 +64,7 @@ def price_chains(
         simulation = method.simulation(chains)
         simulated = simulation.finish(walked, tally or simulation.tally(walked))
     return [
-        [
-            next(found) if it.model.simulated else _FORMULAS[it.model.pricer](it, terms, method)
-            for it in models
-        ]
+        [next(found) if it.model.simulated else _by_formula(it, terms, method) for it in models]
         for terms, found in zip(chains, map(iter, simulated), strict=True)
     ]
 
@@ -81,7 +81,7 @@ def price(
 def pricing_kernels(model: Model, method: Method) -> list[Kernel]:
     """What a model's European prices need."""
     if model.simulated:
-        return simulation_kernels(model, method.sampler)
+        return [*simulation_kernels(model, method.sampler), *[add_shard_prices] * bool(method.greeks)]
     return {Pricer.FOURIER: [integrate], Pricer.LOCAL: [SOLVER_KERNELS[method.solver]]}.get(model.pricer, [])
 
 
@@ -91,6 +91,11 @@ def simulated_among(models: Sequence[Dynamics]) -> list[Dynamics]:
 
 def prices_barriers(model: Model) -> bool:
     return model.pricer in _BARRIERS
+
+
+def _by_formula(dynamics: Dynamics, terms: Terms, method: Method) -> Prices:
+    formula = _FORMULAS[dynamics.model.pricer]
+    return with_greeks(lambda state, moved: formula(state, moved, method), dynamics, terms, method.greeks)
 
 
 def _local_barriers(dynamics: Dynamics, terms: Terms, method: Method, barriers: Barriers) -> Prices:

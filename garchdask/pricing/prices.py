@@ -1,7 +1,8 @@
 """One model's prices of a chain."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,12 @@ class Prices:
     # The simulated mean of the index over the forward, less one, before any correction.
     forward_error: float = 0.0
     calibration: Calibration | None = None
+    # Those that were asked for, and their standard errors, under the store's names.
+    greeks: Mapping[str, Floats] = field(default_factory=dict)
+
+    @property
+    def by_quote(self) -> dict[str, Floats]:
+        return {"price": self.price, "std_error": self.std_error, **self.greeks}
 
 
 def unpriced(failure: Calibration) -> Prices:

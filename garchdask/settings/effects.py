@@ -28,7 +28,7 @@ CALIBRATING = _ordered(Effect.CALIBRATING)
 READING = _ordered(Effect.READING, Effect.QUOTE_READING)
 # What may be given beside a store. All other settings are the store's own.
 APPENDING = (
-    *("index", "options", "rate", "series", "models", "until", "revise", "strict", "cube", "wait"),
+    *("index", "options", "rate", "series", "models", "until", "revise", "strict", "cube", "greeks", "wait"),
     *READING,
     *names_with(Study, Effect.LOCAL_WORKERS, Effect.REMOTE_WORKERS, Effect.TLS),
 )

@@ -35,15 +35,16 @@ def setting(
     metavar: str | None = None,
     unset: str | None = None,
     flag: bool = True,
+    bare: str | None = None,
     **bounds: Any,
 ) -> Any:
     """Declare a field of the settings.
 
     `metavar` is what the flag takes, where the type doesn't tell. `unset` puts the default in words, where
-    its value doesn't tell. Without a `flag`, the setting is for workflows and Python only. `bounds` are
-    pydantic's, such as `ge=1`.
+    its value doesn't tell. Without a `flag`, the setting is for workflows and Python only. `bare` is
+    what the flag means without a value, if it may go without. `bounds` are pydantic's, such as `ge=1`.
     """
-    extra: dict[str, Any] = {"effect": effect, "metavar": metavar, "unset": unset, "flag": flag}
+    extra: dict[str, Any] = {"effect": effect, "metavar": metavar, "unset": unset, "flag": flag, "bare": bare}
     return Field(default, description=help, json_schema_extra=extra, **bounds)
 
 
@@ -58,6 +59,7 @@ class Setting:
     choices: tuple[Any, ...]
     metavar: str
     has_flag: bool
+    bare: str | None
     is_switch: bool
     can_be_switched_off: bool
     takes_several_files: bool
@@ -91,6 +93,7 @@ def _declared(kind: type[BaseModel], name: str) -> Setting:
         choices=tuple(item for item in alternatives if isinstance(item, str | int)),
         metavar=extra["metavar"] or "|".join(filter(None, words)) or name.upper(),
         has_flag=extra["flag"],
+        bare=extra["bare"],
         is_switch=field.annotation is bool,
         can_be_switched_off=field.annotation == bool | None,
         takes_several_files=get_origin(field.annotation) is tuple

@@ -16,7 +16,7 @@ from garchdask.defaults import (
 )
 from garchdask.settings.base import Settings
 from garchdask.settings.fields import Effect, setting
-from garchdask.settings.values import Filter, Models, NamedData, Number, Ranking, Whole, items_of
+from garchdask.settings.values import Filter, Greeks, Models, NamedData, Number, Ranking, Whole, items_of
 
 if TYPE_CHECKING:
     from garchdask.models.model import Model
@@ -87,6 +87,14 @@ class Study(Settings):
         32768, Effect.METHOD, "simulated paths for each date and model", ge=1, le=MOST_PATHS
     )
     seed: Whole = setting(0, Effect.METHOD, "of the random draws", ge=0, lt=2**63)
+    greeks: Greeks = setting(
+        (),
+        Effect.CONTENT,
+        "store delta, gamma, vega and mv_delta too, or some of them",
+        metavar="a,b",
+        unset="those that the store has",
+        bare="all",
+    )
     bands: Literal[5, 7] = setting(5, Effect.CONTENT, "moneyness bands of the stored errors", flag=False)
 
     cube: bool | None = setting(

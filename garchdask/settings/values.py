@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, PlainSerializer, ValidationInfo
 
 from garchdask.defaults import QUESTION, SERIES
+from garchdask.greek_names import greeks_named
 from garchdask.settings.fields import flag_of
 
 if TYPE_CHECKING:
@@ -177,6 +178,7 @@ Models = Annotated[
     PlainSerializer(lambda models: list(map(str, models)), when_used="json"),
 ]
 
+Greeks = Annotated[tuple[str, ...], BeforeValidator(greeks_named)]
 Filter = Annotated[float | str | None, BeforeValidator(_filter)]
 Ranking = Annotated[dict[str, Any], BeforeValidator(_ranking)]
 

@@ -29,7 +29,7 @@ class Calibrate:
     These are by their place in the study.
     """
 
-    solver: str
+    method: Method
     quotes: str
     spacing: float | None
     models: Mapping[int, Model]
@@ -50,7 +50,7 @@ class Calibrate:
                 failure = unpriced(Calibration(FAILED, NO_EARLIER_QUOTES))
                 prices |= {model.name: failure for model in alike}
             elif alike and source is not None:
-                calibrations = Calibrations(self._targets(source), self.solver)
+                calibrations = Calibrations(self._targets(source), self.method.solver)
                 for model in alike:
                     prices[model.name] = self._priced(model, chain, source, calibrations.of(model))
         return prices
@@ -64,7 +64,7 @@ class Calibrate:
         dynamics, errors, status, message = calibrated
         if dynamics is None:
             return unpriced(Calibration(FAILED, message, source_hash(chain, model)))
-        (prices,) = price([dynamics], chain.wanted_terms, Method(solver=self.solver))
+        (prices,) = price([dynamics], chain.wanted_terms, self.method)
         sizes = math.sqrt(np.mean(errors**2)), float(np.abs(errors).mean())
         values = (dynamics.params.get(name, math.nan) for name in "abcde")
         facts = status, message, source_hash(chain, model), errors.size, source.terms.spot

@@ -48,7 +48,8 @@ class KeptPrices(NamedTuple):
     """One chain's, in a stored date of `quotes`. `models` has each one's place there and here.
 
     Those of the models at `looking_back` hold only if the earlier quotes are still what they were. That can't
-    be told of a chain that is inherited from format 1, whose inputs are known only in part.
+    be told of a chain that is inherited from format 1, whose inputs are known only in part. Unless the
+    date `has_greeks`, the models are priced again for those.
     """
 
     day: Stored | Held
@@ -56,6 +57,7 @@ class KeptPrices(NamedTuple):
     models: Sequence[tuple[int, int]]
     looking_back: Sequence[int]
     is_inherited: bool
+    has_greeks: bool
 
 
 @dataclass(frozen=True)
@@ -170,7 +172,7 @@ def _keep(opened: OpenChain, kept: KeptPrices, old: Arrays) -> None:
     for there, here in kept.models:
         is_checked = here in kept.looking_back and not kept.is_inherited
         if not is_checked or old["calibration_source"][there] == earlier_hash(opened.chain):
-            opened.lacking[here] = False
+            opened.lacking[here] &= not kept.has_greeks
             for name in names:
                 opened.values[name][here] = old[name][there]
 

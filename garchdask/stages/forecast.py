@@ -57,6 +57,7 @@ class DayForecasts:
     market: Market
     draws: TrialDraws
     bases: Sequence[Basis]
+    greeks: Sequence[str]
 
     def run(self, read: Reader, chains: Sequence[Sequence[OpenChain]], fit: Sequence[DayFits]) -> Forecasts:
         if not (wanted := [it.chain.wanted_terms for it in chains[0] if it.lacking.any()]):
@@ -79,8 +80,8 @@ class DayForecasts:
         day, before = (it and self.market.day(it, basis.model, read) for it in (basis.latest, basis.before))
         assert day
         solution, today = solutions[latest], Today(contracts, self.market.returns(self.stop), fit)
-        dynamics = learner_of(basis.model, self.draws).forecast(
-            Earlier(day, solution.values, before), today, np.array(lessons)
+        dynamics = learner_of(basis.model, self.draws).forecast_for(
+            self.greeks, Earlier(day, solution.values, before), today, np.array(lessons)
         )
         status, message = solution.status, ""
         if latest != due:

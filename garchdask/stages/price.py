@@ -26,7 +26,7 @@ from garchdask.stages.sums import day_sums
 from garchdask.store.chains import arrange_day, day_region
 from garchdask.store.layout import Layout
 from garchdask.store.ledger import Reader
-from garchdask.store.schema import CALIBRATION, FILTERED, UNBEGUN, Arrays
+from garchdask.store.schema import BY_MODEL_AND_QUOTE, CALIBRATION, FILTERED, UNBEGUN, Arrays
 
 # By the first shard of the batch.
 Tallies = dict[int, Tally]
@@ -53,10 +53,12 @@ class DayPricing:
     models: Sequence[str]
     date: np.datetime64
     growth: float
+    greeks: Sequence[str] = ()
 
     @property
     def method(self) -> Method:
-        return Method(self.sampler, (self.seed, int((self.date - _DAY_ONE) / DAY)), growth=self.growth)
+        stream = self.seed, int((self.date - _DAY_ONE) / DAY)
+        return Method(self.sampler, stream, growth=self.growth, greeks=self.greeks)
 
     def lacking(
         self, chains: Sequence[OpenChain], fitted: Sequence[DayFits], forecast: Sequence[Forecasts]
@@ -134,20 +136,21 @@ def _total(tallies: list[Tally]) -> Tally | None:
 
 
 def _with_prices(opened: OpenChain, models: Sequence[str], found: Mapping[str, Prices]) -> Arrays:
-    """Only those that the chain lacks are taken."""
+    """Only those that the chain lacks are taken. Stored prices that lacked only their Greeks stay."""
     values = {name: array.copy() for name, array in opened.values.items()}
     wanted = opened.chain.wanted
-    places = [m for m, name in enumerate(models) if name in found and opened.lacking[m]]
-    if taken := [found[models[m]] for m in places]:
-        for name in ("price", "std_error"):
-            for m, prices in zip(places, taken, strict=True):
-                values[name][m][:, wanted.any(axis=0)] = getattr(prices, name)
-            values[name][:, ~wanted] = np.nan
-        for name in ("exploded", "absorbed", "forward_error"):
-            values[name][places] = [getattr(it, name) for it in taken]
-    for m, prices in zip(places, taken, strict=True):
-        for name, value in zip(CALIBRATION, prices.calibration or (), strict=False):
-            values[name][m] = value
+    strikes, lacking = wanted.any(axis=0), np.flatnonzero(opened.lacking).tolist()
+    is_stored = np.asarray(np.isfinite(values["price"]).any(axis=(1, 2)))
+    for m, prices in ((m, found[models[m]]) for m in lacking if models[m] in found):
+        for name, by_quote in (prices.greeks if is_stored[m] else prices.by_quote).items():
+            values[name][m][:, strikes] = by_quote
+        if not is_stored[m]:
+            for name in ("exploded", "absorbed", "forward_error"):
+                values[name][m] = getattr(prices, name)
+            for name, value in zip(CALIBRATION, prices.calibration or (), strict=False):
+                values[name][m] = value
+    for name in BY_MODEL_AND_QUOTE.intersection(values):
+        values[name][:, ~wanted] = np.nan
     return values
 
 

@@ -53,6 +53,11 @@ class Store(ABC):
         """The study's models, in the order of its prices."""
         return list(self.attrs["study"]["models"])
 
+    @property
+    def greeks(self) -> list[str]:
+        """Those that are stored beside the prices."""
+        return list(self.attrs["study"].get("greeks") or ())
+
     @cached_property
     def models(self) -> dict[str, Description]:
         """By name. A store that doesn't describe its models has only built-in ones."""

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from garchdask.defaults import GREEKS
+from garchdask.greek_names import with_errors
 from garchdask.models.description import Description
 
 FORMAT = "garchdask"
@@ -72,7 +74,15 @@ MEMORY = "memory"
 LAST_STEP = "last_step"
 # Readers do without this in `sums`, where it only saves them from reading prices.
 NOISE = "noise"
-_OPTIONAL = (*CALIBRATION, MEMORY, LAST_STEP, NOISE)
+# And in `quotes` and `prices`, only the Greeks that were asked for.
+_GREEKS = {
+    "delta": "derivative of the price by the spot",
+    "gamma": "second derivative of the price by the spot",
+    "vega": "change of the price for one more point of today's annual volatility",
+    "mv_delta": "the holding of the index that leaves the least variance over the next day",
+}
+_OPTIONAL = (*CALIBRATION, MEMORY, LAST_STEP, NOISE, *with_errors(GREEKS))
+BY_MODEL_AND_QUOTE = frozenset(["price", "std_error", *with_errors(GREEKS)])
 
 
 def _axis(name: str, kind: str, meaning: str) -> dict[str, Variable]:
@@ -123,6 +133,11 @@ GROUPS: dict[str, dict[str, Variable]] = {
             (*_CHAIN, "model"), NUMBER, "uncorrected mean index over forward, less one"
         ),
         **CALIBRATION,
+        **{name: Variable(_PRICE, NUMBER, meaning) for name, meaning in _GREEKS.items()},
+        **{
+            f"{it}_std_error": Variable(_PRICE, NUMBER, f"Monte Carlo standard error of {it}")
+            for it in GREEKS
+        },
     },
     "fits": {
         **_FIT_DATE,
@@ -260,6 +275,7 @@ IN_BLOCKS = {
         *("price", "std_error", "market", "volume", "traded", "moneyness"),
         *("exploded", "absorbed", "forward_error", LAST_STEP),
         *CALIBRATION,
+        *with_errors(GREEKS),
     ),
     "fits": ("estimate", "std_error", "loglik", "next_variance", "status", "message", *DIAGNOSTICS, MEMORY),
 }

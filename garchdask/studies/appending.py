@@ -13,6 +13,7 @@ import pandas as pd
 from garchdask.engine.cluster.guard import check_guard
 from garchdask.engine.running import Client
 from garchdask.exceptions import InputError
+from garchdask.greek_names import greeks_named
 from garchdask.keywords import with_keywords
 from garchdask.market.checks.quotes import FEWEST_TO_REPEAT
 from garchdask.market.history import History
@@ -143,6 +144,7 @@ def _with_settings(old: Plan, given: Study) -> Plan:
         if unknown := [name for name in given.names if name not in old.names]:
             raise InputError(f"The store has no model {unknown[0]}. To add a model, use garchdask run.")
         changes["models"] = (*old.study.models, *given.models)
+    changes["greeks"] = greeks_named([*old.study.greeks, *given.greeks])
     for name in ("rate", "dividend"):
         if isinstance(getattr(old.study, name), float):
             changes.pop(f"{name}_unit", None)

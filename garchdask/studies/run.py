@@ -10,6 +10,7 @@ from typing import Any
 from garchdask.engine.cluster.guard import check_guard
 from garchdask.engine.running import Client
 from garchdask.exceptions import InputError
+from garchdask.greek_names import greeks_named
 from garchdask.keywords import with_keywords
 from garchdask.results.study import Results
 from garchdask.settings.effects import IMPLIED
@@ -59,10 +60,12 @@ def execute(
 
 
 def as_remembered(study: Study, store: Location) -> Study:
-    """Unless the study says, a store goes on with or without its cube, and as release 1 began it."""
+    """A store keeps its Greeks. Unless the study says, it keeps its cube or none, and release 1's ways."""
     if (stored := (root_attributes(store) or {}).get("study")) is None:
         return study
     changes: dict[str, Any] = {"cube": False} if study.cube is None and stored.get("cube") is False else {}
+    if not study.overwrite:
+        changes["greeks"] = greeks_named([*study.greeks, *stored.get("greeks", ())])
     for name, implied in IMPLIED.items():
         if stored.get(name, implied) == implied and not (name in study.model_fields_set or study.overwrite):
             changes[name] = implied

@@ -57,7 +57,9 @@ def test_a_shards_prices_are_its_mean_payoffs_however_many_strikes_there_are(str
     shards[0, 7] = 0.0
     marked = np.where(np.arange(512) == 9, -shards, shards).reshape(1, -1)
     chain = np.array([deviation]), strikes, np.array([0, strikes.size])
-    add_shard_prices(marked, weights.reshape(1, -1), 512, 100, *chain, sums, paths)
+    add_shard_prices(
+        marked, weights.reshape(1, -1), 512, 100, *chain, sums, paths, np.empty((3, 0, strikes.size))
+    )
     means = (shards * weights).sum(axis=1, keepdims=True)
     gaps = (shards / means)[..., None] - strikes
     prices = (np.maximum(np.where(strikes >= 1, gaps, -gaps), 0) * weights[..., None]).sum(axis=1)

@@ -80,6 +80,13 @@ class StepVariance(Variance):
     def memory_from(self, row: Floats, scale: float, truncation: int) -> Floats:
         return row[: self.other_states] * (1.0 if self.in_percent else scale**2)
 
+    def rescaled(self, params: Params, variance: float, memory: Floats, factor: float) -> Floats:
+        """A state moves by the same share as its first value would."""
+        now, then = (
+            np.array(self.step.first({**params, VARIANCE: it * variance}), float) for it in (1, factor)
+        )
+        return memory * np.divide(then, now, out=np.ones_like(now), where=now != 0)
+
     def checked_memory(
         self, params: Params, variance: float, given: Floats, truncation: int | None
     ) -> Floats:

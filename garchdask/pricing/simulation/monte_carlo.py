@@ -17,12 +17,15 @@ from garchdask.market.chain import Terms
 from garchdask.models.description import Pricer
 from garchdask.models.model import Model
 from garchdask.pricing.dynamics import Dynamics
+from garchdask.pricing.greeks import VOLATILITY_BUMP, in_points
 from garchdask.pricing.prices import Prices
 from garchdask.pricing.simulation.buffers import buffer
+from garchdask.pricing.simulation.greeks import add_slopes, first_days, hedge_ratios, one_path
 from garchdask.pricing.simulation.latent_paths import LatentWalker
 from garchdask.pricing.simulation.paper_sampler import PaperSampler
 from garchdask.pricing.simulation.paths import BLOCK, Readings, Walker
-from garchdask.pricing.simulation.sampling import Sampler, Stream, Strikes
+from garchdask.pricing.simulation.payoffs import DENSITY, SHARE, VALUE
+from garchdask.pricing.simulation.sampling import Draws, Sampler, Stream, Strikes
 from garchdask.pricing.simulation.sobol_sampler import SobolSampler
 
 SAMPLERS: dict[str, Callable[[int], Sampler]] = {"sobol": SobolSampler, "paper": PaperSampler}
@@ -48,14 +51,15 @@ class Tally:
     """Sums over shards: `payoffs` by (model, strike, moment), and `paths` by (model, chain).
 
     The columns of `paths` are the exploded paths, the absorbed ones, and the sum of all ends. Each path
-    counts with its weight, which is one on average.
+    counts with its weight, which is one on average. `slopes` are by (model, moment, Greek, strike).
     """
 
     payoffs: Floats
     paths: Floats
+    slopes: Floats
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(self.payoffs + other.payoffs, self.paths + other.paths)
+        return Tally(self.payoffs + other.payoffs, self.paths + other.paths, self.slopes + other.slopes)
 
 
 def add_up(tallies: Iterable[Tally]) -> Tally:
@@ -74,6 +78,7 @@ class Simulation:
     sampler: Sampler
     stream: Stream
     growth: float
+    greeks: Sequence[str] = ()
 
     def tally(self, models: Sequence[Dynamics]) -> Tally:
         """Run every batch here and now."""
@@ -84,19 +89,49 @@ class Simulation:
         tally = Tally(
             np.zeros((len(models), strikes.values.size, sampler.moments)),
             np.zeros((len(models), len(self.chains), 3)),
+            np.zeros((len(models), 2, len(self.greeks), strikes.values.size)),
         )
-        walkers, deviations = [self._walkers(it, readings) for it in models], self._deviations(models)
+        read = [*self.chains, *first_days(self.chains)] if "mv_delta" in self.greeks else self.chains
+        walkers, deviations = [self._walkers(it, read) for it in models], self._deviations(models)
+        bumped = [it.rescaled((1 + VOLATILITY_BUMP) ** 2) for it in models] if "vega" in self.greeks else []
+        others = [self._walkers(it, self.chains) for it in bumped] or [[]] * len(models)
         factors = max(walker_of(dynamics.model).factors for dynamics in models)
         for shards in slabs(sampler, batch, int(readings.steps[-1])):
             with (
                 sampler.draws(self.stream, shards, readings, factors) as draws,
-                buffer((len(self.chains), len(draws.normals[0]) * BLOCK)) as ends,
+                buffer((len(read), len(draws.normals[0]) * BLOCK)) as ends,
             ):
-                for m, its_walkers in enumerate(walkers):
-                    for walker in its_walkers:
+                for m, dynamics in enumerate(models):
+                    for walker in walkers[m]:
                         walker(draws.normals, ends)
-                    sampler.tally(ends, draws, deviations[m], strikes, tally.payoffs[m], tally.paths[m])
+                    into, last = (tally.payoffs[m], tally.paths[m]), ends[: len(self.chains)]
+                    figures = sampler.tally(last, draws, deviations[m], strikes, into, 3 * bool(self.greeks))
+                    if self.greeks:
+                        slopes = self._slopes(dynamics, others[m], draws, ends, figures, deviations[m])
+                        add_slopes([slopes[name] for name in self.greeks], tally.slopes[m])
         return tally
+
+    def _slopes(
+        self,
+        dynamics: Dynamics,
+        bumped: Sequence[Walker | LatentWalker],
+        draws: Draws,
+        ends: Floats,
+        figures: Floats,
+        deviations: Floats,
+    ) -> dict[str, Floats]:
+        """By (group, strike). The `bumped` walk overwrites the ends."""
+        last, firsts = ends[: len(self.chains)], ends[len(self.chains) :]
+        slopes = {"delta": figures[:, SHARE], "gamma": figures[:, DENSITY]}
+        if firsts.size:
+            groups, firsts = self.sampler.groups(last, draws), self.sampler.groups(firsts, draws).ends
+            slopes["mv_delta"] = hedge_ratios(groups, firsts, figures, deviations, self._strikes)
+        if bumped:
+            for walker in bumped:
+                walker(draws.normals, last)
+            rise = self.sampler.groups(last, draws).figures(deviations, self._strikes) - figures[:, :1]
+            slopes["vega"] = rise[:, VALUE] / (VOLATILITY_BUMP * dynamics.annual_volatility)
+        return slopes
 
     def finish(self, models: Sequence[Dynamics], tally: Tally) -> list[list[Prices]]:
         """Prices by chain and model, from the tally of all batches."""
@@ -107,34 +142,51 @@ class Simulation:
         # What stopped paths lose is made up by far rarer ones that soar, of which a sample has too few.
         stopped = (tally.paths[..., 0] + tally.paths[..., 1]).repeat(counts, axis=1) / paths
         errors = np.hypot(errors, _SOARING * stopped * (self._strikes.values >= 1))
+        slopes, slope_errors = self._mean_slopes(models, tally.slopes, deviations.repeat(counts, axis=1))
         for chain, terms in enumerate(self.chains):
             its = self._strikes.of_chain(chain)
             prices = terms.both_kinds(means[:, None, its])
             std_errors = (terms.discount * terms.forward * errors[:, None, its]).repeat(2, axis=1)
-            figures = zip(prices, std_errors, tally.paths[:, chain].tolist(), strict=True)
+            greeks = (
+                in_points(terms, *(dict(zip(self.greeks, it[:, its], strict=True)) for it in both))
+                for both in zip(slopes, slope_errors, strict=True)
+            )
+            figures = zip(prices, std_errors, tally.paths[:, chain].tolist(), greeks, strict=True)
             found.append(
                 [
-                    Prices(price, error, round(exploded), round(absorbed), mass / paths - 1)
-                    for price, error, (exploded, absorbed, mass) in figures
+                    Prices(price, error, round(exploded), round(absorbed), mass / paths - 1, greeks=greeks)
+                    for price, error, (exploded, absorbed, mass), greeks in figures
                 ]
             )
         return found
+
+    def _mean_slopes(
+        self, models: Sequence[Dynamics], sums: Floats, deviations: Floats
+    ) -> tuple[Floats, Floats]:
+        """With their standard errors, by (model, Greek, strike)."""
+        groups = self.sampler.group_count
+        means, squares = np.moveaxis(sums, 1, 0) / groups
+        errors = np.sqrt(np.maximum(squares - means**2, 0.0) / (groups - 1))
+        volatilities = np.array([[it.annual_volatility] for it in models])
+        for g, name in enumerate(self.greeks):
+            if name == "gamma":
+                means[:, g] = np.maximum(means[:, g], 0.0)
+            least = one_path(name, deviations, volatilities) / self.sampler.paths
+            errors[:, g] = with_resolution(np.abs(means[:, g]), errors[:, g], least)
+        return means, errors
 
     @cached_property
     def _strikes(self) -> Strikes:
         return Strikes.of(self.chains)
 
-    def _walkers(self, dynamics: Dynamics, readings: Readings) -> list[Walker | LatentWalker]:
+    def _walkers(self, dynamics: Dynamics, chains: Sequence[Terms]) -> list[Walker | LatentWalker]:
         """Unless the mean is counted from the rate, the premium depends on it. Each rate then has a walk."""
         new_walker = walker_of(dynamics.model)
-        if dynamics.model.mean.over_rate:
-            return [new_walker(dynamics, readings, 0.0, self.growth)]
         rows: dict[float, list[int]] = {}
-        for row, chain in enumerate(self.chains):
-            rows.setdefault(chain.rate, []).append(row)
+        for row, chain in enumerate(chains):
+            rows.setdefault(0.0 if dynamics.model.mean.over_rate else chain.rate, []).append(row)
         return [
-            new_walker(dynamics, Readings.at(self.chains, its), rate, self.growth)
-            for rate, its in rows.items()
+            new_walker(dynamics, Readings.at(chains, its), rate, self.growth) for rate, its in rows.items()
         ]
 
     def _deviations(self, models: Sequence[Dynamics]) -> Floats:

@@ -13,7 +13,7 @@ from garchdask.compiled.jit import MATRIX_OUT, VECTOR, kernel, reduction
 from garchdask.pricing.black_scholes import time_value
 from garchdask.pricing.simulation.buffers import buffer
 from garchdask.pricing.simulation.paths import BLOCK, Readings
-from garchdask.pricing.simulation.sampling import Draws, Sampler, Stream, Strikes, seeds
+from garchdask.pricing.simulation.sampling import Draws, Groups, Sampler, Stream, Strikes, Sums, seeds
 
 # The control's weight is a regression slope. On a few paying pairs it is wild, so it is faded in
 # over this range of their number.
@@ -55,6 +55,8 @@ class PaperSampler(Sampler):
 
     def __init__(self, paths: int) -> None:
         self.paths = max(BLOCK, paths + paths % 2)
+        self._group = min(1 << (self.paths // 16).bit_length() - 1, self.shard_size)
+        self.group_count = self.paths // self._group
 
     @contextmanager
     def draws(self, stream: Stream, shards: range, readings: Readings, factors: int) -> Iterator[Draws]:
@@ -74,9 +76,15 @@ class PaperSampler(Sampler):
                 walks[row] = walk.ravel()[:paths] / math.sqrt(done + share)
             yield Draws(tuple(normals), walks)
 
+    def groups(self, ends: Floats, draws: Draws) -> Groups:
+        """They have no control variate, and leave out the few paths that fill no group."""
+        whole = np.ascontiguousarray(ends[:, : draws.covariates.shape[1] // self._group * self._group])
+        return Groups(whole, np.ones_like(whole), self._group)
+
     def tally(
-        self, ends: Floats, draws: Draws, deviations: Floats, strikes: Strikes, sums: Floats, paths: Floats
-    ) -> None:
+        self, ends: Floats, draws: Draws, deviations: Floats, strikes: Strikes, into: Sums, figures: int = 0
+    ) -> Floats:
+        sums, paths = into
         for chain, (walks, deviation) in enumerate(zip(draws.covariates, deviations, strict=True)):
             its = strikes.of_chain(chain)
             for start in range(0, walks.size, self.shard_size):
@@ -86,6 +94,7 @@ class PaperSampler(Sampler):
                     levels, np.exp(deviation * (walk - deviation / 2)), strikes.values[its], sums[its]
                 )
                 paths[chain] += np.count_nonzero(marked < 0), np.count_nonzero(levels == 0), levels.sum()
+        return self.groups(ends, draws).figures(deviations, strikes, figures) if figures else np.empty(0)
 
     def estimate(self, sums: Floats, deviations: Floats, strikes: Strikes) -> tuple[Floats, Floats]:
         pairs = self.paths // 2

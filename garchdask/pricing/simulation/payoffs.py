@@ -4,6 +4,8 @@ The ends are sorted into bins. A strike takes whole sums from the bins beyond it
 only in its own. The bins don't depend on the strikes, so neither does any digit of a price.
 """
 
+import math
+
 import numpy as np
 from numba import types
 from numpy.typing import NDArray
@@ -16,6 +18,13 @@ from garchdask.compiled.lanes import WIDTH, astype, chosen, lane_total, load, st
 # On each side of the forward, bins are 2^-_BITS deviations wide at first, and reach 15 deviations.
 _BITS = 6
 _SIDE = 4 << _BITS
+
+# A shard's figures for each strike, of the option out of the money: its mean payoff, and the first and the
+# second derivative of that by the level of all paths.
+VALUE, SHARE, DENSITY = range(3)
+# The density is taken over one and two times this many deviations on each side, which cancels its curvature.
+WINDOW = 0.2
+_FINE_BITS = 24
 
 Places = NDArray[np.int32]
 
@@ -61,7 +70,36 @@ def _fill_beyond(bins: Floats, first: int, last: int, way: int, beyond: Floats) 
         chances, levels = chances + bins[row, 0], levels + bins[row, 1]
 
 
-@kernel(types.void(MATRIX, MATRIX, types.int64, types.int64, VECTOR, VECTOR, INDICES, MATRIX_OUT, MATRIX_OUT))
+@inline
+def _mass_below(level: float, per_deviation: float, masses: Floats) -> float:
+    """Between the edges of a bin, where `masses` has it."""
+    distance = min(abs(level - 1.0) * per_deviation + 1.0, 15.999)
+    reach = octave_place(distance, _FINE_BITS) * 2.0 ** (_BITS - _FINE_BITS)
+    place = _SIDE + math.copysign(reach, level - 1.0)
+    edge = np.uint32(place)
+    return masses[edge] + (place - edge) * (masses[edge + 1] - masses[edge])
+
+
+@without_refcounts
+def _fill_densities(bins: Floats, masses: Floats, strikes: Floats, deviation: float, found: Floats) -> None:
+    """The weighted levels per unit of ln strike. The outermost bins have no width, and are left out."""
+    masses[0] = masses[1] = 0.0
+    for place in range(1, 2 * _SIDE - 1):
+        masses[place + 1] = masses[place] + bins[place, 1]
+    masses[2 * _SIDE] = masses[2 * _SIDE - 1]
+    up, per = math.exp(WINDOW * deviation), 1.0 / deviation
+    down, twelfth = 1.0 / up, per / (12 * WINDOW)
+    for k in range(strikes.size):
+        high, low = strikes[k] * up, strikes[k] * down
+        near = _mass_below(high, per, masses) - _mass_below(low, per, masses)
+        far = _mass_below(high * up, per, masses) - _mass_below(low * down, per, masses)
+        found[k] = (8.0 * near - far) * twelfth
+
+
+_SIZES, _OUT = (types.int64,) * 2, (MATRIX_OUT, MATRIX_OUT, types.float64[:, :, ::1])
+
+
+@kernel(types.void(MATRIX, MATRIX, *_SIZES, VECTOR, VECTOR, INDICES, *_OUT))
 def add_shard_prices(
     ends: Floats,
     weights: Floats,
@@ -72,12 +110,14 @@ def add_shard_prices(
     bounds: NDArray[np.int64],
     sums: Floats,
     paths: Floats,
+    figures: Floats,
 ) -> None:
     """Add each shard's mean payoff, and its square, after scaling the shard's mean to the forward.
 
     That is Duan and Simonato's (1998) correction. A shard's prices then come from one distribution
     with the right mean, so they are free of arbitrage, and so is their average. In `paths`, a shard
-    counts as its `plain_paths`.
+    counts as its `plain_paths`. `figures` is by (shard, figure, strike). It has room for all, for the values
+    alone, or for none.
     """
     places = np.empty(shard_size, np.int32)
     listed = np.empty(shard_size, np.int32)
@@ -86,7 +126,8 @@ def add_shard_prices(
     bins, above, below = np.empty((2 * _SIDE, 2)), np.empty((2 * _SIDE, 2)), np.empty((2 * _SIDE, 2))
     firsts, stops = np.zeros(2 * _SIDE, np.uint32), np.zeros(2 * _SIDE, np.uint32)
     scaled, totals, homes = np.empty(strikes.size), np.empty(strikes.size), np.empty(strikes.size, np.uint32)
-    sides = np.empty(strikes.size)
+    sides, masses, has_slopes = np.empty(strikes.size), np.empty(2 * _SIDE + 1), figures.shape[1] > DENSITY
+    paying = np.empty(strikes.size)
     for k in range(strikes.size):
         sides[k] = 1.0 if strikes[k] >= 1.0 else -1.0
     for chain in range(len(ends)):
@@ -116,6 +157,15 @@ def add_shard_prices(
                 while at < stops[home]:
                     totals[at] += chance * max((level - scaled[at]) * sides[at], 0.0)
                     at += np.uint64(1)
+            if has_slopes:
+                for k in its:
+                    paying[k] = 0.0
+                for n in range(count):
+                    path = np.uint32(listed[n])
+                    home, level, at = np.uint32(places[path]), abs(end[path]), np.uint64(firsts[places[path]])
+                    while at < stops[home]:
+                        paying[at] += levels[path] * ((level - scaled[at]) * sides[at] > 0.0)
+                        at += np.uint64(1)
 
             centre = _bin(mean, per_deviation)
             _fill_beyond(bins, 0, centre, 1, below)
@@ -129,6 +179,17 @@ def add_shard_prices(
                 price = max(total, 0.0) / mass
                 sums[k, 0] += price
                 sums[k, 1] += price * price
+                totals[k] = price
+            shard, first, stop = start // shard_size, bounds[chain], bounds[chain + 1]
+            if figures.size:
+                for k in its:
+                    figures[shard, VALUE, k] = totals[k]
+            if has_slopes:
+                shares, densities = figures[shard, SHARE], figures[shard, DENSITY]
+                _fill_densities(bins, masses, scaled[first:stop], deviations[chain], densities[first:stop])
+                for k in its:
+                    beyond = above[homes[k], 1] if sides[k] > 0.0 else below[homes[k], 1]
+                    shares[k], densities[k] = sides[k] * (paying[k] + beyond) / mass, densities[k] / mass
             paths[chain, 0] += exploded / whole * plain_paths
             paths[chain, 1] += absorbed / whole * plain_paths
             paths[chain, 2] += mean * plain_paths

@@ -12,9 +12,12 @@ from garchdask.arrays import Floats
 from garchdask.compiled.jit import Kernel
 from garchdask.market.chain import Terms
 from garchdask.pricing.simulation.paths import Normals, Readings
+from garchdask.pricing.simulation.payoffs import add_shard_prices
 
 # (seed, valuation date), as whole numbers. With a shard's number it fixes that shard's draws.
 Stream = tuple[int, ...]
+# One model's part of a `Tally`: its payoffs, and its paths.
+Sums = tuple[Floats, Floats]
 
 
 class Draws(NamedTuple):
@@ -41,6 +44,30 @@ class Strikes(NamedTuple):
         return slice(self.bounds[chain], self.bounds[chain + 1])
 
 
+class Groups(NamedTuple):
+    """Independent runs of `size` weighted paths, by (chain, path)."""
+
+    ends: Floats
+    weights: Floats
+    size: int
+
+    def figures(
+        self,
+        deviations: Floats,
+        strikes: Strikes,
+        count: int = 1,
+        tally: tuple[int, Floats, Floats] | None = None,
+    ) -> Floats:
+        """The first `count` of the figures in `payoffs`, by (group, figure, strike).
+
+        The same pass adds to a `tally`: how many paths a group counts as, and the sums of payoffs and paths.
+        """
+        found = np.empty((self.ends.shape[1] // self.size, count, strikes.values.size))
+        plain, *sums = tally or (0, np.zeros((strikes.values.size, 2)), np.zeros((len(self.ends), 3)))
+        add_shard_prices(*self, plain, deviations, *strikes, *sums, found)
+        return found
+
+
 class Sampler(ABC):
     """Estimates the out-of-the-money payoff at each strike, all in units of the forward.
 
@@ -51,6 +78,7 @@ class Sampler(ABC):
     paths: int  # as simulated, which may be more than were asked for
     shard_size: int
     moments: int  # how many sums are kept for a strike
+    group_count: int  # how many independent groups the Greeks are averaged over
     kernels: tuple[Kernel, ...]
 
     @property
@@ -67,10 +95,13 @@ class Sampler(ABC):
         """They are valid only within the block."""
 
     @abstractmethod
+    def groups(self, ends: Floats, draws: Draws) -> Groups: ...
+
+    @abstractmethod
     def tally(
-        self, ends: Floats, draws: Draws, deviations: Floats, strikes: Strikes, sums: Floats, paths: Floats
-    ) -> None:
-        """Add one model's `ends` to `sums` by (strike, moment), and to `paths` as a `Tally` has them.
+        self, ends: Floats, draws: Draws, deviations: Floats, strikes: Strikes, into: Sums, figures: int = 0
+    ) -> Floats:
+        """Add one model's `ends` `into` its sums, and return so many of its groups' `figures`.
 
         `deviations` has a rough standard deviation of ln `ends` for each chain.
         """

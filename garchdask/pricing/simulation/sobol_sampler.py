@@ -10,7 +10,7 @@ from garchdask.pricing.simulation.bridge import bridge
 from garchdask.pricing.simulation.buffers import buffer
 from garchdask.pricing.simulation.paths import BLOCK, Readings
 from garchdask.pricing.simulation.payoffs import add_shard_prices
-from garchdask.pricing.simulation.sampling import Draws, Sampler, Stream, Strikes, seeds
+from garchdask.pricing.simulation.sampling import Draws, Groups, Sampler, Stream, Strikes, Sums, seeds
 from garchdask.pricing.simulation.sobol_points import direction_numbers, fill_normals
 from garchdask.pricing.simulation.tails import push_and_weigh
 
@@ -33,7 +33,7 @@ class SobolSampler(Sampler):
         largest = 1 << (max(paths // FEWEST_SHARDS, BLOCK).bit_length() - 1)
         self.shard_size = min(largest, _LARGEST_SHARD)
         self.paths = self.shard_size * max(FEWEST_SHARDS, -(-paths // self.shard_size))
-        self._plain = self.shard_size // BLOCK
+        self.group_count, self._plain = self.shards, self.shard_size // BLOCK
         self._blocks = self._plain + max(1, self._plain // 8)
 
     @contextmanager
@@ -50,11 +50,13 @@ class SobolSampler(Sampler):
             push_and_weigh(jumping, *place, self._plain, *readings, normals[0], weights)
             yield Draws(tuple(normals), weights)
 
+    def groups(self, ends: Floats, draws: Draws) -> Groups:
+        return Groups(ends, draws.covariates, self._blocks * BLOCK)
+
     def tally(
-        self, ends: Floats, draws: Draws, deviations: Floats, strikes: Strikes, sums: Floats, paths: Floats
-    ) -> None:
-        sizes = self._blocks * BLOCK, self.shard_size
-        add_shard_prices(ends, draws.covariates, *sizes, deviations, *strikes, sums, paths)
+        self, ends: Floats, draws: Draws, deviations: Floats, strikes: Strikes, into: Sums, figures: int = 0
+    ) -> Floats:
+        return self.groups(ends, draws).figures(deviations, strikes, figures, (self.shard_size, *into))
 
     def estimate(self, sums: Floats, deviations: Floats, strikes: Strikes) -> tuple[Floats, Floats]:
         mean, mean_square = np.moveaxis(sums, -1, 0) / self.shards

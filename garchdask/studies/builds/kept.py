@@ -31,6 +31,7 @@ class Source:
 
     def __init__(self, store: Store, its_plan: Plan, plan: Plan) -> None:
         self.store, self._old, self._plan = store, its_plan, plan
+        self.has_greeks = set(its_plan.study.greeks) >= set(plan.study.greeks)
         self._sound: dict[tuple[str, int], bool] = {}
         self._last: dict[str, tuple[int, Stored | Held]] = {}
 
@@ -58,7 +59,12 @@ class Source:
         places = [(self._priced[it.name], self._plan.names.index(it.name)) for it in found.models]
         looking_back = [here for (_, here), it in zip(places, found.models, strict=True) if it.looks_back]
         return KeptPrices(
-            self._stored("quotes", found.position), found.term, places, looking_back, is_inherited
+            self._stored("quotes", found.position),
+            found.term,
+            places,
+            looking_back,
+            is_inherited,
+            self.has_greeks,
         )
 
     def _stored(self, group: str, position: int) -> Stored | Held:
@@ -135,6 +141,6 @@ def kept_among(sources: Sequence[Source], what: str, place: int, models: Sequenc
     for source in sources:
         if lacking and (some := getattr(source, what)(place, lacking)):
             found.append(some)
-            names = {model.name for model in some.models}
+            names = {model.name for model in some.models if what == "fit" or source.has_greeks}
             lacking = [model for model in lacking if model.name not in names]
     return Kept(found, lacking)

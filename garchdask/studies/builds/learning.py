@@ -71,7 +71,9 @@ class Learning:
         ]
         stop = int(plan.history.dates.searchsorted(date := plan.dates[position])) + 1
         market = self._market(max(0, timeline.oldest(position) - 1), stop, read)
-        forecasts = DayForecasts(date, stop, timeline.due(position), market, self._draws, bases)
+        forecasts = DayForecasts(
+            date, stop, timeline.due(position), market, self._draws, bases, plan.study.greeks
+        )
         reads = [market.days, *(files for basis in bases for files in basis.quarters)]
         return Job(FORECAST, forecasts, _FORECAST_SECONDS * len(models), needs, reads)
 

@@ -84,6 +84,7 @@ class Workload:
         self._learning, self._filters = learning, Filters(**plan.study.filters(*BY_QUOTE))
         self.plan, self._layouts, self._missing = plan, layouts, missing
         self._sampler = SAMPLERS[plan.study.sampler](plan.study.paths)
+        self._method = Method(self._sampler, solver=plan.study.solver, greeks=plan.study.greeks)
         self._series = np.array([plan.history.returns, plan.history.daily_rates])
         self._stops = (plan.history.dates.searchsorted(plan.dates) + 1).tolist()
         self.days = []
@@ -124,7 +125,7 @@ class Workload:
     @property
     def work(self) -> Work:
         fitted, priced = (self._among(names) for names in (self._to_fit, self._to_price))
-        kernels = kernels_for(fitted, priced, Method(self._sampler, solver=self.plan.study.solver))
+        kernels = kernels_for(fitted, priced, self._method)
         return Work("Fitting and pricing", sum(map(self._seconds, self.days)), self._batches, kernels)
 
     @cached_property
@@ -152,7 +153,8 @@ class Workload:
     def _simulating(self, day: Day) -> float:
         rows = zip(self.plan.day_rows[day.position], day.chains, strict=True)
         steps = [self._steps[row] for row, chain in rows if chain.lacking]
-        return costs.simulating(self._among(day.to_price), self._sampler.paths, steps)
+        walks = 1 + ("vega" in self.plan.study.greeks) + 0.5 * ("mv_delta" in self.plan.study.greeks)
+        return walks * costs.simulating(self._among(day.to_price), self._sampler.paths, steps)
 
     @cached_property
     def _steps(self) -> list[int]:
@@ -262,7 +264,8 @@ class Workload:
         rate = plan.history.daily_rates[self._stops[day.position] - 1]
         dividend = plan.study.annual("dividend")
         growth = 100 * float(rate - (dividend or 0.0)) / TRADING_DAYS
-        pricing = DayPricing(self._sampler, plan.study.seed, plan.names, plan.dates[day.position], growth)
+        date = plan.dates[day.position]
+        pricing = DayPricing(self._sampler, plan.study.seed, plan.names, date, growth, plan.study.greeks)
         learners = [model for model in self._among(day.to_price) if model.learns]
         forecasts = [self._learning.forecast_job(day.position, learners, [opened, *fits])] if learners else []
         parts = [
@@ -296,7 +299,7 @@ class Workload:
         for pack, cost in packs(terms if models else (), seconds):
             yield Job(
                 CALIBRATE,
-                Calibrate(study.solver, study.calibration, study.spacing, models, pack),
+                Calibrate(self._method, study.calibration, study.spacing, models, pack),
                 cost,
                 [opened],
             )

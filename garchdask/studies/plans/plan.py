@@ -153,7 +153,7 @@ class Plan:
             return []
         others = [name for name in self._keyed if name in ("days", "dividend") or name.startswith(PREVIOUS)]
         keys = _mixed(self.chain_keys, *(self._keyed[name] for name in sorted(others)))
-        models = key_of(list(map(self.model_key, self.models)))
+        models = key_of(list(map(self.model_key, self.models)), *self.study.greeks)
         learnt = [timeline.forecast_keys for timeline in self.timelines.values()]
         return [key_of(models, keys[rows], *(it[i] for it in learnt)) for i, rows in enumerate(self.day_rows)]
 

@@ -11,6 +11,7 @@ import pandas as pd
 from garchdask.analysis.bands import band_labels
 from garchdask.analysis.sums import STORED_BANDS
 from garchdask.defaults import SERIES
+from garchdask.greek_names import with_errors
 from garchdask.market.chain import KINDS
 from garchdask.market.history import History
 from garchdask.models.names import BENCHMARK
@@ -64,9 +65,8 @@ def layouts_of(plan: Plan, older: Mapping[str, Layout]) -> dict[str, Layout]:
 
     `quotes` keeps an older shape of chunk, however it has grown.
     """
-    optional = sorted(
-        optional_variables(plan.models, plan.has_prices and bool(plan.chains[LAST_STEP].min() < 1))
-    )
+    has_open = plan.has_prices and bool(plan.chains[LAST_STEP].min() < 1)
+    optional = sorted(optional_variables(plan.models, has_open))
     sizes = {group: layout_for(group, labels_of(plan, group)).sizes for group in ("fits", "quotes", "sums")}
     layouts = {"fits": Layout("fits", sizes["fits"], {"date": BLOCK_DATES}, optional)}
     if plan.has_prices:
@@ -74,7 +74,10 @@ def layouts_of(plan: Plan, older: Mapping[str, Layout]) -> dict[str, Layout]:
         chunks = {"date": 1, "term": _roomy(terms, _FEWEST_TERMS), "slot": _roomy(slots, _FEWEST_SLOTS)}
         chunks = older["quotes"].chunks if "quotes" in older else chunks
         layouts["quotes"] = Layout(
-            "quotes", {**sizes["quotes"], "term": terms, "slot": slots}, chunks, optional
+            "quotes",
+            {**sizes["quotes"], "term": terms, "slot": slots},
+            chunks,
+            optional + with_errors(plan.study.greeks),
         )
         if plan.study.options:
             layouts["sums"] = Layout(

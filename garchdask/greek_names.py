@@ -1,0 +1,25 @@
+"""Which Greeks an argument or a setting asks for."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from garchdask.defaults import GREEKS
+from garchdask.exceptions import InputError, suggestion
+from garchdask.wording import listed
+
+
+def greeks_named(given: Any) -> tuple[str, ...]:
+    """From True, False, "all", or names in a list or between commas. They come in their usual order."""
+    if isinstance(given, str):
+        given = given.split(",")
+    if not isinstance(given, Iterable):
+        return GREEKS if given else ()
+    names = {str(name).strip() for name in given}
+    for name in sorted(names - {*GREEKS, "all"}):
+        raise InputError(f"There is no Greek {name!r}.{suggestion(name, GREEKS)} There are {listed(GREEKS)}.")
+    return tuple(name for name in GREEKS if name in names or "all" in names)
+
+
+def with_errors(greeks: Iterable[str]) -> list[str]:
+    """The variables that hold them."""
+    return [name for greek in greeks for name in (greek, f"{greek}_std_error")]

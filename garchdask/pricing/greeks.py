@@ -1,0 +1,99 @@
+"""What the Greeks mean, and those of the models that have a formula.
+
+Every pricer finds the *slopes* of the option that is out of the money, with the forward as the unit of the
+index and of the payoff. Those of the other kind follow by put-call parity. The forward moves in proportion
+to the spot.
+"""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+
+from garchdask.arrays import Floats
+from garchdask.market.chain import Terms
+from garchdask.models.curves import Curve
+from garchdask.models.description import Pricer
+from garchdask.pricing.dynamics import Dynamics
+from garchdask.pricing.prices import Prices
+
+Formula = Callable[[Dynamics, Terms], Prices]
+
+# The share by which the volatility is moved for a vega.
+VOLATILITY_BUMP = 1e-3
+# The spot's move for a delta, over the root of the years. A grid's price is smooth only over several nodes.
+_SPOT_BUMP, _GRID_BUMP = 2e-4, 0.03
+
+
+def in_points(terms: Terms, slopes: Mapping[str, Floats], errors: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Each Greek and its `_std_error` by (kind, strike), from slopes by strike."""
+    worth, is_above = terms.discount * terms.forward, terms.relative_strikes >= 1
+    greeks = {}
+    for name, slope in slopes.items():
+        unit = worth / terms.spot ** {"vega": 0, "gamma": 2}.get(name, 1)
+        in_the_money = np.array([~is_above, -1.0 * is_above]) * name.endswith("delta")
+        greeks[name] = unit * (slope + in_the_money)
+        greeks[f"{name}_std_error"] = unit * np.tile(errors.get(name, np.zeros_like(slope)), (2, 1))
+    return greeks
+
+
+def with_greeks(formula: Formula, dynamics: Dynamics, terms: Terms, names: Collection[str]) -> Prices:
+    """By central differences of the formula."""
+    prices, pricer = formula(dynamics, terms), dynamics.model.pricer
+    if not names:
+        return prices
+    outside = (terms.relative_strikes < 1).astype(int), np.arange(terms.strikes.size)
+
+    def value(state: Dynamics, moved: Terms) -> Floats:
+        return formula(state, moved).price[outside] / (terms.discount * terms.forward)
+
+    bump = (_GRID_BUMP if pricer == Pricer.LOCAL else _SPOT_BUMP) * math.sqrt(terms.years)
+    up, down = (value(dynamics, terms.moved(1 + it)) for it in (bump, -bump))
+    here = prices.price[outside] / (terms.discount * terms.forward)
+    slopes = {"delta": (up - down) / (2 * bump), "gamma": np.maximum(up + down - 2 * here, 0.0) / bump**2}
+    slopes["mv_delta"] = slopes["delta"]
+    if "vega" in names or ("mv_delta" in names and dynamics.responses):
+        (higher, points), (lower, _) = (_bumped(dynamics, terms, it) for it in (1, -1))
+        slopes["vega"] = (value(higher, terms) - value(lower, terms)) / (2 * points)
+    if "mv_delta" in names and dynamics.responses:
+        slopes["mv_delta"] = slopes["delta"] + slopes["vega"] * 100 * dynamics.responses[terms.years]
+    elif "mv_delta" in names and pricer == Pricer.FOURIER and terms.steps > 1:
+        slopes["mv_delta"] = _heston_nandi_hedge(value, dynamics, terms)
+    return replace(prices, greeks=in_points(terms, {name: slopes[name] for name in names}, {}))
+
+
+def _bumped(dynamics: Dynamics, terms: Terms, way: int) -> tuple[Dynamics, float]:
+    """With a slightly higher or lower volatility, and by how many points a year."""
+    share, shift = 1 + way * VOLATILITY_BUMP, way * VOLATILITY_BUMP / 10
+    match dynamics.model.pricer:
+        case Pricer.VOLATILITIES:
+            shifted = {terms.years: dynamics.volatilities[terms.years] + shift}
+            return replace(dynamics, volatilities=shifted), 100 * abs(shift)
+        case Pricer.SMILE:
+            params = {**dynamics.params, "a": dynamics.params["a"] + shift}
+            return replace(dynamics, params=params), 100 * abs(shift)
+        case Pricer.LOCAL:
+            curve = Curve(*dynamics.memory.tolist())
+            scaled = curve._replace(c=share * curve.c, a=share * curve.a, d=share * curve.d)
+            return replace(dynamics, memory=np.array(scaled)), 100 * VOLATILITY_BUMP * curve(terms.spot)
+    return dynamics.rescaled(share**2), VOLATILITY_BUMP * dynamics.annual_volatility
+
+
+def _heston_nandi_hedge(
+    value: Callable[[Dynamics, Terms], Floats], dynamics: Dynamics, terms: Terms
+) -> Floats:
+    """The regression of tomorrow's value on tomorrow's forward, by quadrature over today's shock."""
+    shocks, chances = hermegauss(max(6, 24 // terms.steps))
+    params, deviation = dynamics.params, math.sqrt(dynamics.variance)
+    gamma = params["gamma"] + params["lam"] + 1 / 200  # under the pricing measure
+    news = params["alpha"] * (shocks - gamma * deviation) ** 2
+    variances = news + params["omega"] + params["beta"] * dynamics.variance
+    moves = np.exp(deviation / 100 * (shocks - deviation / 200))
+    later = replace(terms, steps=terms.steps - 1)
+    values = [
+        value(replace(dynamics, variance=variance), later.moved(move))
+        for variance, move in zip(variances, moves, strict=True)
+    ]
+    return (chances * (moves - 1)) @ values / (chances @ (moves - 1) ** 2)

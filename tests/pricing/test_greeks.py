@@ -1,0 +1,173 @@
+import math
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.stats import norm
+
+import garchdask as gd
+from garchdask.defaults import GREEKS
+from tests import tiers
+
+SPOT, STRIKES = 100.0, np.array([88.0, 95.0, 100.0, 104.0, 110.0])
+TERMS = {"spot": SPOT, "strikes": STRIKES, "steps": 40, "rate": 0.04, "dividend": 0.015}
+YEARS = 40 / 252
+FORWARD, DISCOUNT = SPOT * math.exp(0.025 * YEARS), math.exp(-0.04 * YEARS)
+GJR = {"omega": 0.03, "alpha": 0.02, "gamma": 0.14, "beta": 0.88, "nu": 8.0}
+HN = {"omega": 0.01, "alpha": 0.04, "beta": 0.75, "gamma": 2.1, "lam": 0.02}
+
+
+def black_scholes(volatility):
+    """The textbook's Greeks by (kind, strike)."""
+    deviation, carry = volatility * math.sqrt(YEARS), math.exp(-0.015 * YEARS)
+    d1 = np.log(FORWARD / STRIKES) / deviation + deviation / 2
+    delta = carry * np.array([norm.cdf(d1), norm.cdf(d1) - 1])
+    gamma, vega = carry * norm.pdf(d1) / (SPOT * deviation), SPOT * carry * norm.pdf(d1) * math.sqrt(YEARS)
+    return {"delta": delta, "gamma": [gamma] * 2, "vega": [vega / 100] * 2, "mv_delta": delta}
+
+
+def assert_within(found, name, wanted, error=0.0):
+    """Four standard errors, of both sides together."""
+    gap = np.abs(found[name].to_numpy() - wanted)
+    assert (gap < 4 * np.hypot(found[f"{name}_std_error"].to_numpy(), error)).all(), (name, gap)
+
+
+def test_black_scholes_has_the_textbooks_greeks():
+    found = gd.price("bs", {}, 1.3, greeks=True, **TERMS)
+    for name, wanted in black_scholes(math.sqrt(252 * 1.3) / 100).items():
+        np.testing.assert_allclose(found[name], wanted, rtol=2e-5)
+        assert not found[f"{name}_std_error"].any()
+
+
+def test_a_flat_local_volatility_has_them_too():
+    found = gd.price("lv1", {"a": 0.2}, greeks=True, **TERMS)
+    for name, wanted in black_scholes(0.2).items():
+        np.testing.assert_allclose(found[name], wanted, atol=0.005 * np.abs(wanted).max())
+
+
+def heston_nandi(variance, steps=40, spot=SPOT):
+    """The calls' prices, deltas and gammas by the integrals of Heston and Nandi (2000), in decimals."""
+    omega, alpha, gamma = HN["omega"] / 1e4, HN["alpha"] / 1e4, 100 * (HN["gamma"] + HN["lam"]) + 0.5
+    forward = FORWARD * spot / SPOT
+
+    def moment(p):
+        a = b = 0
+        for _ in range(steps):
+            a += omega * b - 0.5 * np.log(1 - 2 * alpha * b)
+            b = p * (gamma - 0.5) - gamma**2 / 2 + HN["beta"] * b + (p - gamma) ** 2 / (2 - 4 * alpha * b)
+        return np.exp(a + b * variance / 1e4)
+
+    def integrals(shift, power):
+        def term(u, k):
+            return ((k / forward) ** (-1j * u) * moment(shift + 1j * u) / (1j * u) ** power).real
+
+        return np.array([quad(term, 0, 600, (k,), limit=300, epsabs=1e-12)[0] for k in STRIKES]) / math.pi
+
+    shares, chances = 0.5 + integrals(1, 1), 0.5 + integrals(0, 1)
+    worth = DISCOUNT * forward
+    return (
+        worth * shares - DISCOUNT * STRIKES * chances,
+        worth / spot * shares,
+        worth / spot**2 * integrals(1, 0),
+    )
+
+
+@pytest.fixture(scope="module")
+def closed_forms():
+    _, delta, gamma = heston_nandi(1.2)
+    points = math.sqrt(252 * 1.2)
+    up, down = (heston_nandi((points + it) ** 2 / 252)[0] for it in (0.01, -0.01))
+    return {"delta": delta, "gamma": gamma, "vega": (up - down) / 0.02}
+
+
+def test_heston_nandi_has_the_closed_forms(closed_forms):
+    found = gd.price("hn", HN, 1.2, greeks=True, **TERMS).sel(kind="call")
+    for name, wanted in closed_forms.items():
+        np.testing.assert_allclose(found[name], wanted, rtol=1e-4)
+
+
+@pytest.mark.parametrize("sampler", ["sobol", "paper"])
+def test_its_simulation_has_them_too_and_the_same_minimum_variance_delta(closed_forms, sampler):
+    found = gd.price("hn-mc", HN, 1.2, greeks=True, paths=2**18, sampler=sampler, **TERMS).sel(kind="call")
+    exact = gd.price("hn", HN, 1.2, greeks="mv_delta", **TERMS).sel(kind="call")
+    for name, wanted in {**closed_forms, "mv_delta": exact["mv_delta"].to_numpy()}.items():
+        assert_within(found, name, wanted)
+    assert (exact["mv_delta"] < closed_forms["delta"] - 0.01)[1:4].all()
+
+
+def gjr_t(variance, shocks):
+    """The ends over the forward, and the first returns."""
+    growth, level, h = (FORWARD / SPOT) ** (1 / 40), 1.0, variance
+    for z in shocks:
+        e = np.sqrt(h) * z
+        level = level * (1 + e / 100 / growth)
+        h = GJR["omega"] + (GJR["alpha"] + GJR["gamma"] * (e < 0)) * e**2 + GJR["beta"] * h
+    return level, math.sqrt(variance) * shocks[0] / 100 / growth
+
+
+def test_gjr_t_matches_finite_differences_of_an_independent_simulation():
+    shocks = np.random.default_rng(1).standard_t(8, (40, 300_000)) * math.sqrt(6 / 8)
+    ends, first = gjr_t(1.2, shocks)
+
+    def puts(spot=SPOT, ends=ends):
+        return DISCOUNT * np.maximum(STRIKES[:, None] - spot / SPOT * FORWARD * ends, 0)
+
+    points = math.sqrt(252 * 1.2)
+    up, down = (puts(ends=gjr_t((points + it) ** 2 / 252, shocks)[0]) for it in (0.1, -0.1))
+    by_path = {
+        "delta": (puts(100.1) - puts(99.9)) / 0.2,
+        "gamma": (puts(100.4) + puts(99.6) - 2 * puts()) / 0.4**2,
+        "vega": (up - down) / 0.2,
+        "mv_delta": (puts() - puts().mean(axis=1, keepdims=True)) * first / (SPOT * first.var()),
+    }
+    found = gd.price("gjr-t", GJR, 1.2, greeks=True, paths=2**18, **TERMS).sel(kind="put")
+    for name, values in by_path.items():
+        assert_within(found, name, values.mean(axis=1), values.std(axis=1) / math.sqrt(ends.size))
+
+
+@pytest.mark.parametrize("sampler", ["sobol", "paper"])
+def test_the_standard_errors_are_the_spread_from_seed_to_seed(sampler):
+    settings = {**TERMS, "steps": 15, "strikes": STRIKES[1:4], "paths": 10_000, "sampler": sampler}
+    runs = [gd.price("gjr-t", GJR, 1.2, greeks=True, seed=seed, **settings) for seed in range(60)]
+    for name in GREEKS:
+        spread = np.std([run[name] for run in runs], axis=0, ddof=1)
+        stated = np.sqrt(np.mean([run[f"{name}_std_error"] ** 2 for run in runs], axis=0))
+        np.testing.assert_allclose(spread / stated, 1, atol=0.3)
+
+
+def test_greeks_change_no_price_and_depend_on_no_other_greek_strike_or_maturity():
+    plain, every = (gd.price("gjr-t", GJR, 1.2, greeks=it, **TERMS) for it in (False, True))
+    assert list(plain) == ["price", "std_error"]
+    assert plain.equals(every[list(plain)])
+    for name in GREEKS:
+        others = {**TERMS, "strikes": STRIKES[1::2], "steps": [40, 200]}
+        alone = gd.price("gjr-t", GJR, 1.2, greeks=name, **others).sel(steps=40)
+        assert list(alone) == ["price", "std_error", name, f"{name}_std_error"]
+        np.testing.assert_array_equal(alone[name], every[name][:, 1::2])
+
+
+@pytest.mark.parametrize("model", ["gjr-t", "hn"])
+def test_on_the_last_day_the_variance_has_no_time_to_respond(model):
+    settings = {**TERMS, "steps": 1, "strikes": [99.5, 100.5]}
+    found = gd.price(model, {"gjr-t": GJR, "hn": HN}[model], 1.2, greeks=True, **settings)
+    np.testing.assert_allclose(found["mv_delta"], found["delta"], atol=0.03)
+
+
+@pytest.mark.parametrize(
+    "model", tiers.first(2, ["egarch-m", "figarch-n", "fiegarch-t", "sv", "gjr-fhs", "ngarch-st", "pdv-n"])
+)
+def test_a_fit_gives_greeks_that_agree_with_its_prices(model):
+    random = np.random.default_rng(0)
+    returns = random.normal(size=800) * np.exp(0.4 * np.sin(np.arange(800) / 40))
+    fit, settings = gd.fit(returns, model), {"strikes": STRIKES[1:4], "steps": 20}
+    found = fit.price(SPOT, greeks=True, **settings)
+    up, down = (fit.price(SPOT + it, **settings)["price"] for it in (0.3, -0.3))
+    np.testing.assert_allclose(found["delta"], (up - down) / 0.6, atol=0.002)
+    np.testing.assert_allclose(found["gamma"], (up + down - 2 * found["price"]) / 0.09, rtol=0.1)
+    limit = gd.price("bs", {}, fit.next_variance, spot=SPOT, greeks=True, **settings)["vega"]
+    assert ((found["vega"] > 0) & (found["vega"] < 1.6 * limit)).all()
+
+
+def test_an_unknown_greek_is_refused():
+    with pytest.raises(gd.InputError, match=r"no Greek 'detla'. Did you mean \"delta\"\? There are delta, g"):
+        gd.price("bs", {}, 1.0, greeks="detla", **TERMS)
