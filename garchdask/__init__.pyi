@@ -29,6 +29,7 @@ from .studies.appending import append as append
 from .studies.appending import migrate as migrate
 from .studies.appending import write_cube as write_cube
 from .studies.checking import check as check
+from .studies.hedging import hedge as hedge
 from .studies.preview import dry_run as dry_run
 from .studies.run import run as run
 from .studies.vix import vix as vix

@@ -21,6 +21,10 @@ def assert_identical(store, undisturbed):
     assert root(store)["complete"]
 
 
+def without_times(attrs):
+    return {**attrs, "runs": [{**run, "time": None} for run in attrs["runs"]]}
+
+
 def assert_same_groups(store, fresh):
     """The same values to the last bit, read by plain xarray. A grown store may have other chunks."""
     groups = [{path.parent.name for path in Path(it).glob("*/zarr.json")} for it in (store, fresh)]

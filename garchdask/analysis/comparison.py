@@ -35,7 +35,7 @@ from garchdask.wording import listed
 GEOMETRIC, ARITHMETIC, POOLED = "geometric", "arithmetic", "pooled"
 ROBUST, TEXTBOOK = "robust", "textbook"
 _KEYS = ["kind", "moneyness", "date"]
-_QUOTES = "quotes"
+QUOTES = "quotes"
 _COLUMNS = [
     *("model", "kind", "moneyness", "dates", "count", "loss", "dm", "dm_p_value", "dates_won"),
     *("effective_dates", "mcs_p_value", "in_set", "rank_p_value"),
@@ -109,7 +109,7 @@ class Losses:
         for level, label in (("kind", kind), ("moneyness", band)):
             sums = sums if label == TOTAL else sums[sums.index.get_level_values(level) == label]
         sums = sums.groupby("date").sum()
-        return sums.drop(columns=_QUOTES).div(sums[_QUOTES], axis=0).join(sums[_QUOTES])
+        return sums.drop(columns=QUOTES).div(sums[QUOTES], axis=0).join(sums[QUOTES])
 
     def groups(self) -> Iterator[tuple[str, str]]:
         yield TOTAL, TOTAL
@@ -131,7 +131,7 @@ def _stored_losses(panel: Panel, bands: int, metric: str) -> Losses | None:
     if (noise := stored_noise(panel, metric)) is None:
         return None
     quotes, counts = (stored[name].iloc[:, 0].astype(int) for name in ("quotes", "count"))
-    sums = stored[metric].set_axis(panel.models, axis=1).assign(**{_QUOTES: counts})
+    sums = stored[metric].set_axis(panel.models, axis=1).assign(**{QUOTES: counts})
     return Losses(metric, sums[counts > 0].groupby(_KEYS, observed=True).sum(), int(quotes.sum()), noise)
 
 
@@ -140,7 +140,7 @@ def losses_of(panel: Batches, bands: int, metrics: Sequence[str]) -> dict[str, L
     screened, found, depth = 0, {}, Depth()
     for batch in panel:
         errors, screened = Errors(batch), screened + len(batch)
-        keys = batch.rows[["kind", "date"]].assign(moneyness=batch.bands(bands), **{_QUOTES: 1})
+        keys = batch.rows[["kind", "date"]].assign(moneyness=batch.bands(bands), **{QUOTES: 1})
         if "iv_rmse" in metrics:
             depth.add(batch, errors)
         for metric, frames in parts.items():
@@ -180,7 +180,7 @@ def full_comparison(panel: Panel, losses: Losses, question: Question) -> pd.Data
 
 def comparison_table(losses: Losses, question: Question, overall_only: bool = False) -> pd.DataFrame:
     """One row for each group and model, the best first. `attrs` has the `finding` and its `cautions`."""
-    models = [name for name in losses.sums if name != _QUOTES]
+    models = [name for name in losses.sums if name != QUOTES]
     if losses.sums.empty:
         raise InputError(
             f"No quote has an {losses.metric} under every model. Try --models or another --metric."
@@ -214,7 +214,7 @@ def _scaled(daily: pd.DataFrame, quotes: pd.Series, question: Question) -> Float
 
 def _tested(losses: Losses, kind: str, band: str, question: Question) -> pd.DataFrame:
     daily = losses.daily(kind, band)
-    quotes = daily.pop(_QUOTES)
+    quotes = daily.pop(QUOTES)
     values = _scaled(daily, quotes, question)
     benchmark, best = list(daily).index(question.benchmark), int(values.mean(axis=0).argmin())
     unscaled = np.exp if question.average == GEOMETRIC else METRICS[question.metric].of_mean
@@ -239,7 +239,7 @@ def paired_tests(losses: Losses, question: Question, rivals: Mapping[str, str]) 
     rows = []
     for kind, band in losses.groups():
         daily = losses.daily(kind, band)
-        quotes = daily.pop(_QUOTES)
+        quotes = daily.pop(QUOTES)
         for model, rival in rivals.items():
             values = _scaled(daily[[rival, model]], quotes, question)
             found = _pairwise(values, 0, question) if len(daily) >= FEWEST_DATES else {}
@@ -295,7 +295,7 @@ def _cautions(losses: Losses, table: pd.DataFrame, question: Question) -> Iterat
 def _with_simulation_error(losses: Losses, question: Question) -> tuple[pd.Series, pd.Series]:
     """What the models are ranked by, and its Monte Carlo error. Dates are simulated independently."""
     daily = losses.daily()
-    noise = losses.noise.loc[daily.index].div(quotes := daily.pop(_QUOTES), axis=0)
+    noise = losses.noise.loc[daily.index].div(quotes := daily.pop(QUOTES), axis=0)
     values, nudged = (_scaled(it, quotes, question) for it in (daily, daily + noise))
     errors = np.sqrt(((nudged - values) ** 2).sum(axis=0)) / len(daily)
     return pd.Series(values.mean(axis=0), daily.columns), pd.Series(errors, daily.columns)

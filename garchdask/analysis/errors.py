@@ -58,7 +58,9 @@ def totals_of(table: pd.DataFrame) -> pd.DataFrame:
 
 def cautions_of(table: pd.DataFrame, metrics: Sequence[str]) -> list[str]:
     """For a reader of those metrics, of which the first loss is taken to rank the models."""
-    close = next((table.attrs["close calls"].get(name, []) for name in metrics if name in LOSSES), [])
+    close: list[str] = next(
+        (table.attrs["close calls"].get(name, []) for name in metrics if name in LOSSES), []
+    )
     in_volatility = any(METRICS[name].unit == VOLATILITY for name in metrics)
     return [*table.attrs["cautions"], *table.attrs["depth"] * in_volatility, *close]
 

@@ -65,10 +65,10 @@ class SideBySide:
         is_same = np.isclose(quotes.rows["market"], theirs.rows["market"].to_numpy()[places], 1e-9, 0)
         self.left_out.update({_LACKING: (places < 0).sum(), _DIFFERING: ((places >= 0) & ~is_same).sum()})
         quotes, theirs = quotes.where(kept := (places >= 0) & is_same), theirs.where(places[kept])
-        arrays = (
+        price, error = (
             np.hstack([getattr(it, name) for it in (quotes, theirs)]) for name in ("price", "std_error")
         )
-        return Quotes(quotes.rows, (), *arrays)
+        return Quotes(quotes.rows, (), price, error)
 
 
 def side_by_side(

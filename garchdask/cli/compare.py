@@ -13,15 +13,10 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from garchdask.printing.sheets import MACHINE_FORMS, write_table
-    from garchdask.report.comparison_tables import write_comparison
+    from garchdask.report.comparison_tables import comparison_sheets
     from garchdask.results.study import open_results
 
     results, *others = map(open_results, arguments.store)
     table = results.compare(against=others, **stored.given(arguments))
     stored.show_note(results, arguments.format)
-    if arguments.format in MACHINE_FORMS:
-        write_table(table, arguments.format, sys.stdout)
-        print(table.attrs["finding"], file=sys.stderr)
-    else:
-        write_comparison(table, arguments.format, sys.stdout)
+    stored.write_tested(table, comparison_sheets, arguments.format, sys.stdout)

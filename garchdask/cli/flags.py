@@ -5,6 +5,7 @@ import datetime as dt
 from dataclasses import replace
 from typing import Any
 
+from garchdask.settings import effects
 from garchdask.settings.base import Settings
 from garchdask.settings.fields import Effect, Setting, flag_of, names_with, settings_of
 from garchdask.settings.study import Study
@@ -20,8 +21,7 @@ def _flagged(kind: type[Settings]) -> dict[str, Setting]:
 STUDY, VIX = _flagged(Study), _flagged(VixStudy)
 SERIES_READING = names_with(Study, Effect.READING)
 QUOTE_READING = ("price", "product", *names_with(Study, Effect.QUOTE_READING))
-_WORKERS = names_with(Study, Effect.LOCAL_WORKERS, Effect.REMOTE_WORKERS, Effect.TLS)
-CLUSTER = (*(name for name in _WORKERS if name in STUDY), "wait")
+CLUSTER = tuple(name for name in effects.CLUSTER if name in STUDY)
 
 
 def add_settings(parser: argparse.ArgumentParser, *names: str, among: dict[str, Setting] = STUDY) -> None:

@@ -2,7 +2,8 @@
 
 import argparse
 import sys
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, TextIO
 
 from garchdask.cli import flags
 from garchdask.defaults import DEFAULT_MATURITIES, GROUPINGS, MEASURES, QUESTION
@@ -10,6 +11,9 @@ from garchdask.settings.fields import flag_of, settings_of
 from garchdask.settings.study import Study
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from garchdask.printing.sheets import Sheet
     from garchdask.results.study import Results
 
 
@@ -68,13 +72,15 @@ def add_question(parser: argparse.ArgumentParser) -> None:
     metrics = ("rmser", "maer", "rmse", "iv_rmse")
     parser.add_argument("--metric", type=str.lower, choices=metrics, help=f"{_STUDYS} rmser")
     parser.add_argument(
-        "--average",
-        choices=("geometric", "arithmetic", "pooled"),
-        help=f"a typical date's error, the mean loss over dates, or that over quotes ({_STUDYS} geometric)",
-    )
-    parser.add_argument(
         "--benchmark", metavar="MODEL", help=f"for the Diebold-Mariano tests ({_STUDYS} bs or the first)"
     )
+    add_tests(
+        parser, f"a typical date's error, the mean loss over dates, or that over quotes ({_STUDYS} geometric)"
+    )
+
+
+def add_tests(parser: argparse.ArgumentParser, average: str) -> None:
+    parser.add_argument("--average", choices=("geometric", "arithmetic", "pooled"), help=average)
     parser.add_argument("--confidence", type=float, metavar="P", help="of the confidence set (default: 0.9)")
     parser.add_argument(
         "--tests",
@@ -99,3 +105,17 @@ def show_note(results: "Results", form: str) -> None:
         print(results.partial, end="\n\n")
     if note := results.attrs["study"]["note"]:
         print(note, end="\n\n", file=sys.stdout if form == "table" else sys.stderr)
+
+
+def write_tested(
+    table: "pd.DataFrame", sheets: Callable[["pd.DataFrame"], Iterable["Sheet"]], form: str, out: TextIO
+) -> None:
+    """The table for programs, with its finding aside, or its `sheets` and the finding for people."""
+    from garchdask.printing.sheets import MACHINE_FORMS, write_remark, write_sheets, write_table
+
+    if form in MACHINE_FORMS:
+        write_table(table, form, out)
+        print(table.attrs["finding"], file=sys.stderr)
+    else:
+        write_sheets(sheets(table), form, out)
+        write_remark(table.attrs["finding"], form, out)

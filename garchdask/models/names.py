@@ -147,3 +147,13 @@ def _matching(pattern: str) -> list[Model]:
     if not found:
         raise InputError(f'No model matches "{pattern}". {_WHERE}')
     return [model for model in found if not model.calibrated] or found
+
+
+def chosen_and_given(asked: Any) -> tuple[list[str] | None, list[Model]]:
+    """Names and patterns choose among a store's models. A user's own also brings its code."""
+    if asked is None:
+        return None, []
+    items = items_in(asked)
+    names = [item for item in items if isinstance(item, str) and not is_reference(item)]
+    given = list(models_of([item for item in items if item not in names]))
+    return [*names, *map(str, given)], given

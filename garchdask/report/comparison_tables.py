@@ -1,7 +1,6 @@
 """The comparison of models, for a person to read."""
 
 from collections.abc import Iterator
-from typing import TextIO
 
 import pandas as pd
 
@@ -12,15 +11,13 @@ from garchdask.analysis.leaderboard import YARDSTICK
 from garchdask.inference import textbook
 from garchdask.inference.ranking import FEWEST_DATES
 from garchdask.models.description import Sees
-from garchdask.printing.sheets import Sheet, write_remark, write_sheets
+from garchdask.printing.sheets import Sheet
 from garchdask.report.error_tables import FEW_NOTE
 from garchdask.wording import listed
 
 
-def write_comparison(table: pd.DataFrame, form: str, out: TextIO) -> None:
-    sheets = *band_sheets(table), overall_sheet(table), *leaderboard_sheets(table), *store_sheets(table)
-    write_sheets(sheets, form, out)
-    write_remark(table.attrs["finding"], form, out)
+def comparison_sheets(table: pd.DataFrame) -> list[Sheet]:
+    return [*band_sheets(table), overall_sheet(table), *leaderboard_sheets(table), *store_sheets(table)]
 
 
 def overall_sheet(table: pd.DataFrame) -> Sheet:

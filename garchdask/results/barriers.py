@@ -27,8 +27,7 @@ from garchdask.market.calendar import Day
 from garchdask.market.chain import Terms
 from garchdask.models.describing import to_simulate
 from garchdask.models.model import Model
-from garchdask.models.names import items_in, models_of
-from garchdask.models.user_files import is_reference
+from garchdask.models.names import chosen_and_given
 from garchdask.pricing.contracts import Barrier
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.local.solving import MONITORING
@@ -128,11 +127,8 @@ def _usual_barriers(terms: Terms, option: Barrier, step: float) -> Floats:
 
 
 def _chosen_models(store: Store, asked: Any) -> list[Model]:
-    """Names and patterns choose among the store's models. A user's own also brings its code."""
-    items = items_in(asked) if asked is not None else []
-    names = [item for item in items if isinstance(item, str) and not is_reference(item)]
-    given = models_of([item for item in items if item not in names])
-    chosen = matching(None if asked is None else [*names, *map(str, given)], store.attrs["study"]["models"])
+    names, given = chosen_and_given(asked)
+    chosen = matching(names, store.names)
     if learning := [name for name in chosen if store.models[name].learns]:
         if not (chosen := [name for name in chosen if name not in learning]):
             raise InputError(

@@ -23,6 +23,7 @@ from garchdask.analysis.errors import cautions_of, error_table
 from garchdask.analysis.estimates import estimate_table
 from garchdask.analysis.gaps.table import gap_table
 from garchdask.analysis.groups import Grouping
+from garchdask.analysis.hedging import can_hedge, hedging_question, hedging_table
 from garchdask.analysis.overview import overview
 from garchdask.analysis.quotes import Panel, matching
 from garchdask.analysis.ratios import ratio_rows
@@ -44,7 +45,7 @@ from garchdask.printing.summary import Summary, facts_sheet
 from garchdask.settings.effects import CALIBRATING, METHOD
 from garchdask.store.locations import Folder, location_of
 from garchdask.store.opening import open_store
-from garchdask.store.reading import Store
+from garchdask.store.reading import Store, unfinished
 from garchdask.store.schema import GROUPS, STUDY
 from garchdask.wording import listed
 
@@ -246,6 +247,34 @@ class Results:
         else:
             check_rivals(panel := self.panel(**filters))
             table = full_comparison(panel, losses_for(panel, self.bands(bands), question.metric), question)
+        return self._marked(table, table.attrs["cautions"])
+
+    @with_keywords(FILTERS)
+    def hedge(
+        self,
+        *,
+        bands: int | None = None,
+        average: str | None = None,
+        confidence: float | None = None,
+        tests: str | None = None,
+        **filters: Any,
+    ) -> pd.DataFrame:
+        """The one-day hedging error of each model's `delta` and `mv_delta`, overall and by kind and band.
+
+        `rmse` is in basis points of the forward. `gain` is the share of squared error that is saved against
+        bs-implied, the Black-Scholes delta at the option's own implied volatility. The tests are those of
+        `compare`, by default pooled over quotes. The filters apply on the day that the hedge is set, and
+        those that are not given come from the study's `ranking`.
+
+        The store must have those Greeks. `garchdask.hedge` computes them if it hasn't.
+        """
+        question = hedging_question(average, confidence, tests)
+        panel = self.panel(**as_asked(self.attrs["study"], filters)[1])
+        if not can_hedge(panel.store):
+            raise InputError(f"{self._place} has no deltas. garchdask.hedge(results) computes them.")
+        if self.partial:
+            raise unfinished(self._place, "its prices")
+        table = hedging_table(panel, self.bands(bands), question)
         return self._marked(table, table.attrs["cautions"])
 
     @with_keywords(FILTERS)

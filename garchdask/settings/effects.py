@@ -26,11 +26,12 @@ def _ordered(*effects: Effect) -> tuple[str, ...]:
 METHOD = _ordered(Effect.METHOD)
 CALIBRATING = _ordered(Effect.CALIBRATING)
 READING = _ordered(Effect.READING, Effect.QUOTE_READING)
+CLUSTER = (*names_with(Study, Effect.LOCAL_WORKERS, Effect.REMOTE_WORKERS, Effect.TLS), "wait")
 # What may be given beside a store. All other settings are the store's own.
 APPENDING = (
-    *("index", "options", "rate", "series", "models", "until", "revise", "strict", "cube", "greeks", "wait"),
+    *("index", "options", "rate", "series", "models", "until", "revise", "strict", "cube", "greeks"),
     *READING,
-    *names_with(Study, Effect.LOCAL_WORKERS, Effect.REMOTE_WORKERS, Effect.TLS),
+    *CLUSTER,
 )
 
 

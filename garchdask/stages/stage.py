@@ -19,7 +19,8 @@ class Stage:
     For each stage that it `needs`, it also takes a list of that stage's results, as a keyword. If it `writes`
     to groups of the store, it returns an `Output`.
 
-    `days_back` is how many days before its date it looks at quotes. No stage looks past its date.
+    `days_back` is how many days before its date it looks at quotes. Only one that scores what the
+    others have found may look trading `days_ahead`, and no stage may need it.
     """
 
     name: str
@@ -27,6 +28,11 @@ class Stage:
     needs: tuple["Stage", ...] = ()
     writes: tuple[str, ...] = ()
     days_back: int = 0
+    days_ahead: int = 0
+
+    def __post_init__(self) -> None:
+        for stage in (stage for stage in self.needs if stage.days_ahead):
+            raise TypeError(f"The stage {self.name} can't need {stage.name}, which looks ahead.")
 
 
 class Output(NamedTuple):

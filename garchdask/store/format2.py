@@ -61,6 +61,11 @@ class Format2(Store):
         with self._unchanged():
             return unpacked(self.reader(path, self._block(path).files[path]))
 
+    def tables_in(self, folder: str) -> list[str]:
+        """Their names, in order."""
+        start, _, end = table_path(f"{folder}/*").partition("*")
+        return sorted(it[len(start) : -len(end)] for it in self.ledger.blocks if it.startswith(start))
+
     def stored(self, group: str, position: int) -> Stored:
         layout = self.layout(group)
         if group == "fits":

@@ -16,6 +16,8 @@ FORMAT_VERSION = 2
 RUN_FOLDER = ".run"
 # The group that holds no arrays: the record of every block, and the inputs that they were computed from.
 LEDGER = "ledger"
+# In the ledger, the folder of each contract's quote on the next trading day, if the store has `mv_delta`.
+NEXT_QUOTES = "next_quotes"
 # The root's `stage`: groups are being declared, blocks computed, or new results moved into place.
 DECLARING, COMPUTING, MOVING, FINISHED = "declaring", "computing", "moving", "finished"
 # In the ledger's table of chains, the columns of the earlier chain that a model is calibrated to start so.

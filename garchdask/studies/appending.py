@@ -91,8 +91,17 @@ def migrate(store: Address, client: Client | None = None, **settings: Any) -> No
 
 def write_cube(store: Address, client: Client | None = None, **settings: Any) -> Results:
     """Write the cube `prices` of a store that was made without it. Later runs keep it up to date."""
-    given = _checked("cube", {**settings, "cube": True})
-    with _opened("cube", store, given, client) as (hold, live):
+    return _completed("cube", store, client, {**settings, "cube": True})
+
+
+def add_greeks(store: Address, client: Client | None, **settings: Any) -> Results:
+    return _completed("hedge", store, client, settings)
+
+
+def _completed(command: str, store: Address, client: Client | None, settings: dict[str, Any]) -> Results:
+    """With what the settings ask for beside its prices."""
+    given = _checked(command, settings)
+    with _opened(command, store, given, client) as (hold, live):
         if live.kind != STUDY or not live.has_prices:
             raise InputError(f"{live.place} holds no prices. Only a store made by garchdask run has them.")
         _carry_on(hold, live, given)

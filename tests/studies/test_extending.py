@@ -164,9 +164,9 @@ def test_a_store_of_fits_is_extended_too(cli, market, tmp_path, out, computed):
 
 @pytest.mark.exhaustive
 def test_numbers_from_other_software_are_kept_but_named(as_of, out, monkeypatch, caplog):
-    older = {**provenance._current(), "numba": "0.1"}
+    older = {**provenance.current_versions(), "numba": "0.1"}
     with monkeypatch.context() as patch:
-        patch.setattr(provenance, "_current", lambda: older)
+        patch.setattr(provenance, "current_versions", lambda: older)
         gd.run(as_of("2020-09-14"), out=out)
     assert gd.run(as_of("2020-09-14"), out=out).attrs["versions"] == older
     assert gd.run(as_of("2020-09-15"), out=out).attrs["earlier_versions"] == [older]

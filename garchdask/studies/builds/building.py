@@ -132,6 +132,7 @@ class Build:
                         "errors", derived.errors_layout(plan).encode(live.whole("errors")), key=errors.key
                     )
                     jobs.clear()
+            jobs += derived.hedge_jobs(plan) if "mv_delta" in plan.study.greeks else []
         has_cube = plan.study.cube is not False
         self._run_lacking("Adding up", [*jobs, derived.labels_job(plan, store)] if has_cube else jobs)
         if plan.study.options:

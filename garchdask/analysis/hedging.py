@@ -1,0 +1,177 @@
+"""The one-day errors of each model's deltas, against those of Black-Scholes and of Hull and White (2017).
+
+An option is hedged with its forward. The error is dP - delta dF, in basis points of the forward, where delta
+is taken per point of the forward.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from garchdask.analysis.comparison import POOLED, QUOTES, Losses, Question, comparison_table, overall
+from garchdask.analysis.finding import finding
+from garchdask.analysis.groups import TOTAL
+from garchdask.analysis.quotes import Panel, Quotes
+from garchdask.analysis.smiles import market_volatilities, terms_of
+from garchdask.arrays import Floats
+from garchdask.exceptions import InputError
+from garchdask.greek_names import with_errors
+from garchdask.pricing.black_scholes import time_value_slope
+from garchdask.store.format2 import Format2
+from garchdask.store.reading import Store
+from garchdask.store.schema import NEXT_QUOTES
+from garchdask.store.tables import frame_of
+from garchdask.wording import counted, listed
+
+DELTAS = ("delta", "mv_delta")
+IMPLIED, HULL_WHITE = "bs-implied delta", "hull-white mv_delta"
+# Hull and White's regression is over so many earlier dates. With fewer than the least, it changes no delta.
+FITTED_DATES, FEWEST_DATES = 250, 20
+_KEYS, _CONTRACT = ["kind", "moneyness", "date"], ["date", "expiry", "is_put", "strike"]
+_COLUMNS = [
+    *("model", "delta", "kind", "moneyness", "count", "rmse", "gain", "dates", "dates_won"),
+    *("dm", "dm_p_value", "rank_p_value", "mcs_p_value", "in_set"),
+]
+_LEVEL, _TELLING_NOISE = 0.05, 0.005
+
+
+def can_hedge(store: Store) -> bool:
+    return set(DELTAS) <= set(store.greeks)
+
+
+def hedging_table(panel: Panel, bands: int, question: Question) -> pd.DataFrame:
+    """A row for each delta and group of quotes, the best first. `attrs` has a `finding` and `cautions`."""
+    parts, screened, followed = [], 0, 0
+    for quotes in _with_next_day(panel):
+        is_followed = quotes.rows["next_market"].notna().to_numpy()
+        screened, followed = screened + len(quotes), followed + int(is_followed.sum())
+        parts += [_squares(quotes.where(is_followed), bands)] if is_followed.any() else []
+    if not parts or not sum(len(part[0]) for part in parts):
+        raise InputError(
+            f"None of the {screened:,} quotes can be hedged for a day: "
+            + (
+                "they lack an implied volatility or some model's delta."
+                if followed
+                else "none is quoted again on the next trading day. Give the run that day's quotes too."
+            )
+        )
+    sums, products, noise = (pd.concat(its) for its in zip(*parts, strict=True))
+    sums, products = (it.groupby(_KEYS, observed=True).sum() for it in (sums, products))
+    sums.insert(1, HULL_WHITE, _hull_white(products))
+    losses = Losses(
+        "rmse", sums, int(sums[QUOTES].sum()), 0 * sums.drop(columns=QUOTES).groupby("date").sum()
+    )
+    tested = comparison_table(losses, replace(question, benchmark=IMPLIED))
+    table = _with_gains(tested, losses)
+    cautions = [*_cautions(table, screened, followed, noise.sum() / sums[IMPLIED].sum())]
+    table.attrs = tested.attrs | {"finding": _finding(tested, table), "cautions": cautions}
+    table.attrs["cautions"] += tested.attrs["cautions"]
+    return table
+
+
+def hedging_question(average: str | None, confidence: float | None, tests: str | None) -> Question:
+    """A gain is pooled over quotes, so by default its tests are too."""
+    given: dict[str, Any] = {"confidence": confidence, "tests": tests}
+    return Question("rmse", average or POOLED, **{name: it for name, it in given.items() if it is not None})
+
+
+def _with_next_day(panel: Panel) -> Iterator[Quotes]:
+    store = panel.store
+    assert isinstance(store, Format2)
+    starts = pd.DatetimeIndex(store.tables_in(NEXT_QUOTES))
+    read = lru_cache(2)(lambda start: frame_of(store.table(f"{NEXT_QUOTES}/{start:%Y-%m-%d}")))
+    for quotes in panel.with_greeks(with_errors(DELTAS)):
+        rows = quotes.rows.assign(is_put=quotes.rows["kind"] == "put")
+        places = np.unique(starts.searchsorted(rows["date"], side="right") - 1)
+        if tables := [read(starts[place]) for place in places[places >= 0]]:
+            yield replace(quotes, rows=rows.merge(pd.concat(tables), "left", _CONTRACT))
+        else:
+            yield replace(quotes, rows=rows.assign(next_market=np.nan))
+
+
+def _squares(quotes: Quotes, bands: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """By group and date: each delta's squared errors, and the products for Hull and White's regression.
+
+    The last frame has the part of the squares that the deltas' Monte Carlo errors are expected to make.
+    """
+    strikes, years, unit = terms_of(quotes.rows)
+    deviation, forward = market_volatilities(quotes.rows)[:, None] * np.sqrt(years), quotes.column("forward")
+    change = 1e4 * (quotes.column("next_market") - quotes.column("market")) / forward
+    move = 1e4 * (quotes.column("next_forward") / forward - 1)
+    delta = unit / forward * (ndtr(deviation / 2 - np.log(strikes) / deviation) - quotes.column("is_put"))
+    plain, by_spot = change - delta * move, move * quotes.column("spot") / forward
+    held, errors = (np.hstack([quotes.greeks[f"{it}{end}"] for it in DELTAS]) for end in ("", "_std_error"))
+    squares = np.hstack([plain, change - held * by_spot]) ** 2
+    # Vega over the forward and the root of the years, times the move.
+    base = unit / forward * time_value_slope(strikes, deviation) * move
+    terms = np.hstack([base, base * delta, base * delta**2, plain])
+    names = [f"{model} {name}" for name in DELTAS for model in quotes.models]
+    keys = quotes.rows[["kind", "date"]].assign(moneyness=quotes.bands(bands))
+    used = np.isfinite(squares).all(axis=1)
+    index = pd.MultiIndex.from_frame(keys.loc[used, _KEYS])
+    frames = (
+        pd.DataFrame(squares[used], index, [IMPLIED, *names]).assign(**{QUOTES: 1}),
+        pd.DataFrame((terms[used, :, None] * terms[used, None, :]).reshape(-1, 16), index),
+        pd.DataFrame((errors * by_spot)[used] ** 2, index, names),
+    )
+    sums, products, noise = (frame.groupby(_KEYS, observed=True).sum() for frame in frames)
+    return sums, products, noise
+
+
+def _hull_white(products: pd.DataFrame) -> pd.Series:
+    """Its squared errors, from coefficients that are fitted to earlier dates of the same kind."""
+    found = []
+    for _, groups in products.groupby("kind", observed=True):
+        daily = groups.groupby("date").sum()
+        earlier = daily.rolling(FITTED_DATES, FEWEST_DATES).sum().shift().fillna(0.0).to_numpy()
+        matrices = earlier.reshape(-1, 4, 4)
+        slopes = (np.linalg.pinv(matrices[:, :3, :3], 1e-10) @ matrices[:, :3, 3:])[..., 0]
+        weights: Floats = np.column_stack([-slopes, np.ones(len(daily))])
+        weights = weights[daily.index.get_indexer(groups.index.get_level_values("date"))]
+        squares = np.einsum("gi,gij,gj->g", weights, groups.to_numpy().reshape(-1, 4, 4), weights)
+        found.append(pd.Series(np.maximum(squares, 0.0), groups.index))
+    return pd.concat(found)
+
+
+def _with_gains(tested: pd.DataFrame, losses: Losses) -> pd.DataFrame:
+    means = {}
+    for group in losses.groups():
+        daily = losses.daily(*group)
+        quotes = daily.pop(QUOTES)
+        means[group] = daily.mul(quotes, axis=0).sum() / quotes.sum()
+    rows = tested[["model", "kind", "moneyness"]].to_numpy()
+    own, plain = np.transpose([means[kind, band][[name, IMPLIED]] for name, kind, band in rows])
+    names = tested["model"].str.rsplit(n=1, expand=True)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        table = tested.assign(model=names[0], delta=names[1], rmse=np.sqrt(own), gain=1 - own / plain)
+    return table[_COLUMNS]
+
+
+def _finding(tested: pd.DataFrame, table: pd.DataFrame) -> str:
+    rows, names = overall(table), overall(tested)["model"]
+    sentences = [finding(overall(tested), "hedging error", tested.attrs["confidence"])]
+    if rows["dm_p_value"].notna().any():
+        real = (rows["dm"] < 0) & (rows["dm_p_value"] < _LEVEL) & (rows["gain"] > 0)
+        gains = [f"{name} ({gain:.1%})" for name, gain in zip(names[real], rows["gain"][real], strict=True)]
+        whose = f"The gain of {listed(gains)}" if gains else "No gain"
+        sentences.append(f"{whose} over the Black-Scholes delta is significant at {_LEVEL:.0%}.")
+    return " ".join(sentences)
+
+
+def _cautions(table: pd.DataFrame, screened: int, followed: int, noise: pd.Series) -> Iterator[str]:
+    count = int(table.loc[table["kind"] == TOTAL, "count"].iloc[0])
+    if count < screened:
+        yield (
+            f"Of {counted(screened, 'quote')}, {screened - followed:,} are not quoted on the next trading "
+            f"day, and {followed - count:,} lack an implied volatility or some model's delta."
+        )
+    if noise.max() > _TELLING_NOISE:
+        yield (
+            f"Simulation error costs {noise.idxmax()} about {100 * noise.max():.1f} points of its gain in "
+            "percent. More --paths make that less."
+        )

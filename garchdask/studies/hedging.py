@@ -1,0 +1,63 @@
+"""Hedge with a store's models, after computing the deltas that it lacks."""
+
+import logging
+import shutil
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from garchdask.analysis.hedging import DELTAS, can_hedge, hedging_question
+from garchdask.engine.running import Client
+from garchdask.exceptions import InputError
+from garchdask.filters import FILTERS
+from garchdask.keywords import with_keywords
+from garchdask.models.names import chosen_and_given
+from garchdask.results.study import Results
+from garchdask.settings.effects import CLUSTER
+from garchdask.settings.study import Study
+from garchdask.store.format2 import Format2
+from garchdask.studies.appending import Address, add_greeks
+
+log = logging.getLogger(__name__)
+
+
+@with_keywords(FILTERS, {name: Study.defaults()[name] for name in CLUSTER})
+def hedge(
+    store: Results | Address,
+    client: Client | None = None,
+    *,
+    bands: int | None = None,
+    average: str | None = None,
+    confidence: float | None = None,
+    tests: str | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """The one-day hedging errors of `Results.hedge`, for a store with or without Greeks.
+
+    If it lacks `delta` and `mv_delta`, they are computed and stored, and no price changes. That takes the
+    cluster's settings, and a model of your own among `models`. A store of format 1 stays as it is: its deltas
+    go into a temporary copy.
+    """
+    results = store if isinstance(store, Results) else Results(store)
+    cluster = {name: settings.pop(name) for name in CLUSTER if name in settings}
+    settings["models"], own = chosen_and_given(settings.get("models"))
+    # Mistakes are refused before the long part.
+    hedging_question(average, confidence, tests), results.bands(bands), results.panel(**settings)
+    with ExitStack() as held:
+        if not can_hedge(opened := results.store()):
+            path = results.path
+            if not isinstance(opened, Format2):
+                path = _copy(path, Path(held.enter_context(tempfile.TemporaryDirectory(prefix="garchdask-"))))
+            log.info("%s lacks the deltas, so they are computed first.", results.path)
+            results = add_greeks(path, client, greeks=DELTAS, models=own or None, **cluster)
+        return results.hedge(bands=bands, average=average, confidence=confidence, tests=tests, **settings)
+
+
+def _copy(store: Path | str, folder: Path) -> Path:
+    if not isinstance(store, Path):
+        raise InputError(f"{store} has format 1, which holds no Greeks. Run garchdask migrate on it first.")
+    log.warning("A store of format 1 can't keep its deltas. After garchdask migrate, it would.")
+    return shutil.copytree(store, folder / store.name)
