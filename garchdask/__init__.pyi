@@ -25,9 +25,11 @@ from .results.study import Results as Results
 from .results.study import open_results as open_results
 from .settings.study import Study as Study
 from .settings.vix import VixStudy as VixStudy
+from .studies.adding import add as add
 from .studies.appending import append as append
 from .studies.appending import migrate as migrate
 from .studies.appending import write_cube as write_cube
+from .studies.backtesting import backtest as backtest
 from .studies.checking import check as check
 from .studies.hedging import hedge as hedge
 from .studies.preview import dry_run as dry_run

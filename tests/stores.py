@@ -1,6 +1,8 @@
 """Look at stores as files, without the code under test."""
 
+import gzip
 import json
+import re
 from pathlib import Path
 
 import xarray as xr
@@ -8,9 +10,14 @@ import zarr
 
 
 def files(store, but=()):
-    """The content of each file, by its path in the store."""
+    """The content of each file, by its path in the store. The trail's times are blanked."""
     found = {str(path.relative_to(store)): path for path in Path(store).rglob("*") if path.is_file()}
-    return {name: path.read_bytes() for name, path in found.items() if not name.startswith(tuple(but))}
+    return {name: _timeless(path) for name, path in found.items() if not name.startswith(tuple(but))}
+
+
+def _timeless(path):
+    content = gzip.decompress(path.read_bytes()) if path.name == "blocks.json.gz" else path.read_bytes()
+    return re.sub(rb'"time": ?"[^"]*"', b"", content) if ".json" in path.name else content
 
 
 def assert_identical(store, undisturbed):
@@ -19,10 +26,6 @@ def assert_identical(store, undisturbed):
     assert sorted(own) == sorted(wanted)
     assert [name for name in own if own[name] != wanted[name]] == []
     assert root(store)["complete"]
-
-
-def without_times(attrs):
-    return {**attrs, "runs": [{**run, "time": None} for run in attrs["runs"]]}
 
 
 def assert_same_groups(store, fresh):

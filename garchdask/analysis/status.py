@@ -93,7 +93,8 @@ def _entries(place: Location) -> Iterator[StatusRow]:
         yield StatusRow("state", "partial", text=going_on)
     yield from _study(store.attrs)
     for model in (model for model in store.models.values() if not model.built_in):
-        yield StatusRow("your models", model.name, text=f"{model.equation} (digest {model.digest})")
+        text = model.equation + f" (digest {model.digest})" * (not model.outside)
+        yield StatusRow("your models", model.name, text=text)
     digest, faults = results_digest(store.ledger) if isinstance(store, Format2) else "", store.find_damage()
     for part in (
         (_chains, _windows, _skipped, _left_out, _fits, _paths, _calibrations)

@@ -16,7 +16,9 @@ from typing import Any, NoReturn
 
 from garchdask import __version__
 from garchdask.cli import (
+    add,
     append,
+    backtest,
     barrier,
     check,
     compare,
@@ -45,6 +47,7 @@ COMMANDS = {
     "check": check,
     "run": run,
     "append": append,
+    "add": add,
     "migrate": migrate,
     "cube": cube,
     "status": status,
@@ -54,6 +57,7 @@ COMMANDS = {
     "compare": compare,
     "gaps": gaps,
     "hedge": hedge,
+    "backtest": backtest,
     "report": report,
     "export": export,
     "vix": vix,

@@ -79,8 +79,10 @@ def add_question(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_tests(parser: argparse.ArgumentParser, average: str) -> None:
-    parser.add_argument("--average", choices=("geometric", "arithmetic", "pooled"), help=average)
+def add_tests(parser: argparse.ArgumentParser, average: str = "") -> None:
+    """`average` is the help of that flag, if the command has it."""
+    if average:
+        parser.add_argument("--average", choices=("geometric", "arithmetic", "pooled"), help=average)
     parser.add_argument("--confidence", type=float, metavar="P", help="of the confidence set (default: 0.9)")
     parser.add_argument(
         "--tests",

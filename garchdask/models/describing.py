@@ -5,10 +5,12 @@ from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 
 from garchdask.exceptions import InputError
-from garchdask.models.description import Description, Estimator, SpecialCase
+from garchdask.models.description import Description, Estimator, Pricer, Sees, SpecialCase
+from garchdask.models.means import Mean
 from garchdask.models.model import Model
 from garchdask.models.names import BENCHMARK, built_in, is_built_in, model_of
 from garchdask.models.nesting import restrictions
+from garchdask.models.parts import Shock
 from garchdask.wording import listed
 
 log = logging.getLogger(__name__)
@@ -32,7 +34,24 @@ def describe(model: Model) -> Description:
             SpecialCase(case.model.name, case.model.digest, case.on_boundary, case not in always)
             for case in cases
         ),
+        shock=model.shock.name,
+        mean=model.mean.name,
     )
+
+
+def describe_outside(name: str, in_sample: bool) -> Description:
+    sees = Sees.TODAYS_QUOTES if in_sample else Sees.UNKNOWN
+    equation, how = "Prices from another system", (Estimator.OUTSIDE, Pricer.OUTSIDE)
+    return Description(name, "outside", False, equation, (), (), (), sees, *how, nests=())
+
+
+@lru_cache(maxsize=1024)
+def return_parts(model: Description) -> tuple[Shock, Mean, bool, bool]:
+    """Its shock, its mean, whether it describes log returns, and whether its variance is hidden."""
+    if not (model.built_in or model.shock):
+        raise InputError(f"The store doesn't say which shock {model.name} has. Run its command again.")
+    like = model_of(model.name) if model.built_in else Model("garch", model.shock, model.mean)
+    return like.shock, like.mean, like.variance.log_returns, like.variance.pricer == Pricer.HIDDEN_PATHS
 
 
 def described_by_name(names: Iterable[str]) -> dict[str, Description]:
@@ -59,7 +78,7 @@ def in_words(model: Model | Description) -> str:
     """What it is, for a reader who doesn't know its name. A store keeps only the equation of a user's."""
     if isinstance(model, Description):
         own = built_in(model.name) if model.built_in else None
-        return in_words(own) if own else f"The user's own: {model.equation}"
+        return in_words(own) if own else "The user's own: " * (not model.outside) + model.equation
     variance, words = model.variance, model.variance.title or "The user's own variance equation"
     if variance.estimator == Estimator.RECURSION and variance.equation:
         words += f"; with {model.shock.title}" + f", and the {model.mean.equation}" * bool(model.mean.terms)

@@ -22,6 +22,7 @@ class Estimator(StrEnum):
     STICKY_STRIKE = "volatilities by strike"
     STICKY_MONEYNESS = "volatilities by moneyness"
     SMILE_REGRESSION = "a regression of the smile's changes"
+    OUTSIDE = "by another system"
 
 
 class Pricer(StrEnum):
@@ -34,6 +35,7 @@ class Pricer(StrEnum):
     LOCAL = "local volatility"
     SMILE = "Black-Scholes on a smile"
     VOLATILITIES = "Black-Scholes on forecast volatilities"
+    OUTSIDE = "by another system"
 
 
 class Sees(StrEnum):
@@ -43,6 +45,7 @@ class Sees(StrEnum):
     EARLIER_VIX = "earlier volatility index"
     EARLIER_QUOTES = "earlier quotes"
     TODAYS_QUOTES = "today's quotes"
+    UNKNOWN = "unknown"
 
 
 class Seeing:
@@ -63,9 +66,14 @@ class Seeing:
         return "returns" in self.series
 
     @property
+    def outside(self) -> bool:
+        """Whether its prices were computed elsewhere, and added to a store."""
+        return self.estimator == Estimator.OUTSIDE
+
+    @property
     def calibrated(self) -> bool:
-        """Whether it sees option prices."""
-        return self.sees != Sees.RETURNS
+        """Whether it is calibrated here to option prices."""
+        return self.sees != Sees.RETURNS and not self.outside
 
     @property
     def in_sample(self) -> bool:
@@ -112,6 +120,9 @@ class Description(Seeing):
     estimator: str
     pricer: str
     nests: tuple[SpecialCase, ...]
+    # The names of those parts, which are always built in.
+    shock: str = ""
+    mean: str = ""
 
     @property
     def has_memory(self) -> bool:
@@ -123,7 +134,7 @@ class Description(Seeing):
 
     @classmethod
     def of(cls, record: dict[str, Any]) -> "Description":
-        given = {name: record[name] for name in cls.__dataclass_fields__}
+        given = {name: record[name] for name in cls.__dataclass_fields__ if name in record}
         given |= {name: tuple(value) for name, value in given.items() if isinstance(value, list)}
         nests = tuple(SpecialCase(*map(case.get, SpecialCase._fields)) for case in record["nests"])
         return cls(**{**given, "sees": Sees(record["sees"]), "nests": nests})

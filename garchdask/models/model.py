@@ -64,9 +64,9 @@ class Model(Seeing):
         }
         vars(self).update(parts)
         name = "-".join(part.name for part in self.parts if part.name) if name is None else name
-        if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][-.\w]{0,119}", name, re.ASCII)):
-            raise InputError(f"A model's name has letters, digits and hyphens, such as mine-t, not {name!r}.")
-        vars(self).update(name=name.lower(), sees=Sees.RETURNS, pricer=self.variance.pricer, learning=None)
+        vars(self).update(
+            name=checked_name(name), sees=Sees.RETURNS, pricer=self.variance.pricer, learning=None
+        )
         for parameter, count in Counter((*self.parameters, *self.variance.memory)).items():
             if count > 1 and not self.variance.built_in:
                 raise InputError(
@@ -232,3 +232,9 @@ def _finite(model: str, key: str, value: float) -> float:
     except TypeError:
         pass
     raise InputError(f"The parameter {key} of {model} must be a finite number, not {value!r}.")
+
+
+def checked_name(name: object) -> str:
+    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][-.\w]{0,119}", name, re.ASCII)):
+        raise InputError(f"A model's name has letters, digits and hyphens, such as mine-t, not {name!r}.")
+    return name.lower()

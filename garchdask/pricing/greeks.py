@@ -35,7 +35,7 @@ def in_points(terms: Terms, slopes: Mapping[str, Floats], errors: Mapping[str, F
         unit = worth / terms.spot ** {"vega": 0, "gamma": 2}.get(name, 1)
         in_the_money = np.array([~is_above, -1.0 * is_above]) * name.endswith("delta")
         greeks[name] = unit * (slope + in_the_money)
-        greeks[f"{name}_std_error"] = unit * np.tile(errors.get(name, np.zeros_like(slope)), (2, 1))
+        greeks[f"{name}_std_error"] = unit * errors.get(name, 0.0) + np.zeros_like(greeks[name])
     return greeks
 
 

@@ -17,12 +17,13 @@ from garchdask.figures.fits import fit_pictures
 from garchdask.figures.index import index_pictures
 from garchdask.filters import Filters
 from garchdask.models.describing import in_words
-from garchdask.models.description import Description
+from garchdask.models.description import Description, Sees
 from garchdask.printing.sheets import Sheet
 from garchdask.printing.summary import facts_sheet
 from garchdask.report.outline import Report, Section
 from garchdask.report.price_sections import ReportOptions, add_prices
 from garchdask.report.sample_tables import estimate_sheet, fate_sheet, sample_sheets
+from garchdask.report.validation_sections import validation_sections
 from garchdask.report.vix_tables import regression_sheets, statistics_sheet, vix_finding
 from garchdask.results.index import VixResults
 from garchdask.results.study import Results
@@ -65,9 +66,10 @@ def report_of(
             *panel.unpriced,
         ]
     report.cautions[:0] = filter(None, (results.partial, study["note"]))
+    report.sections += validation_sections(results, models, question, options.grouping.bands, filters)
     report.sections += [vix_section(index)] if index else []
     report.sections.insert(0, _studied(store, panel, options))
-    if fitted := [store.models[model] for model in models if not store.models[model].calibrated]:
+    if fitted := [store.models[model] for model in models if store.models[model].sees == Sees.RETURNS]:
         report.sections.append(_estimates(results, fitted))
     report.sections += [_faults(results), _settings(results)]
     return report

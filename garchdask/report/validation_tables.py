@@ -10,7 +10,7 @@ from garchdask.analysis.groups import FEW_QUOTES, TOTAL
 from garchdask.printing.sheets import Sheet
 from garchdask.report.error_tables import FEW_NOTE
 
-_PERCENT = "{:.1f}".format
+_PERCENT, _P_VALUE = "{:.1f}".format, "{:.3f}".format
 
 
 def hedging_sheets(table: pd.DataFrame) -> Iterator[Sheet]:
@@ -44,4 +44,41 @@ def hedging_sheets(table: pd.DataFrame) -> Iterator[Sheet]:
         "hedging",
         bold=frame[["RMSE"]] == frame["RMSE"].min(),
         formats={"gain": _PERCENT, "RMSE": "{:.2f}".format},
+    )
+
+
+def risk_sheets(table: pd.DataFrame) -> Iterator[Sheet]:
+    first, level = table.iloc[0], f"{100 * (1 - table.attrs['level']):g}%"
+    days = f"{first['count']:,} days from {table.attrs['first']} to {table.attrs['last']}"
+    tests = {"Kupiec p": "kupiec", "independence p": "independence", "both p": "christoffersen"}
+    frame = table[["model", "exceptions"]].assign(
+        **{title: table[f"{name}_p_value"].round(3) for title, name in tests.items()},
+        **{
+            "last 250": table["last_250"].astype(str) + " " + table["traffic_light"],
+            "worst 250": table["worst_250"].astype(str) + " " + table["worst_traffic_light"],
+        },
+    )
+    yield Sheet(
+        frame,
+        f"The {level} value at risk on {days}",
+        f"An exception is a loss beyond the value at risk, and {first['expected']:.1f} are expected. A small "
+        "p rejects their number (Kupiec), their independence from day to day, or both (Christoffersen). The "
+        "last columns count them in 250 days, with the zone of the Basel traffic light.",
+        "value-at-risk",
+        formats=dict.fromkeys(tests, _P_VALUE),
+    )
+    columns = {"shortfall ratio": table["shortfall_ratio"], "shortfall p": table["du_escanciano_p_value"]}
+    columns |= {"QLIKE": table["qlike"], "in set": table["in_set"], "MCS p": table["mcs_p_value"]}
+    frame = table[["model"]].assign(**columns)
+    yield Sheet(
+        frame,
+        "Expected shortfall and variance",
+        "The ratio is the mean loss on the exceptions over its forecast, and its p is that of Du and "
+        "Escanciano's test. QLIKE is the mean of ln h + R^2 / h for the variance h and the return R, and is "
+        f"lower for a better model. The set is its {100 * table.attrs['confidence']:g}% Model Confidence "
+        "Set (MCS).",
+        "shortfall",
+        bold=frame[["QLIKE"]] == frame["QLIKE"].min(),
+        formats={"shortfall ratio": "{:.2f}".format, "QLIKE": "{:.4f}".format}
+        | dict.fromkeys(("shortfall p", "MCS p"), _P_VALUE),
     )

@@ -129,6 +129,10 @@ def _usual_barriers(terms: Terms, option: Barrier, step: float) -> Floats:
 def _chosen_models(store: Store, asked: Any) -> list[Model]:
     names, given = chosen_and_given(asked)
     chosen = matching(names, store.names)
+    if outside := [name for name in chosen if store.models[name].outside]:
+        if not (chosen := [name for name in chosen if name not in outside]):
+            raise InputError(f"{outside[0]} came from another system, with European prices alone.")
+        log.warning("Left out, because only their European prices were added: %s.", listed(outside))
     if learning := [name for name in chosen if store.models[name].learns]:
         if not (chosen := [name for name in chosen if name not in learning]):
             raise InputError(
@@ -137,7 +141,7 @@ def _chosen_models(store: Store, asked: Any) -> list[Model]:
         log.warning(
             "Left out, because models that learn from earlier dates price none: %s.", listed(learning)
         )
-    models = to_simulate([store.models[name] for name in chosen], given, required=names)
+    models = to_simulate([store.models[name] for name in chosen], given, required=names or ())
     if not (usable := list(filter(prices_barriers, models))):
         raise InputError(f"{models[0]} is a smile without paths, so it prices no barrier option.")
     if asked is not None and (smiles := [model.name for model in models if model not in usable]):

@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from garchdask.analysis.backtests import backtest_table, lack_of_dates, risk_models
 from garchdask.analysis.bands import band_labels
 from garchdask.analysis.calibrations import calibration_rows, with_in_sample
 from garchdask.analysis.comparison import (
+    Question,
     as_asked,
     check_rivals,
     full_comparison,
@@ -27,6 +29,7 @@ from garchdask.analysis.hedging import can_hedge, hedging_question, hedging_tabl
 from garchdask.analysis.overview import overview
 from garchdask.analysis.quotes import Panel, matching
 from garchdask.analysis.ratios import ratio_rows
+from garchdask.analysis.risk_forecasts import checked_level, risk_forecasts
 from garchdask.analysis.rows import fit_rows, model_rows, price_rows
 from garchdask.analysis.sample import Sample, sample_of
 from garchdask.analysis.side_by_side import side_by_side
@@ -275,6 +278,40 @@ class Results:
         if self.partial:
             raise unfinished(self._place, "its prices")
         table = hedging_table(panel, self.bands(bands), question)
+        return self._marked(table, table.attrs["cautions"])
+
+    def risk_forecasts(
+        self, level: float = 0.01, *, models: Keys | None = None, since: Day = None, until: Day = None
+    ) -> pd.DataFrame:
+        """For each fit's `date` and model: the next day's `return`, and what the fit said of it.
+
+        `value_at_risk` is the loss in percent that is exceeded with the chance `level`, and
+        `expected_shortfall` the mean loss beyond it. `exception` says whether it was exceeded.
+        """
+        store, dates = self._open(), Filters(since=since, until=until)
+        return self._marked(risk_forecasts(store, risk_models(store, models), checked_level(level), dates))
+
+    def backtest(
+        self,
+        level: float = 0.01,
+        *,
+        confidence: float = 0.9,
+        tests: str = "robust",
+        models: Keys | None = None,
+        since: Day = None,
+        until: Day = None,
+    ) -> pd.DataFrame:
+        """Tests of the `risk_forecasts`, with a row for each model that is fitted to returns alone.
+
+        The value at risk has the tests of Kupiec and of Christoffersen and the Basel traffic light, and the
+        shortfall that of Du and Escanciano. The variance has its QLIKE and a Model Confidence Set.
+        `attrs["finding"]` is the result in words. The fits must be of consecutive trading days.
+        """
+        question = Question(confidence=confidence, tests=tests)
+        if lack := lack_of_dates(self._open(warn=False)):
+            raise InputError(lack)
+        forecasts = self.risk_forecasts(level, models=models, since=since, until=until)
+        table = backtest_table(forecasts, level, question)
         return self._marked(table, table.attrs["cautions"])
 
     @with_keywords(FILTERS)

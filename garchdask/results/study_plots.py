@@ -9,7 +9,7 @@ from garchdask.analysis.metrics import METRICS
 from garchdask.analysis.quotes import matching
 from garchdask.analysis.volumes import volume_histogram
 from garchdask.exceptions import InputError
-from garchdask.figures import fits, lines, local, prices
+from garchdask.figures import fits, lines, local, prices, risk
 from garchdask.figures.picture import Picture, shown
 from garchdask.filters import FILTERS
 from garchdask.keywords import with_keywords
@@ -76,6 +76,14 @@ class StudyPlots:
         """A histogram of the quotes' trading volume."""
         pictures = prices.volumes(volume_histogram(self._results.panel(**filters)))
         return shown(pictures, f"volumes-{kind}", ax, f"No {kind} has a volume.")
+
+    def value_at_risk(self, model: str, level: float = 0.01, *, ax: Any = None, **dates: Any) -> Any:
+        """The daily returns, a model's value at risk and its exceptions, from `since` to `until`."""
+        name, *_ = matching(str(model), self._results.attrs["study"]["models"])
+        forecasts = self._results.risk_forecasts(level, models=name, **dates)
+        return shown(
+            risk.risk_pictures(forecasts, name, level), "value", ax, f"{name} has no forecast there."
+        )
 
     def estimates(self, model: str, *, ax: Any = None) -> Any:
         """Each parameter, and the persistence, over the windows."""

@@ -33,6 +33,13 @@ APPENDING = (
     *READING,
     *CLUSTER,
 )
+ADDING = ("revise", "strict", "date_order", "decimal", "encoding", "sheet", "date_origin", *CLUSTER)
+# What a back-test from an index file takes.
+BACKTESTING = (
+    *("index", "rate", "models", "window", "truncation", "since", "until", "calendar", "out", "overwrite"),
+    *names_with(Study, Effect.READING),
+    *CLUSTER,
+)
 
 
 def comparable(record: dict[str, Any], name: str) -> Any:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import NamedTuple
@@ -11,10 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garchdask.arrays import DAY
+from garchdask.defaults import GREEKS
 from garchdask.exceptions import InputError
 from garchdask.filters import Filters
 from garchdask.market.chain import Chain, Terms, quote_grid
 from garchdask.market.forwards import carry_forward, parity_forward
+from garchdask.market.outside import FIGURES
+from garchdask.pricing.outside import outside_prices
 from garchdask.stages.ingest import day_path, quotes_between
 from garchdask.stages.stage import Stage
 from garchdask.store.chains import chain_in
@@ -62,7 +65,10 @@ class KeptPrices(NamedTuple):
 
 @dataclass(frozen=True)
 class DayChains:
-    """`kept` is by chain. `layout` is that of `quotes`, and `days` are the files of ingested quotes."""
+    """`kept` is by chain. `layout` is that of `quotes`, and `days` are the files of ingested quotes.
+
+    `outside` has the date's rows from other systems, by the model's place.
+    """
 
     chains: Sequence[PlannedChain]
     kept: Sequence[Sequence[KeptPrices]]
@@ -70,6 +76,7 @@ class DayChains:
     days: Digests
     parity: bool
     filters: Filters
+    outside: Mapping[int, Arrays]
 
 
 class OpenChain(NamedTuple):
@@ -82,6 +89,7 @@ class OpenChain(NamedTuple):
     values: Arrays
     lacking: NDArray[np.bool_]
     filtered: Counter[str]
+    outside: Sequence[int]
 
 
 def make_chains(day: DayChains, read: Reader) -> list[OpenChain]:
@@ -108,9 +116,13 @@ def make_chains(day: DayChains, read: Reader) -> list[OpenChain]:
             screened(chain),
         )
         lacking = np.full(day.layout.sizes["model"], chain.wanted.any())
-        found.append(opened := OpenChain(chain, _values(day.layout, chain), lacking, filtered))
+        found.append(
+            opened := OpenChain(chain, _values(day.layout, chain), lacking, filtered, list(day.outside))
+        )
         for kept, values in zip(sources, old, strict=True):
             _keep(opened, kept, values)
+        for place, rows in day.outside.items():
+            _take_outside(opened, place, rows)
     return found
 
 
@@ -175,6 +187,22 @@ def _keep(opened: OpenChain, kept: KeptPrices, old: Arrays) -> None:
             opened.lacking[here] &= not kept.has_greeks
             for name in names:
                 opened.values[name][here] = old[name][there]
+
+
+def _take_outside(opened: OpenChain, place: int, rows: Arrays) -> None:
+    chain, strikes = opened.chain, opened.chain.terms.strikes.round(6)
+    slots = strikes.searchsorted(rows["strike"]).clip(max=strikes.size - 1)
+    its = (rows["expiry"] == chain.expiry) & (strikes[slots] == rows["strike"])
+    given = {name: np.full(chain.wanted.shape, np.nan) for name in FIGURES}
+    for name, grid in given.items():
+        grid[rows["is_put"][its].astype(int), slots[its]] = rows[name][its]
+    prices = outside_prices(chain.terms, given, [name for name in GREEKS if name in opened.values])
+    for name, values in prices.by_quote.items():
+        opened.values[name][place] = np.where(chain.wanted, values, np.nan)
+    opened.lacking[place] = False
+    opened.values["forward_error"][place] = (
+        0.0 if np.isfinite(opened.values["price"][place]).any() else np.nan
+    )
 
 
 CHAINS = Stage("chains", make_chains)

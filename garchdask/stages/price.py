@@ -26,7 +26,7 @@ from garchdask.stages.sums import day_sums
 from garchdask.store.chains import arrange_day, day_region
 from garchdask.store.layout import Layout
 from garchdask.store.ledger import Reader
-from garchdask.store.schema import BY_MODEL_AND_QUOTE, CALIBRATION, FILTERED, UNBEGUN, Arrays
+from garchdask.store.schema import BY_MODEL_AND_QUOTE, CALIBRATION, FILTERED, OUTSIDE, UNBEGUN, Arrays
 
 # By the first shard of the batch.
 Tallies = dict[int, Tally]
@@ -161,7 +161,11 @@ def _facts(day: Arrays, models: Sequence[str], chains: Sequence[OpenChain]) -> d
     message = day.get("calibration_message", status)
     is_unbegun = (message == NO_EARLIER_QUOTES) | (message == NO_SOLUTION)
     is_excused = is_unbegun | np.array([not it.chain.wanted.any() for it in chains])
+    is_excused[:, outside := list(chains[0].outside)] = True
+    uncovered = np.zeros(priced.shape, int)
+    uncovered[:, outside] = (np.isfinite(day["market"]) & np.isnan(day["price"][:, outside])).sum(axis=(3, 4))
     by_chain = {
+        OUTSIDE: uncovered,
         "exploded": day["exploded"],
         "absorbed": day["absorbed"],
         "unreliable": np.abs(day["forward_error"]) > DOUBTFUL_FORWARD,

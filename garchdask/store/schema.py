@@ -18,6 +18,8 @@ RUN_FOLDER = ".run"
 LEDGER = "ledger"
 # In the ledger, the folder of each contract's quote on the next trading day, if the store has `mv_delta`.
 NEXT_QUOTES = "next_quotes"
+# And that of the rows that other systems have priced. Among a date's facts, its quotes that they haven't.
+OUTSIDE = "outside"
 # The root's `stage`: groups are being declared, blocks computed, or new results moved into place.
 DECLARING, COMPUTING, MOVING, FINISHED = "declaring", "computing", "moving", "finished"
 # In the ledger's table of chains, the columns of the earlier chain that a model is calibrated to start so.

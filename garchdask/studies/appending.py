@@ -58,13 +58,13 @@ def append(store: Address, client: Client | None = None, **settings: Any) -> Res
     the store's, apart from the cluster and how files are read. A model of your own must be given again as
     `models`. Without any file, this checks the store and computes whatever is missing or damaged.
     """
-    given = _checked("append", settings)
-    with _opened("append", store, given, client) as (hold, live):
+    given = checked_settings("append", settings)
+    with opened("append", store, given, client) as (hold, live):
         if live.kind != STUDY or not live.attrs["study"]["options"]:
             raise InputError(
                 f"{live.place} is not from garchdask run. To extend it, run its command on the longer files."
             )
-        old = _finished_plan(live)
+        old = finished_plan(live)
         plan = _with_settings(old, given)
         if has_files := bool(given.model_fields_set & {*_FILES, "until"}):
             plan = _with_files(plan, given, hold)
@@ -79,8 +79,8 @@ def migrate(store: Address, client: Client | None = None, **settings: Any) -> No
 
     The settings say where to work, as for `run`.
     """
-    given = _checked("migrate", settings)
-    with _opened("migrate", store, given, client) as (hold, live):
+    given = checked_settings("migrate", settings)
+    with opened("migrate", store, given, client) as (hold, live):
         if isinstance(live, Format2):
             log.info("%s already has format %s.", live.place, live.attrs["format_version"])
         elif live.kind != STUDY:
@@ -100,15 +100,15 @@ def add_greeks(store: Address, client: Client | None, **settings: Any) -> Result
 
 def _completed(command: str, store: Address, client: Client | None, settings: dict[str, Any]) -> Results:
     """With what the settings ask for beside its prices."""
-    given = _checked(command, settings)
-    with _opened(command, store, given, client) as (hold, live):
+    given = checked_settings(command, settings)
+    with opened(command, store, given, client) as (hold, live):
         if live.kind != STUDY or not live.has_prices:
             raise InputError(f"{live.place} holds no prices. Only a store made by garchdask run has them.")
         _carry_on(hold, live, given)
     return Results(store)
 
 
-def _checked(command: str, settings: dict[str, Any]) -> Study:
+def checked_settings(command: str, settings: dict[str, Any]) -> Study:
     given = Study(**{name: value for name, value in settings.items() if value is not None})
     for name in sorted(given.model_fields_set - set(APPENDING)):
         raise InputError(
@@ -118,7 +118,7 @@ def _checked(command: str, settings: dict[str, Any]) -> Study:
 
 
 @contextmanager
-def _opened(
+def opened(
     command: str, address: Address, given: Study, client: Client | None
 ) -> Iterator[tuple[Hold, Store]]:
     check_guard(given, client)
@@ -128,7 +128,7 @@ def _opened(
         yield hold, open_store(store)
 
 
-def _finished_plan(live: Store) -> Plan:
+def finished_plan(live: Store) -> Plan:
     """A store of format 1 has the quotes only of the chains that are done."""
     if not isinstance(live, Format2):
         if not live.complete:
@@ -141,7 +141,7 @@ def _finished_plan(live: Store) -> Plan:
 
 
 def _carry_on(hold: Hold, live: Store, given: Study) -> None:
-    old = _finished_plan(live)
+    old = finished_plan(live)
     hold.notes.extend(live.attrs.get("notes", ()))
     hold.build(Survey(live.place, _with_settings(old, given), (live, old)))
 

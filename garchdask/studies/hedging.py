@@ -47,9 +47,9 @@ def hedge(
     # Mistakes are refused before the long part.
     hedging_question(average, confidence, tests), results.bands(bands), results.panel(**settings)
     with ExitStack() as held:
-        if not can_hedge(opened := results.store()):
+        if not can_hedge(stored := results.store()):
             path = results.path
-            if not isinstance(opened, Format2):
+            if not isinstance(stored, Format2):
                 path = _copy(path, Path(held.enter_context(tempfile.TemporaryDirectory(prefix="garchdask-"))))
             log.info("%s lacks the deltas, so they are computed first.", results.path)
             results = add_greeks(path, client, greeks=DELTAS, models=own or None, **cluster)

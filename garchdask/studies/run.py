@@ -36,11 +36,14 @@ def run(study: Source = None, client: Client | None = None, **settings: Any) -> 
 
     Without `out`, the store is a temporary one, which lasts until Python exits.
     """
-    settled = load_study(study, **settings)
-    if settled.out is None:
-        atexit.register(shutil.rmtree, folder := tempfile.mkdtemp(prefix="garchdask-"), ignore_errors=True)
-        settled = settled.model_copy(update={"out": Path(folder, "study.zarr")})
-    return execute(settled, plan_study, client)
+    return execute(with_a_store(load_study(study, **settings)), plan_study, client)
+
+
+def with_a_store(study: Study) -> Study:
+    if study.out is not None:
+        return study
+    atexit.register(shutil.rmtree, folder := tempfile.mkdtemp(prefix="garchdask-"), ignore_errors=True)
+    return study.model_copy(update={"out": Path(folder, "study.zarr")})
 
 
 def execute(

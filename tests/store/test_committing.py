@@ -13,7 +13,7 @@ import garchdask as gd
 from garchdask.store import committing, layout
 from tests import synthetic, tiers
 from tests.kills import RELEASE_1
-from tests.stores import assert_identical, root, without_times
+from tests.stores import assert_identical, files, root
 
 
 def views(store):
@@ -69,8 +69,7 @@ def test_a_reader_sees_the_old_store_or_the_new_wherever_an_append_stops(
     assert len(seen) > 20 > len(stopped) > 3
     for copy in stopped:
         gd.append(copy, options=tmp_path / "new.csv", workers=1)
-        assert_identical(copy, store)
-        assert without_times(root(copy)) == without_times(root(store))
+        assert files(copy) == files(store)
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ from garchdask.pricing.local.calibration import STOPPED
 from garchdask.pricing.simulation.monte_carlo import DOUBTFUL_FORWARD
 from garchdask.store.format2 import Format2, block_name
 from garchdask.store.ledger import Ledger
-from garchdask.store.schema import FILTERED, UNBEGUN
+from garchdask.store.schema import OUTSIDE, FILTERED, UNBEGUN
 from garchdask.store.solutions import quarter_name
 from garchdask.studies.builds.survey import Survey
 from garchdask.studies.builds.workload import Workload
@@ -34,6 +34,7 @@ _EVENTS = {
     FAILED: "Failed calibrations, which leave their model without prices",
     STOPPED: "Calibrations that were stopped while still improving",
     FALLBACK: "Chains priced from an older solution, because the one that was due is lacking",
+    OUTSIDE: "Quotes without a price from outside, which every table with that model leaves out",
     "exploded": "Paths stopped because their variance exploded",
     "absorbed": "Paths on which the index reached zero",
     "unreliable": "Chains with unreliable prices, whose simulated mean misses the forward by over "

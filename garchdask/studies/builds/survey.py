@@ -19,8 +19,8 @@ from garchdask.studies.builds.provenance import made_here
 from garchdask.studies.plans.differences import check_successor
 from garchdask.studies.plans.inheriting import inherited_plan
 from garchdask.studies.plans.plan import Plan
-from garchdask.studies.plans.recording import layouts_of, recorded_plan
-from garchdask.wording import counted
+from garchdask.studies.plans.recording import layouts_of, recorded_plan, with_outside_of
+from garchdask.wording import counted, listed
 
 log = logging.getLogger(__name__)
 
@@ -62,6 +62,8 @@ class Survey:
             )
         check_replaceable(store)
         live, self._drafts = self.live, [draft for draft in drafts(store) if draft.kind == STUDY]
+        if isinstance(live, Format2) and plan.has_prices and not known:
+            self.plan = plan = self._with_outside(live)
         is_same = isinstance(live, Format2) and live.attrs["plan"] == plan.fingerprint
         if live and not (is_same or self._overwrite):
             self.its_plan = self.its_plan or stored_plan(live)
@@ -146,6 +148,21 @@ class Survey:
             if self._overwrite or (root_attributes(self.store) or {}).get("plan") == self.plan.fingerprint:
                 return None
             raise
+
+    def _with_outside(self, live: Format2) -> Plan:
+        """No run can compute the prices that were added, so it carries them on."""
+        if not (added := [name for name, model in live.models.items() if model.outside]):
+            return self.plan
+        if self._overwrite:
+            log.warning("--overwrite drops the prices of %s, which garchdask add brought in.", listed(added))
+            return self.plan
+        try:
+            return with_outside_of(live, self.plan)
+        except Damaged as error:
+            raise InputError(
+                f"The prices that were added to {self.store} are damaged: {error.cause}. Run the study with "
+                "--overwrite, and add them again."
+            ) from None
 
     def _may_go_on(self, begun: Store) -> bool:
         return not self._overwrite or made_here(begun)

@@ -91,14 +91,14 @@ class Workload:
         for position in range(len(plan.dates)):
             rows = plan.day_rows[position].tolist() if block_name("quotes", position) in missing else []
             if rows or self._fits_name(position) in missing:
-                chains = [kept_among(sources, "chain", row, plan.models) for row in rows]
+                chains = [kept_among(sources, "chain", row, plan.priced_here) for row in rows]
                 self.days.append(Day(position, kept_among(sources, "fit", position, plan.fitted), chains))
 
     @cached_property
     def models(self) -> dict[str, Model]:
         """Those with anything to compute, by name. A model that looks back may turn out to have."""
         names = self._to_fit | self._to_price
-        wanted = dict.fromkeys([*self.plan.models, *self.plan.fitted])
+        wanted = dict.fromkeys([*self.plan.priced_here, *self.plan.fitted])
         return {
             it.name: it for it in self.plan.code([it for it in wanted if it.name in names or it.looks_back])
         }
@@ -255,8 +255,9 @@ class Workload:
         ]
         paths = {day_path(it.date) for chain in chains for it in (chain, chain.previous) if it}
         days = {path: plan.catalogue.days[path] for path in paths}
+        date, parity = plan.dates[day.position], plan.study.forward == "auto"
         argument = DayChains(
-            chains, kept, layouts["quotes"], days, plan.study.forward == "auto", self._filters
+            chains, kept, layouts["quotes"], days, parity, self._filters, plan.outside_on(date)
         )
         opened = Job(
             CHAINS, argument, 0.0, reads=[days, *(it.day.files for sources in kept for it in sources)]
@@ -264,7 +265,6 @@ class Workload:
         rate = plan.history.daily_rates[self._stops[day.position] - 1]
         dividend = plan.study.annual("dividend")
         growth = 100 * float(rate - (dividend or 0.0)) / TRADING_DAYS
-        date = plan.dates[day.position]
         pricing = DayPricing(self._sampler, plan.study.seed, plan.names, date, growth, plan.study.greeks)
         learners = [model for model in self._among(day.to_price) if model.learns]
         forecasts = [self._learning.forecast_job(day.position, learners, [opened, *fits])] if learners else []

@@ -3,7 +3,7 @@ inputs.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from garchdask.arrays import Dates
+from garchdask.arrays import DAY, Dates
 from garchdask.calibration.learners import LEARNERS
 from garchdask.market.history import History
 from garchdask.models.describing import describe, to_simulate
@@ -22,7 +22,7 @@ from garchdask.pricing.simulation.monte_carlo import SAMPLERS
 from garchdask.settings.effects import CALIBRATING, METHOD, hashed
 from garchdask.settings.study import Study
 from garchdask.store.ledger import key_of
-from garchdask.store.schema import PREVIOUS
+from garchdask.store.schema import PREVIOUS, Arrays
 from garchdask.store.tables import days_of
 from garchdask.studies.plans.catalogue import Catalogue
 from garchdask.studies.plans.timelines import (
@@ -53,6 +53,7 @@ class Plan:
     The models are descriptions, because a store's own can be moved and tabulated without their code. The
     chains are in order of expiry and days. Each has its `position` among the dates, and its `term` on that
     date. `surfaces` are the chains that models learn from, in order of date, whether they are priced or not.
+    `outside` has the rows of each model whose prices come from another system, in order of date.
     """
 
     study: Study
@@ -66,6 +67,7 @@ class Plan:
     listings: pd.DataFrame | None = None
     quote_counts: Mapping[str, int] = field(default_factory=dict)
     surfaces: pd.DataFrame = field(default_factory=pd.DataFrame)
+    outside: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
     def has_prices(self) -> bool:
@@ -79,6 +81,31 @@ class Plan:
     def fitted(self) -> list[Description]:
         """The models of the group `fits`, which is never empty: with calibrated models alone, `bs`."""
         return [model for model in self.models if model.fitted] or [describe(BENCHMARK)]
+
+    @cached_property
+    def priced_here(self) -> list[Description]:
+        return [model for model in self.models if not model.outside]
+
+    def with_outside(self, model: Description, rows: pd.DataFrame) -> "Plan":
+        models = {it.name: it for it in (*self.models, model)}
+        return replace(self, models=list(models.values()), outside={**self.outside, model.name: rows})
+
+    def outside_on(self, date: np.datetime64) -> dict[int, Arrays]:
+        """By each such model's place."""
+        found = {}
+        for place, columns in self._outside_columns.items():
+            start, stop = columns["date"].searchsorted([date, date + DAY])
+            found[place] = {name: values[start:stop] for name, values in columns.items()}
+        return found
+
+    @cached_property
+    def _outside_columns(self) -> dict[int, Arrays]:
+        return {
+            self.names.index(model): {
+                name: days_of(it) if it.dtype.kind == "M" else it.to_numpy() for name, it in rows.items()
+            }
+            for model, rows in self.outside.items()
+        }
 
     def code(self, models: Sequence[Description]) -> list[Model]:
         """The user must have given those that are not built in."""
@@ -155,7 +182,13 @@ class Plan:
         keys = _mixed(self.chain_keys, *(self._keyed[name] for name in sorted(others)))
         models = key_of(list(map(self.model_key, self.models)), *self.study.greeks)
         learnt = [timeline.forecast_keys for timeline in self.timelines.values()]
-        return [key_of(models, keys[rows], *(it[i] for it in learnt)) for i, rows in enumerate(self.day_rows)]
+        given = [
+            [it for rows in self.outside_on(date).values() for it in rows.values()] for date in self.dates
+        ]
+        return [
+            key_of(models, keys[rows], *(it[i] for it in learnt), *given[i])
+            for i, rows in enumerate(self.day_rows)
+        ]
 
     @cached_property
     def fingerprint(self) -> str:
@@ -167,8 +200,9 @@ class Plan:
         )
         series = history.dates, history.closes.to_numpy(), history.daily_rates
         others = [it for name, values in sorted(history.series.items()) for it in (name, *_arrays(values))]
+        added = [values for columns in self._outside_columns.values() for values in columns.values()]
         solved = [quarter.keys for timeline in self.timelines.values() for quarter in timeline.quarters]
-        return key_of(models, shape, self.fit_keys, self.day_keys, quotes, *series, *others, *solved)
+        return key_of(models, shape, self.fit_keys, self.day_keys, quotes, *series, *others, *solved, *added)
 
     def attributes(self) -> dict[str, Any]:
         study, rates = self.study, self.history.rates

@@ -23,7 +23,7 @@ from garchdask.store.chains import cube_cells, cube_labels
 from garchdask.store.format2 import Format2
 from garchdask.store.layout import Files, Layout, layout_for
 from garchdask.store.reading import Store
-from garchdask.store.schema import FIGURES, GROUPS, LAST_STEP, NOISE, Arrays, optional_variables
+from garchdask.store.schema import FIGURES, GROUPS, LAST_STEP, NOISE, OUTSIDE, Arrays, optional_variables
 from garchdask.store.tables import days_of, frame_of, packed, table_path
 from garchdask.studies.plans.catalogue import Catalogue
 from garchdask.studies.plans.plan import Origin, Plan
@@ -121,6 +121,8 @@ def tables_of(plan: Plan) -> Iterator[tuple[Files, dict[str, Any]]]:
         )
     if not plan.surfaces.empty:
         yield {table_path("surfaces"): packed(plan.surfaces)}, {}
+    for name, rows in plan.outside.items():
+        yield {table_path(f"{OUTSIDE}/{name}"): packed(rows)}, {}
     if plan.listings is not None:
         yield {table_path("listings"): packed(plan.listings)}, {}
 
@@ -128,7 +130,7 @@ def tables_of(plan: Plan) -> Iterator[tuple[Files, dict[str, Any]]]:
 def recorded_study(store: Store) -> Study:
     """A built-in model stands in for each of the user's own: one that is fitted to returns if that is."""
     record = {name: value for name, value in store.attrs["study"].items() if name not in _PASSING}
-    stored = (store.models[name] for name in store.names)
+    stored = (store.models[name] for name in store.names if not store.models[name].outside)
     names = (it.name if it.built_in else BENCHMARK.name if it.fitted else "sticky-strike" for it in stored)
     return Study(**{**IMPLIED, **record, "models": list(dict.fromkeys(names))})
 
@@ -165,7 +167,7 @@ def recorded_plan(store: Format2) -> Plan:
         for name in SERIES
         if table_path(f"series/{name}") in store.ledger.blocks
     }
-    plan = replace(plan, history=replace(plan.history, series=series))
+    plan = with_outside_of(store, replace(plan, history=replace(plan.history, series=series)))
     if not store.has_prices:
         return plan
     if any(model.learns and "vix" not in model.series for model in plan.models):
@@ -184,6 +186,14 @@ def recorded_plan(store: Format2) -> Plan:
         unread=Counter(facts["unread"]),
     )
     return replace(plan, chains=store.chains.drop(columns="done"), catalogue=catalogue, listings=listings)
+
+
+def with_outside_of(store: Format2, plan: Plan) -> Plan:
+    """With the prices that were added to a store, unless the plan has its own model of that name."""
+    own = {model.name for model in plan.priced_here}
+    for name in (name for name in store.names if store.models[name].outside and name not in own):
+        plan = plan.with_outside(store.models[name], frame_of(store.table(f"{OUTSIDE}/{name}")))
+    return plan
 
 
 def _roomy(size: int, least: int) -> int:

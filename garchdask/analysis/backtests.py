@@ -1,0 +1,130 @@
+"""Score the daily risk forecasts of the models that are fitted to returns."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garchdask.analysis.comparison import TEXTBOOK, Question
+from garchdask.analysis.quotes import matching
+from garchdask.exceptions import InputError
+from garchdask.inference import ranking, risk, textbook
+from garchdask.models.description import Description, Sees
+from garchdask.store.reading import Store
+from garchdask.wording import counted, listed
+
+_SIZE = 0.05
+# With fewer exceptions to expect, the tests' chi-square p-values are rough.
+_FEW_EXCEPTIONS = 10
+_EVERY_DAY = "garchdask backtest --index FILE fits the models on every day, and so does run with --days all."
+
+
+def risk_models(store: Store, asked: Any = None) -> list[Description]:
+    """A calibrated model describes prices, and not how returns are distributed."""
+    chosen = [store.models[name] for name in matching(asked, store.names)]
+    if not (models := [model for model in chosen if model.sees == Sees.RETURNS]):
+        names = listed([model.name for model in chosen])
+        raise InputError(f"A back-test needs a model that is fitted to returns alone, and has only {names}.")
+    return models
+
+
+def lack_of_dates(store: Store) -> str:
+    """Why its fits can't be back-tested, if they can't."""
+    dates = store.whole("fits")["date"]
+    pairs = int((np.diff(store.whole("index")["date"].searchsorted(dates)) == 1).sum())
+    if 2 * pairs >= dates.size:
+        return ""
+    return (
+        f"A back-test needs fits on consecutive trading days, but of the {counted(dates.size, 'date')} of "
+        f"{store.place}, {pairs:,} follow the one before. {_EVERY_DAY}"
+    )
+
+
+def backtest_table(forecasts: pd.DataFrame, level: float, question: Question) -> pd.DataFrame:
+    """A row for each model, the lowest QLIKE first. `attrs` has the `finding` and its `cautions`.
+
+    All are scored on the dates on which each has a forecast.
+    """
+    known = forecasts.pivot(index="date", columns="model", values="value_at_risk").notna()
+    absent, known = list(known.columns[~known.any()]), known.loc[:, known.any()]
+    dates = known.index[known.all(axis=1) & (not known.empty)]
+    if len(dates) < 2:
+        raise InputError(
+            f"A back-test needs fits that have a next day's return, and there are {len(dates)}. "
+            "Check --since, --until and the index file's last date."
+        )
+    used = forecasts[forecasts["date"].isin(dates) & ~forecasts["model"].isin(absent)]
+    used = used.assign(qlike=np.log(used["variance"]) + used["return"] ** 2 / used["variance"])
+    table = pd.DataFrame(
+        [{"model": name, **_scores(it, level)} for name, it in used.groupby("model", sort=False)]
+    )
+    losses = used.pivot(index="date", columns="model", values="qlike")[table["model"]].to_numpy()
+    table["mcs_p_value"], table["in_set"] = np.nan, pd.array([None] * len(table), "boolean")
+    if len(dates) >= ranking.FEWEST_DATES:
+        tests = textbook if question.tests == TEXTBOOK else ranking
+        table["mcs_p_value"] = tests.confidence_set(losses) if len(table) > 1 else 1.0
+        table["in_set"] = (table["mcs_p_value"] >= round(1 - question.confidence, 12)).astype("boolean")
+    table = table.sort_values("qlike", kind="stable", ignore_index=True)
+    table.attrs = {
+        "level": level,
+        "confidence": question.confidence,
+        "first": f"{used['next_date'].min():%Y-%m-%d}",
+        "last": f"{used['next_date'].max():%Y-%m-%d}",
+        "finding": _finding(table, level, question.confidence),
+        "cautions": list(_cautions(absent, len(known) - len(dates), level * len(dates))),
+    }
+    return table
+
+
+def _scores(days: pd.DataFrame, level: float) -> dict[str, Any]:
+    hits, follows = days["exception"].to_numpy(), (days["date"] == days["next_date"].shift()).to_numpy()
+    yearly, span, beyond = risk.yearly_counts(hits), min(hits.size, risk.BASEL_DAYS), days[hits]
+    tests = (*risk.kupiec(hits, level), *risk.christoffersen(hits, follows, level))
+    names = (f"{it}{end}" for it in ("kupiec", "independence", "christoffersen") for end in ("", "_p_value"))
+    shortfall = risk.du_escanciano(days["tail_chance"].to_numpy(), level)
+    return {
+        "count": hits.size,
+        "exceptions": int(hits.sum()),
+        "expected": level * hits.size,
+        **dict(zip(names, tests, strict=True)),
+        "last_250": yearly[-1],
+        "traffic_light": risk.traffic_light(yearly[-1], span, level),
+        "worst_250": yearly.max(),
+        "worst_traffic_light": risk.traffic_light(yearly.max(), span, level),
+        "shortfall_ratio": -beyond["return"].mean() / beyond["expected_shortfall"].mean(),
+        **dict(zip(("du_escanciano", "du_escanciano_p_value"), shortfall, strict=True)),
+        "qlike": days["qlike"].mean(),
+    }
+
+
+def _finding(table: pd.DataFrame, level: float, confidence: float) -> str:
+    def whose(names: pd.Series) -> str:
+        return "every model" if len(names) == len(table) > 1 else listed(names.tolist()) or "no model"
+
+    models, days = table["model"], counted(int(table["count"].iloc[0]), "day")
+    covered = table[["kupiec_p_value", "christoffersen_p_value"]].min(axis=1) >= _SIZE
+    text = (
+        f"Over {days}, the {100 * (1 - level):g}% value at risk of {whose(models[covered])} passes "
+        f"Kupiec's and Christoffersen's tests at {_SIZE:.0%}, and the expected shortfall of "
+        f"{whose(models[table['du_escanciano_p_value'] >= _SIZE])} passes its test."
+    )
+    if len(table) == 1 or table["in_set"].isna().any():
+        return text
+    ties = models[1:][table["in_set"][1:]].tolist()
+    verdict = f"{listed(ties)} can't be told apart from it" if ties else "every other model is worse"
+    return (
+        f"{text} {models[0]} forecasts the variance best, and at {100 * confidence:g}% confidence {verdict}."
+    )
+
+
+def _cautions(absent: list[str], dropped: int, expected: float) -> Iterator[str]:
+    if absent:
+        yield f"Left out, because their fits failed or the store lacks their state: {listed(absent)}."
+    if dropped:
+        yield f"Every model is scored on the same days, so failed fits take out {counted(dropped, 'date')}."
+    if expected < _FEW_EXCEPTIONS:
+        yield (
+            f"Only {expected:.1f} exceptions are to be expected, so the tests are weak and their p-values "
+            "rough. More dates or a higher --level give them more."
+        )

@@ -1,0 +1,101 @@
+"""Read the prices or implied volatilities that another system has computed."""
+
+import numpy as np
+import pandas as pd
+
+from garchdask.arrays import Floats
+from garchdask.defaults import GREEKS
+from garchdask.exceptions import InputError
+from garchdask.market.mapping import ColumnMap, Names
+from garchdask.market.quotes.contracts import read_contracts
+from garchdask.market.quotes.layout import QuoteColumns, Request
+from garchdask.market.quotes.names import NAMES
+from garchdask.market.units import UNITS, RateReader
+from garchdask.tables.hints import Hints, check_choice
+from garchdask.tables.journal import Journal
+from garchdask.tables.numbers import read_numbers, read_percentages
+from garchdask.tables.opening import open_tables
+from garchdask.tables.sources import Sources
+from garchdask.tables.table import Column, Table
+
+CONTRACT = ["date", "expiry", "is_put", "strike"]
+# The headers of each figure. A row has a price or a volatility, and may have the others.
+FIGURES = {
+    "price": ("model_price", "price", "theoretical_price", "theoretical", "value", "pv", "npv", "premium"),
+    "volatility": (
+        *("model_volatility", "model_iv", "implied_volatility", "implied_vol", "impl_volatility", "iv"),
+        *("volatility", "vol", "sigma"),
+    ),
+    "std_error": ("std_error", "standard_error"),
+    **{name: (name,) for name in GREEKS},
+}
+_HEADERS = {**{name: NAMES[name] for name in ("date", "expiry", "kind", "strike", "symbol")}, **FIGURES}
+# As decimals: a typical volatility above the first is a percentage, and none is above the second.
+_LARGEST_TYPICAL, _LARGEST = 2.0, 20.0
+_LARGEST_DELTA = 3.0
+
+
+def read_outside(
+    sources: Sources, names: Names, unit: str | None, hints: Hints, journal: Journal
+) -> pd.DataFrame:
+    """Each row that has a price or a volatility: its `CONTRACT`, all `FIGURES`, its `file` and its `row`.
+
+    `unit` is that of the volatilities, which come back as decimals.
+    """
+    check_choice("volatility_unit", unit, UNITS)
+    mapping = ColumnMap(names, _HEADERS, "--columns")
+    if {"price", "volatility"} <= mapping.names.keys():
+        raise InputError("--columns names both a price and a volatility. Name the one that counts.")
+    request = Request(mapping, RateReader(None, "rate_unit"), RateReader(None, "dividend_unit"))
+    vocabulary = mapping.vocabulary([name for names in _HEADERS.values() for name in names])
+    tables = open_tables(sources, vocabulary, hints, journal)
+    return pd.concat([_rows(table, request, unit) for table in tables], ignore_index=True)
+
+
+def _rows(table: Table, request: Request, unit: str | None) -> pd.DataFrame:
+    named = request.mapping.columns(table)
+    found = {field: table.find(headers) for field, headers in _HEADERS.items() if field not in named}
+    columns = {field: it for field, it in found.items() if it and it not in named.values()} | named
+    value = "price" if "price" in columns and "volatility" not in named else "volatility"
+    if value not in columns:
+        raise table.lacks(
+            "price or the volatility", "Name it with --columns price=HEADER or volatility=HEADER"
+        )
+    for field in (
+        it for it in ("date", "expiry") if it not in columns and (it == "date" or "symbol" not in columns)
+    ):
+        raise table.lacks(field, f"Name it with --columns {field}=HEADER")
+    contracts = read_contracts(QuoteColumns(table, columns), request)
+    figures = {name: read_numbers(columns[name]) for name in ("std_error", *GREEKS) if name in columns}
+    figures[value] = read_numbers(columns[value]) if value == "price" else _volatilities(columns[value], unit)
+    for name in figures.keys() & {"price", "std_error"}:
+        columns[name].refuse(figures[name] < 0, "is negative")
+    for name in figures.keys() & {"delta", "mv_delta"}:
+        columns[name].refuse(np.abs(figures[name]) > _LARGEST_DELTA, "is no delta. Give 0.5, and not 50")
+        if (figures[name][contracts["kind"]] > 0.1).any() and not (figures[name] < 0).any():
+            raise InputError(f"In {table.name}, no put has a negative {columns[name].label}. Keep its sign.")
+    table.suspect(blank := np.isnan(figures[value]), f"Rows left out because they have no {value}")
+    rows = pd.DataFrame(
+        {
+            **{name: contracts["kind" if name == "is_put" else name] for name in CONTRACT},
+            **{name: figures.get(name, np.nan) for name in FIGURES},
+            "file": pd.Categorical([table.name]).take(np.zeros(len(table), int)),
+            "row": table.rows,
+        }
+    )
+    return rows[~blank]
+
+
+def _volatilities(column: Column, unit: str | None) -> Floats:
+    values, is_signed = read_percentages(column)
+    if is_signed:
+        unit = "percent"
+    elif unit is None and not np.isnan(values).all():
+        typical = np.nanmedian(values)
+        unit = "percent" if typical > _LARGEST_TYPICAL else "decimal"
+        column.assume(
+            "unit", f"is read as {unit} (its median is {typical:.3g}). --volatility-unit overrides this."
+        )
+    values = values / 100 if unit == "percent" else values
+    column.refuse((values <= 0) | (values > _LARGEST), f"is no volatility as {unit}")
+    return values
