@@ -7,14 +7,13 @@ is taken per point of the forward.
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
 from garchdask.analysis.comparison import POOLED, QUOTES, Losses, Question, comparison_table, overall
-from garchdask.analysis.finding import finding
 from garchdask.analysis.groups import TOTAL
 from garchdask.analysis.quotes import Panel, Quotes
 from garchdask.analysis.smiles import market_volatilities, terms_of
@@ -37,21 +36,35 @@ _COLUMNS = [
     *("model", "delta", "kind", "moneyness", "count", "rmse", "gain", "dates", "dates_won"),
     *("dm", "dm_p_value", "rank_p_value", "mcs_p_value", "in_set"),
 ]
-_LEVEL, _TELLING_NOISE = 0.05, 0.005
+_LEVEL, _TELLING_NOISE, _NEGLIGIBLE = 0.05, 0.005, 1e-6
 
 
 def can_hedge(store: Store) -> bool:
     return set(DELTAS) <= set(store.greeks)
 
 
+class _Sums(NamedTuple):
+    """By kind, moneyness and date: each delta's `squares` of errors, and the `noise` that the deltas' Monte
+    Carlo errors are expected to add to them. `products` give the squares of any Hull-White delta.
+
+    `lessons` are those products for all quotes with an implied volatility, whatever the models lack.
+    """
+
+    squares: pd.DataFrame
+    noise: pd.DataFrame
+    products: pd.DataFrame
+    lessons: pd.DataFrame
+
+
 def hedging_table(panel: Panel, bands: int, question: Question) -> pd.DataFrame:
     """A row for each delta and group of quotes, the best first. `attrs` has a `finding` and `cautions`."""
     parts, screened, followed = [], 0, 0
-    for quotes in _with_next_day(panel):
-        is_followed = quotes.rows["next_market"].notna().to_numpy()
-        screened, followed = screened + len(quotes), followed + int(is_followed.sum())
-        parts += [_squares(quotes.where(is_followed), bands)] if is_followed.any() else []
-    if not parts or not sum(len(part[0]) for part in parts):
+    since = np.datetime64(panel.filters.since or "1700")
+    for quotes in _with_next_day(panel.narrowed(since=None)):  # the regression learns from earlier dates too
+        is_followed, is_scored = quotes.rows["next_market"].notna().to_numpy(), quotes.rows["date"] >= since
+        screened, followed = screened + is_scored.sum(), followed + (is_followed & is_scored).sum()
+        parts += [_sums(quotes.where(is_followed), bands, since)] if is_followed.any() else []
+    if not any(len(part.squares) for part in parts):
         raise InputError(
             f"None of the {screened:,} quotes can be hedged for a day: "
             + (
@@ -60,17 +73,14 @@ def hedging_table(panel: Panel, bands: int, question: Question) -> pd.DataFrame:
                 else "none is quoted again on the next trading day. Give the run that day's quotes too."
             )
         )
-    sums, products, noise = (pd.concat(its) for its in zip(*parts, strict=True))
-    sums, products = (it.groupby(_KEYS, observed=True).sum() for it in (sums, products))
-    sums.insert(1, HULL_WHITE, _hull_white(products))
-    losses = Losses(
-        "rmse", sums, int(sums[QUOTES].sum()), 0 * sums.drop(columns=QUOTES).groupby("date").sum()
-    )
+    sums = _Sums(*(pd.concat(its).groupby(_KEYS, observed=True).sum() for its in zip(*parts, strict=True)))
+    (squares := sums.squares).insert(1, HULL_WHITE, _hull_white(sums.products, sums.lessons))
+    no_noise = 0 * squares.drop(columns=QUOTES).groupby("date").sum()
+    losses = Losses("rmse", squares, int(squares[QUOTES].sum()), no_noise)
     tested = comparison_table(losses, replace(question, benchmark=IMPLIED))
     table = _with_gains(tested, losses)
-    cautions = [*_cautions(table, screened, followed, noise.sum() / sums[IMPLIED].sum())]
-    table.attrs = tested.attrs | {"finding": _finding(tested, table), "cautions": cautions}
-    table.attrs["cautions"] += tested.attrs["cautions"]
+    cautions = [*_cautions(table, screened, followed, sums.noise.sum() / squares[IMPLIED].sum())]
+    table.attrs = tested.attrs | {"finding": _finding(table), "cautions": cautions + tested.attrs["cautions"]}
     return table
 
 
@@ -94,11 +104,7 @@ def _with_next_day(panel: Panel) -> Iterator[Quotes]:
             yield replace(quotes, rows=rows.assign(next_market=np.nan))
 
 
-def _squares(quotes: Quotes, bands: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """By group and date: each delta's squared errors, and the products for Hull and White's regression.
-
-    The last frame has the part of the squares that the deltas' Monte Carlo errors are expected to make.
-    """
+def _sums(quotes: Quotes, bands: int, since: np.datetime64) -> _Sums:
     strikes, years, unit = terms_of(quotes.rows)
     deviation, forward = market_volatilities(quotes.rows)[:, None] * np.sqrt(years), quotes.column("forward")
     change = 1e4 * (quotes.column("next_market") - quotes.column("market")) / forward
@@ -112,22 +118,25 @@ def _squares(quotes: Quotes, bands: int) -> tuple[pd.DataFrame, pd.DataFrame, pd
     terms = np.hstack([base, base * delta, base * delta**2, plain])
     names = [f"{model} {name}" for name in DELTAS for model in quotes.models]
     keys = quotes.rows[["kind", "date"]].assign(moneyness=quotes.bands(bands))
-    used = np.isfinite(squares).all(axis=1)
-    index = pd.MultiIndex.from_frame(keys.loc[used, _KEYS])
-    frames = (
-        pd.DataFrame(squares[used], index, [IMPLIED, *names]).assign(**{QUOTES: 1}),
-        pd.DataFrame((terms[used, :, None] * terms[used, None, :]).reshape(-1, 16), index),
-        pd.DataFrame((errors * by_spot)[used] ** 2, index, names),
+    index, products = (
+        pd.MultiIndex.from_frame(keys[_KEYS]),
+        (terms[:, :, None] * terms[:, None, :]).reshape(-1, 16),
     )
-    sums, products, noise = (frame.groupby(_KEYS, observed=True).sum() for frame in frames)
-    return sums, products, noise
+    used = np.isfinite(squares).all(axis=1) & (keys["date"] >= since).to_numpy()
+    frames = (
+        pd.DataFrame(squares, index, [IMPLIED, *names]).assign(**{QUOTES: 1})[used],
+        pd.DataFrame((errors * by_spot) ** 2, index, names)[used],
+        pd.DataFrame(products, index)[used],
+        pd.DataFrame(products, index).dropna(),
+    )
+    return _Sums(*(frame.groupby(_KEYS, observed=True).sum() for frame in frames))
 
 
-def _hull_white(products: pd.DataFrame) -> pd.Series:
+def _hull_white(products: pd.DataFrame, lessons: pd.DataFrame) -> pd.Series:
     """Its squared errors, from coefficients that are fitted to earlier dates of the same kind."""
     found = []
-    for _, groups in products.groupby("kind", observed=True):
-        daily = groups.groupby("date").sum()
+    for kind, groups in products.groupby("kind", observed=True):
+        daily = lessons.loc[kind].groupby("date").sum()
         earlier = daily.rolling(FITTED_DATES, FEWEST_DATES).sum().shift().fillna(0.0).to_numpy()
         matrices = earlier.reshape(-1, 4, 4)
         slopes = (np.linalg.pinv(matrices[:, :3, :3], 1e-10) @ matrices[:, :3, 3:])[..., 0]
@@ -152,15 +161,21 @@ def _with_gains(tested: pd.DataFrame, losses: Losses) -> pd.DataFrame:
     return table[_COLUMNS]
 
 
-def _finding(tested: pd.DataFrame, table: pd.DataFrame) -> str:
-    rows, names = overall(table), overall(tested)["model"]
-    sentences = [finding(overall(tested), "hedging error", tested.attrs["confidence"])]
-    if rows["dm_p_value"].notna().any():
-        real = (rows["dm"] < 0) & (rows["dm_p_value"] < _LEVEL) & (rows["gain"] > 0)
-        gains = [f"{name} ({gain:.1%})" for name, gain in zip(names[real], rows["gain"][real], strict=True)]
-        whose = f"The gain of {listed(gains)}" if gains else "No gain"
-        sentences.append(f"{whose} over the Black-Scholes delta is significant at {_LEVEL:.0%}.")
-    return " ".join(sentences)
+def _finding(table: pd.DataFrame) -> str:
+    rows = overall(table).sort_values("rmse", kind="stable")
+    rows = rows.set_index(rows["model"] + " " + rows["delta"])
+    dates = counted(rows["dates"].iloc[0], "date")
+    if not len(gainers := rows[rows["gain"] > _NEGLIGIBLE]):
+        return f"Over {dates}, no delta hedges better than that of Black-Scholes."
+    lead = f"{gainers.index[0]} hedges best over {dates}, with a gain of {gainers['gain'].iloc[0]:.1%}."
+    if gainers["dm_p_value"].isna().all():
+        return f"{lead} That is too few dates for a test."
+    on_average = gainers.index[(gainers["dm"] < 0) & (gainers["dm_p_value"] < _LEVEL)]
+    as_a_rule = gainers.index[(gainers["dates_won"] > 0.5) & (gainers["rank_p_value"] < _LEVEL)]
+    lead += f" At {_LEVEL:.0%}, the mean gain is significant for {listed(list(on_average)) or 'no delta'}."
+    return lead + f" The signed-rank test finds a gain on most dates for {listed(list(as_a_rule))}." * bool(
+        len(as_a_rule)
+    )
 
 
 def _cautions(table: pd.DataFrame, screened: int, followed: int, noise: pd.Series) -> Iterator[str]:

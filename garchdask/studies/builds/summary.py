@@ -18,7 +18,7 @@ from garchdask.pricing.local.calibration import STOPPED
 from garchdask.pricing.simulation.monte_carlo import DOUBTFUL_FORWARD
 from garchdask.store.format2 import Format2, block_name
 from garchdask.store.ledger import Ledger
-from garchdask.store.schema import OUTSIDE, FILTERED, UNBEGUN
+from garchdask.store.schema import FILTERED, OUTSIDE, UNBEGUN
 from garchdask.store.solutions import quarter_name
 from garchdask.studies.builds.survey import Survey
 from garchdask.studies.builds.workload import Workload
