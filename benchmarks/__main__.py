@@ -16,6 +16,7 @@ PARTS = (
     "process",
     "studies",
     "learning",
+    "greeks",
     "release1",
     "workers",
     "scaling",
