@@ -13,7 +13,9 @@ VIX_METHODS = ("cboe", "jiang-tian", "fukasawa", "corridor")
 DEFAULT_CORRIDOR = (0.8, 1.2)
 
 # The daily series that a model may ask for, beside the returns and the rate.
-SERIES = ("vix",)
+SERIES = ("vix", "rv")
+# The chance within a Bayesian model's credible intervals.
+CREDIBLE = 0.95
 # What a table may group quotes by, the measures of moneyness, and the usual edges of maturity in days.
 GROUPINGS = ("moneyness", "maturity", "year", "expiry", "days")
 MEASURES, DEFAULT_MATURITIES = ("S/K", "K/F", "delta"), (30, 60)

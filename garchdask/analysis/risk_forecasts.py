@@ -20,6 +20,7 @@ from garchdask.models.describing import return_parts
 from garchdask.models.description import Description
 from garchdask.models.memories import QUANTILE_REACH
 from garchdask.models.model import TRADING_DAYS
+from garchdask.models.parts import Distribution
 from garchdask.store.reading import Store
 from garchdask.store.schema import MEMORY
 
@@ -102,7 +103,7 @@ def _quantiles(
     """Of the simple return, in percent."""
     shock, mean, is_log, is_hidden = return_parts(model)
     if is_hidden:
-        shocks = _mixture(normals, np.array(memory.split(), float))
+        shocks = _mixture(normals, np.array(memory.split(), float), Distribution(shock, shock.values(params)))
     elif shock.from_normal:
         drawn = np.array(memory.split()[-shock.memory_size :], float) if shock.memory_size else ()
         shocks = shock.from_normal(normals, *shock.values(params), *drawn)
@@ -113,12 +114,13 @@ def _quantiles(
     return 100 * np.expm1(returns / 100) if is_log else returns
 
 
-def _mixture(normals: Floats, spreads: Floats) -> Floats:
-    """Of a normal whose ln variance has these quantiles. Release 1 kept none, so its fits give NaN."""
+def _mixture(normals: Floats, spreads: Floats, shock: Distribution) -> Floats:
+    """Of a shock whose ln variance has these quantiles. Release 1 kept none, so its fits give NaN."""
     if not spreads.size:
         return np.full(normals.size, np.nan)
     places = np.linspace(-QUANTILE_REACH, QUANTILE_REACH, spreads.size)
     nodes = np.linspace(-QUANTILE_REACH, QUANTILE_REACH, 51)
     chances, sizes = np.exp(-0.5 * nodes**2), np.exp(np.interp(nodes, places, spreads) / 2)
-    returns = -np.geomspace(8 * sizes.max(), 0.02, 300)
-    return np.interp(normals, ndtri(ndtr(returns[:, None] / sizes) @ chances / chances.sum()), returns)
+    returns = -np.geomspace(30 * sizes.max(), 0.02, 400)
+    below = shock.shock.cdf(returns[:, None] / sizes, *shock.parameters) @ chances / chances.sum()
+    return np.interp(normals, ndtri(np.maximum(below, 1e-300)), returns)

@@ -12,7 +12,7 @@ from garchdask.filters import Filters
 from garchdask.greek_names import with_errors
 from garchdask.models.description import Description
 from garchdask.store.reading import Store, unfinished
-from garchdask.store.schema import DIAGNOSTICS, IN_BLOCKS, MEMORY, Arrays
+from garchdask.store.schema import DIAGNOSTICS, IN_BLOCKS, INTERVAL, MEMORY, POSTERIOR, Arrays
 
 _PART_PRICES, _ALL = 250_000, Filters()
 
@@ -22,7 +22,7 @@ def price_rows(store: Store, filters: Filters = _ALL) -> Iterator[pd.DataFrame]:
     if (chains := store.chains[store.chains["done"]]).empty:
         raise unfinished(store.place, "a chain")
     chains, is_empty = chains[filters.covers(chains["date"].to_numpy(), chains["expiry"].to_numpy())], True
-    names = (*READ, "forward_source", *with_errors(store.greeks))
+    names = (*READ, "forward_source", *_further(store))
     for batch in batched(store.read_chains(chains, names, in_order=True), _PART_PRICES):
         if len(rows := _by_model(store, chains, batch, filters)):
             is_empty = False
@@ -61,10 +61,14 @@ def _by_model(
             **({"in_sample": np.isin(models, in_sample)[model]} if in_sample else {}),
             "implied_volatility": volatilities(quotes, price)[quote, model],
             "market_volatility": market_volatilities(quotes)[quote],
-            **{name: numbers[name][quote, model] for name in with_errors(store.greeks)},
+            **{name: numbers[name][quote, model] for name in _further(store)},
         },
         copy=False,
     )
+
+
+def _further(store: Store) -> list[str]:
+    return [*INTERVAL * store.is_bayesian, *with_errors(store.greeks)]
 
 
 def done_fits(store: Store, *names: str) -> xr.Dataset:
@@ -76,7 +80,8 @@ def done_fits(store: Store, *names: str) -> xr.Dataset:
 
 def fit_rows(store: Store) -> pd.DataFrame:
     """One row for each fit and parameter of its model. The estimate is NaN if the fit failed."""
-    cube = done_fits(store, *(name for name in IN_BLOCKS["fits"] if name != MEMORY))
+    posterior = list(POSTERIOR) * store.is_bayesian
+    cube = done_fits(store, *(it for it in IN_BLOCKS["fits"] if it not in (MEMORY, *POSTERIOR)), *posterior)
     models, parameters = (cube[name].to_numpy().astype(object) for name in ("model", "parameter"))
     place = {name: i for i, name in enumerate(parameters)}
     pairs = [(m, place[name]) for m, model in enumerate(models) for name in store.models[model].parameters]
@@ -91,6 +96,7 @@ def fit_rows(store: Store) -> pd.DataFrame:
             **{name: cube[name].to_numpy()[date, model] for name in ("loglik", "next_variance")},
             **{name: cube[name].to_numpy().astype(object)[date, model] for name in ("status", "message")},
             **{name: cube[name].to_numpy()[date, model] for name in DIAGNOSTICS},
+            **{name: cube[name].to_numpy()[date, model, parameter] for name in posterior},
         }
     )
 

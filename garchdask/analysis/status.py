@@ -11,7 +11,7 @@ import pandas as pd
 
 from garchdask.analysis.solutions import solved_dates
 from garchdask.calibration.learner import FALLBACK, SKIPPED
-from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED
+from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED, UNMIXED
 from garchdask.pricing.simulation.monte_carlo import DOUBTFUL_FORWARD
 from garchdask.pricing.simulation.paths import EXPLOSION
 from garchdask.store.claims import user_of
@@ -63,9 +63,12 @@ def partial_remark(store: Store) -> str:
     return "" if store.complete else f"These results are partial: {_done(store)} are done."
 
 
-def fits_sentence(converged: int, boundary: int, failed: int) -> str:
+def fits_sentence(converged: int, boundary: int, failed: int, unmixed: int = 0) -> str:
     routine = " A boundary is routine: a parameter rests on its limit, as GJR's alpha often does on 0."
     counts = f"Fits: {converged:,} converged, {boundary:,} on a boundary, {failed:,} failed."
+    counts += f" The chains of {unmixed:,} more have not mixed, so their posteriors are doubtful." * bool(
+        unmixed
+    )
     return counts + routine * bool(boundary)
 
 
@@ -185,6 +188,8 @@ def _fits(store: Store) -> Iterator[StatusRow]:
     rows = fits[["status", "message"]].to_dataframe().reset_index()
     for name in (CONVERGED, BOUNDARY, FAILED):
         yield StatusRow("fits", name, int((rows["status"] == name).sum()))
+    if unmixed := int((rows["status"] == UNMIXED).sum()):
+        yield StatusRow("fits", UNMIXED, unmixed)
     for (model, reason), failed in rows[rows["status"] == FAILED].groupby(["model", "message"], sort=False):
         text = f"{reason}; the first on {_day(failed['date'].min())}"
         yield StatusRow("failed fits", str(model), len(failed), fits.sizes["date"], text)

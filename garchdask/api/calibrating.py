@@ -1,7 +1,7 @@
 """Calibrate a model to one date's quotes, in this process."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -99,6 +99,7 @@ def calibrate(
     returns: ArrayLike | None = None,
     vix: float | None = None,
     seed: int = 0,
+    series: Mapping[str, ArrayLike] | None = None,
     **filters: Any,
 ) -> SurfaceFit | LocalFit:
     """Calibrate a model to the option prices of one date.
@@ -122,6 +123,8 @@ def calibrate(
         The volatility index in percent, for a model whose name ends in -vix.
     seed
         Of the draws that the calibration uses.
+    series
+        A regressor for that fit, as for `fit`.
     **filters
         Which quotes count, such as `moneyness="0.8:1.2"`. They change the limits of the usual sample.
 
@@ -139,7 +142,7 @@ def calibrate(
     >>> calibrate("ngarch-n-cal", quotes, spot=100, years=42 / 252).iv_rmse < 0.1
     True
     """
-    found, quotes = model_of(model), checked_quotes(quotes)
+    found, quotes = model_of(model).on_series(series or ()), checked_quotes(quotes)
     if not found.learns:
         if not found.in_sample:
             raise InputError(
@@ -160,8 +163,11 @@ def calibrate(
     chains, places = chains_of(
         quotes, {"spot": spot, "years": years, "rate": rate, "dividend": dividend, "date": date}, forward
     )
-    surface, estimate = surface_of(chains[0].date, chains, sample), _estimate(found, returns, rate or 0.0)
-    level = positive("vix, in percent,", vix) if "vix" in found.series else math.nan
+    surface, estimate = (
+        surface_of(chains[0].date, chains, sample),
+        _estimate(found, returns, rate or 0.0, series),
+    )
+    level = positive("vix, in percent,", vix) if found.learns_from_vix else math.nan
     day = Day(surface.date, np.zeros(1), lambda: surface, lambda: estimate, level, alone=True)
     learner = learner_of(found, TrialDraws(whole("seed", seed, 0, 2**63 - 1)))
     (solution,) = solutions_of(learner, [day], 0)
@@ -176,14 +182,19 @@ def calibrate(
     return _surface_fit(learner, Earlier(day, solution.values), solution.status, quotes.iloc[rows])
 
 
-def _estimate(model: Model, returns: ArrayLike | None, rate: float) -> Any:
+def _estimate(
+    model: Model, returns: ArrayLike | None, rate: float, series: Mapping[str, ArrayLike] | None
+) -> Any:
     if not model.fitted:
         return None
     if returns is None:
         raise InputError(
             f"{model} is fitted to returns too. Give returns=, in percent, up to the quotes' date."
         )
-    fitted = vars(fit(returns, Model(*model.parts), number("rate", rate)))
+    plain = Model(*model.parts)
+    fitted = vars(
+        fit(returns, plain.over_posterior() if model.bayesian else plain, number("rate", rate), series=series)
+    )
     return Estimate(**{**{name: fitted[name] for name in Estimate.__dataclass_fields__}, "model": model})
 
 

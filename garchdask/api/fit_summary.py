@@ -38,11 +38,17 @@ def figures_sheet(fit: "Fit") -> Sheet:
 def estimates_sheet(fit: "Fit") -> Sheet:
     rows = pd.DataFrame({"estimate": fit.params, "std_error": fit.std_errors})
     rows = rows.rename_axis("parameter").reset_index()
+    formats: dict[str, Callable[[float], str]] = dict.fromkeys(("estimate", "std_error"), significant)
+    if fit.posterior:
+        rows = rows.join(pd.DataFrame(fit.posterior), "parameter")
+        formats |= {"lower": significant, "upper": significant}
+        formats |= {"effective_size": "{:.0f}".format, "r_hat": "{:.3f}".format}
+        note = "These are the posterior's means, deviations and 95% intervals, and how well its chains mixed."
+        return Sheet(rows, note=note, name="estimates", formats=formats)
     t = t_values(rows)
     rows = rows.assign(t_value=t, p_value=2 * ndtr(-t.abs()))
     note = "Standard errors are Bollerslev and Wooldridge's." * bool(fit.residuals.size)
     note += " xi is tested against 1." * ("xi" in fit.params)
-    formats: dict[str, Callable[[float], str]] = dict.fromkeys(("estimate", "std_error"), significant)
     formats |= {"t_value": "{:.2f}".format, "p_value": "{:.4f}".format}
     return Sheet(rows, note=note, name="estimates", formats=formats)
 

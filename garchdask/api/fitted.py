@@ -1,6 +1,7 @@
 """A model that is fitted to returns, with all that can be asked of it."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -22,7 +23,7 @@ from garchdask.exceptions import InputError
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.names import model_of
 from garchdask.pricing.dynamics import Dynamics
-from garchdask.pricing.scenarios import expected_variances, factors_of, scenarios
+from garchdask.pricing.scenarios import expected_variances, scenarios
 from garchdask.printing.summary import Summary
 
 _MEASURES, _MOST_VALUES = ("physical", "risk-neutral"), 10**8
@@ -37,6 +38,11 @@ class Fit:
     `model` is its name, and `definition` the `Model`. After a failure the numbers are NaN, and `message` says
     why. `residuals` are standardised: a Series with the index of the returns, or an array if those had none.
     `memory` is the rest of the model's `state`, after the next variance. `rate` is the last annual one.
+    `loglik` is of the returns alone, and `realgarch` maximises its sum with `regressor_loglik`.
+
+    A Bayesian fit has the posterior's means and deviations as `params` and `std_errors`. `posterior` has, by
+    parameter, the `lower` and `upper` end of the 95% interval, the `effective_size` and `r_hat`. Its status
+    is "unmixed" if those two show that its chains can't be trusted. It forecasts and simulates at its mean.
     """
 
     model: str
@@ -53,6 +59,8 @@ class Fit:
     variances: Floats = field(default_factory=lambda: np.empty(0), compare=False)
     returns: pd.Series = field(default_factory=lambda: pd.Series(dtype=float), compare=False)
     rate: float = field(default=0.0, compare=False)
+    posterior: Mapping[str, dict[str, float]] = field(default_factory=dict, compare=False)
+    regressor_loglik: float = field(default=0.0, compare=False)
 
     def __repr__(self) -> str:
         return self._brief().as_text()
@@ -99,7 +107,7 @@ class Fit:
         whose standard errors are `attrs["std_error"]`. For EGARCH that is above exp(E ln h).
         """
         steps = whole("steps", steps, 1, MOST_STEPS)
-        means, errors = expected_variances(Dynamics.of(self._usable("forecast")), steps)
+        means, errors = expected_variances(Dynamics.of(self._usable("forecast")).plain, steps)
         forecast = pd.Series(means, pd.RangeIndex(1, steps + 1, name="step"), name="variance")
         forecast.attrs["std_error"] = errors.tolist()
         return forecast
@@ -118,11 +126,11 @@ class Fit:
         Returns are in percent, and the level starts from 1. The `measure` is "physical", as fitted, or
         "risk-neutral", as for prices. The annual `rate` is by default the fit's last.
         """
-        dynamics = Dynamics.of(self._usable("paths"))
+        dynamics = Dynamics.of(self._usable("paths")).plain
         if measure not in _MEASURES:
             raise InputError(f'measure must be "physical" or "risk-neutral", not {measure!r}.')
         steps = whole("steps", steps, 1, MOST_STEPS)
-        shape = factors_of(dynamics), steps, whole("paths", paths, 1, _MOST_VALUES // steps)
+        shape = dynamics.model.variance.factors, steps, whole("paths", paths, 1, _MOST_VALUES // steps)
         normals = np.random.default_rng(whole("seed", seed, 0, 2**63 - 1)).standard_normal(shape)
         daily = (self.rate if rate is None else annual("rate", rate)) * 100 / TRADING_DAYS
         returns, variances, exploded = scenarios(dynamics, normals, daily, measure == "physical")

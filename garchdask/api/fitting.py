@@ -1,10 +1,13 @@
 """Fit one model to returns, in this process."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from garchdask.api.fitted import Fit
 from garchdask.api.labels import labels_of, same_labels
+from garchdask.api.regressors import checked_series, regressors_for
 from garchdask.api.series import labelled
 from garchdask.api.units import check_returns
 from garchdask.arguments import (
@@ -21,14 +24,24 @@ from garchdask.models.names import model_of
 
 
 def fit(
-    returns: ArrayLike, model: Model | str, rate: ArrayLike = 0.0, *, truncation: int = DEFAULT_TRUNCATION
+    returns: ArrayLike,
+    model: Model | str,
+    rate: ArrayLike = 0.0,
+    *,
+    truncation: int = DEFAULT_TRUNCATION,
+    series: Mapping[str, ArrayLike] | None = None,
 ) -> Fit:
     """Fit a model by maximum likelihood to percent returns, oldest first. Every one given is used.
 
     `rate` is the annual decimal risk-free rate: one number, or one for each return, which is paired by
     label if both have labels. `truncation` is the number of lags of a long-memory model.
+
+    `series` has a regressor for a model that needs one: "rv" is the realised variance, and "vix" a volatility
+    index. Give each value on its own date, as a Series, or at the position of that date's return. It then
+    moves the next day's variance.
     """
-    model = model_of(model)
+    series = checked_series(series)
+    model = model_of(model).on_series(series)
     values, rates = vector("returns", returns), vector("rate", rate)
     if model.calibrated:
         raise InputError(
@@ -52,8 +65,9 @@ def fit(
         raise InputError(
             "Every return is positive. Pass percent returns, 100 * closes.pct_change(), not levels."
         )
-    window = Window(values, rates, whole("truncation", truncation, 1, MOST_TRUNCATION))
     check_returns(values)
+    regressors = regressors_for(model, series, values, labels)
+    window = Window(values, rates, whole("truncation", truncation, 1, MOST_TRUNCATION), regressors=regressors)
     found = window.estimate(model)
     dates = None if labels is None else labels[: found.residuals.size]  # bs and a failed fit have none
     own = {"model": model.name, "residuals": labelled(found.residuals, dates, "residual")}

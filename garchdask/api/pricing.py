@@ -27,6 +27,7 @@ from garchdask.arguments import (
 from garchdask.arrays import Floats
 from garchdask.calibration.premia import with_premium
 from garchdask.defaults import DEFAULT_OVERNIGHT, MOST_PATHS, MOST_STEPS, MOST_TRUNCATION
+from garchdask.estimation.posterior import KEPT
 from garchdask.exceptions import InputError
 from garchdask.greek_names import greeks_named
 from garchdask.market.chain import KINDS, Terms
@@ -118,7 +119,17 @@ def price(
         dynamics = _dynamics(model, params, variance)
         for terms in chains:
             check_scale(dynamics, terms, isinstance(variance, FittedVariance))
-    if model.simulated:
+    if model.bayesian:
+        if not (given := vector("memory", memory)).size or given.size % KEPT:
+            raise InputError(
+                f"{model} is priced from a fit's draws. Use Fit.price, or give the fit's memory."
+            )
+        dynamics = replace(dynamics, last_return=number("last_return", last_return), memory=given)
+        if not math.isclose(dynamics.plain.variance, dynamics.variance):
+            raise InputError(
+                f"Each draw of {model} has its own variance, so it takes no other than its fit's."
+            )
+    elif model.simulated:
         lags = None if truncation is None else whole("truncation", truncation, 1, MOST_TRUNCATION)
         given = vector("memory", memory)
         if given.size < (shocks := model.shock.memory_size):
@@ -139,7 +150,7 @@ def priced(
 ) -> list[xr.Dataset]:
     """For each chain. `order` has the place among their strikes of each one that was asked for."""
     found = [prices for (prices,) in pricing.price_chains([dynamics], chains, method)]
-    if paths := method.sampler.paths * dynamics.model.simulated:
+    if paths := method.sampler.paths * dynamics.model.plain.simulated:
         _warn_of_paths(dynamics, found[int(np.argmax([terms.steps for terms in chains]))], paths)
     return [
         _dataset(dynamics.model.name, terms, order, labels, prices, paths)

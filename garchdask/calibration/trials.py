@@ -1,7 +1,6 @@
 """Price one date's contracts many times over, on the same few paths."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,7 @@ from garchdask.arrays import Floats
 from garchdask.calibration.surface import Contracts
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.price import Method, price_chains
-from garchdask.pricing.simulation.paths import Readings
-from garchdask.pricing.simulation.sampling import Draws, Stream, Strikes
-from garchdask.pricing.simulation.sobol_sampler import FEWEST_SHARDS, SobolSampler
+from garchdask.pricing.simulation.sobol_sampler import OneShard
 
 _FEWEST_PATHS, _MOST_PATHS = 2**11, 2**14
 
@@ -34,30 +31,12 @@ class TrialDraws(NamedTuple):
         return self._replace(paths=max(self.paths // 4, _FEWEST_PATHS))
 
 
-class _OneShard(SobolSampler):
-    """It keeps its draws, so it serves one set of chains. One shard gives no standard error."""
-
-    def __init__(self, paths: int) -> None:
-        super().__init__(FEWEST_SHARDS * paths)
-        self.paths, self._kept = paths, dict[int, Draws]()
-
-    @contextmanager
-    def draws(self, stream: Stream, shards: range, readings: Readings, factors: int) -> Iterator[Draws]:
-        if factors not in self._kept:
-            with super().draws(stream, shards, readings, factors) as (normals, weights):
-                self._kept[factors] = Draws(tuple(it.copy() for it in normals), weights.copy())
-        yield self._kept[factors]
-
-    def estimate(self, sums: Floats, deviations: Floats, strikes: Strikes) -> tuple[Floats, Floats]:
-        return sums[..., 0], np.zeros(sums.shape[:-1])
-
-
 class Trials:
     """With common draws, a small change of a parameter makes a small change of every price."""
 
     def __init__(self, contracts: Contracts, draws: TrialDraws) -> None:
         self._contracts, self.count = contracts, 0
-        self._method = Method(_OneShard(draws.paths), (draws.seed,), growth=0.0)
+        self._method = Method(OneShard(draws.paths), (draws.seed,), growth=0.0)
 
     def prices(self, trials: Sequence[Dynamics]) -> Floats:
         """Of the out-of-the-money options, by trial and contract."""

@@ -9,7 +9,17 @@ from garchdask.cli.temporary_store import temporary_study
 
 def declare(parser: argparse.ArgumentParser) -> None:
     flags.add_settings(
-        parser, "index", "rate", "models", "window", "truncation", "since", "until", *flags.SERIES_READING
+        parser,
+        "index",
+        "rate",
+        "series",
+        "lag",
+        "models",
+        "window",
+        "truncation",
+        "since",
+        "until",
+        *flags.SERIES_READING,
     )
     parser.add_argument(
         "--every",

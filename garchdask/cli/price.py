@@ -79,7 +79,7 @@ def execute(arguments: argparse.Namespace) -> None:
             (rows,) = run.execute(
                 study, lambda study, _: plan_chain(study, arguments.expiry, strikes), command="price"
             ).price_rows()
-    columns += [name for name in with_errors(GREEKS) if name in rows]
+    columns += [name for name in ("price_lower", "price_upper", *with_errors(GREEKS)) if name in rows]
     chain = rows.iloc[0]
     steps = counted(chain.steps, "step")
     print(

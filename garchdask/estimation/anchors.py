@@ -4,6 +4,7 @@ It ends on the last day before the month, and is so much shorter that every wind
 it. So a fit still depends on its own window alone, and not on the other dates, the task or the worker.
 """
 
+from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -21,14 +22,14 @@ def days_into_month(dates: Dates, stop: int) -> int:
     return stop - int(dates.searchsorted(dates[stop - 1].astype("datetime64[M]")))
 
 
-def anchored_window(returns: Floats, rates: Floats, truncation: int, days_in: int) -> Window:
+def anchored_window(
+    returns: Floats, rates: Floats, truncation: int, days_in: int, regressors: Mapping[str, Floats] = {}
+) -> Window:
     """The last `days_in` returns are those of the last one's month."""
-    if returns.size < _FEWEST_RETURNS:
-        return Window(returns, rates, truncation)
-    shared = slice(_LONGEST_MONTH - days_in, -days_in)
-    return Window(
-        returns, rates, truncation, _anchor(returns[shared].tobytes(), rates[shared].tobytes(), truncation)
-    )
+    shared, anchor = slice(_LONGEST_MONTH - days_in, -days_in), None
+    if returns.size >= _FEWEST_RETURNS:
+        anchor = _anchor(returns[shared].tobytes(), rates[shared].tobytes(), truncation)
+    return Window(returns, rates, truncation, anchor, regressors)
 
 
 @lru_cache(maxsize=16)

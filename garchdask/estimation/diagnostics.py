@@ -10,6 +10,7 @@ from scipy.special import chdtrc, kolmogorov
 
 from garchdask.arrays import Floats
 from garchdask.estimation.fitting import Estimate
+from garchdask.models.regressors import MEASUREMENT
 
 # Equally likely cells of the chi-square test, as Takeuchi's (2007) critical values imply.
 CELLS = 10
@@ -32,7 +33,7 @@ class Diagnostics(NamedTuple):
 def diagnose(fit: Estimate) -> Diagnostics:
     if not fit.residuals.size:
         return Diagnostics()
-    model, count = fit.model, len(fit.params)
+    model, count = fit.model, len(fit.params) - len(MEASUREMENT) * fit.model.variance.is_joint
     shape = model.shock.values(fit.params)
     uniforms = _telling_uniforms(np.sort(fit.residuals), lambda z: model.shock.cdf(z, *shape))
     return Diagnostics(

@@ -1,26 +1,29 @@
 """Fit models to one window of returns. A fit that goes wrong is a result, not an exception."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from garchdask.arrays import Floats
 from garchdask.compiled.jit import Kernel
-from garchdask.estimation import grid_filter
+from garchdask.estimation import grid_filter, posterior
+from garchdask.estimation.leverage_filter import filter_of
 from garchdask.estimation.likelihood import objective
+from garchdask.estimation.measurement import measurement_of
 from garchdask.estimation.optimiser import curvatures, maximise
-from garchdask.estimation.sample import MEMORY, SCALE, VARIANCE, Z, structure_of
+from garchdask.estimation.sample import MEASURED, MEMORY, SCALE, VARIANCE, Z, structure_of
 from garchdask.estimation.sandwich import invert, standard_errors
 from garchdask.estimation.search import Maximum, Search, clustering
-from garchdask.estimation.space import Space
+from garchdask.estimation.space import Space, space_of
 from garchdask.models.description import Estimator
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.nesting import restrictions
+from garchdask.models.parts import Distribution
 
-CONVERGED, BOUNDARY, FAILED = "converged", "boundary", "failed"
+CONVERGED, BOUNDARY, FAILED, UNMIXED = "converged", "boundary", "failed", "unmixed"
 
 _NONE = np.empty(0)
 # In standard errors: a thousand times the differences that give the Hessian, which hardly changes over it.
@@ -38,6 +41,11 @@ class Estimate:
 
     `residuals` are standardised, and `variances` are each day's, as forecast the day before. `memory` is the
     rest of the model's `state`, after the next variance.
+
+    `loglik` is of the returns alone. A joint fit maximises its sum with `regressor_loglik`.
+
+    A Bayesian one has the posterior's means and deviations, and the rest of its summary by figure and
+    parameter. Its memory has a row for each draw: the parameters, the next variance and its own memory.
     """
 
     model: Model
@@ -51,6 +59,8 @@ class Estimate:
     residuals: Floats = field(default_factory=lambda: _NONE, compare=False, repr=False)
     memory: Floats = field(default_factory=lambda: _NONE, compare=False, repr=False)
     variances: Floats = field(default_factory=lambda: _NONE, compare=False, repr=False)
+    posterior: Mapping[str, dict[str, float]] = field(default_factory=dict)
+    regressor_loglik: float = field(default=0.0, compare=False)
 
 
 class _Unfit(Exception):
@@ -61,11 +71,18 @@ class Window:
     """Finite, simple percent returns, with the annual decimal rate on each day. Its fits share their work.
 
     With an `anchor`, which is a window of nearly the same days, slow fits start from the maxima found there.
+    `regressors` are as `Span.window` gives them.
     """
 
     def __init__(
-        self, returns: Floats, annual_rates: Floats | float, truncation: int, anchor: "Window | None" = None
+        self,
+        returns: Floats,
+        annual_rates: Floats | float,
+        truncation: int,
+        anchor: "Window | None" = None,
+        regressors: Mapping[str, Floats] = {},
     ) -> None:
+        self._regressors = regressors
         self._returns, self._truncation, self._anchor = returns, truncation, anchor
         self._rates = np.broadcast_to(annual_rates, returns.shape) * (100 / TRADING_DAYS)
         self._searches: dict[bool, tuple[Search, float]] = {}
@@ -81,6 +98,10 @@ class Window:
 
     def _search(self, model: Model) -> tuple[Search, float]:
         """With what the scaling adds to the log-likelihood."""
+        if (name := model.variance.regressor) and np.isnan(
+            self._regressors.get(name, np.full(2, np.nan))[1:]
+        ).any():
+            raise _Unfit(f"the series {name} doesn't cover the window")
         if (logs := model.variance.log_returns) not in self._searches:
             self._searches[logs] = self._new_search(logs)
         return self._searches[logs]
@@ -99,7 +120,9 @@ class Window:
             raise _Unfit(f"the returns have a standard deviation of {scale:g}")
         # The likelihood is always that of the simple returns, so that all models can be compared.
         jacobian = returns.size * math.log(scale) + (returns.sum() / 100 if logs else 0.0)
-        return Search(returns / scale, self._rates / scale, scale, self._truncation), float(jacobian)
+        return Search(returns / scale, self._rates / scale, scale, self._truncation, self._regressors), float(
+            jacobian
+        )
 
     def _by_likelihood(self, model: Model, outlook: Outlook) -> Estimate:
         try:
@@ -112,7 +135,9 @@ class Window:
         if (maximum := search.followed(model, rivals) or search.maximum(model)) is None:
             fault = not model.variance.built_in and self._fault_at_start(model, search.scale)
             return self._failure(model, fault or "no stable maximum was found from any start")
-        return self._success(model, search, maximum, jacobian, outlook)
+        outlook = _after_regressor if model.variance.regressor else outlook
+        success = self._from_posterior if model.bayesian else self._success
+        return success(model, search, maximum, jacobian, outlook)
 
     def _fault_at_start(self, model: Model, scale: float) -> str:
         part = model.variance
@@ -126,6 +151,7 @@ class Window:
         space, theta, scale = maximum.space, maximum.theta.copy(), search.scale
         reached, sample = space.snap(theta), search.sample(model)
         loglik, outer, hessian = self._curvatures(model, theta, sample)
+        measured = float(sample[MEASURED]) * model.variance.is_joint
         if not model.variance.built_in:  # a user's step may have a kink anywhere, as |z - b| has
             hessian = self._off_the_kinks(space, theta, sample, outer, hessian)
         values, slopes = space.report(theta.tolist(), scale)
@@ -149,7 +175,7 @@ class Window:
             model=model,
             params=params,
             std_errors=dict(zip(model.parameters, errors.tolist(), strict=True)),
-            loglik=loglik - jacobian,
+            loglik=loglik - measured - jacobian,
             next_variance=next_variance,
             last_return=float(self._returns[-1]),
             status=BOUNDARY if reached or maximum.held_at else CONVERGED,
@@ -157,6 +183,43 @@ class Window:
             residuals=residuals,
             memory=memory,
             variances=sample[VARIANCE, :-1] * scale**2,
+            regressor_loglik=measured,
+        )
+
+    def _from_posterior(
+        self, model: Model, search: Search, maximum: Maximum, jacobian: float, outlook: Outlook
+    ) -> Estimate:
+        """Its likelihood, residuals and past variances are those of the maximum."""
+        peak, space, scale = (
+            self._success(model, search, maximum, jacobian, outlook),
+            space_of(model),
+            search.scale,
+        )
+        sample, structure = search.sample(model), structure_of(model, self._truncation)
+        outer = self._curvatures(model, maximum.theta.copy(), sample)[1]
+        chains, mixed = posterior.sampled(space, maximum.theta, outer, structure, sample)
+        draws = chains.reshape(-1, outer.shape[0])
+        if any(part.curved_limits for part in model.parts):
+            draws = draws[[(space.excess(draw) >= 0).all() for draw in draws]]
+        if len(draws) < posterior.KEPT:
+            return self._failure(model, "too few of the posterior's draws lie within its limits")
+        values, rows = np.array([space.parameters(draw, scale) for draw in draws.tolist()]), []
+        for place in np.linspace(0, len(draws) - 1, posterior.KEPT).astype(int):
+            posterior.evaluate(objective(model).compiled, draws[place], structure, sample)
+            memory = outlook(model, draws[place], sample, self._truncation)[1]
+            rows.append([*values[place], sample[VARIANCE, -1] * scale**2, *memory])
+        means, deviations = (
+            dict(zip(model.parameters, it.tolist(), strict=True)) for it in (values.mean(0), values.std(0))
+        )
+        return replace(
+            peak,
+            params=means,
+            std_errors=deviations,
+            next_variance=float(np.mean(rows, axis=0)[len(means)]),
+            status=UNMIXED if mixed.fault else CONVERGED,
+            message=mixed.fault,
+            memory=np.ravel(rows),
+            posterior=posterior.summary_of(model.parameters, values, mixed),
         )
 
     def _curvatures(self, model: Model, theta: Floats, sample: Floats) -> tuple[float, Floats, Floats]:
@@ -196,7 +259,14 @@ def _after_recursion(model: Model, theta: Floats, sample: Floats, truncation: in
 
 
 def _after_grid(model: Model, theta: Floats, sample: Floats, truncation: int) -> tuple[Floats, Floats]:
-    return grid_filter.residuals_and_outlook(theta, sample)
+    shape = model.shock.reported(theta[len(model.variance.parameters) :].tolist(), 1.0)
+    shock = Distribution(model.shock, tuple(shape))
+    return grid_filter.residuals_and_outlook(filter_of(model).filtered, shock, theta, sample)
+
+
+def _after_regressor(model: Model, theta: Floats, sample: Floats, truncation: int) -> tuple[Floats, Floats]:
+    memory = _NONE if model.variance.is_joint else measurement_of(model, theta, sample)
+    return sample[Z, :-1].copy(), memory
 
 
 _ESTIMATORS: dict[Estimator, Callable[[Window, Model], Estimate]] = {
@@ -204,15 +274,14 @@ _ESTIMATORS: dict[Estimator, Callable[[Window, Model], Estimate]] = {
     Estimator.GRID: partial(Window._by_likelihood, outlook=_after_grid),
     Estimator.HISTORICAL: Window._historical,
 }
-_KERNELS = {
-    Estimator.RECURSION: (maximise, clustering, curvatures, invert),
-    Estimator.GRID: (maximise, clustering, curvatures, invert, grid_filter.filtered),
-}
 
 
 def estimation_kernels(model: Model) -> list[Kernel]:
     """What every fit of this model needs."""
-    if not (shared := _KERNELS.get(model.variance.estimator)):
+    if (estimator := model.variance.estimator) not in (Estimator.RECURSION, Estimator.GRID):
         return []
+    own = [filter_of(model).filtered] if estimator == Estimator.GRID else []
+    own += [posterior.metropolis, posterior.evaluate] * model.bayesian
     cases = restrictions(model, constant_rate=False) if model.variance.sure_starts > 1 else ()
-    return [objective(model), *shared, *(it for case in cases for it in estimation_kernels(case.model))]
+    others = (kernel for case in cases for kernel in estimation_kernels(case.model))
+    return [objective(model), maximise, clustering, curvatures, invert, *own, *others]

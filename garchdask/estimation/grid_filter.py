@@ -15,19 +15,20 @@ from scipy.special import ndtr, ndtri
 
 from garchdask.arrays import Floats
 from garchdask.compiled.elementary import exp
-from garchdask.compiled.jit import MATRIX_OUT, VECTOR_OUT, callback, helper, kernel, reduction
+from garchdask.compiled.jit import MATRIX_OUT, VECTOR_OUT, Kernel, callback, helper, kernel, reduction
 from garchdask.estimation.sample import EXCESS, OBJECTIVE, VARIANCE, Structure, Z
 from garchdask.models.memories import QUANTILE_REACH
+from garchdask.models.parts import Distribution
 
 # In standard deviations: how far the grid reaches, and how far a day's move does.
-_REACH, _MOVE = 6.5, 7.0
+_REACH, MOVE = 6.5, 7.0
 _QUANTILES = np.linspace(-QUANTILE_REACH, QUANTILE_REACH, 201)
 
 
 @helper
-def _grid(phi: float, spread: float) -> Floats:
-    """Fine enough for a day's move and for a return's density. Its length is a multiple of eight."""
-    spacing = 1.0 / math.sqrt(1.2 / (1.0 - phi * phi) + (spread / 0.45) ** 2)
+def even_grid(variance: float, spread: float) -> Floats:
+    """Fine enough for a day's move of that variance, and for a return's density. It has a multiple of 8 points."""
+    spacing = 1.0 / math.sqrt(1.2 / variance + (spread / 0.45) ** 2)
     x = np.empty(8 * math.ceil(_REACH / spacing / 4))
     for i in range(x.size):
         x[i] = spacing * (i - 0.5 * (x.size - 1))
@@ -38,7 +39,7 @@ def _grid(phi: float, spread: float) -> Floats:
 def _moves(phi: float, x: Floats) -> tuple[Floats, Floats]:
     """The chance of reaching point i from point i + k - band, and its derivative by phi, by (k, i)."""
     spacing, tau = x[1] - x[0], math.sqrt(1.0 - phi * phi)
-    band = min(x.size - 1, int((_MOVE * tau + (1.0 - phi) * x[-1]) / spacing))
+    band = min(x.size - 1, int((MOVE * tau + (1.0 - phi) * x[-1]) / spacing))
     chance, by_phi = np.empty((2 * band + 1, x.size)), np.empty((2 * band + 1, x.size))
     for k in range(len(chance)):
         for i in range(x.size):
@@ -71,7 +72,7 @@ def _observe(square: float, x: Floats, precision: Floats, root: Floats, prior: F
 def _run(theta: Floats, sample: Floats, scores: Floats) -> tuple[float, Floats, Floats]:
     """The log-likelihood, the grid, and each day's distribution before its return."""
     centre, phi, spread = theta[0], theta[1], theta[2]
-    days, x = scores.shape[1], _grid(phi, spread)
+    days, x = scores.shape[1], even_grid(1.0 - phi * phi, spread)
     chance, chance_by_phi = _moves(phi, x)
     n, band = x.size, len(chance) // 2
     precision, root, priors = np.empty(n), np.empty(n), np.empty((days + 1, n))
@@ -123,12 +124,22 @@ def filtered(theta: Floats, sample: Floats, scores: Floats) -> tuple[float, Floa
     return _run(theta, sample, scores)
 
 
-def residuals_and_outlook(theta: Floats, sample: Floats) -> tuple[Floats, Floats]:
-    """Each return's quantile in its forecast, as a normal; and quantiles of ln (h / E h) for the next day."""
-    _, x, priors = filtered(theta, sample, np.empty((3, sample.shape[1] - 1)))
+def residuals_and_outlook(
+    run: Kernel, shock: Distribution, theta: Floats, sample: Floats
+) -> tuple[Floats, Floats]:
+    """Each return's quantile in its forecast, as a shock; and quantiles of ln (h / E h) for the next day.
+
+    `run` is `filtered`, or its like. The shock must be symmetric.
+    """
+    _, x, priors = run(theta, sample, np.empty((theta.size, sample.shape[1] - 1)))
     excess, log_h = sample[EXCESS, :-1], theta[0] + theta[2] * x
-    beyond = (priors[:-1] * ndtr(-np.abs(excess[:, None]) * np.exp(-0.5 * log_h))).sum(axis=1)
-    return -np.sign(excess) * ndtri(beyond), _outlook(log_h, priors[-1]) - math.log(sample[VARIANCE, -1])
+    beyond = -np.abs(excess[:, None]) * np.exp(-0.5 * log_h)
+    if from_normal := shock.shock.from_normal:
+        normals = np.linspace(-12, 0, 601)  # a table, as the distribution function is slow
+        beyond = np.interp(beyond, from_normal(normals, *shock.parameters), normals)
+    residuals = -np.sign(excess) * ndtri((priors[:-1] * ndtr(beyond)).sum(axis=1))
+    residuals = from_normal(residuals, *shock.parameters) if from_normal else residuals
+    return residuals, _outlook(log_h, priors[-1]) - math.log(sample[VARIANCE, -1])
 
 
 def _outlook(log_h: Floats, chances: Floats) -> Floats:

@@ -14,14 +14,17 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 from garchdask.arrays import Floats
 from garchdask.compiled.elementary import dot, exp, total, total_log
 from garchdask.compiled.jit import Callback, callback
-from garchdask.estimation import grid_filter, states
+from garchdask.estimation import states
 from garchdask.estimation.lags import MARGIN, new_lags, smoothed, take_smoothing, weigh
+from garchdask.estimation.leverage_filter import filter_of
 from garchdask.estimation.sample import (
     AMPLIFICATION,
     EXCESS,
     LAST_RETURN,
+    MEASURED,
     MEMORY,
     OBJECTIVE,
+    REGRESSOR,
     SCALE,
     SIGN,
     TERM,
@@ -53,12 +56,13 @@ def _compiled(variance_part: Variance, new_shock: Any, new_mean: Any) -> Callbac
         len(new_shock._fields),
         len(new_mean._fields),
     )
-    n_others, n_unit = variance_part.other_states, int(variance_part.in_percent)
+    n_others, n_unit = variance_part.other_states, variance_part.last_fields
     no_variance, no_shock, no_mean = (0.0,) * n_variance, (0.0,) * n_shock, (0.0,) * n_mean
     # Derivatives are by the variance's and the shock's coefficients, then by every term of the mean.
     first_mean = n_variance + n_shock
     size = first_mean + n_mean
     logarithmic, long_memory = variance_part.logarithmic, variance_part.long_memory
+    has_regressor, is_joint = bool(variance_part.regressor), variance_part.is_joint
     smoothing_name = getattr(variance_part, "smoother", "")
     smoother = variance_part.coefficients.index(smoothing_name) if smoothing_name else -1
 
@@ -71,7 +75,8 @@ def _compiled(variance_part: Variance, new_shock: Any, new_mean: Any) -> Callbac
         for j in range(1, structure.size):
             terms[structure[j]], used[structure[j]] = theta[first_mean + j - 1], 1.0
         coefficients, others = to_fixed_tuple(theta, n_variance), np.zeros(n_others)
-        unit = to_fixed_tuple(sample[SCALE[0], days:], n_unit)
+        unit = to_fixed_tuple(sample[REGRESSOR] if has_regressor else sample[SCALE[0], days:], n_unit)
+        measured = 0.0
         variance = new_variance(*(coefficients + to_fixed_tuple(others, n_others) + unit))
         shock = parts.density(new_shock(*to_fixed_tuple(theta[n_variance:], n_shock)))
         mean = new_mean(*to_fixed_tuple(terms, n_mean))
@@ -173,6 +178,8 @@ def _compiled(variance_part: Variance, new_shock: Any, new_mean: Any) -> Callbac
             sign = sample[SIGN, t] if keep_signs else math.copysign(1.0, z)
             sample[VARIANCE, t], sample[Z, t], sample[SIGN, t] = h, z, sign
 
+            if has_regressor and not math.isnan(sample[REGRESSOR, t + 1]):
+                variance = new_variance(*(coefficients + (sample[REGRESSOR, t + 1],)))  # noqa: RUF005
             premium_by_log_h, premium_by_terms = parts.premium_slopes(mean, h, sigma, last)
             by_state, by_residual, by_z, by_abs, by_coefficients = parts.step_slopes(
                 variance, state, residual, z, sign, mean_abs
@@ -187,8 +194,14 @@ def _compiled(variance_part: Variance, new_shock: Any, new_mean: Any) -> Callbac
             carry = by_state + by_residual * residual_by_state + by_z * z_by_state
             # ... and, for the mean's terms, through today's residual.
             term_by_mean, step_by_mean = -slope * inverse, -by_residual - by_z * inverse
+            if is_joint:
+                term, term_by_log_h, term_by_z, d_term = parts.log_measured(variance, state, z)
+                measured, term_by_mean = measured + term, term_by_mean - term_by_z * inverse
+                term_by_state += term_by_log_h + term_by_z * z_by_state
             for j in range(first_mean):
                 scores[j, t] = term_by_state * d_state[j]
+                if is_joint and j < n_variance:
+                    scores[j, t] += d_term[j]
                 d_stepped[j] = carry * d_state[j] + (
                     d_coefficients[j] if j < n_variance else by_abs * d_abs[j]
                 )
@@ -210,6 +223,8 @@ def _compiled(variance_part: Variance, new_shock: Any, new_mean: Any) -> Callbac
                 state, share = stepped, stepped_share + states.NEGLIGIBLE
         sample[VARIANCE, days] = math.exp(state) if logarithmic else state
         sample[AMPLIFICATION] = share
+        if is_joint:
+            sample[MEASURED] = measured
         if n_others:
             for k in range(n_others):
                 sample[MEMORY, k] = variance[n_variance + k]
@@ -226,12 +241,12 @@ def _compiled(variance_part: Variance, new_shock: Any, new_mean: Any) -> Callbac
             d_shape = no_variance + shape_slopes
             for j in range(n_variance, first_mean):
                 scores[j, t] += d_constant[j] + d_shape[j]
-        return days * constant + total(values) - 0.5 * total_log(sample[VARIANCE, :days])
+        return days * constant + total(values) - 0.5 * total_log(sample[VARIANCE, :days]) + measured
 
     return loglik
 
 
 _OBJECTIVES: dict[Estimator, Callable[[Model], Callback]] = {
     Estimator.RECURSION: lambda model: _compiled(model.variance, model.shock.formulas, model.mean.formulas),
-    Estimator.GRID: lambda model: grid_filter.loglik,
+    Estimator.GRID: lambda model: filter_of(model).loglik,
 }

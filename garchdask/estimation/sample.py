@@ -12,15 +12,17 @@ from garchdask.compiled.jit import MATRIX_OUT, VECTOR_OUT
 from garchdask.models.means import Linear
 from garchdask.models.model import Model
 
-# The rows of a sample. The first two are inputs: the return less the mean's base, and the return
-# before it. The rest are filled by each evaluation. MEMORY gets the step's value on each day,
+# The rows of a sample. The first three are inputs: the return less the mean's base, the return before it,
+# and any regressor's value before it, which is NaN on the last days if it isn't known yet. The rest are filled by each evaluation. MEMORY gets the step's value on each day,
 # for long memory, or begins with the last values of any other states.
-EXCESS, LAST_RETURN, VARIANCE, Z, SIGN, MEMORY, TERM = range(7)
+EXCESS, LAST_RETURN, REGRESSOR, VARIANCE, Z, SIGN, MEMORY, TERM = range(8)
 # The sample has a last column for the next day's VARIANCE. Its Z is the share of a change in the first
 # state that reaches the last.
 AMPLIFICATION = Z, -1
 # What the returns were divided by.
 SCALE = SIGN, -1
+# The regressor's part of a joint log-likelihood.
+MEASURED = MEMORY, 0
 
 # The truncation, then the place in Linear of each of the mean's coefficients.
 Structure = NDArray[np.int64]

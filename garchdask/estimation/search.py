@@ -1,7 +1,7 @@
 """Find a model's highest maximum on one window of standardised returns."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,15 @@ from garchdask.compiled.elementary import dot, total_log
 from garchdask.compiled.jit import MATRIX_OUT, kernel
 from garchdask.estimation.likelihood import objective
 from garchdask.estimation.optimiser import maximise
-from garchdask.estimation.sample import AMPLIFICATION, VARIANCE, Structure, Z, new_sample, structure_of
+from garchdask.estimation.sample import (
+    AMPLIFICATION,
+    REGRESSOR,
+    VARIANCE,
+    Structure,
+    Z,
+    new_sample,
+    structure_of,
+)
 from garchdask.estimation.space import Space, space_of
 from garchdask.models.model import Model
 from garchdask.models.nesting import embedded, restrictions
@@ -26,7 +34,7 @@ _STATIONARY = 0.25
 _CLEAR_CLUSTERING = 50.0
 # How much the filter may magnify a change in the first variance by the end of the window. Beyond
 # that the variances are chaotic in the coefficients too.
-_MOST_AMPLIFICATION = 20.0
+MOST_AMPLIFICATION = 20.0
 _SAME_HEIGHT = 1e-6
 # A t shock at its limit, for one, falls short of the normal by less than this.
 _WORSE = 1e-3
@@ -47,13 +55,26 @@ class Maximum(NamedTuple):
 class Search:
     """A maximum depends on its model alone, not on what else has been searched for, so each is found once."""
 
-    def __init__(self, returns: Floats, rates: Floats, scale: float, truncation: int) -> None:
+    def __init__(
+        self,
+        returns: Floats,
+        rates: Floats,
+        scale: float,
+        truncation: int,
+        regressors: Mapping[str, Floats] = {},
+    ) -> None:
         self.returns, self.rates, self.scale, self.truncation = returns, rates, scale, truncation
+        self._regressors = regressors
         self._maxima: dict[tuple[Part, ...], Maximum | None] = {}
         self._rivals: dict[tuple[Part, ...], list[Maximum]] = {}
 
     def sample(self, model: Model) -> Floats:
-        return new_sample(self.returns, self.rates if model.mean.over_rate else 0.0, self.scale)
+        sample = new_sample(self.returns, self.rates if model.mean.over_rate else 0.0, self.scale)
+        if name := model.variance.regressor:
+            values = np.nan_to_num(self._regressors[name], nan=np.nan, posinf=np.nan) / self.scale**2
+            sample[REGRESSOR] = np.log(values) if model.variance.logarithmic else values
+            sample[REGRESSOR, 0] = np.nan_to_num(sample[REGRESSOR, 0], nan=np.nanmean(sample[REGRESSOR]))
+        return sample
 
     def maximum(self, model: Model) -> Maximum | None:
         if model.parts not in self._maxima:
@@ -109,20 +130,22 @@ class Search:
             narrow = space_of(model, last_resort=True)
             for start in (*narrow.starts, *(case.theta for case, _ in special)):
                 best = self._climb(narrow, start, best)
-        if special and (best is None or best.loglik < floor):
+        if floor > -math.inf and (best is None or best.loglik < floor):
             return max((case for case, _ in special), key=lambda case: case.loglik)
         return best
 
     def _special_cases(self, space: Space) -> list[tuple[Maximum, bool]]:
         """Their maxima as points of this space, and whether each may lead higher even if it is lower."""
         model, cases = space.model, []
-        for simpler, _, rival in restrictions(model, constant_rate=self.rates.min() == self.rates.max()):
+        for simpler, _, rival, exact in restrictions(
+            model, constant_rate=self.rates.min() == self.rates.max()
+        ):
             if found := self.maximum(simpler):
                 theta = np.array(embedded(simpler, found.theta.tolist(), model, float(self.rates[0])))
                 if not (space.excess(theta) >= -1e-9).all():
                     continue
                 case = found._replace(theta=theta, space=space, held_at=found.held_at or simpler.name)
-                cases.append((case, rival))
+                cases.append((case if exact else case._replace(loglik=-math.inf), rival))
         return cases
 
     def _climb(
@@ -146,7 +169,7 @@ class Search:
                 return best
             theta = theta if statistic < _STATIONARY else start.copy()
             space, value, statistic = _along_curved_limits(space, theta, structure, sample)
-        stable = abs(sample[AMPLIFICATION]) < _MOST_AMPLIFICATION and 0 < sample[VARIANCE, -1] < math.inf
+        stable = abs(sample[AMPLIFICATION]) < MOST_AMPLIFICATION and 0 < sample[VARIANCE, -1] < math.inf
         if not (statistic < _STATIONARY and stable):
             return best
         self._rivals.setdefault(model.parts, []).append(

@@ -81,11 +81,15 @@ class Space:
                 theta[involved[0]] = self.floors[k] / self.weights[k, involved[0]] + 0.0
         return list(reached)
 
-    def report(self, theta: list[float], scale: float) -> tuple[list[float], Floats]:
-        """The model's parameters for returns `scale` times as large as those fitted.
+    def parameters(self, theta: list[float], scale: float) -> list[float]:
+        """For returns `scale` times as large as those fitted."""
+        values: list[float] = []
+        for part in self.model.parts:
+            values += part.reported(theta[len(values) : len(values) + len(part.parameters)], scale)
+        return values
 
-        Their Jacobian comes with them, by parameter and coefficient.
-        """
+    def report(self, theta: list[float], scale: float) -> tuple[list[float], Floats]:
+        """The `parameters`, and their Jacobian by parameter and coefficient."""
         # So small that it stays local for 1 / nu at its limit, and for 1 / (1 - beta) at its own.
         nudge, values, slopes = 1e-9, list[float](), np.zeros((len(theta), len(theta)))
         for part in self.model.parts:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from garchdask.arrays import DAY, Dates
 from garchdask.exceptions import InputError
 from garchdask.market.curve import rates_for
+from garchdask.market.regressors import Regressor
 
 # Monthly rates are fine; a series that has stopped is not.
 STALE_RATE_DAYS = 45
@@ -53,6 +54,15 @@ class History:
             return np.full(len(self.dates), self.rates or 0.0)
         shortest = rates_for(self.rates, 0.0)
         return shortest.reindex(self.closes.index, method="ffill").fillna(shortest.iloc[0]).to_numpy()
+
+    def regressor(self, name: str) -> Regressor:
+        if name not in self._regressors:
+            self._regressors[name] = Regressor.of(name, self.series[name], self.closes.index, self.returns)
+        return self._regressors[name]
+
+    @cached_property
+    def _regressors(self) -> dict[str, Regressor]:
+        return {}
 
     def rates_on(self, positions: NDArray[np.intp], years: NDArray[np.float64]) -> NDArray[np.float64]:
         """The latest rate on each of some days, for its own time to expiry."""

@@ -14,8 +14,12 @@ _LOWEST, _HIGHEST = 3.0, 150.0
 
 def load_volatility_index(source: Source, hints: Hints, journal: Journal) -> pd.Series:
     """Annual volatilities in percent, by date. The file is laid out as an index's closes are."""
-    values, name = load_index(source, None, hints, journal), name_of(source)
-    if _LOWEST <= 100 * (typical := values.median()) <= _HIGHEST:
+    return in_percent(load_index(source, None, hints, journal), name_of(source), journal)
+
+
+def in_percent(values: pd.Series, name: str, journal: Journal) -> pd.Series:
+    # A typical value near 1 is rather a daily variance than a volatility of 100%.
+    if _LOWEST <= 100 * (typical := values.median()) <= _HIGHEST / 3:
         journal.assume(name, "unit", "The volatility index is in decimals, so 0.2 is taken as 20%.")
         return 100 * values
     if not _LOWEST <= typical <= _HIGHEST:

@@ -13,12 +13,16 @@ from garchdask.models.nesting import restrictions
 from garchdask.models.parts import Shock
 from garchdask.wording import listed
 
+BAYES, ESSCHER = "prices are averaged over the posterior", "priced under the Esscher measure"
+
 log = logging.getLogger(__name__)
 
 
 @lru_cache(maxsize=1024)
 def describe(model: Model) -> Description:
-    always, cases = (list(restrictions(model, it)) if model.fitted else [] for it in (False, True))
+    # A likelihood ratio is of two maxima of the returns' own likelihood.
+    has_ratios = model.fitted and not (model.bayesian or model.variance.is_joint)
+    always, cases = (list(restrictions(model, it)) if has_ratios else [] for it in (False, True))
     return Description(
         name=model.name,
         digest=model.digest,
@@ -34,7 +38,7 @@ def describe(model: Model) -> Description:
             SpecialCase(case.model.name, case.model.digest, case.on_boundary, case not in always)
             for case in cases
         ),
-        shock=model.shock.name,
+        shock=model.shock.name.removesuffix("_esscher"),
         mean=model.mean.name,
     )
 
@@ -60,6 +64,14 @@ def described_by_name(names: Iterable[str]) -> dict[str, Description]:
 
 
 def _equation(model: Model) -> str:
+    return "; ".join([_plain_equation(model), *_remarks(model)])
+
+
+def _remarks(model: Model) -> list[str]:
+    return [ESSCHER] * bool(model.shock.tilted) + [BAYES] * model.bayesian
+
+
+def _plain_equation(model: Model) -> str:
     variance = model.variance
     if model.learning:
         parts = model.parts[: 2 + model.learning.on_a_fit] * bool(variance.equation)
@@ -80,8 +92,9 @@ def in_words(model: Model | Description) -> str:
         own = built_in(model.name) if model.built_in else None
         return in_words(own) if own else "The user's own: " * (not model.outside) + model.equation
     variance, words = model.variance, model.variance.title or "The user's own variance equation"
-    if variance.estimator == Estimator.RECURSION and variance.equation:
+    if (variance.estimator == Estimator.RECURSION or model.shock.parameters) and variance.equation:
         words += f"; with {model.shock.title}" + f", and the {model.mean.equation}" * bool(model.mean.terms)
+    words = "; ".join([words, *_remarks(model)])
     if model.learning:
         return f"{words}; {model.learning.equation}" if variance.equation else model.learning.equation
     return words + "; calibrated on the previous date" * bool(model.curve and model.looks_back)
@@ -94,8 +107,10 @@ def to_simulate(
 
     Any other is left out with a warning, unless it is `required` by name.
     """
-    by_name = {it.name: model_of(it.name) for it in stored if it.built_in and built_in(it.name)}
-    by_name |= {model.name: model for model in given}
+    by_name = {
+        it.name: own.on_series([it.regressor]) for it in stored if it.built_in and (own := built_in(it.name))
+    }
+    by_name |= {model.name: model for model in given if not (model.name in by_name and is_built_in(model))}
     for model in stored:
         if by_name.get(model.name, model).digest != model.digest:
             raise InputError(

@@ -4,6 +4,8 @@ from dataclasses import asdict, dataclass
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from garchdask.defaults import SERIES
+
 
 class Estimator(StrEnum):
     """How parameters are found. `estimation/` and `calibration/` have the code for each."""
@@ -30,6 +32,7 @@ class Pricer(StrEnum):
 
     PATHS = "simulation"
     HIDDEN_PATHS = "simulation of a hidden variance"
+    POSTERIOR = "an average over the posterior"
     FOURIER = "Fourier inversion"
     BLACK_SCHOLES = "Black-Scholes"
     LOCAL = "local volatility"
@@ -73,7 +76,17 @@ class Seeing:
     @property
     def calibrated(self) -> bool:
         """Whether it is calibrated here to option prices."""
-        return self.sees != Sees.RETURNS and not self.outside
+        return self.sees != Sees.RETURNS and self.estimator not in (Estimator.RECURSION, Estimator.OUTSIDE)
+
+    @property
+    def learns_from_vix(self) -> bool:
+        return self.estimator == Estimator.SCALE_TO_VIX
+
+    @property
+    def regressor(self) -> str:
+        """The daily series that its variance equation takes beside the returns, if there is one."""
+        own = self.series[:-1] if self.learns_from_vix else self.series
+        return next((name for name in own if name in SERIES), "")
 
     @property
     def in_sample(self) -> bool:

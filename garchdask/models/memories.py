@@ -69,6 +69,7 @@ class LongMemory(Variance):
 class Hidden(Variance):
     """The variance has a shock of its own, so the returns give only its distribution."""
 
+    factors: ClassVar[int] = 2
     estimator: Estimator = Estimator.GRID
     pricer: Pricer = Pricer.HIDDEN_PATHS
     memory: tuple[str, ...] = ("the quantiles of ln (h / E h)",)
@@ -83,3 +84,9 @@ class Hidden(Variance):
                 f"memory must be that of an {self.name} fit: ascending quantiles of the log variance."
             )
         return given
+
+
+def hidden_step(params: Params) -> tuple[float, float, float, float]:
+    """The next ln h is the sum of these times 1, ln h, the day's shock, and a normal of its own."""
+    size, rho = params["sigma_eta"], params.get("rho", 0.0)
+    return params["omega"], params["phi"], size * rho, size * (1 - rho * rho) ** 0.5

@@ -4,7 +4,7 @@ import hashlib
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, TypeVar
 
 from garchdask.exceptions import InputError, suggestion
@@ -12,7 +12,7 @@ from garchdask.models.description import Estimator, Pricer, Seeing, Sees
 from garchdask.models.learning import SUFFIXES, Learning
 from garchdask.models.means import MEANS, Mean
 from garchdask.models.parts import Distribution, Params, Part, Shock, Variance
-from garchdask.models.registry import SHOCKS, VARIANCES
+from garchdask.models.registry import ESSCHER, SHOCKS, VARIANCES
 from garchdask.models.variances.local import LocalVolatility
 from garchdask.wording import listed
 
@@ -29,7 +29,8 @@ class Model(Seeing):
     variance
         From `Variance.from_step`, or the name of a built-in one, such as "gjr".
     shock
-        "n" for the normal, "t" for Student's t, "st" for the skewed t, or "fhs" for the fit's own residuals.
+        "n" for the normal, "t" for Student's t, "st" for the skewed t, "ged", "nig", or "fhs" for the fit's
+        own residuals.
     mean
         Such as "const" or "duan". By default the mean return is the risk-free rate.
     name
@@ -48,6 +49,7 @@ class Model(Seeing):
     sees: Sees
     pricer: Pricer
     learning: Learning | None
+    bayesian: bool
 
     def __init__(
         self,
@@ -64,9 +66,8 @@ class Model(Seeing):
         }
         vars(self).update(parts)
         name = "-".join(part.name for part in self.parts if part.name) if name is None else name
-        vars(self).update(
-            name=checked_name(name), sees=Sees.RETURNS, pricer=self.variance.pricer, learning=None
-        )
+        vars(self).update(name=checked_name(name), sees=_seen_by(self.variance), pricer=self.variance.pricer)
+        vars(self).update(learning=None, bayesian=False)
         for parameter, count in Counter((*self.parameters, *self.variance.memory)).items():
             if count > 1 and not self.variance.built_in:
                 raise InputError(
@@ -104,10 +105,68 @@ class Model(Seeing):
     def __str__(self) -> str:
         return self.name
 
-    def variant(self, name: str, sees: Sees = Sees.RETURNS, pricer: Pricer | None = None) -> "Model":
+    def variant(self, name: str, sees: Sees | None = None, pricer: Pricer | None = None) -> "Model":
         """The same parts under another name, with other data to learn from or another way to price."""
-        other = Model(*self.parts, name=name)
-        vars(other).update(sees=sees, pricer=pricer or self.pricer, learning=self.learning)
+        return self._with(name=checked_name(name), sees=sees or self.sees, pricer=pricer or self.pricer)
+
+    def over_posterior(self, name: str | None = None) -> "Model":
+        """A model whose fit samples the posterior, and whose prices are averaged over it.
+
+        Parameters
+        ----------
+        name
+            By default this model's, and then "-bayes".
+
+        Examples
+        --------
+        >>> Model("gjr", shock="t").over_posterior().name
+        'gjr-t-bayes'
+        """
+        if self.calibrated or self.bayesian:
+            raise InputError(f"{self} is no plain fit to returns, so it takes no -bayes.")
+        if self.shock.summary:
+            raise InputError(f"{self} takes no -bayes, because its shock has no likelihood. Try the shock t.")
+        if self.variance.estimator != Estimator.RECURSION or self.variance.long_memory:
+            raise InputError(
+                f"{self} takes no -bayes, because its state is not a few numbers that each return moves."
+            )
+        return self._with(name=checked_name(name or f"{self}-bayes"), bayesian=True, pricer=Pricer.POSTERIOR)
+
+    def under_esscher(self, name: str | None = None) -> "Model":
+        """A model that is priced under the Esscher measure, in place of Duan's. For a normal shock they agree.
+
+        Parameters
+        ----------
+        name
+            By default this model's, and then "-esscher".
+
+        Examples
+        --------
+        >>> Model("gjr", shock="nig", mean="duan").under_esscher().name
+        'gjr-nig-duan-esscher'
+        """
+        if self.shock not in ESSCHER or self.calibrated or self.variance.estimator != Estimator.RECURSION:
+            raise InputError(
+                f"{self} takes no -esscher. That needs a GARCH model fitted to returns with the shock n or nig, "
+                "whose moment generating functions are known."
+            )
+        return self._with(name=checked_name(name or f"{self}-esscher"), shock=ESSCHER[self.shock])
+
+    def on_series(self, given: Collection[str]) -> "Model":
+        """With the regressor that is among those `given`, if it can take either."""
+        instead = getattr(self.variance, "instead", None)
+        if instead is None or self.variance.regressor in given or instead.regressor not in given:
+            return self
+        return self._with(variance=instead, sees=self.sees if self.learning else _seen_by(instead))
+
+    @property
+    def plain(self) -> "Model":
+        """As it is at one value of its parameters."""
+        return self._with(bayesian=False, pricer=self.variance.pricer) if self.bayesian else self
+
+    def _with(self, **changes: object) -> "Model":
+        other = object.__new__(Model)
+        vars(other).update(vars(self) | changes)
         return other
 
     def learning_by(self, way: str | Learning, name: str | None = None) -> "Model":
@@ -141,6 +200,10 @@ class Model(Seeing):
     def _against_calibrating(self) -> str:
         if self.variance.estimator != Estimator.RECURSION or self.variance.long_memory:
             return "its state is not a few numbers that each return moves"
+        if self.variance.regressor or self.bayesian:
+            return (
+                "option prices tell nothing of its regressor" if self.variance.regressor else "it is Bayesian"
+            )
         return "option prices tell nothing of its mean" if self.mean.terms else ""
 
     @property
@@ -158,7 +221,7 @@ class Model(Seeing):
     @property
     def state(self) -> tuple[str, ...]:
         """What prices start from, beside the parameters and the last return."""
-        shocks = ("shocks",) * bool(self.shock.summary)
+        shocks = ("shocks",) * bool(self.shock.summary) + ("the posterior's draws",) * self.bayesian
         return ("variance",) * (not self.by_chain) + self.variance.memory + shocks
 
     @property
@@ -166,7 +229,7 @@ class Model(Seeing):
         """The daily series that it needs."""
         is_fitted = self.learning.on_a_fit or self.shock.summary if self.learning else not self.calibrated
         of_fit = tuple(name for part in self.parts for name in part.series) if is_fitted else ()
-        return of_fit + ("vix",) * (self.sees == Sees.EARLIER_VIX)
+        return of_fit + ("vix",) * self.learns_from_vix
 
     @property
     def simulated(self) -> bool:
@@ -176,7 +239,7 @@ class Model(Seeing):
     @property
     def digest(self) -> str:
         """The same for two models only if their parts and their learning are, whatever their names."""
-        learning = [self.learning.suffix] if self.learning else []
+        learning = ([self.learning.suffix] if self.learning else []) + ["bayes"] * self.bayesian
         return hashlib.sha256(repr([part.digest for part in self.parts] + learning).encode()).hexdigest()[:16]
 
     @property
@@ -209,6 +272,10 @@ class Model(Seeing):
             raise InputError(
                 f"At its start, {fault}\nA variance must be positive. Correct the step, or its start."
             )
+
+
+def _seen_by(variance: Variance) -> Sees:
+    return Sees.EARLIER_VIX if variance.regressor == "vix" else Sees.RETURNS
 
 
 def _part(role: type[Role], given: Role | str, offered: Iterable[Role]) -> Role:

@@ -1,16 +1,17 @@
 """Names are shorthand for the built-in models. They are resolved here, once, and objects are passed on."""
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from fnmatch import fnmatchcase
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from typing import Any
 
 from garchdask.exceptions import InputError, suggestion
+from garchdask.models import learning
 from garchdask.models.description import Pricer, Sees
-from garchdask.models.learning import BENCHMARKS, DAILY, PRICING_KERNEL, SUFFIXES, WITH_SMILE
+from garchdask.models.learning import BENCHMARKS, DAILY, PRICING_KERNEL, WITH_SMILE
 from garchdask.models.means import HESTON_NANDI_MEAN, MEANS
 from garchdask.models.model import Model
 from garchdask.models.parts import Variance
@@ -21,7 +22,7 @@ from garchdask.models.variances.heston_nandi import HESTON_NANDI
 from garchdask.models.variances.historical import HISTORICAL
 from garchdask.models.variances.ngarch2 import NGARCH2
 from garchdask.models.variances.smile import IMPLIED, SMILE
-from garchdask.models.variances.stochastic import STOCHASTIC
+from garchdask.models.variances.stochastic import STOCHASTIC, WITH_LEVERAGE
 
 _WATANABES = ("garch", "gjr", "egarch")
 _HESTON_NANDI = Model(HESTON_NANDI, mean=HESTON_NANDI_MEAN)
@@ -32,7 +33,11 @@ COMPOSED = tuple(Model(*parts) for parts in product(VARIANCES, SHOCKS, MEANS))
 STANDALONE = (
     _HESTON_NANDI.variant("hn", pricer=Pricer.FOURIER),
     _HESTON_NANDI.variant("hn-mc"),
-    Model(STOCHASTIC, name="sv"),
+    *(
+        Model(it, shock, name=it.name + "-t" * (shock == "t"))
+        for it in (STOCHASTIC, WITH_LEVERAGE)
+        for shock in "nt"
+    ),
     BENCHMARK,
     *(Model(curve).variant(curve.name, Sees.TODAYS_QUOTES) for curve in CURVES),
     *(Model(curve).variant(f"{curve.name}-prev", Sees.EARLIER_QUOTES) for curve in CURVES),
@@ -42,7 +47,7 @@ STANDALONE = (
     *(Model(it, BENT).learning_by(DAILY, f"{it}-cal") for it in ("ngarch", "egarch", "pdv")),
     Model("gjr", "fhs").learning_by(DAILY),
     *(Model(NGARCH2, BENT).learning_by(it, f"ngarch2-{it.suffix}") for it in (DAILY, WITH_SMILE)),
-    *(Model(IMPLIED).learning_by(learning, name) for name, learning in BENCHMARKS.items()),
+    *(Model(IMPLIED).learning_by(way, name) for name, way in BENCHMARKS.items()),
 )
 # Watanabe's name comes just before the full one, so that a pattern which matches both gives his.
 _ALIASES = {f"{variance}-n-m": f"{variance}-m" for variance in _WATANABES}
@@ -50,6 +55,12 @@ BUILT_IN = {
     name: model if name == model.name else model.variant(name)
     for model in (*COMPOSED, *STANDALONE)
     for name in (_ALIASES.get(model.name, model.name), model.name)
+}
+# What each suffix makes of a model.
+SUFFIXES: dict[str, Callable[[Model], Model]] = {
+    **{suffix: partial(Model.learning_by, way=suffix) for suffix in learning.SUFFIXES},
+    "bayes": Model.over_posterior,
+    "esscher": Model.under_esscher,
 }
 _WHERE = "garchdask models lists them all."
 
@@ -85,11 +96,11 @@ def built_in(name: str) -> Model | None:
         return BUILT_IN.get(name)
     if suffix == DAILY.suffix and f"{stem}-n" in BUILT_IN:
         return Model(stem, BENT, name=stem).learning_by(suffix)
-    return BUILT_IN[stem].learning_by(suffix) if stem in BUILT_IN else None
+    return (model := built_in(stem)) and SUFFIXES[suffix](model)
 
 
 def _split(name: str) -> tuple[str, str]:
-    """The name without a suffix of learning, and that."""
+    """The name without its last suffix, and that."""
     stem, _, suffix = name.rpartition("-")
     return (stem, suffix.lower()) if stem and suffix.lower() in SUFFIXES else (name, "")
 
@@ -118,35 +129,38 @@ def items_in(given: Any) -> list[Any]:
 def is_built_in(model: Model) -> bool:
     """Whether its name alone stands for it."""
     with suppress(InputError):  # a user's own name may end like that of a model which can't be made
-        return built_in(model.name) == model
+        return (own := built_in(model.name)) is not None and own.on_series([model.regressor]) == model
     return False
 
 
 def _expanded(item: Any, earlier: Mapping[str, Model]) -> Iterator[Model]:
     """A suffix also goes on a user's file, on a pattern, and on the name of a user's `earlier` model."""
     stem, suffix = _split(item) if isinstance(item, str) else ("", "")
-    if is_reference(stem):
-        found = load(stem)
-        models = map(model_of, found if isinstance(found, list | tuple) else [found])
-        yield from (model.learning_by(suffix) if suffix else model for model in models)
+    if is_reference(stem) and suffix:
+        yield from map(SUFFIXES[suffix], _expanded(stem, earlier))
+    elif is_reference(stem):
+        yield from map(model_of, found if isinstance(found := load(stem), list | tuple) else [found])
     elif set(stem) & set("*?["):
         yield from _matching(item.lower())
     elif suffix and (own := earlier.get(stem.lower())) and not is_built_in(own):
-        yield own.learning_by(suffix)
+        yield SUFFIXES[suffix](own)
     else:
         yield model_of(item)
 
 
 def _matching(pattern: str) -> list[Model]:
-    """The calibrated models need quotes, so a pattern gives them only if it matches no other."""
+    """Some models need quotes or another series, so a pattern gives those only if it matches no other."""
     found = [model for name, model in BUILT_IN.items() if fnmatchcase(name, pattern)]
     stem, suffix = _split(pattern)
     if suffix and not found:
         stems = (name for name, it in BUILT_IN.items() if fnmatchcase(name, stem) and not it.calibrated)
-        found = [model_of(f"{name}-{suffix}") for name in stems]
+        for name in stems:
+            with suppress(InputError):
+                found.append(model_of(f"{name}-{suffix}"))
     if not found:
         raise InputError(f'No model matches "{pattern}". {_WHERE}')
-    return [model for model in found if not model.calibrated] or found
+    least = min((model.calibrated, bool(model.regressor)) for model in found)
+    return [model for model in found if (model.calibrated, bool(model.regressor)) == least]
 
 
 def chosen_and_given(asked: Any) -> tuple[list[str] | None, list[Model]]:

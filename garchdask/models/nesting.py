@@ -1,11 +1,12 @@
 """Which models are special cases of which."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from garchdask.models.means import MEANS, Mean
 from garchdask.models.model import Model
-from garchdask.models.parts import Part
+from garchdask.models.parts import Nested, Part
 
 
 class Restriction(NamedTuple):
@@ -14,6 +15,7 @@ class Restriction(NamedTuple):
     model: Model
     on_boundary: bool
     rival: bool = False
+    exact: bool = True
 
 
 def restrictions(model: Model, constant_rate: bool) -> Iterator[Restriction]:
@@ -23,10 +25,8 @@ def restrictions(model: Model, constant_rate: bool) -> Iterator[Restriction]:
     """
     parts: dict[str, Any] = {"variance": model.variance, "shock": model.shock, "mean": model.mean}
     for role in ("variance", "shock"):
-        part, on_boundary = parts[role], False
-        while nested := part.nests:
-            part, on_boundary = nested.part, on_boundary or nested.on_boundary
-            yield Restriction(Model(**{**parts, role: part}), on_boundary, nested.rival)
+        for nested in _within(parts[role]):
+            yield Restriction(Model(**{**parts, role: nested.part}), *nested[2:])
     for mean in MEANS if model.mean in MEANS else ():
         same_base = mean.over_rate == model.mean.over_rate or (constant_rate and "level" in model.mean.terms)
         if same_base and set(mean.terms) < set(model.mean.terms):
@@ -45,9 +45,20 @@ def embedded(small: Model, theta: Sequence[float], large: Model, daily_rate: flo
 
 
 def _widened(small: Part, coefficients: Sequence[float], large: Part) -> Sequence[float]:
-    if large is small or large.nests is None:
-        return coefficients
-    return large.nests.embed(*_widened(small, coefficients, large.nests.part))
+    return next((it.embed(*coefficients) for it in _within(large) if it.part is small), coefficients)
+
+
+def _within(part: Part) -> Iterator[Nested]:
+    """Its special cases, and theirs."""
+    for nested in part.nests:
+        yield nested
+        for inner in _within(nested.part):
+            on_boundary, exact = nested.on_boundary or inner.on_boundary, nested.exact and inner.exact
+            yield inner._replace(embed=partial(_through, nested, inner), on_boundary=on_boundary, exact=exact)
+
+
+def _through(outer: Nested, inner: Nested, *coefficients: float) -> Sequence[float]:
+    return outer.embed(*inner.embed(*coefficients))
 
 
 def _widened_mean(small: Mean, coefficients: Sequence[float], large: Mean, daily_rate: float) -> list[float]:

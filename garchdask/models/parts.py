@@ -37,6 +37,9 @@ other_states, first_states = method("other_states"), method("first_states")
 # Likewise (h, residual, sign) and (h) -> a row for the variance and for each other state, of its
 # derivatives by h, by the residual, by each coefficient and by each other state.
 state_slopes, first_slopes = method("state_slopes"), method("first_slopes")
+# Variance that is fitted jointly with its regressor: (ln h, z) -> ln of the density of the day's regressor, its
+# derivatives by those two, and a tuple of those by the coefficients.
+log_measured = method("log_measured")
 # Long memory: () -> level, decay, and a tuple of derivatives for each.
 anchor = method("anchor")
 # Long memory: (zeros) -> None. Fills row 0 with the weights of lags 1, 2, ..., and the other rows
@@ -87,13 +90,15 @@ class CurvedLimit(NamedTuple):
 class Nested(NamedTuple):
     """A simpler part that is a special case. `embed` maps its coefficients to the larger part's.
 
-    A `rival` maximum may lie above the special case's, even if that is lower than the best so far.
+    A `rival` maximum may lie above the special case's, even if that is lower than the best so far. A case is
+    not `exact` if its recursion starts up in another way, so that its likelihood differs a little.
     """
 
     part: "Part"
     embed: Callable[..., Sequence[float]]
     on_boundary: bool = False
     rival: bool = False
+    exact: bool = True
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -111,7 +116,7 @@ class Part:
     last_resort: tuple[Limit, ...] = ()
     # In the order in which they are tried. The first lies strictly inside the curved limits.
     starts: tuple[tuple[float, ...], ...] = ((),)
-    nests: Nested | None = None
+    nests: tuple[Nested, ...] = ()
     # (coefficients, scale) -> the parameters for returns that are `scale` times as large.
     report: Callable[[Any, float], Any] | None = None
     # What parameters must satisfy before they can be simulated, by the rule's own wording.
@@ -176,6 +181,9 @@ class Shock(Part):
     # `from_normal` and `join` then take those in place of parameters.
     summary: Callable[[Floats], Floats] | None = None
     memory_size: int = 0
+    # For prices under the Esscher measure: (x, mean, *parameters) -> as `from_normal`, for the shock that is
+    # weighted by exp(theta z) so as to have that mean.
+    tilted: Callable[..., Floats] | None = None
 
 
 class Distribution(NamedTuple):
@@ -231,6 +239,8 @@ class Variance(Part):
     logarithmic: bool = False  # whether the state is ln h
     log_returns: bool = False  # whether it describes 100 ln(S'/S)
     long_memory: ClassVar[bool] = False
+    factors: ClassVar[int] = 1  # independent normals that a path's step takes
+    is_joint: bool = False  # whether its likelihood is of its regressor too
     affine: bool = False  # whether tomorrow's expected states are linear in today's, so forecasts are exact
     # Of its paths. Single precision is over twice as fast, and rounds far below any sampling error.
     precision: Any = np.float32
@@ -288,9 +298,19 @@ class Variance(Part):
         return f"{self.name}_{_source_digest(self.formulas.__module__)}"
 
     @property
+    def regressor(self) -> str:
+        """The series whose value on the day is the last field of its formulas, if there is one."""
+        return ""
+
+    @property
     def in_percent(self) -> bool:
         """Whether its formulas take the returns' scale as a last field."""
         return False
+
+    @property
+    def last_fields(self) -> int:
+        """How many fields of its formulas follow the coefficients and the states: that scale, or a regressor."""
+        return int(self.in_percent or bool(self.regressor))
 
     @property
     def other_states(self) -> int:

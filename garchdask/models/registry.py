@@ -3,6 +3,8 @@
 from garchdask.models.means import HESTON_NANDI_MEAN, MEANS
 from garchdask.models.shocks.bent import BENT
 from garchdask.models.shocks.filtered import FILTERED
+from garchdask.models.shocks.ged import GED
+from garchdask.models.shocks.nig import NIG, NIG_ESSCHER
 from garchdask.models.shocks.normal import NORMAL
 from garchdask.models.shocks.skewed_student import SKEWED_STUDENT
 from garchdask.models.shocks.student import STUDENT
@@ -10,19 +12,24 @@ from garchdask.models.variances import (
     aparch,
     cgarch,
     egarch,
+    exogenous,
     fiegarch,
     figarch,
     garch,
+    garch21,
     gjr,
     heston_nandi,
     historical,
+    integrated,
     local,
     ngarch,
     ngarch2,
     pdv,
     qgarch,
+    realgarch,
     smile,
     stochastic,
+    tgarch,
 )
 
 VARIANCES = (
@@ -37,10 +44,25 @@ VARIANCES = (
     aparch.APARCH,
     cgarch.CGARCH,
     pdv.PDV,
+    tgarch.TGARCH,
+    garch21.GARCH21,
+    integrated.IGARCH,
+    integrated.EWMA,
+    realgarch.REALGARCH,
+    *exogenous.EXOGENOUS,
 )
-SHOCKS = (NORMAL, STUDENT, SKEWED_STUDENT, FILTERED)
+SHOCKS = (NORMAL, STUDENT, SKEWED_STUDENT, FILTERED, GED, NIG)
+# Each shock that has an Esscher measure, as it is priced under that.
+ESSCHER = {NORMAL: NORMAL, NIG: NIG_ESSCHER}
 CURVES = (local.LV1, local.LV2, local.LV3, local.LV5)
 # These combine with no other parts.
-_STANDALONE = (heston_nandi.HESTON_NANDI, stochastic.STOCHASTIC, historical.HISTORICAL, smile.SMILE, *CURVES)
+_STANDALONE = (
+    heston_nandi.HESTON_NANDI,
+    stochastic.STOCHASTIC,
+    stochastic.WITH_LEVERAGE,
+    historical.HISTORICAL,
+    smile.SMILE,
+    *CURVES,
+)
 _FOR_CALIBRATION = (ngarch2.NGARCH2, BENT, smile.IMPLIED)
-PARTS = (*VARIANCES, *SHOCKS, *MEANS, HESTON_NANDI_MEAN, *_STANDALONE, *_FOR_CALIBRATION)
+PARTS = (*VARIANCES, *SHOCKS, *MEANS, HESTON_NANDI_MEAN, *_STANDALONE, *_FOR_CALIBRATION, NIG_ESSCHER)

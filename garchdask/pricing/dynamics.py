@@ -8,6 +8,7 @@ import numpy as np
 
 from garchdask.arrays import Floats
 from garchdask.estimation.fitting import Estimate
+from garchdask.estimation.posterior import KEPT
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.parts import Params
 
@@ -49,6 +50,21 @@ class Dynamics:
     def shape(self) -> tuple[float, ...]:
         """What the shock's formulas take: its parameters, or its end of the memory."""
         return *self.model.shock.values(self.params), *self.memory[self.variance_memory.size :].tolist()
+
+    @property
+    def draws(self) -> list["Dynamics"]:
+        """A Bayesian model's, from its memory."""
+        return list(map(self._from_row, self.memory.reshape(KEPT, -1)))
+
+    @property
+    def plain(self) -> "Dynamics":
+        """A Bayesian model at the mean of its draws, and any other as it is."""
+        return self._from_row(self.memory.reshape(KEPT, -1).mean(axis=0)) if self.model.bayesian else self
+
+    def _from_row(self, row: Floats) -> "Dynamics":
+        params = dict(zip(self.model.parameters, row.tolist(), strict=False))
+        variance, memory = float(row[len(params)]), row[len(params) + 1 :].copy()
+        return replace(self, model=self.model.plain, params=params, variance=variance, memory=memory)
 
     def rescaled(self, factor: float) -> "Dynamics":
         """With today's variance multiplied by it, and the states that go with the variance."""

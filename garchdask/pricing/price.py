@@ -17,6 +17,7 @@ from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.fourier import heston_nandi, integrate
 from garchdask.pricing.greeks import with_greeks
 from garchdask.pricing.local.solving import SOLVER_KERNELS, barrier_prices, european
+from garchdask.pricing.posterior import averaged
 from garchdask.pricing.practitioner import smile_prices
 from garchdask.pricing.prices import Prices
 from garchdask.pricing.simulation.barrier_paths import lognormal_barriers, walked_barriers
@@ -24,7 +25,7 @@ from garchdask.pricing.simulation.monte_carlo import Simulation, Tally, simulati
 from garchdask.pricing.simulation.paths import daily_growth
 from garchdask.pricing.simulation.payoffs import add_shard_prices
 from garchdask.pricing.simulation.sampling import Sampler, Stream
-from garchdask.pricing.simulation.sobol_sampler import SobolSampler
+from garchdask.pricing.simulation.sobol_sampler import FEWEST_SHARDS, OneShard, SobolSampler
 
 
 class Method(NamedTuple):
@@ -63,9 +64,10 @@ def price_chains(
     if walked := simulated_among(models):
         simulation = method.simulation(chains)
         simulated = simulation.finish(walked, tally or simulation.tally(walked))
+    others = [_without_shared_paths(it, chains, method) for it in models if not it.model.simulated]
     return [
-        [next(found) if it.model.simulated else _by_formula(it, terms, method) for it in models]
-        for terms, found in zip(chains, map(iter, simulated), strict=True)
+        [next(found) if it.model.simulated else next(rest)[chain] for it in models]
+        for chain, found, rest in ((c, iter(own), iter(others)) for c, own in enumerate(simulated))
     ]
 
 
@@ -80,6 +82,8 @@ def price(
 
 def pricing_kernels(model: Model, method: Method) -> list[Kernel]:
     """What a model's European prices need."""
+    if model.bayesian:
+        return pricing_kernels(model.plain, Method())
     if model.simulated:
         return [*simulation_kernels(model, method.sampler), *[add_shard_prices] * bool(method.greeks)]
     return {Pricer.FOURIER: [integrate], Pricer.LOCAL: [SOLVER_KERNELS[method.solver]]}.get(model.pricer, [])
@@ -93,9 +97,18 @@ def prices_barriers(model: Model) -> bool:
     return model.pricer in _BARRIERS
 
 
-def _by_formula(dynamics: Dynamics, terms: Terms, method: Method) -> Prices:
+def _without_shared_paths(dynamics: Dynamics, chains: Sequence[Terms], method: Method) -> list[Prices]:
+    def on_shard(draws: Sequence[Dynamics], shard: int) -> list[list[Prices]]:
+        sampler, stream = OneShard(method.sampler.paths // FEWEST_SHARDS), (*method.stream, shard)
+        return price_chains(draws, chains, method._replace(sampler=sampler, stream=stream))
+
+    if dynamics.model.bayesian:
+        return averaged(dynamics, FEWEST_SHARDS, on_shard)
     formula = _FORMULAS[dynamics.model.pricer]
-    return with_greeks(lambda state, moved: formula(state, moved, method), dynamics, terms, method.greeks)
+    return [
+        with_greeks(lambda state, terms: formula(state, terms, method), dynamics, it, method.greeks)
+        for it in chains
+    ]
 
 
 def _local_barriers(dynamics: Dynamics, terms: Terms, method: Method, barriers: Barriers) -> Prices:

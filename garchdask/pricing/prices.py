@@ -41,10 +41,12 @@ class Prices:
     calibration: Calibration | None = None
     # Those that were asked for, and their standard errors, under the store's names.
     greeks: Mapping[str, Floats] = field(default_factory=dict)
+    # The ends of a Bayesian model's credible interval, likewise.
+    interval: Mapping[str, Floats] = field(default_factory=dict)
 
     @property
     def by_quote(self) -> dict[str, Floats]:
-        return {"price": self.price, "std_error": self.std_error, **self.greeks}
+        return {"price": self.price, "std_error": self.std_error, **self.interval, **self.greeks}
 
 
 def unpriced(failure: Calibration) -> Prices:

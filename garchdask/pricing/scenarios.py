@@ -16,12 +16,13 @@ from garchdask.arrays import Floats
 from garchdask.compiled.jit import MATRIX_OUT, VECTOR, Kernel, kernel
 from garchdask.models import parts
 from garchdask.models.description import Estimator
-from garchdask.models.memories import QUANTILE_REACH
+from garchdask.models.memories import QUANTILE_REACH, hidden_step
 from garchdask.models.parts import Distribution, Variance
+from garchdask.models.regressors import WithRegressor, measured
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.simulation.long_memory import history_kernel
 from garchdask.pricing.simulation.paths import EXPLOSION
-from garchdask.pricing.simulation.shock_map import REACH, SHARPE_REACH, shock_map
+from garchdask.pricing.simulation.shock_map import mapped_shocks, tabled
 
 _SCRAMBLES, _POINTS = 16, 4096
 
@@ -46,17 +47,13 @@ def scenarios(dynamics: Dynamics, normals: Floats, rate: float, is_physical: boo
         variance = variances[step] = states.variances
         premium = mean.premium(variance, deviation := np.sqrt(variance), last)  # type: ignore[arg-type]
         convexity = variance / 200 * model.variance.log_returns
-        z = _shocks(dynamics, normals[0, step], None if is_physical else (premium + convexity) / deviation)
+        sharpes = None if is_physical else (premium + convexity) / deviation
+        z = mapped_shocks(model.shock, dynamics.shape, normals[0, step], sharpes)
         last = rate + premium + deviation * z
         returns[step] = 100 * np.expm1(last / 100) if model.variance.log_returns else last
         if step + 1 < steps:
             states.advance(z, normals[-1, step + 1])
     return Scenarios(returns, variances, int(states.is_stopped.sum()))
-
-
-def factors_of(dynamics: Dynamics) -> int:
-    """How many independent normals a step takes."""
-    return 1 + (dynamics.model.variance.estimator == Estimator.GRID)
 
 
 def expected_variances(dynamics: Dynamics, steps: int) -> tuple[Floats, Floats]:
@@ -65,7 +62,7 @@ def expected_variances(dynamics: Dynamics, steps: int) -> tuple[Floats, Floats]:
         return _exact(dynamics, steps), np.zeros(steps)
     from scipy.stats import qmc  # slow to import
 
-    means, factors = np.empty((_SCRAMBLES, steps)), factors_of(dynamics)
+    means, factors = np.empty((_SCRAMBLES, steps)), dynamics.model.variance.factors
     for seed in range(_SCRAMBLES):
         uniforms = qmc.Sobol(steps * factors, bits=30, rng=seed).random(_POINTS) + 2.0**-31
         normals = ndtri(uniforms).T.reshape(steps, factors, _POINTS).swapaxes(0, 1)
@@ -85,22 +82,6 @@ def _exact(dynamics: Dynamics, steps: int) -> Floats:
     return found
 
 
-def _shocks(dynamics: Dynamics, normals: Floats, sharpes: Floats | None) -> Floats:
-    """Given `sharpes`, they are shifted so that their mean is minus those."""
-    shock = dynamics.model.shock
-    if shock.from_normal is None:
-        return normals if sharpes is None else normals - sharpes
-    quantiles, shifts, _ = shock_map(shock, dynamics.shape, True)
-    if sharpes is None:
-        return _tabled(quantiles, REACH, normals - (shock.join(*dynamics.shape) if shock.join else 0.0))
-    held = sharpes.clip(-SHARPE_REACH, SHARPE_REACH)
-    return _tabled(quantiles, REACH, normals - _tabled(shifts, SHARPE_REACH, held)) + held - sharpes
-
-
-def _tabled(table: Floats, reach: float, x: Floats) -> Floats:
-    return np.interp(x, np.linspace(-reach, reach, table.size), table)
-
-
 class _States:
     """Of some paths: the variance or its logarithm, any further states, and the news so far.
 
@@ -110,14 +91,14 @@ class _States:
     def __init__(self, dynamics: Dynamics, steps: int, paths: int, etas: Floats) -> None:
         self._part = part = dynamics.model.variance
         self._params, memory, self._step = dynamics.params, dynamics.variance_memory, 0
-        first = math.log(dynamics.variance) if part.logarithmic else dynamics.variance
+        self._memory, first = memory, math.log(dynamics.variance) if part.logarithmic else dynamics.variance
         self._values = np.tile([first, *memory[: part.other_states]], (paths, 1))
         self._mean_abs, self.is_stopped = (
             dynamics.model.shock.mean_abs(*dynamics.shape),
             np.full(paths, False),
         )
         if part.estimator == Estimator.GRID and memory.size:
-            self._values[:, 0] += _tabled(memory, QUANTILE_REACH, etas)
+            self._values[:, 0] += tabled(memory, QUANTILE_REACH, etas)
         if part.long_memory:
             coefficients = np.array(part.coefficients_for(self._params))
             rows, self._inherited = np.zeros((1 + coefficients.size, memory.size)), np.empty((1, steps))
@@ -140,15 +121,29 @@ class _States:
         if self._part.long_memory:
             self._news[self._step - 1] = self._news[self._step - 1] @ chances
 
+    def _last_field(self, z: Floats, etas: Floats) -> Floats:
+        """Each path's regressor, or else the returns' scale."""
+        if not isinstance(part := self._part, WithRegressor):
+            return np.ones(z.size)
+        rule = part.measurement(self._params, self._memory)
+        log_x = measured(rule, np.log(self.variances), z.clip(-rule.reach, rule.reach), etas)
+        return log_x if part.logarithmic else np.exp(np.minimum(log_x, 50.0))
+
     def _following(self, z: Floats, etas: Floats) -> Floats:
         part, following, step = self._part, self._values.copy(), self._step
         self._step += 1
         if part.estimator == Estimator.GRID:
-            omega, phi, sigma_eta = part.values(self._params)
-            following[:, 0] = omega + phi * following[:, 0] + sigma_eta * etas
+            omega, phi, on_shock, on_eta = hidden_step(self._params)
+            following[:, 0] = omega + phi * following[:, 0] + on_shock * z + on_eta * etas
         elif part.estimator == Estimator.RECURSION:
             setting = np.array([*part.coefficients_for(self._params), self._mean_abs])
-            _step_kernel(part)(setting, np.sqrt(self.variances) * z, np.ascontiguousarray(z), following)
+            _step_kernel(part)(
+                setting,
+                np.sqrt(self.variances) * z,
+                np.ascontiguousarray(z),
+                self._last_field(z, etas),
+                following,
+            )
         if part.long_memory:
             self._news[step] = following[:, 0]
             remembered = self._inherited[0, step] + self._weights[step::-1] @ self._news[: step + 1]
@@ -159,14 +154,15 @@ class _States:
 @cache
 def _step_kernel(part: Variance) -> Kernel:
     new_variance, size, others = part.formulas, len(part.parameters), part.other_states
-    unit = (1.0,) * part.in_percent
+    last = part.last_fields
 
-    @kernel(types.void(VECTOR, VECTOR, VECTOR, MATRIX_OUT), part.code)
-    def advance(setting: Floats, residuals: Floats, shocks: Floats, states: Floats) -> None:
+    @kernel(types.void(VECTOR, VECTOR, VECTOR, VECTOR, MATRIX_OUT), part.code)
+    def advance(setting: Floats, residuals: Floats, shocks: Floats, fields: Floats, states: Floats) -> None:
         """`setting` has the coefficients, and then E|z|. With long memory, the state becomes the news."""
         coefficients = to_fixed_tuple(setting, size)
         for path in range(residuals.size):
-            today = new_variance(*(coefficients + to_fixed_tuple(states[path, 1:], others) + unit))
+            rest = to_fixed_tuple(states[path, 1:], others) + to_fixed_tuple(fields[path:], last)
+            today = new_variance(*(coefficients + rest))
             now = states[path, 0]
             states[path, 0] = parts.step(today, now, residuals[path], shocks[path], setting[size])
             if others:

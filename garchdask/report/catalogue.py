@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from garchdask.analysis.rows import model_rows
-from garchdask.models.describing import describe
+from garchdask.models.describing import BAYES, ESSCHER, describe
 from garchdask.models.learning import SUFFIXES
 from garchdask.models.means import MEANS
 from garchdask.models.names import STANDALONE, models_of
@@ -26,6 +26,10 @@ def part_table() -> pd.DataFrame:
         for part in parts
     ]
     rows += [("suffix", f"-{name}", "", learning.equation) for name, learning in SUFFIXES.items()]
+    rows += [
+        ("suffix", "-bayes", "", BAYES),
+        ("suffix", "-esscher", "", f"{ESSCHER}, for the shocks n and nig"),
+    ]
     rows += [("model", m.name, ", ".join(m.parameters), m.equation) for m in map(describe, STANDALONE)]
     return pd.DataFrame(rows, columns=["part", "name", "parameters", "equation"])
 

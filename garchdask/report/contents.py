@@ -17,7 +17,7 @@ from garchdask.figures.fits import fit_pictures
 from garchdask.figures.index import index_pictures
 from garchdask.filters import Filters
 from garchdask.models.describing import in_words
-from garchdask.models.description import Description, Sees
+from garchdask.models.description import Description
 from garchdask.printing.sheets import Sheet
 from garchdask.printing.summary import facts_sheet
 from garchdask.report.outline import Report, Section
@@ -69,7 +69,7 @@ def report_of(
     report.sections += validation_sections(results, models, question, options.grouping.bands, filters)
     report.sections += [vix_section(index)] if index else []
     report.sections.insert(0, _studied(store, panel, options))
-    if fitted := [store.models[model] for model in models if store.models[model].sees == Sees.RETURNS]:
+    if fitted := [it for name in models if (it := store.models[name]).fitted and not it.calibrated]:
         report.sections.append(_estimates(results, fitted))
     report.sections += [_faults(results), _settings(results)]
     return report

@@ -143,9 +143,13 @@ def _chosen_models(store: Store, asked: Any) -> list[Model]:
         )
     models = to_simulate([store.models[name] for name in chosen], given, required=names or ())
     if not (usable := list(filter(prices_barriers, models))):
-        raise InputError(f"{models[0]} is a smile without paths, so it prices no barrier option.")
+        raise InputError(
+            f"{models[0]} is a smile or an average over a posterior, so it prices no barrier option."
+        )
     if asked is not None and (smiles := [model.name for model in models if model not in usable]):
-        log.warning("Left out, because it is a smile without paths: %s.", listed(smiles))
+        log.warning(
+            "Left out, because a smile or an average over a posterior prices none: %s.", listed(smiles)
+        )
     return usable
 
 

@@ -36,7 +36,8 @@ APPENDING = (
 ADDING = ("revise", "strict", "date_order", "decimal", "encoding", "sheet", "date_origin", *CLUSTER)
 # What a back-test from an index file takes.
 BACKTESTING = (
-    *("index", "rate", "models", "window", "truncation", "since", "until", "calendar", "out", "overwrite"),
+    *("index", "rate", "series", "lag", "models", "window", "truncation"),
+    *("since", "until", "calendar", "out", "overwrite"),
     *names_with(Study, Effect.READING),
     *CLUSTER,
 )

@@ -62,7 +62,7 @@ class Study(Settings):
     series: NamedData = setting(
         {},
         Effect.CONTENT,
-        "a daily series that a model needs, such as vix for gjr-t-vix",
+        "a daily series that a model needs, such as vix for gjr-t-vix or rv for realgarch-t",
         metavar="NAME=FILE",
     )
     window: Whole = setting(1500, Effect.METHOD, "returns in each fit", ge=FEWEST_RETURNS)
@@ -134,7 +134,7 @@ class Study(Settings):
         """The models as objects."""
         from garchdask.models.names import model_of
 
-        return [model_of(model) if isinstance(model, str) else model for model in self.models]
+        return [(model_of(it) if isinstance(it, str) else it).on_series(self.series) for it in self.models]
 
     @property
     def names(self) -> list[str]:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from garchdask.arrays import Floats
 from garchdask.estimation.anchors import anchored_window
 from garchdask.estimation.diagnostics import diagnose
-from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED
+from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED, UNMIXED
+from garchdask.market.regressors import Span
 from garchdask.models.model import Model
 from garchdask.stages.stage import Output, Stage
 from garchdask.store.fits import Fits, fit_values, fits_in, lacks_state
@@ -29,14 +29,15 @@ class KeptFits(NamedTuple):
 
 @dataclass(frozen=True)
 class DayWindow:
-    """`position` is the date's in `fits`. `series` has returns and rates, of which the window is `days`.
+    """`position` is the date's in `fits`. The window has the `size` days of the `span` before `stop`.
 
     Its last `days_in` are in the month of the date.
     """
 
     position: int
-    series: Floats
-    days: slice
+    span: Span
+    stop: int
+    size: int
     days_in: int
     truncation: int
     models: Sequence[Model]
@@ -50,8 +51,8 @@ class DayFits(NamedTuple):
 
 def fit(day: DayWindow, read: Reader) -> DayFits:
     """With their whole state, so that they can be priced."""
-    returns, rates = day.series[:, day.days]
-    window, fits = anchored_window(returns, rates, day.truncation, day.days_in), Fits()
+    returns, rates, regressors = day.span.window(day.stop, day.size)
+    window, fits = anchored_window(returns, rates, day.truncation, day.days_in, regressors), Fits()
     for kept in day.kept:
         models = [model for model in day.models if model.name in kept.models]
         fits |= fits_in(kept.block.values(read), kept.row, kept.labels, models, float(returns[-1]))
@@ -96,6 +97,8 @@ def store_fits(block: FitsBlock, read: Reader, fit: Sequence[DayFits]) -> Output
     facts: dict[str, object] = {
         name: int((values["status"] == name).sum()) for name in (CONVERGED, BOUNDARY, FAILED)
     }
+    if unmixed := int((values["status"] == UNMIXED).sum()):
+        facts[UNMIXED] = unmixed
     for row, m in np.argwhere(values["status"] == FAILED)[:1].tolist():
         facts["first failure"] = start + row, block.labels["model"][m], values["message"][row, m]
     return Output(layout.encode(values, block.region), facts)

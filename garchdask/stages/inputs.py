@@ -16,6 +16,7 @@ from garchdask.market.options import load_options, new_request
 from garchdask.market.quotes.expiry_rules import parsed_rule
 from garchdask.market.quotes.layout import Request
 from garchdask.market.rates import load_curve
+from garchdask.market.realised_variance import load_realised_variance
 from garchdask.market.volatility_index import load_volatility_index
 from garchdask.settings.base import Settings
 from garchdask.store.schema import GROUPS, Arrays
@@ -23,7 +24,8 @@ from garchdask.tables.hints import Hints
 from garchdask.tables.journal import Journal
 from garchdask.tables.sources import Source, Sources, name_of
 
-_WHOLE = 0.9
+_WHOLE, _OTHER_UNIT = 0.9, 500.0
+_LOADERS = {"vix": load_volatility_index, "rv": load_realised_variance}
 Dated = TypeVar("Dated", pd.Series, pd.DataFrame)
 
 
@@ -58,9 +60,16 @@ class Inputs:
         """The `earlier` ones by name, with the rows of these files."""
         found = dict(earlier)
         for name, source in sources.items():
-            found[name] = updated(
-                found.get(name), load_volatility_index(source, self._hints(name), self.open(name))
-            )
+            old, new = found.get(name), _LOADERS[name](source, self._hints(name), self.open(name))
+            if (
+                old is not None
+                and not 1 / _OTHER_UNIT < (ratio := new.median() / old[-21:].median()) < _OTHER_UNIT
+            ):
+                raise InputError(
+                    f"{name_of(source)} is typically {ratio:.3g} times the store's latest {name}. "
+                    "Give it in the same unit."
+                )
+            found[name] = updated(old, new)
             self.warn()
         return found
 

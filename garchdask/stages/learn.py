@@ -18,6 +18,7 @@ from garchdask.calibration.trials import TrialDraws
 from garchdask.estimation.anchors import anchored_window
 from garchdask.estimation.fitting import Estimate
 from garchdask.filters import Filters
+from garchdask.market.regressors import Span
 from garchdask.models.model import Model
 from garchdask.stages.chains import PlannedChain, chain_of
 from garchdask.stages.ingest import day_path
@@ -44,10 +45,9 @@ class PlannedDay(NamedTuple):
 
 @dataclass(frozen=True)
 class Market:
-    """`series` has the history's returns and rates from day `start` on. `days` are the files of quotes."""
+    """`days` are the files of quotes."""
 
-    series: Floats
-    start: int
+    span: Span
     days: Digests
     sample: Filters
     parity: bool
@@ -55,7 +55,7 @@ class Market:
     truncation: int
 
     def returns(self, stop: int) -> Floats:
-        return self.series[0, : stop - self.start]
+        return self.span.returns[: stop - self.span.start]
 
     def day(self, planned: PlannedDay, model: Model, read: Reader) -> Day:
         surface, fit = partial(self._surface, planned, read), partial(self._fit, planned, model)
@@ -74,8 +74,8 @@ class Market:
             raise Unusable(
                 f"its fit needs {self.window:,} returns, and the index has {day.stop - 1:,} by then"
             )
-        returns, rates = self.series[:, day.stop - self.start - self.window : day.stop - self.start]
-        return anchored_window(returns, rates, self.truncation, day.days_in).estimate(model)
+        returns, rates, regressors = self.span.window(day.stop, self.window)
+        return anchored_window(returns, rates, self.truncation, day.days_in, regressors).estimate(model)
 
 
 @lru_cache(maxsize=256)

@@ -29,6 +29,8 @@ def fit_values(layout: Layout, labels: Arrays, fits: Fits) -> Arrays:
         for name, value in fit.params.items():
             values["estimate"][m, place[name]] = value
             values["std_error"][m, place[name]] = fit.std_errors[name]
+            for figure, by_parameter in fit.posterior.items():
+                values[figure][m, place[name]] = by_parameter[name]
         for name in _PER_FIT:
             values[name][m] = getattr(fit, name)
         for name, value in diagnostics._asdict().items():

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from garchdask.exceptions import InputError
 from garchdask.models.describing import described_by_name
-from garchdask.models.description import Description
+from garchdask.models.description import Description, Pricer
 from garchdask.store.layout import Layout
 from garchdask.store.ledger import Held, Reader, Stored
 from garchdask.store.locations import Location
@@ -57,6 +57,11 @@ class Store(ABC):
     def greeks(self) -> list[str]:
         """Those that are stored beside the prices."""
         return list(self.attrs["study"].get("greeks") or ())
+
+    @property
+    def is_bayesian(self) -> bool:
+        """Whether some model has credible intervals."""
+        return any(model.pricer == Pricer.POSTERIOR for model in self.models.values())
 
     @cached_property
     def models(self) -> dict[str, Description]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from garchdask.defaults import GREEKS
 from garchdask.greek_names import with_errors
-from garchdask.models.description import Description
+from garchdask.models.description import Description, Pricer
 
 FORMAT = "garchdask"
 FORMAT_VERSION = 2
@@ -85,8 +85,16 @@ _GREEKS = {
     "vega": "change of the price for one more point of today's annual volatility",
     "mv_delta": "the holding of the index that leaves the least variance over the next day",
 }
-_OPTIONAL = (*CALIBRATION, MEMORY, LAST_STEP, NOISE, *with_errors(GREEKS))
-BY_MODEL_AND_QUOTE = frozenset(["price", "std_error", *with_errors(GREEKS)])
+# And these only with a Bayesian model: in `fits` by parameter, and beside the prices.
+POSTERIOR = {
+    "lower": "lower end of the 95% credible interval",
+    "upper": "upper end of the 95% credible interval",
+    "effective_size": "independent draws that the chains are worth",
+    "r_hat": "split R-hat of the chains, which is near 1 if they have mixed",
+}
+INTERVAL = ("price_lower", "price_upper")
+_OPTIONAL = (*POSTERIOR, *INTERVAL, *CALIBRATION, MEMORY, LAST_STEP, NOISE, *with_errors(GREEKS))
+BY_MODEL_AND_QUOTE = frozenset(["price", "std_error", *INTERVAL, *with_errors(GREEKS)])
 
 
 def _axis(name: str, kind: str, meaning: str) -> dict[str, Variable]:
@@ -137,6 +145,7 @@ GROUPS: dict[str, dict[str, Variable]] = {
             (*_CHAIN, "model"), NUMBER, "uncorrected mean index over forward, less one"
         ),
         **CALIBRATION,
+        **{name: Variable(_PRICE, NUMBER, POSTERIOR[name.removeprefix("price_")]) for name in INTERVAL},
         **{name: Variable(_PRICE, NUMBER, meaning) for name, meaning in _GREEKS.items()},
         **{
             f"{it}_std_error": Variable(_PRICE, NUMBER, f"Monte Carlo standard error of {it}")
@@ -155,6 +164,7 @@ GROUPS: dict[str, dict[str, Variable]] = {
         "message": Variable(_FIT, TEXT, "which boundary, or why the fit failed"),
         **{name: Variable(_FIT, NUMBER, meaning) for name, meaning in DIAGNOSTICS.items()},
         MEMORY: Variable(_FIT, TEXT, "the state after next_variance, as numbers between spaces"),
+        **{name: Variable((*_FIT, "parameter"), NUMBER, meaning) for name, meaning in POSTERIOR.items()},
     },
     "solutions": {
         **_QUOTE_DATE,
@@ -279,9 +289,20 @@ IN_BLOCKS = {
         *("price", "std_error", "market", "volume", "traded", "moneyness"),
         *("exploded", "absorbed", "forward_error", LAST_STEP),
         *CALIBRATION,
+        *INTERVAL,
         *with_errors(GREEKS),
     ),
-    "fits": ("estimate", "std_error", "loglik", "next_variance", "status", "message", *DIAGNOSTICS, MEMORY),
+    "fits": (
+        "estimate",
+        "std_error",
+        "loglik",
+        "next_variance",
+        "status",
+        "message",
+        *DIAGNOSTICS,
+        MEMORY,
+        *POSTERIOR,
+    ),
 }
 
 # What an unwritten cell reads as, by kind of variable.
@@ -301,8 +322,14 @@ def variables_of(group: str, optional: Collection[str] = ()) -> list[str]:
 
 def optional_variables(models: Collection[Description], has_open: bool = False) -> frozenset[str]:
     calibration = CALIBRATION if any(model.calibrated for model in models) else ()
+    bayesian = [*POSTERIOR, *INTERVAL] * any(model.pricer == Pricer.POSTERIOR for model in models)
     return frozenset(
-        [*calibration, *[MEMORY] * any(model.has_memory for model in models), *[LAST_STEP] * has_open]
+        [
+            *bayesian,
+            *calibration,
+            *[MEMORY] * any(model.has_memory for model in models),
+            *[LAST_STEP] * has_open,
+        ]
     )
 
 

@@ -136,7 +136,7 @@ SKEWED_STUDENT = Shock(
         Limit({"skew": -1}, -math.log(5), "xi = 5"),
     ),
     starts=tuple((*start, 0.0) for start in STUDENT.starts),
-    nests=Nested(STUDENT, lambda tail: (tail, 0.0)),
+    nests=(Nested(STUDENT, lambda tail: (tail, 0.0)),),
     report=lambda p, scale: (1 / p.tail, math.exp(p.skew)),
     requirements={**STUDENT.requirements, "0.1 <= xi <= 10": lambda p: 0.1 <= p["xi"] <= 10},
     mean_abs=lambda nu, xi: _density(nu, xi).absolute_moment()[0],

@@ -97,7 +97,7 @@ STUDENT = Shock(
         Limit({"tail": -1}, -1 / 2.05, "nu = 2.05"),
     ),
     starts=(Student(1 / 8), Student(1 / 4.5), Student(1 / 20)),
-    nests=Nested(NORMAL, lambda: Student(1 / MOST_NU), on_boundary=True),
+    nests=(Nested(NORMAL, lambda: Student(1 / MOST_NU), on_boundary=True),),
     report=lambda p, scale: (1 / p.tail,),
     requirements={"2 < nu <= 1e6": lambda p: 2 < p["nu"] <= MOST_NU},
     mean_abs=lambda nu: Student(1 / nu).absolute_moment()[0],

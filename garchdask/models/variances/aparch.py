@@ -54,7 +54,7 @@ APARCH = step_variance(
     ),
     curved_limits=(CurvedLimit(_below_one_if_normal, "persistence = 1"),),
     starts=((0.025, 0.91, 0.08, 0.7, 1.2), (0.3, 0.5, 0.2, 0.2, 2.0), (0.003, 0.977, 0.02, 0.0, 1.5)),
-    nests=Nested(GJR, _from_gjr),
+    nests=(Nested(GJR, _from_gjr),),
     report=lambda p, scale: {**p, "omega": p["omega"] * scale ** p["delta"]},
     persistence=_persistence,
     requirements={

@@ -62,11 +62,13 @@ FIEGARCH = LongMemory(
     ),
     last_resort=(Limit({"gamma": 1}, 0, "gamma = 0"),),  # as for EGARCH
     starts=(Fiegarch(0.0, 0.55, 0.55, -0.08, 0.12), Fiegarch(0.0, 0.1, 0.3, -0.05, 0.2)),
-    nests=Nested(
-        EGARCH,
-        lambda omega, beta, alpha, gamma: Fiegarch(omega, min(beta, _MOST_BETA), 0.0, gamma, alpha),
-        on_boundary=True,
-        rival=True,
+    nests=(
+        Nested(
+            EGARCH,
+            lambda omega, beta, alpha, gamma: Fiegarch(omega, min(beta, _MOST_BETA), 0.0, gamma, alpha),
+            on_boundary=True,
+            rival=True,
+        ),
     ),
     report=lambda p, scale: p._replace(level=p.level / (1 - p.beta) + 2 * math.log(scale)),
     from_parameters=lambda omega, beta, *rest: (omega * (1 - beta), beta, *rest),

@@ -3,12 +3,16 @@
 h = omega / (1 - beta) + [1 - (1 - phi L) (1 - L)^d / (1 - beta L)] e^2, cut off after a number of lags.
 """
 
+import math
 from typing import NamedTuple
+
+import numpy as np
 
 from garchdask.arrays import Floats
 from garchdask.compiled.jit import helper
 from garchdask.models.memories import LongMemory
-from garchdask.models.parts import Anchor, Limit, Nested, StepSlopes
+from garchdask.models.parts import Anchor, CurvedLimit, Limit, Nested, Params, StepSlopes
+from garchdask.models.variances.garch import GARCH
 
 # A fit on a boundary meets it only to rounding.
 _ROUNDING = 1e-12
@@ -102,7 +106,23 @@ FIGARCH = LongMemory(
     },
 )
 
-# These limits keep every weight positive. They are sufficient, not necessary, and are arch's too.
+
+def _least_weight(p: Params) -> float:
+    """If this one and the first are not negative, none is (Conrad and Haag 2006).
+
+    A weight is beta times the one before, plus a term that is negative only up to this lag.
+    """
+    lags = np.arange(min(max(math.ceil((1 + p["d"]) / max(1 - p["phi"], 1e-4)) - 1, 1), 10_000))
+    deltas = -np.cumprod(np.append(1.0, (lags - p["d"]) / (lags + 1)))
+    terms = np.append(-1.0, deltas[1:] - p["phi"] * deltas[:-1])
+    return float(terms @ p["beta"] ** np.arange(lags.size, -1, -1))
+
+
+def _from_garch(omega: float, beta: float, alpha: float) -> Figarch1d1:
+    beta = min(beta, 0.9999)
+    return Figarch1d1(omega / (1 - beta), beta, 0.0, min(alpha + beta, 0.9999))
+
+
 FIGARCH_1D1 = LongMemory(
     name="figarch1d1",
     title="FIGARCH with a further term for the latest news",
@@ -116,15 +136,20 @@ FIGARCH_1D1 = LongMemory(
         *_LIMITS,
         Limit({"d": 1}, 0, "d = 0"),
         Limit({"phi": 1}, 0, "phi = 0"),
-        Limit({"phi": -2, "d": -1}, -1, "phi = (1 - d) / 2"),
+        Limit({"phi": -1}, -0.9999, "phi = 1"),
+        Limit({"d": -1}, -1, "d = 1"),
         Limit({"d": 1, "phi": 1, "beta": -1}, 0, "beta = d + phi"),
     ),
+    curved_limits=(CurvedLimit(_least_weight, "a lag's weight is 0"),),
     starts=(
         Figarch1d1(0.08, 0.5, 0.45, 0.12),
         Figarch1d1(0.1, 0.88, 0.94, 0.01),
         Figarch1d1(0.5, 0.3, 0.1, 0.3),
     ),
-    nests=Nested(FIGARCH, lambda *figarch: (*figarch, 0.0), on_boundary=True),
+    nests=(
+        Nested(FIGARCH, lambda *figarch: (*figarch, 0.0), on_boundary=True),
+        Nested(GARCH, _from_garch, on_boundary=True, rival=True, exact=False),
+    ),
     report=FIGARCH.report,
     from_parameters=FIGARCH.from_parameters,
     persistence=FIGARCH.persistence,
@@ -132,7 +157,8 @@ FIGARCH_1D1 = LongMemory(
         "omega > 0": lambda p: p["omega"] > 0,
         "0 <= beta < 1": lambda p: 0 <= p["beta"] < 1,
         "0 <= d <= 1": lambda p: 0 <= p["d"] <= 1 + _ROUNDING,
-        "0 <= phi <= (1 - d) / 2": lambda p: 0 <= p["phi"] <= (1 - p["d"]) / 2 + _ROUNDING,
+        "0 <= phi < 1": lambda p: 0 <= p["phi"] < 1,
         "beta <= d + phi": lambda p: p["beta"] <= p["d"] + p["phi"] + _ROUNDING,
+        "no negative weight at any lag": lambda p: _least_weight(p) >= -1e-8,
     },
 )

@@ -46,7 +46,7 @@ GJR = Variance(
         Gjr(0.003, 0.977, 0.02, 0.0),
         Gjr(0.85, 0.05, 0.1, 0.0),
     ),
-    nests=Nested(GARCH, lambda *garch: (*garch, 0.0)),
+    nests=(Nested(GARCH, lambda *garch: (*garch, 0.0)),),
     report=GARCH.report,
     least_variance=GARCH.least_variance,
     persistence=lambda p, shock: p["alpha"] + p["beta"] + p["gamma"] * shock.fall_share,

@@ -51,7 +51,7 @@ NGARCH = Variance(
         Ngarch(0.003, 0.977, 0.02, 0.0),
         Ngarch(0.85, 0.05, 0.1, 0.0),
     ),
-    nests=Nested(GARCH, lambda *garch: (*garch, 0.0)),
+    nests=(Nested(GARCH, lambda *garch: (*garch, 0.0)),),
     report=lambda p, scale: (p.omega * scale**2, p.beta, p.reaction / (1 + p.gamma**2), p.gamma),
     from_parameters=lambda omega, beta, alpha, gamma: (omega, beta, alpha * (1 + gamma**2), gamma),
     least_variance=GARCH.least_variance,

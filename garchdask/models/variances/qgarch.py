@@ -45,7 +45,7 @@ QGARCH = Variance(
         Qgarch(0.003, 0.977, 0.02, 0.0),
         Qgarch(0.85, 0.05, 0.1, 0.0),
     ),
-    nests=Nested(GARCH, lambda *garch: (*garch, 0.0)),
+    nests=(Nested(GARCH, lambda *garch: (*garch, 0.0)),),
     report=lambda p, scale: p._replace(omega=p.omega * scale**2, gamma=p.gamma * scale),
     least_variance=GARCH.least_variance,
     persistence=GARCH.persistence,

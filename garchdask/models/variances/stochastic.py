@@ -1,10 +1,13 @@
-"""Stochastic volatility (Taylor 1986): ln h is a hidden AR(1), independent of the returns' shocks."""
+"""Stochastic volatility (Taylor 1986): ln h is a hidden AR(1). With leverage (Harvey and Shephard 1996), its
+move is correlated with the day's shock.
+"""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from garchdask.models.memories import Hidden
-from garchdask.models.parts import Limit
+from garchdask.models.parts import Limit, Nested
 
 
 class Stochastic(NamedTuple):
@@ -15,8 +18,16 @@ class Stochastic(NamedTuple):
     spread: float
 
 
-def _report(p: Stochastic, scale: float) -> tuple[float, ...]:
-    return (p.centre + 2 * math.log(scale)) * (1 - p.phi), p.phi, p.spread * math.sqrt(1 - p.phi**2)
+class Leveraged(NamedTuple):
+    centre: float
+    phi: float
+    spread: float
+    rho: float
+
+
+def _report(p: Stochastic | Leveraged, scale: float) -> tuple[float, ...]:
+    omega = (p.centre + 2 * math.log(scale)) * (1 - p.phi)
+    return omega, p.phi, p.spread * math.sqrt(1 - p.phi**2), *p[3:]
 
 
 STOCHASTIC = Hidden(
@@ -39,4 +50,21 @@ STOCHASTIC = Hidden(
         "-1 <= phi <= 1": lambda p: abs(p["phi"]) <= 1,
         "sigma_eta >= 0": lambda p: p["sigma_eta"] >= 0,
     },
+)
+WITH_LEVERAGE = replace(
+    STOCHASTIC,
+    name="sv-lev",
+    title="Stochastic volatility with leverage, in which the variance tends to rise after a fall",
+    equation="ln h' = omega + phi ln h + sigma_eta (rho z + sqrt(1 - rho^2) eta), with eta normal",
+    formulas=Leveraged,
+    parameters=(*STOCHASTIC.parameters, "rho"),
+    limits=(
+        *STOCHASTIC.limits,
+        Limit({"rho": 1}, -0.97, "rho = -0.97"),
+        Limit({"rho": -1}, -0.97, "rho = 0.97"),
+    ),
+    starts=(Leveraged(-0.4, 0.97, 0.8, -0.6), Leveraged(-0.2, 0.5, 0.6, 0.0)),
+    nests=(Nested(STOCHASTIC, lambda *plain: (*plain, 0.0)),),
+    requirements={**STOCHASTIC.requirements, "-1 <= rho <= 1": lambda p: abs(p["rho"]) <= 1},
+    effort=500.0,
 )

@@ -95,7 +95,7 @@ class Simulation:
         walkers, deviations = [self._walkers(it, read) for it in models], self._deviations(models)
         bumped = [it.rescaled((1 + VOLATILITY_BUMP) ** 2) for it in models] if "vega" in self.greeks else []
         others = [self._walkers(it, self.chains) for it in bumped] or [[]] * len(models)
-        factors = max(walker_of(dynamics.model).factors for dynamics in models)
+        factors = max(dynamics.model.variance.factors for dynamics in models)
         for shards in slabs(sampler, batch, int(readings.steps[-1])):
             with (
                 sampler.draws(self.stream, shards, readings, factors) as draws,
@@ -166,7 +166,7 @@ class Simulation:
         """With their standard errors, by (model, Greek, strike)."""
         groups = self.sampler.group_count
         means, squares = np.moveaxis(sums, 1, 0) / groups
-        errors = np.sqrt(np.maximum(squares - means**2, 0.0) / (groups - 1))
+        errors = np.sqrt(np.maximum(squares - means**2, 0.0) / max(groups - 1, 1))
         volatilities = np.array([[it.annual_volatility] for it in models])
         for g, name in enumerate(self.greeks):
             if name == "gamma":

@@ -15,13 +15,14 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.typing import NDArray
 
 from garchdask.arrays import Floats, Singles
-from garchdask.compiled.elementary import root_exp
+from garchdask.compiled.elementary import log, root_exp
 from garchdask.compiled.jit import INDICES, MATRIX_OUT, VECTOR, Kernel, inline, kernel
 from garchdask.compiled.lanes import WIDTH, astype, load, load_rows, store, store_rows, where
 from garchdask.market.chain import Terms
 from garchdask.models import parts
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.parts import Variance
+from garchdask.models.regressors import Measurement, WithRegressor, measured
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.simulation import long_memory
 from garchdask.pricing.simulation.long_memory import FACTORS, Recursion
@@ -68,8 +69,6 @@ class Walker:
     index's mean daily return in percent.
     """
 
-    factors = 1  # independent draws for each step
-
     def __init__(
         self,
         dynamics: Dynamics,
@@ -86,12 +85,13 @@ class Walker:
             premium = premium._replace(on_variance=premium.on_variance + 1 / 200)
         if dynamics.variance_memory.size < model.variance.other_states:  # the kernel checks no index
             raise ValueError(f"{model} needs its {', '.join(model.variance.memory)}.")
+        part, own = model.variance, dynamics.variance_memory
         start = dynamics.variance, dynamics.last_return, dynamics.scale
         self._kernel = walk_kernel(model.variance, model.mean.formulas, precision)
         self._arguments = (
             np.array([*model.variance.coefficients_for(params), *premium]),
             np.array([model.shock.mean_abs(*shape), growth, *start]),
-            dynamics.variance_memory,
+            np.array(part.measurement(params, own)) if isinstance(part, WithRegressor) else own,
             *long_memory.recursion_of(dynamics, int(readings.steps[-1]), precision),
             *shock_map(model.shock, shape, bool(model.mean.terms)),
             *readings,
@@ -104,7 +104,7 @@ class Walker:
         return [walk_kernel(part, model.mean.formulas, part.precision), *history]
 
     def __call__(self, normals: tuple[Normals, ...], ends: Floats) -> None:
-        self._kernel(*self._arguments, normals[0], ends)
+        self._kernel(*self._arguments, normals[0], normals[-1], ends)
 
 
 @inline
@@ -123,13 +123,16 @@ def walk_kernel(variance_part: Variance, new_mean: Any, real: Any) -> Kernel:
     """The kernel for one variance equation and kind of mean. The shock comes as data, so it serves all."""
     new_variance, n_variance = variance_part.formulas, len(variance_part.parameters)
     n_mean, n_others = len(new_mean._fields), variance_part.other_states
-    no_others, unit = (0.0,) * n_others, (1.0,) * variance_part.in_percent
+    no_others, unit = (0.0,) * n_others, (1.0,) * variance_part.last_fields
+    has_regressor, n_rule = bool(variance_part.regressor), len(Measurement._fields)
     logarithmic, has_premium = variance_part.logarithmic, n_mean > 0
     is_long, log_returns = variance_part.long_memory, variance_part.log_returns
     ceiling = math.log(EXPLOSION) if logarithmic else EXPLOSION
     reals, singles = (types.Array(numba.from_dtype(it), 1, "C", readonly=True) for it in (real, np.float32))
     recursion_types, shock_types = (reals, reals, types.int64), (VECTOR, VECTOR, singles)
-    signature = types.void(*[VECTOR] * 3, *recursion_types, *shock_types, *READINGS, NORMALS, MATRIX_OUT)
+    signature = types.void(
+        *[VECTOR] * 3, *recursion_types, *shock_types, *READINGS, NORMALS, NORMALS, MATRIX_OUT
+    )
 
     @kernel(signature, f"{variance_part.code}-{new_mean.__name__}-{real.__name__}")
     def walk(
@@ -146,8 +149,12 @@ def walk_kernel(variance_part: Variance, new_mean: Any, real: Any) -> Kernel:
         shares: Floats,
         rows: NDArray[np.int64],
         normals: Normals,
+        second_normals: Normals,
         ends: Floats,
     ) -> None:
+        """`memory` has the other states, or the measurement equation of a regressor."""
+        if has_regressor:
+            rule = Measurement(*to_fixed_tuple(memory, n_rule))
         coefficients = to_fixed_tuple(theta, n_variance)
         variance = new_variance(*(coefficients + no_others + unit))
         mean = new_mean(*to_fixed_tuple(theta[n_variance:], n_mean))
@@ -225,6 +232,14 @@ def walk_kernel(variance_part: Variance, new_mean: Any, real: Any) -> Kernel:
                         today = new_variance(*(coefficients + load_rows(others, j, no_others) + unit))
                         following = parts.step(today, now, residual, z, mean_abs)
                         store_rows(others, j, parts.other_states(today, now, residual))
+                    elif has_regressor:
+                        log_h = now if logarithmic else astype(log(astype(now, np.float64)), real)
+                        held = min(rule.reach, max(-rule.reach, z))
+                        log_x = measured(
+                            rule, log_h, held, astype(load(second_normals, (block, step, j)), real)
+                        )
+                        x = (log_x if logarithmic else root_exp(2.0 * min(log_x, 50.0)),)
+                        following = parts.step(new_variance(*(coefficients + x)), now, residual, z, mean_abs)
                     else:
                         following = parts.step(variance, now, residual, z, mean_abs)
                     if is_long:

@@ -5,6 +5,9 @@ E z = -(mu - r) / sigma. Polynomials give both where nearly all draws fall, and 
 
 A skewed Psi has one formula on each side of a *join*. So it is kept as a function of the distance u from
 there, and the *shift* is lambda plus the join: u = xi - shift.
+
+Under the Esscher measure, the shock is tilted and not shifted. It is then Psi(xi) plus a polynomial in
+(mu - r) / sigma, whose terms are tables in xi.
 """
 
 from functools import cache, lru_cache
@@ -30,8 +33,11 @@ _SHARPES = np.linspace(-SHARPE_REACH, SHARPE_REACH, 4097)
 _ERROR, _REACHES, _SHIFT_REACHES = 2e-6, (4.0, 3.5, 3.0, 2.5), (1.0, 0.5, 0.25)
 _TERMS, _SHIFT_TERMS = 11, 8
 # Where `ShockMap.series` has each of its parts.
-_JOIN, _IS_ODD, _REACH, _SHIFT_REACH, _ABOVE = range(5)
+_JOIN, _IS_ODD, _REACH, _SHIFT_REACH, _IS_TILTED, _ABOVE = range(6)
 _BELOW, _SHIFT = _ABOVE + _TERMS, _ABOVE + 2 * _TERMS
+# The tilt is exact at these values of (mu - r) / sigma, and beyond them the shock keeps its shape.
+TILT_REACH = 0.4
+_TILTS = TILT_REACH * np.array([-1, -(0.5**0.5), 0.5**0.5, 1])
 
 
 class ShockMap(NamedTuple):
@@ -82,6 +88,17 @@ def unshifted_shocks(quantiles: Floats, series: Singles, draws: Singles, shocks:
 
 
 @without_refcounts
+def _add_tilts(tables: Floats, sharpes: NDArray[Any], draws: Singles, shocks: Singles) -> None:
+    size = tables.size // _TILTS.size
+    for j in range(0, draws.size, WIDTH):
+        sharpe = min(TILT_REACH, max(-TILT_REACH, astype(load(sharpes, j), np.float64)))
+        draw, tilt = astype(load(draws, j), np.float64), astype(0.0, np.float64)
+        for start in range(0, tables.size, size):
+            tilt = sharpe * (tilt + look_up(tables[start : start + size], REACH, draw))
+        store(shocks, j, load(shocks, j) + astype(tilt, np.float32))
+
+
+@without_refcounts
 def shifted_shocks(
     quantiles: Floats,
     shifts: Floats,
@@ -95,6 +112,10 @@ def shifted_shocks(
 
     Beyond the table, which only exploding paths reach, the shock keeps its shape at the table's end.
     """
+    if series[_IS_TILTED]:
+        _fill_psi(quantiles, series, draws, series[_JOIN], shocks)
+        _add_tilts(shifts, sharpes, draws, shocks)
+        return
     terms, reach = to_fixed_tuple(series[_SHIFT:], _SHIFT_TERMS), series[_SHIFT_REACH]
     for j in range(0, draws.size, WIDTH):
         sharpe = astype(load(sharpes, j), np.float32)
@@ -124,13 +145,38 @@ def shock_map(shock: Shock, parameters: tuple[float, ...], with_premium: bool) -
         if (terms := _fitted(rises, *_half_basis(reach))) is not None:
             series[_REACH], series[_ABOVE:_SHIFT] = reach, terms.ravel()
             break
-    if with_premium:
+    if with_premium and shock.tilted:
+        moves = [shock.tilted(_COARSE, -sharpe, *parameters) + sharpe - exact for sharpe in _TILTS]
+        terms = np.linalg.solve(np.vander(_TILTS, _TILTS.size + 1)[:, :-1], moves)
+        shifts, series[_IS_TILTED] = (_refinement() @ terms.T).T.ravel(), 1.0
+    elif with_premium:
         shifts, series[_SHIFT_REACH] = _shifts(exact), -1.0
         for reach in _SHIFT_REACHES:
             if (terms := _fitted(shifts[None], *_shift_basis(reach))) is not None:
                 series[_SHIFT_REACH], series[_SHIFT:] = reach, terms[0]
                 break
     return ShockMap(quantiles, shifts, series)
+
+
+def mapped_shocks(
+    shock: Shock, parameters: tuple[float, ...], normals: Floats, sharpes: Floats | None
+) -> Floats:
+    """The same without a kernel: shocks whose mean is minus the `sharpes`, or else physical ones."""
+    if shock.from_normal is None:
+        return normals if sharpes is None else normals - sharpes
+    quantiles, shifts, series = shock_map(shock, parameters, True)
+    physical = tabled(quantiles, REACH, normals - (shock.join(*parameters) if shock.join else 0.0))
+    if sharpes is None:
+        return physical
+    if series[_IS_TILTED]:
+        terms = [tabled(table, REACH, normals) for table in shifts.reshape(_TILTS.size, -1)]
+        return np.polyval([*terms, physical], sharpes.clip(-TILT_REACH, TILT_REACH)) - sharpes
+    held = sharpes.clip(-SHARPE_REACH, SHARPE_REACH)
+    return tabled(quantiles, REACH, normals - tabled(shifts, SHARPE_REACH, held)) + held - sharpes
+
+
+def tabled(table: Floats, reach: float, x: Floats) -> Floats:
+    return np.interp(x, np.linspace(-reach, reach, table.size), table)
 
 
 def _fitted(values: Floats, nodes: slice, powers: Floats, fitting: Floats) -> Floats | None:

@@ -61,3 +61,21 @@ class SobolSampler(Sampler):
     def estimate(self, sums: Floats, deviations: Floats, strikes: Strikes) -> tuple[Floats, Floats]:
         mean, mean_square = np.moveaxis(sums, -1, 0) / self.shards
         return mean, np.sqrt(np.maximum(mean_square - mean**2, 0.0) / (self.shards - 1))
+
+
+class OneShard(SobolSampler):
+    """It keeps its draws, so it serves one stream and one set of chains. One shard gives no standard error."""
+
+    def __init__(self, paths: int) -> None:
+        super().__init__(FEWEST_SHARDS * paths)
+        self.paths, self.group_count, self._kept = self.shard_size, 1, dict[int, Draws]()
+
+    @contextmanager
+    def draws(self, stream: Stream, shards: range, readings: Readings, factors: int) -> Iterator[Draws]:
+        if factors not in self._kept:
+            with super().draws(stream, shards, readings, factors) as (normals, weights):
+                self._kept[factors] = Draws(tuple(it.copy() for it in normals), weights.copy())
+        yield self._kept[factors]
+
+    def estimate(self, sums: Floats, deviations: Floats, strikes: Strikes) -> tuple[Floats, Floats]:
+        return sums[..., 0], np.zeros(sums.shape[:-1])

@@ -37,9 +37,14 @@ class Source:
 
     def fit(self, position: int, wanted: Sequence[Description]) -> Found | None:
         there = self._fit_positions.get(int(self._plan.fit_keys[position]))
-        if there is None or not (models := [it for it in wanted if it.name in self._fitted]):
+        if there is None:
             return None
-        return Found(self, there, 0, models) if self._is_sound("fits", there) else None
+        then, now = (
+            partial(self._old.regressor_key, position=there),
+            partial(self._plan.regressor_key, position=position),
+        )
+        models = [it for it in wanted if it.name in self._fitted and then(it) == now(it)]
+        return Found(self, there, 0, models) if models and self._is_sound("fits", there) else None
 
     def chain(self, row: int, wanted: Sequence[Description]) -> Found | None:
         if (place := self._places[row]) is None:

@@ -80,7 +80,7 @@ class Learning:
     def _job(self, name: str, model: Model, quarter: Quarter, earlier: Sequence[Ledger]) -> Job:
         study, days = self._plan.study, list(map(self._day, quarter.dates))
         start = max(0, days[0].stop - (study.window if model.fitted else 1))
-        market = self._market(start, days[-1].stop, [] if "vix" in model.series else days)
+        market = self._market(start, days[-1].stop, [] if model.learns_from_vix else days)
         older = [ledger.blocks[name].files for ledger in earlier if name in ledger.blocks]
         keys = quarter.keys ^ np.uint64(int(self._plan.model_key(describe(model)), 16))
         argument = QuarterOfModel(
@@ -118,10 +118,14 @@ class Learning:
     def _market(self, start: int, stop: int, days: Sequence[PlannedDay]) -> Market:
         plan, study = self._plan, self._plan.study
         assert plan.catalogue
-        series = np.array([plan.history.returns[start:stop], plan.history.daily_rates[start:stop]])
         files = {path: plan.catalogue.days[path] for path in (day_path(day.date) for day in days)}
         return Market(
-            series, start, files, self._sample, study.forward == "auto", study.window, study.truncation
+            plan.span(start, stop),
+            files,
+            self._sample,
+            study.forward == "auto",
+            study.window,
+            study.truncation,
         )
 
     def _day(self, date: np.datetime64) -> PlannedDay:

@@ -11,7 +11,7 @@ import numpy as np
 
 from garchdask.analysis.status import fits_sentence
 from garchdask.calibration.learner import FALLBACK, SKIPPED
-from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED
+from garchdask.estimation.fitting import BOUNDARY, CONVERGED, FAILED, UNMIXED
 from garchdask.exceptions import RunStopped
 from garchdask.filters import BY_QUOTE, Filters
 from garchdask.pricing.local.calibration import STOPPED
@@ -180,8 +180,8 @@ def _report_solutions(plan: Plan, ledger: Ledger) -> None:
 
 
 def _report_fits(plan: Plan, blocks: Sequence[Mapping[str, Any]]) -> None:
-    counts = [sum(facts[status] for facts in blocks) for status in (CONVERGED, BOUNDARY, FAILED)]
-    log.info("%s", fits_sentence(*counts))
+    counts = [sum(facts.get(it, 0) for facts in blocks) for it in (CONVERGED, BOUNDARY, FAILED, UNMIXED)]
+    log.log(logging.WARNING if counts[3] else logging.INFO, "%s", fits_sentence(*counts))
     for position, model, message in [facts["first failure"] for facts in blocks if facts[FAILED]][:1]:
         log.warning(
             "Failed fits, which leave their model without prices that day: %s. The first is %s on %s: %s.",

@@ -17,6 +17,7 @@ import numpy as np
 
 from garchdask.estimation.anchors import days_into_month
 from garchdask.filters import BY_QUOTE, Filters
+from garchdask.market.regressors import Span
 from garchdask.models.description import Description
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.pricing.price import Method
@@ -45,7 +46,12 @@ def block_keys(plan: Plan, layouts: Mapping[str, Layout]) -> dict[str, str]:
     models = list(map(plan.model_key, plan.fitted))
     regions = (region["date"] for region in layouts["fits"].regions("date"))
     keys = {
-        block_name("fits", cut.start): key_of(models, layouts["fits"].optional, plan.fit_keys[cut])
+        block_name("fits", cut.start): key_of(
+            models,
+            layouts["fits"].optional,
+            plan.fit_keys[cut],
+            *(it[cut] for it in plan.regressor_keys.values()),
+        )
         for cut in regions
     }
     if not plan.has_prices:
@@ -85,7 +91,6 @@ class Workload:
         self.plan, self._layouts, self._missing = plan, layouts, missing
         self._sampler = SAMPLERS[plan.study.sampler](plan.study.paths)
         self._method = Method(self._sampler, solver=plan.study.solver, greeks=plan.study.greeks)
-        self._series = np.array([plan.history.returns, plan.history.daily_rates])
         self._stops = (plan.history.dates.searchsorted(plan.dates) + 1).tolist()
         self.days = []
         for position in range(len(plan.dates)):
@@ -148,13 +153,17 @@ class Workload:
     def _seconds(self, day: Day) -> float:
         seconds = costs.fitting(self._code(day.fits.lacking), self.plan.study.window)
         seconds += sum(costs.calibrating(self._code(chain.lacking)) for chain in day.chains)
-        return seconds + (self._simulating(day) + self._writing if day.chains else 0.0)
+        return seconds + (self._simulating(day) + self._pricing(day) if day.chains else 0.0)
 
     def _simulating(self, day: Day) -> float:
         rows = zip(self.plan.day_rows[day.position], day.chains, strict=True)
         steps = [self._steps[row] for row, chain in rows if chain.lacking]
         walks = 1 + ("vega" in self.plan.study.greeks) + 0.5 * ("mv_delta" in self.plan.study.greeks)
         return walks * costs.simulating(self._among(day.to_price), self._sampler.paths, steps)
+
+    def _pricing(self, day: Day) -> float:
+        steps = [self._steps[row] for row in self.plan.day_rows[day.position]]
+        return self._writing + costs.averaging(self._among(day.to_price), self._sampler.paths, steps)
 
     @cached_property
     def _steps(self) -> list[int]:
@@ -175,11 +184,11 @@ class Workload:
             region = self._layouts["fits"].region_of(date=days[0].position)
             start = self._stops[region["date"].start] - self.plan.study.returns
             # The windows overlap, so a task holds the returns and rates once.
-            series = self._series[:, start : self._stops[days[-1].position]].copy()
+            span = self.plan.span(start, self._stops[days[-1].position])
             planned = self._planned([day for day in days if day.chains])
             units: list[Unit] = []
             for day in days:
-                fits = list(self._fit_jobs(day, series, self._stops[day.position] - start, seconds))
+                fits = list(self._fit_jobs(day, span, seconds))
                 units.append(
                     [
                         *fits,
@@ -196,7 +205,7 @@ class Workload:
                 )
             yield units
 
-    def _fit_jobs(self, day: Day, series: np.ndarray, stop: int, seconds: float) -> Iterator[Job]:
+    def _fit_jobs(self, day: Day, span: Span, seconds: float) -> Iterator[Job]:
         """A family stays in one job, because its fits start from each other.
 
         Kept fits are read for pricing.
@@ -206,7 +215,7 @@ class Workload:
             families.setdefault(model.variance.family or model.parts, []).append(model)
         days_in = days_into_month(self.plan.history.dates, self._stops[day.position])
         window = partial(
-            DayWindow, day.position, series, slice(stop - study.returns, stop), days_in, study.truncation
+            DayWindow, day.position, span, self._stops[day.position], study.returns, days_in, study.truncation
         )
         for pack, cost in packs(((it, costs.fitting(it, study.window)) for it in families.values()), seconds):
             models = [model for family in pack for model in family]
@@ -277,7 +286,7 @@ class Workload:
         return [
             opened,
             *parts,
-            Job(PRICE, block, self._writing, [opened, *fits, *parts], (), name, self._missing[name]),
+            Job(PRICE, block, self._pricing(day), [opened, *fits, *parts], (), name, self._missing[name]),
         ]
 
     def _simulations(self, day: Day, pricing: DayPricing, needs: Sequence[Job], seconds: float) -> list[Job]:

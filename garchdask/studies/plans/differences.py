@@ -63,7 +63,7 @@ class _Comparison:
     def _compare_settings(self) -> None:
         stored, given = ({model.name: model for model in plan.models} for plan in (self._old, self._plan))
         if changes := self._changed(
-            METHOD + CALIBRATING * any(model.calibrated for model in stored.values())
+            METHOD + CALIBRATING * any(it.calibrated or it.regressor == "vix" for it in stored.values())
         ):
             self._refuse(f"was made with other settings: {changes}")
         then, now = (calibration_sample(plan.study).max_days for plan in (self._old, self._plan))
@@ -72,6 +72,11 @@ class _Comparison:
                 f"has models that learnt from options of up to {then} days, and this study takes {now}"
             )
         for name in (name for name in given if name in stored and stored[name].digest != given[name].digest):
+            if (series := stored[name].regressor) not in ("", given[name].regressor):
+                self._refuse(
+                    f"has a {name} that takes the series {series}",
+                    "Give only the series that it was made with. ",
+                )
             self._refuse(
                 f"has another model named {name}: its step, its start or its limits differ",
                 "To keep both, give the edited one a new name, and name the old one too. ",

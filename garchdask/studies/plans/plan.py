@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from garchdask.arrays import DAY, Dates
 from garchdask.calibration.learners import LEARNERS
 from garchdask.market.history import History
+from garchdask.market.regressors import Span
 from garchdask.models.describing import describe, to_simulate
 from garchdask.models.description import Description
 from garchdask.models.model import Model
@@ -120,10 +121,12 @@ class Plan:
         study, shared, found = self.study, dict[Any, Timeline](), {}
         for model in (model for model in self.models if model.learns and self.has_prices):
             back = REGRESSION_DATES if LEARNERS[model.estimator].regresses and study.lag else MOST_AGE + 1
-            needs = "vix" in model.series, back, study.window * model.fitted
+            needs = model.learns_from_vix, model.regressor, back, study.window * model.fitted
             if needs not in shared:
-                inputs = self._vix_keys if needs[0] else self.surface_keys
-                shared[needs] = Timeline(self.history, inputs, self.dates, study.lag, *needs[1:])
+                inputs = self._vix_keys if model.learns_from_vix else self.surface_keys
+                if name := model.regressor:
+                    inputs = {date: key + self._regressor_key(name, date) for date, key in inputs.items()}
+                shared[needs] = Timeline(self.history, inputs, self.dates, study.lag, *needs[2:])
             found[model.name] = shared[needs]
         return found
 
@@ -146,8 +149,33 @@ class Plan:
         return {date: f"{method} {level!r}" for date, level in vix_by_date(self.history).items()}
 
     def forecast_key(self, model: Description, position: int) -> str:
-        """Of the solutions behind a date's prices. It is empty for a model that has none."""
-        return self.timelines[model.name].forecast_keys[position] if model.learns else ""
+        """Of the solutions and the regressor behind a date's prices. It is empty for a model without them."""
+        solutions = self.timelines[model.name].forecast_keys[position] if model.learns else ""
+        return solutions + self.regressor_key(model, position)
+
+    def regressor_key(self, model: Description, position: int) -> str:
+        return self.regressor_keys[model.regressor][position] if model.regressor else ""
+
+    @cached_property
+    def regressors(self) -> list[str]:
+        return sorted({model.regressor for model in self.models} - {""})
+
+    @cached_property
+    def regressor_keys(self) -> dict[str, list[str]]:
+        """By name and date."""
+        return {name: [self._regressor_key(name, date) for date in self.dates] for name in self.regressors}
+
+    def _regressor_key(self, name: str, date: np.datetime64) -> str:
+        stop = int(self.history.dates.searchsorted(date)) + 1
+        size = min(self.study.window, stop)
+        return key_of(self.span(stop - size, stop).window(stop, size)[2][name])
+
+    def span(self, start: int, stop: int) -> Span:
+        """Between two positions of the history. A volatility index is made of option prices, so it lags."""
+        history = self.history
+        regressors = {name: history.regressor(name).values[start : stop + 1] for name in self.regressors}
+        series = history.returns[start:stop], history.daily_rates[start:stop]
+        return Span(start, *series, regressors, {"vix": self.study.lag})
 
     @cached_property
     def fit_keys(self) -> NDArray[np.uint64]:
@@ -182,6 +210,7 @@ class Plan:
         keys = _mixed(self.chain_keys, *(self._keyed[name] for name in sorted(others)))
         models = key_of(list(map(self.model_key, self.models)), *self.study.greeks)
         learnt = [timeline.forecast_keys for timeline in self.timelines.values()]
+        learnt += self.regressor_keys.values()
         given = [
             [it for rows in self.outside_on(date).values() for it in rows.values()] for date in self.dates
         ]
@@ -199,9 +228,12 @@ class Plan:
             [self.study.bands, self.study.cube is not False],
         )
         series = history.dates, history.closes.to_numpy(), history.daily_rates
-        others = [it for name, values in sorted(history.series.items()) for it in (name, *_arrays(values))]
+        others: list[Any] = [
+            it for name, values in sorted(history.series.items()) for it in (name, *_arrays(values))
+        ]
         added = [values for columns in self._outside_columns.values() for values in columns.values()]
         solved = [quarter.keys for timeline in self.timelines.values() for quarter in timeline.quarters]
+        others += self.regressor_keys.values()
         return key_of(models, shape, self.fit_keys, self.day_keys, quotes, *series, *others, *solved, *added)
 
     def attributes(self) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,7 @@ from garchdask.studies.plans.terms import Verdicts, by_trading_day, window_check
 from garchdask.studies.plans.timelines import calibration_sample
 from garchdask.tables.journal import Journal
 
+_SERIES = {"vix": "a volatility index", "rv": "the realised variance"}
 _FRIDAYS = {"second-friday": 2, "third-friday": 3}
 # What a plan keeps of each chain, and of the earlier one that a model may look back to.
 TERMS = [*PLANNED, "fingerprint"]
@@ -54,6 +56,12 @@ def warned(plan: Plan, inputs: Inputs) -> Plan:
     """After warnings of what is suspect in its histories, from its first window to its last expiry."""
     dates = plan.history.dates
     first = dates[max(0, int(dates.searchsorted(plan.dates[0])) - plan.study.returns)]
+    for name in plan.regressors:
+        found, (start, last) = plan.history.regressor(name), dates.searchsorted(plan.dates[[0, -1]])
+        days = start + 1 - plan.study.window, last + 1 - plan.study.lag * (name == "vix")
+        log.info("The series %s is read as the %s.", name, found.unit)
+        if remark := found.checked(*days, "Give a longer series, or narrow --since, --until or --window."):
+            log.warning("%s", remark)
     inputs.warn_of_histories(
         first, days_of(plan.chains["expiry"]).max() if plan.has_prices else plan.dates[-1]
     )
@@ -86,7 +94,7 @@ def with_quotes(plan: Plan, catalogue: Catalogue) -> Plan:
             study, history, days, catalogue, quoted[quoted["expiry"].isin(chains["expiry"])], 0
         )
         chains = _with_previous(plan, chains, earlier.loc[usable.passed, TERMS])
-    if learners := [model for model in plan.models if model.learns and "vix" not in model.series]:
+    if learners := [model for model in plan.models if model.learns and not model.learns_from_vix]:
         plan = replace(plan, surfaces=_surfaces(plan, days, catalogue, quoted, learners[0].name))
     return replace(
         _with_chains(plan, chains, catalogue),
@@ -119,7 +127,7 @@ def plan_latest(study: Study, ingest: Ingestion, expiry: dt.date | None = None) 
 
 def plan_chain(study: Study, expiry: dt.date | None = None, strikes: Sequence[float] = ()) -> Plan:
     """Value one chain without quotes, on the last date up to `until`. By default it is `days` from expiry."""
-    _refuse([model for model in study.calibrated if "vix" not in model.series], "--options, or garchdask run")
+    _refuse([model for model in study.calibrated if not model.learns_from_vix], "--options, or garchdask run")
     history = (inputs := Inputs(study)).history()
     known = history.dates[history.dates <= np.datetime64(study.until or dt.date.max)]
     if not known.size:
@@ -174,9 +182,13 @@ def _bare(study: Study, inputs: Inputs, history: History) -> Plan:
     rates_file = str(study.rate.absolute()) if isinstance(study.rate, Path) else None
     origin = Origin(inputs.findings(), inputs.hashes(), inputs.decisions(), rates_file)
     models = list(map(describe, study.definitions))
-    for model in (model for model in models if "vix" in model.series and "vix" not in history.series):
-        raise InputError(f"{model.name} needs the history of a volatility index. Give --series vix=FILE.")
-    models = [replace(it, sees=Sees.TODAYS_QUOTES) if it.learns and not study.lag else it for it in models]
+    for model, (name, what) in product(models, _SERIES.items()):
+        if name in model.series and name not in history.series:
+            raise InputError(f"{model.name} needs the history of {what}. Give --series {name}=FILE.")
+    if not study.lag:
+        models = [
+            replace(it, sees=Sees.TODAYS_QUOTES) if it.learns or "vix" in it.series else it for it in models
+        ]
     return Plan(study, models, origin, history, history.dates[:0])
 
 

@@ -170,7 +170,7 @@ def recorded_plan(store: Format2) -> Plan:
     plan = with_outside_of(store, replace(plan, history=replace(plan.history, series=series)))
     if not store.has_prices:
         return plan
-    if any(model.learns and "vix" not in model.series for model in plan.models):
+    if any(model.learns and not model.learns_from_vix for model in plan.models):
         plan = replace(plan, surfaces=frame_of(store.table("surfaces")))
     listings = frame_of(store.table("listings")) if store.attrs["quotes_since"] else None
     facts, prefix = (

@@ -1,0 +1,40 @@
+"""After a fit with a regressor: the rule for its future, and the variance after days when it isn't known."""
+
+import math
+
+import numpy as np
+
+from garchdask.arrays import Floats
+from garchdask.estimation.sample import REGRESSOR, SCALE, VARIANCE, Z
+from garchdask.models.model import Model
+from garchdask.models.regressors import Measurement, measured
+
+
+def measurement_of(model: Model, theta: Floats, sample: Floats) -> Floats:
+    """By least squares, in squared percent. It reaches as far in z as the window does.
+
+    On the last days, what it expects takes the place of an unknown regressor, and the sample is corrected.
+    """
+    part, known = model.variance, int(np.isfinite(sample[REGRESSOR, 1:]).sum())
+    z, values = sample[Z, :known], sample[REGRESSOR, 1 : 1 + known]
+    logs = values if part.logarithmic else np.log(values)
+    terms = np.column_stack([np.ones(known), np.log(sample[VARIANCE, :known]), z, z * z - 1])
+    slopes = np.linalg.lstsq(terms, logs)[0]
+    rule = Measurement(*slopes.tolist(), float((logs - terms @ slopes).std()), float(np.abs(z).max()))
+
+    own, shape = np.split(theta, np.cumsum([len(it.parameters) for it in model.parts[:2]]))[:2]
+    mean_abs = model.shock.mean_abs(*model.shock.reported(shape.tolist(), 1.0))
+    days = range(known, sample.shape[1] - 1)
+    for day, residual in zip(days, sample[Z, known:] * np.sqrt(sample[VARIANCE, known:]), strict=False):
+        variance = sample[VARIANCE, day]
+        sample[Z, day] = shock = residual / math.sqrt(variance)
+        log_x = measured(rule, math.log(variance), min(rule.reach, max(-rule.reach, shock)), 0.0)
+        if part.logarithmic:
+            following = math.exp(
+                part.formulas(*own, log_x).step(math.log(variance), residual, shock, mean_abs)
+            )
+        else:
+            expected = math.exp(log_x + rule.sigma_u**2 / 2)
+            following = part.formulas(*own, expected).step(variance, residual, shock, mean_abs)
+        sample[VARIANCE, day + 1] = following
+    return np.array(rule._replace(psi=rule.psi + (1 - rule.phi) * 2 * math.log(sample[SCALE])))
