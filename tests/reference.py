@@ -35,9 +35,22 @@ MEANS = {
     "duan": {"lam": 0.08},
 }
 COMBINATIONS = [f"{v}-{s}-{m}".rstrip("-") for v in VARIANCES for s in SHOCKS for m in MEANS]
+# Each further part once or twice. Every combination of them would take too long to compile.
+PEERS = {
+    "tgarch": {"omega": 0.035, "beta": 0.9, "alpha": 0.04, "gamma": 0.11},
+    "garch21": {"omega": 0.06, "beta": 0.85, "alpha": 0.04, "alpha2": 0.08},
+    "igarch": {"omega": 0.03, "alpha": 0.09},
+    "ewma": {"alpha": 0.03},
+}
+PEER_SHOCKS = {"ged": {"nu": 1.3}, "nig": {"skew": -0.2, "shape": 1.5}}
+COMBINATIONS += ["tgarch-n", "tgarch-t-vol", "garch21-n-const", "garch21-st", "igarch-t-duan", "ewma-n-const"]
+COMBINATIONS += ["gjr-ged", "egarch-ged-var", "gjr-nig-m", "egarch-nig"]
 # The example of R's fOptions, in percent units.
 HESTON_NANDI = {"omega": 0.023, "beta": 0.85, "alpha": 0.029, "gamma": 1.8425, "lam": -0.005}
 STOCHASTIC = {"omega": 0.01, "phi": 0.97, "sigma_eta": 0.2}
+
+
+_SHAPES = ("nu", "xi", "skew", "shape")
 
 
 def split(name):
@@ -49,10 +62,12 @@ def split(name):
 
 def typical(name):
     """Parameters like those of a stock index."""
-    if name in ("hn", "hn-mc", "sv"):
-        return STOCHASTIC if name == "sv" else HESTON_NANDI
+    if name in ("hn", "hn-mc"):
+        return HESTON_NANDI
+    if name.startswith("sv"):
+        return STOCHASTIC | ({"rho": -0.6} if "lev" in name else {}) | SHOCKS["t" if name[-1] == "t" else "n"]
     variance, shock, mean = split(name)
-    return {**VARIANCES[variance], **SHOCKS[shock], **MEANS[mean]}
+    return {**(VARIANCES | PEERS)[variance], **(SHOCKS | PEER_SHOCKS)[shock], **MEANS[mean]}
 
 
 class SkewedT:
@@ -79,15 +94,40 @@ class SkewedT:
         return np.where(p < 1 / (1 + xi**2), left, xi * self.t.isf(q * (1 + xi**-2) / 2))
 
 
+class Nig:
+    """SciPy's, whose own quantiles are slow. `tilt` weights it by exp(tilt z)."""
+
+    def __init__(self, skew, shape, tilt=0.0):
+        a, d = math.sqrt(shape) / (1 - skew**2), math.sqrt(shape * (1 - skew**2))
+        self.law = stats.norminvgauss(a * d, (a * skew + tilt) * d, -skew * math.sqrt(shape), d)
+        self.z = np.sinh(np.linspace(-5.2, 5.2, 200_001))
+        pieces = self.law.pdf((self.z[1:] + self.z[:-1]) / 2) * np.diff(self.z) + 1e-300
+        self.below, self.above = np.log(np.cumsum(pieces)), np.log(np.cumsum(pieces[::-1]))
+
+    def logpdf(self, z):
+        return np.log(np.nan_to_num(self.law.pdf(np.clip(z, -300, 300))) + 1e-300 * (np.abs(z) < 300))
+
+    def ppf(self, p):
+        return np.interp(np.log(p), self.below, self.z[1:])
+
+    def isf(self, p):
+        return np.interp(np.log(p), self.above, self.z[-2::-1])
+
+
 @cache
-def _shock(nu, xi):
+def _shock(nu, xi, skew, shape):
+    """A nu of two or less is that of the generalised error distribution."""
+    if shape:
+        return Nig(skew, shape)
+    if nu and nu <= 2:
+        return stats.gennorm(nu, scale=1 / stats.gennorm(nu).std())
     if xi:
         return SkewedT(nu, xi)
     return stats.t(nu, scale=math.sqrt(1 - 2 / nu)) if nu else stats.norm()
 
 
 def shock(p):
-    return _shock(p.get("nu"), p.get("xi"))
+    return _shock(*map(p.get, _SHAPES))
 
 
 def expect(distribution, function, upper=np.inf):
@@ -123,9 +163,9 @@ def duan_shift(p, sharpe):
 
 
 @cache
-def _shift_curve(nu, xi):
+def _shift_curve(*shapes):
     """A polynomial through those roots, for ratios up to 1 in size."""
-    roots = np.vectorize(lambda sharpe: duan_shift({"nu": nu, "xi": xi}, sharpe))
+    roots = np.vectorize(lambda sharpe: duan_shift(dict(zip(_SHAPES, shapes, strict=True)), sharpe))
     return np.polynomial.Chebyshev.interpolate(roots, 14)
 
 
@@ -136,6 +176,7 @@ class Recursion:
         self.kind, _, self.mean_kind = split(name)
         self.p, self.moment = p, mean_abs(p) if "egarch" in name else 0.0
         self.trend = None  # of cgarch, which starts at the first variance
+        self.square = None  # of garch21: the last squared residual, which starts there too
         self.averages = None  # of pdv: of the residuals, fast and slow, and of their squares
         self.past = np.zeros((truncation, 1))  # the news, latest first
         if self.kind.startswith("fi"):
@@ -156,7 +197,7 @@ class Recursion:
             self.past[:] = h
         if self.kind == "fiegarch":
             return self._remember(h, self.p["gamma"] * (1 - self.moment))
-        if self.kind == "cgarch":  # neither the sign nor the size of that residual is news
+        if self.kind in ("cgarch", "garch21"):  # neither the sign nor the size of that residual is news
             return self.following(h, math.sqrt(h))
         rise, self.averages = self.following(h, math.sqrt(h)), None
         fall, self.averages = self.following(h, -math.sqrt(h)), (0.0, 0.0, h, h)
@@ -170,6 +211,15 @@ class Recursion:
             case "egarch":
                 news = p["gamma"] * z + p["alpha"] * (abs(z) - self.moment)
                 return np.exp(p["omega"] + p["beta"] * np.log(h) + news)
+            case "tgarch":
+                return (
+                    p["omega"] + p["beta"] * np.sqrt(h) + (p["alpha"] + p["gamma"] * (e < 0)) * abs(e)
+                ) ** 2
+            case "garch21":
+                before, self.square = h if self.square is None else self.square, e * e
+                return p["omega"] + p["beta"] * h + p["alpha"] * e * e + p["alpha2"] * before
+            case "igarch" | "ewma":
+                return p.get("omega", 0) + h + p["alpha"] * (e * e - h)
             case "qgarch":
                 return p["omega"] + p["beta"] * h + p["alpha"] * (e - p["gamma"]) ** 2
             case "ngarch":
@@ -232,7 +282,7 @@ def walked(model, variance, normals, growth=0.0, last=0.0, rate=0.0):
     level, h, p = 1.0, np.full(normals.shape[1], variance), model.p
     for xi in normals:
         sharpe = (model.mean(h, last, rate) - rate) / np.sqrt(h)
-        shift = _shift_curve(p["nu"], p.get("xi"))(sharpe) if "nu" in p else sharpe
+        shift = _shift_curve(*map(p.get, _SHAPES))(sharpe) if p.keys() & _SHAPES else sharpe
         z = from_normal(p, xi - shift)
         last = growth + np.sqrt(h) * (z + sharpe)
         level, h = level * np.maximum(1 + last / 100, 0.0), model.following(h, np.sqrt(h) * z)
@@ -242,12 +292,75 @@ def walked(model, variance, normals, growth=0.0, last=0.0, rate=0.0):
 def stochastic_filter(p, returns):
     """Each day's log-likelihood and quantile under `sv`, then a fine grid of ln h and its next chances."""
     centre, spread = p["omega"] / (1 - p["phi"]), p["sigma_eta"] / math.sqrt(1 - p["phi"] ** 2)
-    grid = centre + spread * np.linspace(-9, 9, 601)
+    grid = centre + spread * np.linspace(-9, 9, 201 if "rho" in p else 601)
     moves = stats.norm.pdf(grid[:, None], p["omega"] + p["phi"] * grid, p["sigma_eta"]) * (grid[1] - grid[0])
     chances = stats.norm.pdf(grid, centre, spread) * (grid[1] - grid[0])
     terms, quantiles = np.empty((2, len(returns)))
     for t, z in enumerate(returns[:, None] * np.exp(-grid / 2)):
-        joint = chances * np.exp(-0.5 * (z * z + grid)) / math.sqrt(2 * math.pi)
-        terms[t], quantiles[t] = math.log(joint.sum()), chances @ special.ndtr(z)
+        joint = chances * np.exp(shock(p).logpdf(z) - grid / 2)
+        if rho := p.get("rho"):
+            size = p["sigma_eta"] * math.sqrt(1 - rho**2)
+            gaps = (grid[:, None] - p["omega"] - p["phi"] * grid - p["sigma_eta"] * rho * z) / size
+            moves = (
+                np.exp(np.maximum(-0.5 * gaps**2, -200))
+                * (grid[1] - grid[0])
+                / (size * math.sqrt(2 * math.pi))
+            )
+        terms[t], quantiles[t] = math.log(joint.sum()), chances @ shock(p).cdf(z)
         chances = moves @ joint / joint.sum()
     return terms, quantiles, grid, chances
+
+
+def hidden_paths(p, variance, steps, paths, random):
+    """Percent returns by (step, path) under stochastic volatility, from a known variance."""
+    state, rho, returns = np.full(paths, math.log(variance)), p.get("rho", 0), np.empty((steps, paths))
+    for step, z in enumerate(shock(p).rvs((steps, paths), random_state=random)):
+        returns[step], eta = np.exp(state / 2) * z, random.normal(size=paths)
+        state = p["omega"] + p["phi"] * state + p["sigma_eta"] * (rho * z + math.sqrt(1 - rho**2) * eta)
+    return returns
+
+
+def _regressed(kind, p, h, e, x):
+    if kind == "realgarch":
+        return np.exp(p["omega"] + p["beta"] * np.log(h) + p["alpha"] * np.log(x))
+    plain = Recursion(f"{kind[:-1]}-n", p).following(h, e)
+    return plain * x ** p["delta"] if kind == "egarchx" else plain + p["delta"] * x
+
+
+def _measurement(rule, h, z):
+    return rule["psi"] + rule["phi"] * np.log(h) + rule["tau1"] * z + rule["tau2"] * (z * z - 1)
+
+
+def with_regressor(kind, p, residuals, x, first=None):
+    """The normal log-likelihoods of the returns and of realgarch's `x`, and the next variance.
+
+    `x` starts on the day before. The `first` variance is by default one step on from the mean square.
+    """
+    start = np.mean(residuals**2)
+    sides = [_regressed(kind, p, start, side * math.sqrt(start), x[0]) for side in (1, -1)]
+    variances = [first or (stats.gmean(sides) if kind == "egarchx" else np.mean(sides))]
+    for e, value in zip(residuals, x[1:], strict=True):
+        variances.append(_regressed(kind, p, variances[-1], e, value))
+    h = np.array(variances[:-1])
+    own = "psi" in p and stats.norm.logpdf(
+        np.log(x[1:]), _measurement(p, h, residuals / h**0.5), p["sigma_u"]
+    )
+    return stats.norm.logpdf(residuals, 0, h**0.5).sum(), float(np.sum(own)), variances[-1]
+
+
+def regressor_paths(kind, p, rule, variance, steps, paths, random):
+    """Percent returns and the regressor, by (step, path), under normal shocks."""
+    h, found = variance, np.empty((2, steps, paths))
+    for step, (z, u) in enumerate(random.normal(size=(steps, 2, paths))):
+        found[:, step] = e, x = np.sqrt(h) * z, np.exp(_measurement(rule, h, z) + rule["sigma_u"] * u)
+        h = _regressed(kind, p, h, e, x)
+    return found
+
+
+def assert_priced_as(found, returns):
+    """For a spot and a forward of 100, within four standard errors of the out-of-the-money payoffs' means."""
+    ends, strikes = 100 * np.prod(1 + returns / 100, axis=0), found["strike"].to_numpy()[:, None]
+    payoffs = np.maximum(np.where(strikes < 100, strikes - ends, ends - strikes), 0)
+    errors = np.hypot(payoffs.std(axis=1) / math.sqrt(ends.size), found["std_error"][0])
+    assert (np.abs(found["price"].min("kind") - payoffs.mean(axis=1)) < 4 * errors).all()
+    assert abs(found.attrs["forward_error"]) < 2e-4

@@ -42,7 +42,7 @@ class Fit:
 
     A Bayesian fit has the posterior's means and deviations as `params` and `std_errors`. `posterior` has, by
     parameter, the `lower` and `upper` end of the 95% interval, the `effective_size` and `r_hat`. Its status
-    is "unmixed" if those two show that its chains can't be trusted. It forecasts and simulates at its mean.
+    is "unmixed" if those two show that its chains can't be trusted.
     """
 
     model: str
@@ -107,7 +107,7 @@ class Fit:
         whose standard errors are `attrs["std_error"]`. For EGARCH that is above exp(E ln h).
         """
         steps = whole("steps", steps, 1, MOST_STEPS)
-        means, errors = expected_variances(Dynamics.of(self._usable("forecast")).plain, steps)
+        means, errors = expected_variances(Dynamics.of(self._usable("forecast")), steps)
         forecast = pd.Series(means, pd.RangeIndex(1, steps + 1, name="step"), name="variance")
         forecast.attrs["std_error"] = errors.tolist()
         return forecast
@@ -126,7 +126,7 @@ class Fit:
         Returns are in percent, and the level starts from 1. The `measure` is "physical", as fitted, or
         "risk-neutral", as for prices. The annual `rate` is by default the fit's last.
         """
-        dynamics = Dynamics.of(self._usable("paths")).plain
+        dynamics = Dynamics.of(self._usable("paths"))
         if measure not in _MEASURES:
             raise InputError(f'measure must be "physical" or "risk-neutral", not {measure!r}.')
         steps = whole("steps", steps, 1, MOST_STEPS)

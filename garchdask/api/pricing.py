@@ -125,7 +125,7 @@ def price(
                 f"{model} is priced from a fit's draws. Use Fit.price, or give the fit's memory."
             )
         dynamics = replace(dynamics, last_return=number("last_return", last_return), memory=given)
-        if not math.isclose(dynamics.plain.variance, dynamics.variance):
+        if not math.isclose(np.mean([it.variance for it in dynamics.draws]), dynamics.variance):
             raise InputError(
                 f"Each draw of {model} has its own variance, so it takes no other than its fit's."
             )

@@ -27,7 +27,7 @@ _QUANTILES = np.linspace(-QUANTILE_REACH, QUANTILE_REACH, 201)
 
 @helper
 def even_grid(variance: float, spread: float) -> Floats:
-    """Fine enough for a day's move of that variance, and for a return's density. It has a multiple of 8 points."""
+    """Fine enough for a day's move of that variance and a return's density, in a multiple of 8 points."""
     spacing = 1.0 / math.sqrt(1.2 / variance + (spread / 0.45) ** 2)
     x = np.empty(8 * math.ceil(_REACH / spacing / 4))
     for i in range(x.size):

@@ -1,7 +1,7 @@
 """The grid filter for stochastic volatility with any shock, and with leverage.
 
-Here x' = phi x + tau (rho z + sqrt(1 - rho^2) eta), with tau^2 = 1 - phi^2. A day's moves depend on its return,
-so they are worked out anew each day. That makes this several times as slow as the filter of plain `sv`.
+Here x' = phi x + tau (rho z + sqrt(1 - rho^2) eta), with tau^2 = 1 - phi^2. A day's moves depend on its
+return, so they are worked out anew each day. That makes this slower than the filter of plain `sv`.
 """
 
 import math

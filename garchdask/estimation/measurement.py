@@ -20,7 +20,7 @@ def measurement_of(model: Model, theta: Floats, sample: Floats) -> Floats:
     logs = values if part.logarithmic else np.log(values)
     terms = np.column_stack([np.ones(known), np.log(sample[VARIANCE, :known]), z, z * z - 1])
     slopes = np.linalg.lstsq(terms, logs)[0]
-    rule = Measurement(*slopes.tolist(), float((logs - terms @ slopes).std()), float(np.abs(z).max()))
+    rule = Measurement._make(map(float, (*slopes, (logs - terms @ slopes).std(), np.abs(z).max())))
 
     own, shape = np.split(theta, np.cumsum([len(it.parameters) for it in model.parts[:2]]))[:2]
     mean_abs = model.shock.mean_abs(*model.shock.reported(shape.tolist(), 1.0))

@@ -42,7 +42,7 @@ class Mixing(NamedTuple):
         worst, least = np.max(self.r_hat), np.min(self.effective_size)
         if worst <= MOST_R_HAT and least >= FEWEST_EFFECTIVE:
             return ""
-        return f"the chains have not mixed: R-hat is up to {worst:.2f}, and the effective size down to {least:.0f}"
+        return f"the chains have not mixed: R-hat is up to {worst:.2f}, and the effective size is {least:.0f}"
 
 
 _LIMITS, _STEPS = (MATRIX_OUT, VECTOR_OUT), (VECTOR, MATRIX, MATRIX, VECTOR)
@@ -119,7 +119,7 @@ def sampled(
         return centre + chains @ root.T
 
     # The ridge bounds the first steps where the likelihood is flat.
-    centre, covariance = peak, np.linalg.inv(outer + 4.0 * np.eye(size))
+    centre, covariance = peak, np.linalg.inv(outer + 4.0 * np.eye(size)).astype(float)
     chains = np.tile(peak, (CHAINS, 1, 1))
     for steps in _WARM_UP:
         chains = advanced(chains[:, -1], centre, covariance, steps)

@@ -61,7 +61,7 @@ def _blocks(values: Floats) -> Floats:
 
 
 def _moves_like_a_root(values: Floats, squares: Floats) -> bool:
-    """From month to month, ln variance moves once as far as the logarithm of a variance, and twice as a root's."""
+    """From month to month, the returns' variance moves as a variance does, or as a volatility's square."""
     x, y = np.log(_blocks(values)), np.log(_blocks(squares))
     if x.size < _FEWEST_BLOCKS or x.std() < 1e-9:
         return False

@@ -15,8 +15,8 @@ LONGEST_GAP = 5
 
 
 class Regressor(NamedTuple):
-    """`values` has one for the day before the first of the `days`, and then one for each. Those of a long gap,
-    and those before the series starts, are NaN. `unit` is in words.
+    """`values` has one for the day before the first of the `days`, and then one for each. Those of a long
+    gap, and those before the series starts, are NaN. `unit` is in words.
     """
 
     name: str
@@ -43,8 +43,8 @@ class Regressor(NamedTuple):
         if (lacking := np.isnan(self.values[1:][start:stop])).any():
             first, last = (_shown(self.days[start:stop][lacking][it]) for it in (0, -1))
             raise InputError(
-                f"The series {self.name} lacks {lacking.sum():,} of the days that the fits need, from {first} "
-                f"to {last}. Only gaps of up to {LONGEST_GAP} trading days are filled. {remedy}"
+                f"The series {self.name} lacks {lacking.sum():,} of the days that the fits need, from "
+                f"{first} to {last}. Only gaps of up to {LONGEST_GAP} trading days are filled. {remedy}"
             )
         if not len(filled := self.days[start:stop][self.is_filled[start:stop]]):
             return ""

@@ -127,13 +127,11 @@ class Model(Seeing):
         if self.shock.summary:
             raise InputError(f"{self} takes no -bayes, because its shock has no likelihood. Try the shock t.")
         if self.variance.estimator != Estimator.RECURSION or self.variance.long_memory:
-            raise InputError(
-                f"{self} takes no -bayes, because its state is not a few numbers that each return moves."
-            )
+            raise InputError(f"{self} takes no -bayes, because its state is more than a few numbers.")
         return self._with(name=checked_name(name or f"{self}-bayes"), bayesian=True, pricer=Pricer.POSTERIOR)
 
     def under_esscher(self, name: str | None = None) -> "Model":
-        """A model that is priced under the Esscher measure, in place of Duan's. For a normal shock they agree.
+        """A model that is priced under the Esscher measure, and not Duan's. For normal shocks they agree.
 
         Parameters
         ----------
@@ -147,8 +145,8 @@ class Model(Seeing):
         """
         if self.shock not in ESSCHER or self.calibrated or self.variance.estimator != Estimator.RECURSION:
             raise InputError(
-                f"{self} takes no -esscher. That needs a GARCH model fitted to returns with the shock n or nig, "
-                "whose moment generating functions are known."
+                f"{self} takes no -esscher. That needs a GARCH model that is fitted to returns with the "
+                "shock n or nig."
             )
         return self._with(name=checked_name(name or f"{self}-esscher"), shock=ESSCHER[self.shock])
 

@@ -37,8 +37,8 @@ other_states, first_states = method("other_states"), method("first_states")
 # Likewise (h, residual, sign) and (h) -> a row for the variance and for each other state, of its
 # derivatives by h, by the residual, by each coefficient and by each other state.
 state_slopes, first_slopes = method("state_slopes"), method("first_slopes")
-# Variance that is fitted jointly with its regressor: (ln h, z) -> ln of the density of the day's regressor, its
-# derivatives by those two, and a tuple of those by the coefficients.
+# Variance that is fitted jointly: (ln h, z) -> ln of the density of the day's regressor,
+# its derivatives by those two, and a tuple of those by the coefficients.
 log_measured = method("log_measured")
 # Long memory: () -> level, decay, and a tuple of derivatives for each.
 anchor = method("anchor")
@@ -309,7 +309,7 @@ class Variance(Part):
 
     @property
     def last_fields(self) -> int:
-        """How many fields of its formulas follow the coefficients and the states: that scale, or a regressor."""
+        """How many fields follow the coefficients and the states: one for that scale or a regressor."""
         return int(self.in_percent or bool(self.regressor))
 
     @property

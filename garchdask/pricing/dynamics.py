@@ -57,9 +57,11 @@ class Dynamics:
         return list(map(self._from_row, self.memory.reshape(KEPT, -1)))
 
     @property
-    def plain(self) -> "Dynamics":
-        """A Bayesian model at the mean of its draws, and any other as it is."""
-        return self._from_row(self.memory.reshape(KEPT, -1).mean(axis=0)) if self.model.bayesian else self
+    def central_draw(self) -> "Dynamics":
+        """Of its draws, the one nearest to their mean. The mean itself may be far from all of them."""
+        rows = self.memory.reshape(KEPT, -1)
+        distances = ((rows - rows.mean(axis=0)) / (rows.std(axis=0) + 1e-300)) ** 2
+        return self._from_row(rows[distances.sum(axis=1).argmin()])
 
     def _from_row(self, row: Floats) -> "Dynamics":
         params = dict(zip(self.model.parameters, row.tolist(), strict=False))

@@ -1,8 +1,8 @@
 """Prices that are averaged over a posterior's draws, each from its own filtered variance.
 
 The draws are dealt among independent shards of paths. The shards' means give the standard error, which so
-covers the sampling of both paths and parameters. Within a shard all draws share their paths with the
-posterior mean, so that their differences from it are nearly free of simulation error. Those give the interval.
+covers the sampling of both paths and parameters. Within a shard all draws share their paths with a
+central one, so that their differences from it are nearly free of simulation error. Those give the interval.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,13 +19,13 @@ ShardPricer = Callable[[Sequence[Dynamics], int], list[list[Prices]]]
 
 def averaged(dynamics: Dynamics, shards: int, priced: ShardPricer) -> list[Prices]:
     """By chain."""
-    draws, centre = dynamics.draws, dynamics.plain
+    draws, centre = dynamics.draws, dynamics.central_draw
     runs = [priced([centre, *draws[shard::shards]], shard) for shard in range(shards)]
     return [_of_chain(by_shard) for by_shard in zip(*runs, strict=True)]
 
 
 def _of_chain(found: Sequence[Sequence[Prices]]) -> Prices:
-    """`found` is by shard, and has the posterior mean's prices before the draws'."""
+    """`found` is by shard, and has the central draw's prices before the others'."""
     figures = {}
     for name in (name for name in found[0][0].by_quote if not name.endswith("std_error")):
         means = np.array([np.mean([it.by_quote[name] for it in shard[1:]], axis=0) for shard in found])

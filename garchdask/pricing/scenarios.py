@@ -24,7 +24,7 @@ from garchdask.pricing.simulation.long_memory import history_kernel
 from garchdask.pricing.simulation.paths import EXPLOSION
 from garchdask.pricing.simulation.shock_map import mapped_shocks, tabled
 
-_SCRAMBLES, _POINTS = 16, 4096
+_SCRAMBLES, _PATHS = 16, 2**16
 
 
 class Scenarios(NamedTuple):
@@ -41,6 +41,12 @@ def scenarios(dynamics: Dynamics, normals: Floats, rate: float, is_physical: boo
     Under the pricing measure the index grows at that rate, and the shock is shifted as for prices.
     """
     model, (_, steps, paths) = dynamics.model, normals.shape
+    if model.bayesian:  # the paths take its draws in turn
+        found, exploded, draws = np.empty((2, steps, paths)), 0, dynamics.draws
+        for first, draw in enumerate(draws[:paths]):
+            its = scenarios(draw, np.ascontiguousarray(normals[..., first :: len(draws)]), rate, is_physical)
+            found[..., first :: len(draws)], exploded = its[:2], exploded + its.exploded
+        return Scenarios(found[0], found[1], exploded)
     states, last = _States(dynamics, steps, paths, normals[-1, 0]), np.full(paths, dynamics.last_return)
     mean, (returns, variances) = model.mean.over(rate, dynamics.params), np.empty((2, steps, paths))
     for step in range(steps):
@@ -58,17 +64,28 @@ def scenarios(dynamics: Dynamics, normals: Floats, rate: float, is_physical: boo
 
 def expected_variances(dynamics: Dynamics, steps: int) -> tuple[Floats, Floats]:
     """Of each of the next days, under the physical measure, with the standard errors of their simulation."""
-    if dynamics.model.variance.affine:
+    is_affine = dynamics.model.variance.affine
+    if is_affine and not dynamics.model.bayesian:
         return _exact(dynamics, steps), np.zeros(steps)
+    cases = dynamics.draws if dynamics.model.bayesian else [dynamics] * _SCRAMBLES
+    points = 1 << (_PATHS // len(cases)).bit_length() - 1
+    means = np.array(
+        [
+            _exact(it, steps) if is_affine else _simulated(it, steps, points, seed)
+            for seed, it in enumerate(cases)
+        ]
+    )
+    means[:, 0] = [case.variance for case in cases]
+    return means.mean(axis=0), means.std(axis=0, ddof=1) / math.sqrt(len(cases))
+
+
+def _simulated(dynamics: Dynamics, steps: int, points: int, seed: int) -> Floats:
     from scipy.stats import qmc  # slow to import
 
-    means, factors = np.empty((_SCRAMBLES, steps)), dynamics.model.variance.factors
-    for seed in range(_SCRAMBLES):
-        uniforms = qmc.Sobol(steps * factors, bits=30, rng=seed).random(_POINTS) + 2.0**-31
-        normals = ndtri(uniforms).T.reshape(steps, factors, _POINTS).swapaxes(0, 1)
-        means[seed] = scenarios(dynamics, normals, 0.0, is_physical=True).variances.mean(axis=1)
-    means[:, 0] = dynamics.variance
-    return means.mean(axis=0), means.std(axis=0, ddof=1) / math.sqrt(_SCRAMBLES)
+    factors = dynamics.model.variance.factors
+    uniforms = qmc.Sobol(steps * factors, bits=30, rng=seed).random(points) + 2.0**-31
+    normals = ndtri(uniforms).T.reshape(steps, factors, points).swapaxes(0, 1)
+    return scenarios(dynamics, normals, 0.0, is_physical=True).variances.mean(axis=1)
 
 
 def _exact(dynamics: Dynamics, steps: int) -> Floats:

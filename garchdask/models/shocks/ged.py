@@ -1,4 +1,4 @@
-"""The generalised error distribution with unit variance (Nelson 1991): f is a multiple of exp(-|z / l|^nu / 2)."""
+"""The generalised error distribution with unit variance (Nelson 1991)."""
 
 import math
 from typing import NamedTuple
@@ -83,7 +83,7 @@ def _from_normal(x: Floats, nu: float) -> Floats:
 GED = Shock(
     name="ged",
     title="shocks from the generalised error distribution",
-    equation="z has the generalised error distribution with nu, which is normal at 2 and has fatter tails below",
+    equation="z has the generalised error distribution with nu, where nu < 2 makes fat tails",
     formulas=Ged,
     parameters=("nu",),
     limits=(Limit({"nu": 1}, 0.7, "nu = 0.7"), Limit({"nu": -1}, -10, "nu = 10")),

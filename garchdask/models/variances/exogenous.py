@@ -1,4 +1,4 @@
-"""GARCH, GJR and EGARCH with a regressor x: the VIX's daily variance, or the realised variance (Engle 2002)."""
+"""GARCH, GJR and EGARCH with the VIX's daily variance or the realised one as a regressor x."""
 
 import math
 from collections.abc import Iterator
@@ -74,7 +74,7 @@ def _report(p: Any, scale: float) -> tuple[float, ...]:
 
 
 def _on_both_series(plain: Variance, formulas: Any, *starts: tuple[float, ...]) -> Iterator[WithRegressor]:
-    """The regressor may take the place of the past variance, or add a little to it: each has its own maximum."""
+    """The regressor may replace the past variance or add a little to it, and each way has a maximum."""
     is_log, name = plain.logarithmic, f"{plain.name}x"
     on_rv = WithRegressor(
         name=f"{name}_rv",

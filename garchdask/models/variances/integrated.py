@@ -1,4 +1,4 @@
-"""GARCH whose shocks never fade: IGARCH (Engle and Bollerslev 1986), and RiskMetrics' average without omega."""
+"""GARCH whose shocks never fade: IGARCH (Engle and Bollerslev 1986), and RiskMetrics' moving average."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Log-linear realised GARCH (Hansen, Huang and Shek 2012), fitted to the returns and the realised variances."""
+"""Log-linear realised GARCH (Hansen, Huang and Shek 2012), fitted to returns and realised variances."""
 
 import math
 from typing import NamedTuple

@@ -22,7 +22,7 @@ _BLOCKS_AT_ONCE = 8
 def walked_barriers(dynamics: Dynamics, simulation: Simulation, option: Barrier, barriers: Floats) -> Prices:
     new_walker, rate = walker_of(dynamics.model), simulation.chains[0].rate
     walker = new_walker(dynamics, _every_day(simulation), rate, simulation.growth)
-    return _barriers(walker, walker.factors, dynamics, simulation, option, barriers)
+    return _barriers(walker, dynamics.model.variance.factors, dynamics, simulation, option, barriers)
 
 
 def lognormal_barriers(

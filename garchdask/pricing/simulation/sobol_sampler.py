@@ -64,7 +64,7 @@ class SobolSampler(Sampler):
 
 
 class OneShard(SobolSampler):
-    """It keeps its draws, so it serves one stream and one set of chains. One shard gives no standard error."""
+    """It keeps its draws, so it serves one stream and one set of chains. It gives no standard error."""
 
     def __init__(self, paths: int) -> None:
         super().__init__(FEWEST_SHARDS * paths)
