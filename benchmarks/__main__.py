@@ -11,6 +11,7 @@ PARTS = (
     "fits",
     "simulation",
     "user_models",
+    "peers",
     "vectors",
     "calibration",
     "process",

@@ -34,6 +34,7 @@ def folder(demo_copy):
         ("docs/your-own-model.md", "mine-t +put"),
         ("docs/calibration.md", "model_volatility(.|\n)*in_sample_iv_rmse"),
         ("docs/local-volatility.md", "continuous|in_sample"),
+        ("docs/bayesian.md", "r_hat(.|\n)*price_upper"),
         ("docs/greeks.md", "mv_delta"),
         ("docs/validating.md", "desk(.|\n)*hull-white(.|\n)*exceptions"),
         ("docs/vix.md", "below the intrinsic value"),

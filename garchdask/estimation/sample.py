@@ -13,9 +13,9 @@ from garchdask.models.means import Linear
 from garchdask.models.model import Model
 
 # The rows of a sample. The first three are inputs: the return less the mean's base, the return before it,
-# and any regressor's value before it, which is NaN on the last days if it isn't known yet. The rest are filled
-# by each evaluation. MEMORY gets the step's value on each day, for long memory, or begins with the last values
-# of any other states.
+# and any regressor's value before it, which is NaN on the last days if it isn't known yet. The rest are
+# filled by each evaluation. MEMORY gets the step's value on each day, for long memory, or begins with the
+# last values of any other states.
 EXCESS, LAST_RETURN, REGRESSOR, VARIANCE, Z, SIGN, MEMORY, TERM = range(8)
 # The sample has a last column for the next day's VARIANCE. Its Z is the share of a change in the first
 # state that reaches the last.
