@@ -48,7 +48,7 @@ def test_the_default_table_has_models_down_the_side_and_bands_across(cli, result
     assert row == ["garch-n", *(f"{expected['garch-n', 'put', band]:.4f}" for band in header[1:])]
     assert panel[13].startswith("MC error")
     assert panel[14].endswith("all 72.")
-    assert "same quotes: 0 of 144 are dropped" in panel[-2]
+    assert "judged on the same 144 quotes" in panel[-2]
 
 
 @pytest.mark.parametrize(("form", "mark"), [("markdown", "| model"), ("latex", r"\begin{tabular}")])
