@@ -83,7 +83,7 @@ def test_a_fit_with_a_series_reaches_rugarchs_maximum(data, model, end):
     )
     assert likelihood(fit.params, is_rugarch=False) >= likelihood(theirs, is_rugarch=False)
     for name, value in theirs.items():
-        assert abs(fit.params[name] - value) <= 0.25 * fit.std_errors[name] + 1e-8
+        assert abs(fit.params[name] - value) <= (0.25 * fit.std_errors[name] if value else 1e-8)
 
 
 @pytest.mark.parametrize(("shock", "loglik"), [("n", -2435.931), ("t", -2414.648)])

@@ -9,11 +9,12 @@ from tests.stores import assert_same_groups
 
 CLOSES = synthetic.closes()
 RETURNS, VIX = 100 * CLOSES.pct_change().dropna(), synthetic.volatility_index(CLOSES)
-_NOISE = np.random.default_rng(0).lognormal(0, 0.3, len(RETURNS))
-RV = ((RETURNS**2).ewm(span=8).mean() * _NOISE * 0.7e-4).rename("rv5")
+_NOISE = np.random.default_rng(0).lognormal(0, 0.1, len(RETURNS))
+_NEWS = 0.03 + (0.04 + 0.12 * (RETURNS < 0)) * RETURNS**2
+RV = (_NEWS.ewm(alpha=0.13).mean() / 0.13 * _NOISE * 0.7e-4).rename("rv5")  # the true variance, with noise
 QUOTES = synthetic.surfaces(CLOSES, "2020-09-08", "2020-09-15")
 STUDY = {"index": CLOSES, "options": QUOTES, "rate": synthetic.RATE, "days": "all", "window": 1000}
-STUDY |= {"paths": 1024, "workers": 1, "series": {"rv": RV, "vix": VIX}, "models": "realgarch-n,gjrx-n,bs"}
+STUDY |= {"paths": 1024, "workers": 1, "series": {"rv": RV, "vix": VIX}, "models": "realgarch-n,garchx-n,bs"}
 
 
 def on_last_date(results, model):
@@ -32,18 +33,18 @@ def test_a_price_sees_that_days_realised_variance_but_only_an_earlier_vix(lag):
     first_unseen, last_seen = (CLOSES[:"2020-09-15"].index[-it] for it in (lag, lag + 1))
     plain, unseen = run(), run(vix=changed(VIX, first_unseen), rv=changed(RV, "2020-09-16"))
     seen = run(vix=changed(VIX, last_seen), rv=changed(RV, "2020-09-15"))
-    for model in ("realgarch-n", "gjrx-n"):
+    for model in ("realgarch-n", "garchx-n"):
         np.testing.assert_array_equal(on_last_date(unseen, model), on_last_date(plain, model))
         assert (on_last_date(seen, model) != on_last_date(plain, model)).any()
-    assert plain.models.set_index("model")["sees"]["gjrx-n"] == "earlier volatility index"
+    assert plain.models.set_index("model")["sees"]["garchx-n"] == "earlier volatility index"
 
 
 def test_the_unseen_vix_is_replaced_by_what_the_measurement_equation_expects():
     vix = RV**0.5 * 100 * 252**0.5
-    results = gd.run(STUDY, series={"vix": vix}, models="gjrx-n", since="2020-09-15")
+    results = gd.run(STUDY, series={"vix": vix}, models="garchx-n", since="2020-09-15")
     returns = RETURNS[:"2020-09-15"][-1000:]
     fit, stored = (
-        gd.fit(returns, "gjrx-n", synthetic.RATE, series={"vix": vix}),
+        gd.fit(returns, "garchx-n", synthetic.RATE, series={"vix": vix}),
         results.fits.squeeze().compute(),
     )
     psi, phi, tau1, tau2, sigma_u, _ = map(float, stored["memory"].item().split())
@@ -52,11 +53,11 @@ def test_the_unseen_vix_is_replaced_by_what_the_measurement_equation_expects():
     wanted = fit.next_variance + fit.params["delta"] * (expected - vix["2020-09-15"] ** 2 / 252)
     assert fit.params["delta"] > 1e-3
     assert stored["next_variance"].item() == pytest.approx(wanted, rel=1e-6)
-    assert gd.run(STUDY, models="gjrx-n", since="2020-09-15", lag=0).to_dataframe()["in_sample"].all()
+    assert gd.run(STUDY, models="garchx-n", since="2020-09-15", lag=0).to_dataframe()["in_sample"].all()
 
 
 def test_an_append_takes_the_new_days_of_a_series_and_a_revision_only_what_rests_on_it(tmp_path):
-    models, day = "realgarch-n,gjrx-n,realgarch-n-scaled,gjr-n", "2020-09-14"
+    models, day = "realgarch-n,garchx-n,realgarch-n-scaled,gjr-n", "2020-09-14"
     whole = gd.run(STUDY, models=models, series={"rv": RV}, out=tmp_path / "whole")
     gd.run(
         STUDY,
@@ -74,7 +75,7 @@ def test_an_append_takes_the_new_days_of_a_series_and_a_revision_only_what_rests
     gd.append(tmp_path / "s", series={"rv": 2 * RV["2020-09-15":"2020-09-15"]}, revise=True, workers=1)
     for model in models.split(","):
         assert (on_last_date(grown, model) == on_last_date(whole, model)).all() == (model == "gjr-n")
-    with pytest.raises(gd.InputError, match="has a gjrx-n that takes the series rv"):
+    with pytest.raises(gd.InputError, match="has a garchx-n that takes the series rv"):
         gd.run(STUDY, models=models, out=whole.path)
 
 
