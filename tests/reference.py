@@ -42,6 +42,7 @@ PEERS = {
     "igarch": {"omega": 0.03, "alpha": 0.09},
     "ewma": {"alpha": 0.03},
 }
+WITH_REGRESSOR = ["realgarch", *(f"{it}x{series}" for it in PAPER for series in ("", "_rv"))]
 PEER_SHOCKS = {"ged": {"nu": 1.3}, "nig": {"skew": -0.2, "shape": 1.5}}
 COMBINATIONS += ["tgarch-n", "tgarch-t-vol", "garch21-n-const", "garch21-st", "igarch-t-duan", "ewma-n-const"]
 COMBINATIONS += ["gjr-ged", "egarch-ged-var", "gjr-nig-m", "egarch-nig"]

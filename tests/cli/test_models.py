@@ -9,6 +9,10 @@ def test_every_part_is_listed_with_its_equation(cli):
         *reference.VARIANCES,
         *reference.SHOCKS,
         *reference.MEANS,
+        *reference.PEERS,
+        *reference.PEER_SHOCKS,
+        *reference.WITH_REGRESSOR,
+        *("-bayes", "-esscher", "sv-t", "sv-lev", "sv-lev-t"),
         "(none)",
         "hn",
         "hn-mc",
@@ -25,7 +29,8 @@ def test_every_part_is_listed_with_its_equation(cli):
 def test_a_pattern_lists_whole_models_with_their_parameters(cli):
     rows = json.loads(cli("models", "*-st-vol", "--format", "json").out)
     assert {row["model"]: row["parameters"].split(", ") for row in rows} == {
-        name: list(reference.typical(name)) for name in reference.COMBINATIONS if name.endswith("-st-vol")
+        name: list(reference.typical(name))
+        for name in (f"{it}-st-vol" for it in reference.VARIANCES | reference.PEERS)
     }
 
 

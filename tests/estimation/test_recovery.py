@@ -24,7 +24,7 @@ def assert_recovered(name, truth, returns):
         [
             *(f"{variance}-n" for variance in reference.VARIANCES),
             *(f"gjr-n-{mean}" for mean in reference.MEANS if mean),
-            "garch-t",
+            *("garch-t", "tgarch-n", "garch21-n", "igarch-n", "garch-ged", "egarch-nig"),
             "egarch-st",
             "fiegarch-st-vol",
         ],

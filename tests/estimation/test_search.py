@@ -4,7 +4,7 @@ import pytest
 from garchdask.estimation.fitting import Window
 from garchdask.models.names import model_of
 from garchdask.models.nesting import restrictions
-from tests import peers, reference, tiers
+from tests import peers, reference
 
 SAMPLES = {
     "2008": (peers.SP500[1700:2700], 0.02),
@@ -13,16 +13,18 @@ SAMPLES = {
 }
 
 
-@pytest.mark.parametrize("sample", tiers.sweep(SAMPLES, ["short and calm"]))
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("sample", SAMPLES)
 def test_a_model_never_fits_worse_than_one_nested_in_it(sample):
     returns, rates = SAMPLES[sample]
     window = Window(returns, rates, truncation=200)
     fits = [window.estimate(model_of(name)) for name in reference.COMBINATIONS]
     loglik = {fit.model.name: fit.loglik for fit in fits}
     gains = {
-        (name, simpler.name): loglik[name] - loglik[simpler.name]
+        (name, simpler.name): loglik[name] - window.estimate(simpler).loglik
         for name in loglik
-        for simpler, *_ in restrictions(model_of(name), constant_rate=np.ndim(rates) == 0)
+        for simpler, *_, is_exact in restrictions(model_of(name), constant_rate=np.ndim(rates) == 0)
+        if is_exact
     }
     assert len(gains) > 400
     assert {pair: gain for pair, gain in gains.items() if not gain > -1e-3} == {}

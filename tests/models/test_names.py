@@ -7,8 +7,8 @@ from tests import reference
 
 EVERY = [
     f"{variance}-{shock}-{mean}".rstrip("-")
-    for variance in reference.VARIANCES
-    for shock in (*reference.SHOCKS, "fhs")
+    for variance in (*reference.VARIANCES, *reference.PEERS, *reference.WITH_REGRESSOR)
+    for shock in (*reference.SHOCKS, "fhs", *reference.PEER_SHOCKS)
     for mean in reference.MEANS
 ]
 
@@ -45,7 +45,9 @@ def test_a_misspelt_name_gets_the_nearest_valid_one(written, meant):
 
 
 def test_patterns_keep_their_order_and_give_each_model_once():
-    assert matching_names(["*-t"]) == [f"{variance}-t" for variance in reference.VARIANCES]
+    assert matching_names(["*-t"]) == [
+        f"{it}-t" for it in (*reference.VARIANCES, *reference.PEERS, "sv", "sv-lev")
+    ]
     assert matching_names(["FI*"]) == [name for name in EVERY if name.startswith("fi")]
     assert matching_names(["bs", "gjr-?", "gjr-n-m", "hn*"]) == [
         "bs",

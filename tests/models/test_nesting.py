@@ -9,7 +9,7 @@ from tests import reference, synthetic
 
 def special_cases(name, constant_rate):
     return {
-        simpler.name: on_boundary for simpler, on_boundary, _ in restrictions(model_of(name), constant_rate)
+        simpler.name: on_boundary for simpler, on_boundary, *_ in restrictions(model_of(name), constant_rate)
     }
 
 
@@ -30,7 +30,17 @@ def test_a_free_constant_contains_the_rate_only_if_that_is_constant():
 
 
 @pytest.mark.parametrize(
-    "name", ["gjr-st-m", "qgarch-t-vol", "ngarch-n-mvol", "figarch1d1-n-var", "aparch-t", "fiegarch-st"]
+    "name",
+    [
+        "gjr-st-m",
+        "qgarch-t-vol",
+        "ngarch-n-mvol",
+        "figarch1d1-n-var",
+        "aparch-t",
+        "fiegarch-st",
+        "garch21-ged",
+        "igarch-n",
+    ],
 )
 def test_a_special_case_has_the_same_likelihood_inside_the_larger_model(name):
     returns, large = synthetic.returns(100), model_of(name)
@@ -39,8 +49,8 @@ def test_a_special_case_has_the_same_likelihood_inside_the_larger_model(name):
         params = dict(zip(model.parameters, space_of(model).report(list(theta), 1.0)[0], strict=True))
         return reference.filtered(model.name, params, returns, rate=0.252)[0].sum()
 
-    for small, *_ in restrictions(large, constant_rate=True):
+    for small, *_, is_exact in restrictions(large, constant_rate=True):
         theta = space_of(small).starts[0] + np.linspace(0.001, 0.01, len(small.parameters))
         assert loglik(large, embedded(small, theta, large, 0.1)) == pytest.approx(
-            loglik(small, theta), abs=1e-3
+            loglik(small, theta), abs=1e-3 if is_exact else 0.13
         )

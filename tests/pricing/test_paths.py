@@ -94,6 +94,7 @@ def test_a_skewed_shock_with_a_premium_is_the_quantile_at_duans_shift(nu, xi, sh
         ("figarch-n", {"beta": 0.0, "d": 0.2}),
         ("figarch-n", {"beta": 0.88, "d": 0.95}),
         ("figarch1d1-n", {}),
+        ("figarch1d1-n", {"omega": 0.003, "beta": 0.95, "d": 0.1, "phi": 0.99}),
         ("fiegarch-n", {"d": 0.0}),
         ("fiegarch-n", {"d": 0.65, "theta": -0.03, "gamma": 0.04}),
     ],
