@@ -6,7 +6,16 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """A mistake in a file, a setting or an argument. The message names the cause and the remedy."""
+    """A mistake in a file, a setting or an argument. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     gd.Study(models="egrach-t")
+    ... except gd.InputError as error:
+    ...     print(error)
+    There is no model "egrach-t". Did you mean "egarch-t"? garchdask models lists them all.
+    """
 
     def __str__(self) -> str:
         """Whatever the input that it quotes, the message stays short."""
@@ -15,11 +24,25 @@ class InputError(ValueError):
 
 
 class RunStopped(OSError):
-    """The disk, the network or the cluster failed. Finished work is kept, and the same run resumes it."""
+    """The disk, the network or the cluster failed. Finished work is kept, and the same run resumes it.
+
+    Examples
+    --------
+    >>> issubclass(gd.RunStopped, OSError)
+    True
+    """
 
 
 class UnitWarning(UserWarning):
-    """An argument is valid, but its size suggests another unit. The message names the remedy."""
+    """An argument is valid, but its size suggests another unit. The message names the remedy.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", gd.UnitWarning)  # ten years are meant
+    ...     found = gd.implied_volatility(25, forward=100, strike=100, years=10)
+    """
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from garchdask.arguments import number, whole
 from garchdask.arrays import DAY, weekday
 from garchdask.exceptions import InputError, suggestion
+from garchdask.keywords import Keyword
 from garchdask.market.calendar import Day, parsed_day
 from garchdask.market.chain import Chain
 from garchdask.pricing.black_scholes import time_value
@@ -155,7 +156,23 @@ class Filters:
         return InputError(f"No quote passes the filters. Loosen or drop them.{volume}{traded}")
 
 
-FILTERS = {field.name: field.default for field in fields(Filters)}
+_MEANINGS = {
+    "min_volume": "Only quotes with this volume or more.",
+    "min_price": 'Only this price or more, in index points, or as a share of the forward such as "0.04%".',
+    "since": "The first valuation date.",
+    "until": "The last valuation date.",
+    "traded": "Only quotes that are known to have traded.",
+    "first_expiry": "The first expiry.",
+    "last_expiry": "The last expiry.",
+    "models": 'Only these models, by name or by a pattern such as "gjr-*".',
+    "otm": "Only quotes out of the money: calls from the forward up, and puts below it.",
+    "moneyness": "Only this range of spot over strike, such as (0.9, 1.1).",
+    "min_days": "Only this many calendar days to expiry or more.",
+    "max_days": "Only this many calendar days to expiry or fewer.",
+    "weekday": 'Only valuation dates on these days, such as "wed".',
+    "iv_range": "Only this range of the market's implied volatility, such as (0.03, 1.5).",
+}
+FILTERS = {field.name: Keyword(field.default, _MEANINGS[field.name]) for field in fields(Filters)}
 
 
 def _within(values: Any, ends: Sequence[Any]) -> Flags:

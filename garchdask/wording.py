@@ -17,3 +17,7 @@ def listed(names: Sequence[str], last: str = "and") -> str:
 def without_credentials(text: str) -> str:
     """A URL in it loses its user, its password and its query, which may hold a token."""
     return re.sub(r"(\w+://)(?:\S*@)?([^\s?]*)(?:\?\S*)?", r"\1\2", text)
+
+
+def sentence(phrase: str) -> str:
+    return f"{phrase[:1].upper()}{phrase[1:]}."

@@ -53,7 +53,23 @@ class StatusRow(NamedTuple):
 
 
 def status(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """A store's state as rows of `topic`, `item`, `count`, `total` and `text`. Every chunk is read."""
+    """Say what a store holds and how its runs went, and check every file against its digest.
+
+    Parameters
+    ----------
+    path
+        The path of a store, or an s3:// URL.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Rows of `topic`, `item`, `count`, `total` and `text`.
+
+    Examples
+    --------
+    >>> "damage" in set(gd.status("results.zarr").topic)
+    False
+    """
     entries = pd.DataFrame(_entries(location_of(path)), columns=["topic", "item", "count", "total", "text"])
     return entries.astype({"count": "Int64", "total": "Int64"})
 

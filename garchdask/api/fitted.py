@@ -33,16 +33,37 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Fit:
-    """A fitted model, in percent units. `status` is "converged", "boundary" or "failed".
+    """A fitted model, as `fit` returns it. Its numbers are in percent units, and NaN after a failure.
 
-    `model` is its name, and `definition` the `Model`. After a failure the numbers are NaN, and `message` says
-    why. `residuals` are standardised: a Series with the index of the returns, or an array if those had none.
-    `memory` is the rest of the model's `state`, after the next variance. `rate` is the last annual one.
-    `loglik` is of the returns alone, and `realgarch` maximises its sum with `regressor_loglik`.
+    Attributes
+    ----------
+    model, definition
+        Its name, and the `Model`.
+    params, std_errors
+        By parameter. A Bayesian fit has the posterior's means and standard deviations.
+    status, message
+        "converged", "boundary" if a parameter rests on a limit, "failed", or "unmixed" if a Bayesian fit's
+        chains can't be trusted. The message says which limit, or why.
+    loglik, regressor_loglik
+        The log-likelihood of the returns alone. `realgarch` maximises the sum of the two.
+    next_variance, last_return, memory
+        What its prices start from: the next day's variance in squared percent, the last return, and any
+        further state.
+    returns, rate
+        What it was fitted to, and the last annual rate.
+    residuals, variances
+        Each day's standardised residual, as a Series if the returns had an index, and its variance as
+        forecast the day before.
+    posterior
+        Of a Bayesian fit, by parameter: the `lower` and `upper` end of the 95% interval, the
+        `effective_size` and `r_hat`.
 
-    A Bayesian fit has the posterior's means and deviations as `params` and `std_errors`. `posterior` has, by
-    parameter, the `lower` and `upper` end of the 95% interval, the `effective_size` and `r_hat`. Its status
-    is "unmixed" if those two show that its chains can't be trusted.
+    Examples
+    --------
+    >>> returns = 100 * gd.read_index("index.csv").pct_change().dropna()
+    >>> fit = gd.fit(returns[-1500:], "gjr-t")
+    >>> fit.forecast(21).size, fit.price(spot=2500, strikes=[2400, 2600], steps=21).price.shape
+    (21, (2, 2))
     """
 
     model: str

@@ -31,14 +31,36 @@ def fit(
     truncation: int = DEFAULT_TRUNCATION,
     series: Mapping[str, ArrayLike] | None = None,
 ) -> Fit:
-    """Fit a model by maximum likelihood to percent returns, oldest first. Every one given is used.
+    """Fit a model to daily returns by maximum likelihood.
 
-    `rate` is the annual decimal risk-free rate: one number, or one for each return, which is paired by
-    label if both have labels. `truncation` is the number of lags of a long-memory model.
+    Parameters
+    ----------
+    returns
+        Simple returns in percent, oldest first. Every one that is given is used.
+    model
+        A name such as "gjr-t", or a `Model`.
+    rate
+        The annual risk-free rate as a decimal. It is one number, or one for each return, which is paired by
+        label if both have labels.
+    truncation
+        The number of lags of a long-memory model.
+    series
+        A regressor, for a model that needs one: "rv" is the realised variance, and "vix" a volatility
+        index. Give each value on its own date, as a Series, or at the position of that date's return. It
+        then moves the next day's variance.
 
-    `series` has a regressor for a model that needs one: "rv" is the realised variance, and "vix" a volatility
-    index. Give each value on its own date, as a Series, or at the position of that date's return. It then
-    moves the next day's variance.
+    Returns
+    -------
+    Fit
+        With the estimates, and methods that price, forecast and simulate. A fit that fails has the status
+        "failed", and raises nothing.
+
+    Examples
+    --------
+    >>> returns = 100 * gd.read_index("index.csv").pct_change().dropna()
+    >>> fit = gd.fit(returns[-1500:], "egarch-t")
+    >>> fit.status, round(fit.params["beta"], 1)
+    ('converged', 0.9)
     """
     series = checked_series(series)
     model = model_of(model).on_series(series)

@@ -25,9 +25,31 @@ def implied_volatility(
     kind: ArrayLike = "call",
     rate: ArrayLike = 0.0,
 ) -> pd.DataFrame:
-    """Black's annual decimal `volatility` of each price, or NaN with the `reason`. Arguments broadcast.
+    """Black's implied volatility of option prices.
 
-    Labelled arguments are paired by label, and the result has their index, in the order of the first.
+    The arguments broadcast. Labelled ones are paired by label, and the result has their index, in the order
+    of the first.
+
+    Parameters
+    ----------
+    price, forward, strike
+        In index points.
+    years
+        The time to expiry.
+    kind
+        "call" or "put".
+    rate
+        The annual decimal rate at which the prices are discounted.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The annual decimal `volatility`, or NaN and the `reason` for an impossible price.
+
+    Examples
+    --------
+    >>> gd.implied_volatility(7.97, forward=100, strike=100, years=1).volatility.round(2).tolist()
+    [0.2]
     """
     given = {"price": price, "forward": forward, "strike": strike, "years": years, "rate": rate, "kind": kind}
     try:
@@ -57,10 +79,33 @@ def implied_variance(
     method: str | list[str] | tuple[str, ...] = VIX_METHODS,
     corridor: tuple[float, float] = DEFAULT_CORRIDOR,
 ) -> pd.DataFrame:
-    """One expiry's annual decimal `variance` by method, with the forward and the strikes used.
+    """The model-free variance of one expiry, as a volatility index takes it.
 
-    `chain` has the columns `kind` and `strike`, and `bid` and `ask` or else `price`. Where there is no
-    variance, it is NaN and `reason` says why.
+    Parameters
+    ----------
+    chain
+        A table with the columns `kind` and `strike`, and `bid` and `ask` or else `price`.
+    years
+        The time to expiry.
+    rate
+        The annual decimal rate.
+    method
+        Any of "cboe", "jiang-tian", "fukasawa" and "corridor".
+    corridor
+        The barriers of that last method, over the forward.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By method, the annual decimal `variance`, the forward and the strikes used. Where there is no
+        variance, it is NaN and `reason` says why.
+
+    Examples
+    --------
+    >>> quotes = gd.read_options("options.csv")
+    >>> chain = quotes[quotes.date == quotes.date.max()]
+    >>> len(gd.implied_variance(chain, years=30 / 365, rate=0.02).variance.dropna())
+    4
     """
     settings = load_settings(VixStudy, {"method": method, "corridor": corridor}, {})
     columns = set(getattr(chain, "columns", ()))

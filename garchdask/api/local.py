@@ -68,9 +68,38 @@ def barrier_price(
     dividend: float = 0.0,
     solver: str = "fd",
 ) -> pd.Series:
-    """A local volatility model's price for each barrier. `attrs["monitoring"]` says how that is watched.
+    """Price a barrier option under a local volatility model, at each of several barriers.
 
-    The index is that of `barriers` if they have one, and else their levels.
+    Parameters
+    ----------
+    model, params
+        Such as "lv3", and its parameters in annual decimals.
+    spot, strike, barriers
+        In index points.
+    years
+        The time to expiry.
+    type
+        "up-out", "up-in", "down-out" or "down-in".
+    kind
+        "call" or "put".
+    rebate
+        A knock-out pays it on touching the barrier, and a knock-in at expiry if it never does.
+    rate, dividend
+        Annual decimals.
+    solver
+        "fd" for finite differences, or "li" for Li's lattice.
+
+    Returns
+    -------
+    pandas.Series
+        With the index of `barriers` if they have one, and else their levels. `attrs["monitoring"]` says how
+        often the barrier is watched.
+
+    Examples
+    --------
+    >>> terms = {"spot": 100, "strike": 100, "barriers": [110, 120], "years": 0.25}
+    >>> gd.barrier_price("lv1", {"a": 0.2}, **terms).round(1).tolist()
+    [0.6, 2.7]
     """
     terms, levels = _terms(spot, years, rate, dividend), _positives("barriers", barriers)
     dynamics = local_dynamics(model, params, terms.spot, solver)

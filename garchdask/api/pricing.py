@@ -72,28 +72,59 @@ def price(
     overnight: float = DEFAULT_OVERNIGHT,
     greeks: bool | str | Sequence[str] = False,
 ) -> xr.Dataset:
-    """European calls and puts: `price` and `std_error` over (kind, strike).
+    """Price European calls and puts under given parameters.
 
-    `params`, `variance` (that of the first step) and `last_return` are in percent units. `rate` and
-    `dividend` are annual decimals, which accrue over `years`, by default steps / 252. A `forward` takes
-    the place of the dividend, and the rate then only discounts.
+    Parameters
+    ----------
+    model
+        A name such as "gjr-t", or a `Model`.
+    params
+        By name, in percent units. A local volatility model takes annual decimals. A model with a variance
+        premium, such as "gjr-t-scaled", takes `eta` too.
+    variance
+        That of the first step, in squared percent. A local volatility model takes none.
+    spot, strikes
+        In index points. If `strikes` is a Series, its index becomes the coordinate `label`.
+    steps
+        The simulated days to expiry. Several give several maturities from the same paths, along a first
+        dimension `steps`. The next four arguments may then have a value for each.
+    rate, dividend
+        Annual decimals, compounded continuously.
+    years
+        The time over which those accrue, by default steps / 252.
+    forward
+        It takes the place of the dividend, and the rate then only discounts.
+    last_return
+        In percent, for a mean that depends on it.
+    paths, seed
+        How many paths are simulated, rounded up to whole shards, and the seed of their draws.
+    sampler
+        "sobol", or "paper" for Watanabe's (2003) antithetic pairs with a control variate.
+    memory
+        A fit's further state. Without it, `sv` starts from a known variance, a long-memory model from a
+        steady past, and further states from their first values.
+    truncation
+        The lags of that steady past, by default 1,000.
+    solver
+        For local volatility: "fd" for finite differences, or "li" for Li's lattice.
+    expires, overnight
+        With "open", the last step is only a night, and holds the share `overnight` of its variance.
+    greeks
+        True adds `delta`, `gamma`, `vega` and `mv_delta`, each with its standard error, such as
+        `delta_std_error`. Names, such as "delta,gamma", add only those.
 
-    Several `steps` give several maturities from the same paths, along a first dimension `steps`. Those other
-    four may then have a value for each.
+    Returns
+    -------
+    xarray.Dataset
+        `price` and its simulation's `std_error`, by kind and strike. The attributes give the paths
+        simulated, and how many exploded or were absorbed at zero.
 
-    `greeks=True` adds `delta`, `gamma`, `vega` and `mv_delta`, each with its standard error, such as
-    `delta_std_error`. Names, such as "delta,gamma", add only those.
-
-    With `expires="open"`, the last step is only a night, and holds the share `overnight` of its variance.
-
-    `memory` is a fit's. Without it, `sv` starts from a known variance, and a long-memory model from a
-    steady past of `truncation` lags (1,000 by default). Further states take their first values.
-
-    The local volatility models take annual decimal `params`, no `variance`, and a `solver`. A model
-    with a variance premium, such as "gjr-t-scaled", takes `eta` among its `params`.
-
-    The attributes give the paths simulated, and how many exploded or were absorbed at zero. If
-    `strikes` is a Series, its index is the coordinate `label` along `strike`.
+    Examples
+    --------
+    >>> params = {"omega": 0.045, "beta": 0.907, "alpha": 0.019, "gamma": 0.112}
+    >>> chain = gd.price("gjr-n", params, 2.5, spot=100, strikes=[95, 100], steps=30)
+    >>> round(float(chain.price.sel(kind="call", strike=100)), 1)
+    3.3
     """
     model = model_of(model)
     distinct, order = distinct_strikes(strikes)

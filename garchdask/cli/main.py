@@ -8,6 +8,7 @@ import os
 import re
 import signal
 import sys
+import textwrap
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
@@ -42,31 +43,15 @@ from garchdask.cli import (
 )
 from garchdask.exceptions import InputError, UnitWarning
 
-COMMANDS = {
-    "demo": demo,
-    "check": check,
-    "run": run,
-    "append": append,
-    "add": add,
-    "migrate": migrate,
-    "cube": cube,
-    "status": status,
-    "describe": describe,
-    "estimates": estimates,
-    "errors": errors,
-    "compare": compare,
-    "gaps": gaps,
-    "hedge": hedge,
-    "backtest": backtest,
-    "report": report,
-    "export": export,
-    "vix": vix,
-    "barrier": barrier,
-    "densities": densities,
-    "fit": fit,
-    "price": price,
-    "models": models,
+JOBS = {
+    "Get started": (demo, check, models),
+    "Make and keep a store": (run, append, add, cube, migrate, status),
+    "Read the results": (compare, errors, describe, estimates, gaps, report, export),
+    "Validate a model": (hedge, backtest),
+    "Work without a store": (fit, price, vix),
+    "Study local volatility": (barrier, densities),
 }
+COMMANDS = {module.__name__.rpartition(".")[2]: module for modules in JOBS.values() for module in modules}
 
 
 class Terminated(KeyboardInterrupt):
@@ -86,15 +71,32 @@ class Parser(argparse.ArgumentParser):
 def build_parser() -> Parser:
     # Abbreviated flags are refused: a script that used one would break when a flag is added.
     parser = Parser(
-        prog="garchdask", description="Which volatility model prices index options best?", allow_abbrev=False
+        prog="garchdask",
+        usage="garchdask COMMAND [FLAGS]",
+        description="\n".join(_overview()),
+        epilog="garchdask COMMAND --help lists a command's flags.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"garchdask {__version__}")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(
+        dest="command", metavar="COMMAND", required=True, help=argparse.SUPPRESS, prog="garchdask"
+    )
     for name, command in COMMANDS.items():
-        command.declare(
-            commands.add_parser(name, help=command.__doc__, description=command.__doc__, allow_abbrev=False)
-        )
+        command.declare(commands.add_parser(name, description=command.__doc__, allow_abbrev=False))
     return parser
+
+
+def _overview() -> Iterator[str]:
+    yield "Which volatility model prices index options best, where, and is the difference real?"
+    names = {module: name for name, module in COMMANDS.items()}
+    for job, modules in JOBS.items():
+        yield f"\n{job}:"
+        for module in modules:
+            start = f"  {names[module]:<11}"
+            yield textwrap.fill(
+                module.__doc__ or "", 100, initial_indent=start, subsequent_indent=" " * len(start)
+            )
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -38,10 +38,34 @@ def read_index(
     sheet: str | None = None,
     date_origin: str | None = None,
 ) -> pd.Series:
-    """The closes, on an ascending DatetimeIndex. Days without one are left out.
+    """Read an index history.
 
-    `path` is a file, a folder, a pattern, a DataFrame or a list of them. `columns` maps "date" and
-    "close" to your own headers. docs/input.md describes the other settings.
+    Parameters
+    ----------
+    path
+        A file, a folder, a pattern, a pandas object, or a list of those.
+    columns
+        Your own headers for "date" and "close", such as {"close": "Px"}.
+    date_order
+        "dmy", "mdy" or "ymd", for dates such as 01/02/2021 where no other row decides.
+    decimal
+        "point" or "comma", for numbers such as 1.234 where no other cell decides.
+    encoding
+        For text that is not Unicode.
+    sheet
+        For a workbook with several tables.
+    date_origin
+        For dates that are day numbers: "excel", "r", "stata", "sas", "mac" or "matlab".
+
+    Returns
+    -------
+    pandas.Series
+        The closes, on an ascending DatetimeIndex. Days without one are left out.
+
+    Examples
+    --------
+    >>> gd.read_index("index.csv")["2018-12-31"].round().item()
+    2507.0
     """
     hints = Hints(date_order, decimal, encoding, sheet, date_origin)
     with logged_journal() as journal:

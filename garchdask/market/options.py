@@ -45,12 +45,51 @@ def read_options(
     expiry_rule: str | None = None,
     calendar: str | None = None,
 ) -> pd.DataFrame:
-    """One row for each date and contract, in that order.
+    """Read option quotes, in any of the layouts that the manual's page on input shows.
 
-    `source` is a file, a folder, a pattern, a DataFrame or a list of them. The columns are date,
-    expiry, kind ("call" or "put"), strike and price, then bid, ask, volume, spot, rate, dividend,
-    traded and product where the files have them, unless named in `ignore`. A missing price is NaN.
-    Rates are annual decimals. docs/input.md describes the layouts and the settings.
+    Parameters
+    ----------
+    source
+        A file, a folder, a pattern, a pandas object, or a list of those.
+    rate_unit, dividend_unit
+        "percent" or "decimal". Without them the units are inferred, and the choice is logged.
+    ignore
+        Optional columns not to read, such as "rate".
+    columns
+        Your own headers, such as {"strike": "K"}.
+    price
+        Which market price: "mid", "close", "settlement", "theoretical", or "trade" for the close and else
+        the midpoint.
+    product
+        The products to keep, such as "SPXW".
+    quote_date, quote_expiry
+        For files that lack them. The date "filename" takes it from each file's name.
+    date_order
+        "dmy", "mdy" or "ymd", for dates such as 01/02/2021 where no other row decides.
+    decimal
+        "point" or "comma", for numbers such as 1.234 where no other cell decides.
+    encoding
+        For text that is not Unicode.
+    sheet
+        For a workbook with several tables.
+    date_origin
+        For dates that are day numbers: "excel", "r", "stata", "sas", "mac" or "matlab".
+    expiry_rule
+        The day on which a contract month expires, such as "third-friday".
+    calendar
+        The exchange, such as "XNYS", whose holidays move that day.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each date and contract, with date, expiry, kind ("call" or "put"), strike and price.
+        Then come bid, ask, volume, spot, rate, dividend, traded and product, where the files have them. A
+        missing price is NaN, and rates are annual decimals.
+
+    Examples
+    --------
+    >>> list(gd.read_options("options.csv"))[:5]
+    ['date', 'expiry', 'kind', 'strike', 'price']
     """
     rule = parsed_rule(expiry_rule, calendar and checked_calendar(calendar))
     request = new_request(

@@ -51,11 +51,40 @@ def read_rates(
     sheet: str | None = None,
     date_origin: str | None = None,
 ) -> pd.Series:
-    """Annual decimal rates, on an ascending DatetimeIndex.
+    """Read a history of interest rates, or of a whole curve.
 
-    `unit` is "percent" or "decimal". Without it the unit is inferred, and the choice is logged.
-    A curve gives its rate for `years`, by default that of its shortest maturity. `columns` maps
-    "date", "rate" and "maturity" to your own headers. docs/input.md describes the other settings.
+    Parameters
+    ----------
+    path
+        A file, a folder, a pattern, a pandas object, or a list of those.
+    unit
+        "percent" or "decimal". Without it the unit is inferred, and the choice is logged.
+    years
+        The maturity to take from a curve, by default its shortest.
+    columns
+        Your own headers for "date", "rate" and "maturity".
+    date_order
+        "dmy", "mdy" or "ymd", for dates such as 01/02/2021 where no other row decides.
+    decimal
+        "point" or "comma", for numbers such as 1.234 where no other cell decides.
+    encoding
+        For text that is not Unicode.
+    sheet
+        For a workbook with several tables.
+    date_origin
+        For dates that are day numbers: "excel", "r", "stata", "sas", "mac" or "matlab".
+
+    Returns
+    -------
+    pandas.Series
+        Annual decimal rates, on an ascending DatetimeIndex.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"date": ["2021-01-14", "2021-01-15"], "rate": [1.5, 2.0]})
+    >>> gd.read_rates(table, unit="percent").tolist()
+    [0.015, 0.02]
     """
     if not (isinstance(years, int | float) and 0 <= years < math.inf):
         raise InputError(f"years must be a number of zero or more, not {years!r}.")

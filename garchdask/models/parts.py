@@ -212,7 +212,23 @@ def _normal_nodes() -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Variance(Part):
-    """A variance equation. `Variance.from_step` makes one from a plain function."""
+    """A variance equation, for `Model`. Make one with `Variance.from_step`.
+
+    Attributes
+    ----------
+    name, equation
+        The first word of the names of its models, and the equation in words.
+    parameters
+        Their names.
+    memory
+        The names of any further states.
+
+    Examples
+    --------
+    >>> Variance.from_step(lambda variance, residual, a: (1 - a) * variance + a * residual**2,
+    ...                    name="average", start={"a": 0.06}).parameters
+    ('a',)
+    """
 
     series: tuple[str, ...] = ("returns",)
     estimator: Estimator = Estimator.RECURSION

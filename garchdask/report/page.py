@@ -60,12 +60,40 @@ def write_report(
     pool_kinds: bool = False,
     **filters: Any,
 ) -> str:
-    """Write a store's report, and return its finding. An earlier report at `out` is replaced.
+    """Write a store's report as one HTML file.
 
-    The smile is that of `expiry`, about `days` before it. `vix` adds a volatility index to a study's report.
-    `figures` and `tables` are folders in which to save those too, the tables as LaTeX. The other arguments
-    are those of `Results.compare`, and `settlements` that of `Results.densities`. Those from `edges`
-    on are of `Results.errors`, for the tables by moneyness and maturity.
+    Parameters
+    ----------
+    store
+        `Results`, `VixResults`, or the path of a store.
+    out
+        The file. An earlier report there is replaced.
+    metric, average, benchmark, confidence, tests, bands
+        The question, as for `Results.compare`.
+    expiry, days
+        The smile is that of this expiry, about so many days before it.
+    vix
+        A volatility index, to add to a study's report.
+    figures, figure_format
+        A folder in which to save the figures too, as "png" or "pdf".
+    tables
+        A folder in which to save the tables as LaTeX.
+    overwrite
+        Whether to replace an `out` that is not a report.
+    settlements
+        Final values, as for `Results.densities`.
+    edges, moneyness_as, maturities, pool_kinds
+        The groups of the tables by moneyness and maturity, as for `Results.errors`.
+
+    Returns
+    -------
+    str
+        The finding.
+
+    Examples
+    --------
+    >>> "has the lowest" in gd.write_report("results.zarr", "two.html", models="gjr-t,bs")
+    True
     """
     page = _checked(out, overwrite)
     given: dict[str, Any] = dict(zip(QUESTION, (metric, average, benchmark, confidence, tests), strict=True))

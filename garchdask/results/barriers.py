@@ -56,11 +56,41 @@ def barrier(
     benchmark: str | None = None,
     paths: int = 32768,
 ) -> pd.DataFrame:
-    """The `price` by model and barrier, and its `difference` from the benchmark, by default the first.
+    """Price a barrier option on one chain of a store, under each of its models.
 
-    `results` may be a path. The chain is that of `expiry`, about `days` before it. By default the strike
-    is the round one nearest to the spot, and the barriers reach about three deviations. `attrs["contract"]`
-    describes it all. A model of your own must be among `models` itself, since a store holds no code.
+    Parameters
+    ----------
+    results
+        `Results`, or the path of a store.
+    type
+        "up-out", "up-in", "down-out" or "down-in".
+    kind
+        "call" or "put".
+    strike
+        By default the round one nearest to the spot.
+    barriers
+        By default they reach about three standard deviations.
+    rebate
+        A knock-out pays it on touching the barrier, and a knock-in at expiry if it never does.
+    expiry, days
+        The chain is that of this expiry, about so many days before it.
+    models
+        Names or patterns. A model of your own must be given as itself, since a store holds no code.
+    benchmark
+        The model that the others are held against, by default the first.
+    paths
+        For the models that are simulated.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The `price` by model and barrier, and its `difference` from the benchmark's. `attrs["contract"]`
+        describes the option.
+
+    Examples
+    --------
+    >>> gd.barrier("results.zarr", days=30, models="bs,gjr-t").model.unique().size
+    2
     """
     store = (results if isinstance(results, Results) else open_results(results)).store()
     if (chains := chain_rows(store)).empty:

@@ -28,7 +28,20 @@ _LONGEST_CLOSURE = 14
 
 
 class VixResults:
-    """`groups` are the store's, in memory. `attrs` holds the settings, input hashes, versions and notes."""
+    """A volatility index, as `vix` and `open_vix` return it.
+
+    Attributes
+    ----------
+    groups
+        The store's groups, in memory.
+    attrs
+        The settings, input hashes, package versions and notes.
+
+    Examples
+    --------
+    >>> "years" in gd.vix(options="options.csv", since="2018-01-01").terms()
+    True
+    """
 
     def __init__(self, groups: Mapping[str, xr.Dataset], attrs: dict[str, Any]) -> None:
         self.groups, self.attrs = groups, attrs
@@ -164,7 +177,24 @@ def _realised(closes: pd.Series, after: np.ndarray, through: np.ndarray) -> np.n
 
 
 def open_vix(path: str | os.PathLike[str]) -> VixResults:
-    """Read a store that `vix` wrote."""
+    """Read a store that `vix` wrote.
+
+    Parameters
+    ----------
+    path
+        The path of a store, or an s3:// URL.
+
+    Returns
+    -------
+    VixResults
+        All of it, in memory.
+
+    Examples
+    --------
+    >>> _ = gd.vix(options="options.csv", method="cboe", since="2018-01-01", out="index.zarr")
+    >>> gd.open_vix("index.zarr").attrs["kind"]
+    'vix'
+    """
     store = open_store(location_of(path))
     if store.kind != VIX:
         raise InputError(

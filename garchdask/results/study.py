@@ -41,7 +41,7 @@ from garchdask.analysis.volumes import volume_table
 from garchdask.defaults import QUESTION
 from garchdask.exceptions import InputError
 from garchdask.filters import FILTERS, Filters
-from garchdask.keywords import with_keywords
+from garchdask.keywords import Keyword, with_keywords
 from garchdask.market.calendar import Day
 from garchdask.market.settlements import read_settlements
 from garchdask.printing.summary import Summary, facts_sheet
@@ -56,16 +56,37 @@ if TYPE_CHECKING:
     from garchdask.results.study_plots import StudyPlots
 
 Keys = str | Sequence[str]
-_GROUPS = {"bands": None, "edges": None, "moneyness_as": None, "maturities": None, "pool_kinds": False}
+_GROUPS = {
+    "bands": Keyword(None, "5 or 7 named bands of moneyness, by default the study's."),
+    "edges": Keyword(None, "Your own edges of moneyness in place of the bands, such as [0.97, 1.03]."),
+    "moneyness_as": Keyword(None, 'What the edges measure: "S/K", "K/F" or "delta".'),
+    "maturities": Keyword(None, "The edges of maturity in days, by default 30 and 60."),
+    "pool_kinds": Keyword(False, "Whether calls and puts count together."),
+}
 
 log = logging.getLogger(__name__)
 
 
 class Results:
-    """`attrs` holds the format version, the study's settings, input hashes, package versions and notes.
+    """A study's store, as `run` and `open_results` return it.
 
-    Each table shows the store as it is at that moment. If its run has not finished, `partial` says how
-    much is done. So do a warning and the `attrs["partial"]` of every table and cube.
+    Each table shows the store as it is at that moment.
+
+    Attributes
+    ----------
+    path
+        Where the store is.
+    attrs
+        The format version, the study's settings, input hashes, package versions and notes.
+    partial
+        If its run has not finished, this says how much is done. So do a warning and the `attrs["partial"]`
+        of every table and cube.
+
+    Examples
+    --------
+    >>> table = gd.open_results("results.zarr").compare(models="gjr-t,bs")
+    >>> "has the lowest typical RMSER" in table.attrs["finding"]
+    True
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -125,7 +146,7 @@ class Results:
 
     @with_keywords(FILTERS)
     def price_rows(self, **filters: Any) -> Iterator[pd.DataFrame]:
-        """One row for each quote and model, a part at a time. `filters` are those of `panel`."""
+        """One row for each quote and model, a part at a time."""
         return map(self._marked, price_rows(self._open(), Filters.of(filters)))
 
     @with_keywords(FILTERS)
@@ -195,9 +216,6 @@ class Results:
             Adds the dropped quotes, the errors in implied volatility, and each metric's Monte Carlo error.
         warn_of
             The metrics whose pitfalls a full table warns of.
-        **settings
-            The filters of `panel`, and: `edges` of moneyness, such as [0.97, 1.03]; `moneyness_as` "S/K",
-            "K/F" or "delta"; `maturities`, which are edges in days; and `pool_kinds` for calls with puts.
         """
         grouping, filters = self.grouping(by, {"bands": bands, **settings})
         table = error_table(panel := self.panel(**filters), grouping, full)
@@ -371,13 +389,7 @@ class Results:
 
     @with_keywords(FILTERS)
     def panel(self, **filters: Any) -> Panel:
-        """The quotes that tables are made of. All limits are inclusive.
-
-        The filters are `otm` (out of the money), `moneyness` (a range of spot over strike), `iv_range`,
-        `min_price` (or a share of the forward, such as "0.04%"), `min_volume`, `traded` (only quotes that
-        are known to have traded), `min_days` and `max_days` (to expiry), `since`, `until` and `weekday` (of
-        valuation dates), `first_expiry`, `last_expiry`, and `models` (or patterns).
-        """
+        """The quotes that tables are made of. All limits are inclusive."""
         screen, store = Filters.of(filters), self._open()
         if not self.attrs["study"]["options"]:
             raise InputError(
@@ -443,5 +455,21 @@ def _panels(stores: Sequence[Results], filters: Mapping[str, Any]) -> list[Panel
 
 
 def open_results(path: str | os.PathLike[str]) -> Results:
-    """Open a store, given as a path or an s3:// URL. No cube is read until it is used."""
+    """Open a study's store. No prices are read until they are used.
+
+    Parameters
+    ----------
+    path
+        The path of a store, or an s3:// URL.
+
+    Returns
+    -------
+    Results
+        Its tables, tests, cubes and figures.
+
+    Examples
+    --------
+    >>> gd.open_results("results.zarr").fits.estimate.dims
+    ('date', 'model', 'parameter')
+    """
     return Results(path)

@@ -1,20 +1,22 @@
 """The settings of any study: its files, dates and cluster. Keys, flags and fields share their names."""
 
 import datetime as dt
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from garchdask.exceptions import InputError, suggestion
+from garchdask.keywords import Keyword
 from garchdask.settings import values
-from garchdask.settings.fields import Effect, flag_of, names_with, setting
+from garchdask.settings.fields import Effect, flag_of, names_with, setting, settings_of
 from garchdask.settings.queues import Queue
 from garchdask.wording import without_credentials
 
 
 class Settings(BaseModel):
-    """Frozen settings. docs/settings.md describes each one."""
+    """The settings that every kind of study has."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True)
 
@@ -135,8 +137,13 @@ class Settings(BaseModel):
             raise InputError(_complaint(error.errors()[0], type(self))) from None
 
     @classmethod
-    def defaults(cls) -> dict[str, Any]:
-        return {name: field.default for name, field in cls.model_fields.items()}
+    def keywords(cls, names: Iterable[str] = ()) -> dict[str, Keyword]:
+        """Some of the settings, or else all, for a function that takes them."""
+        settings = settings_of(cls)
+        return {
+            name: Keyword(cls.model_fields[name].default, settings[name].in_words)
+            for name in names or settings
+        }
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={it!r}' for name, it in self._given().items())})"

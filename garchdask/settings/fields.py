@@ -10,6 +10,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel, Field
 
+from garchdask.wording import listed, sentence
+
 _METAVARS = {int: "N", float: "NUMBER", str: "NAME", Path: "FILE", dt.date: "DATE", dt.time: "HH:MM"}
 
 
@@ -64,6 +66,12 @@ class Setting:
     can_be_switched_off: bool
     takes_several_files: bool
     repeats: bool
+
+    @property
+    def in_words(self) -> str:
+        """Whole sentences, with its choices and its default."""
+        choices = f" It is {listed(list(map(str, self.choices)), 'or')}." if len(self.choices) > 1 else ""
+        return f"{sentence(self.help)}{choices}" + f" By default: {self.default}." * bool(self.default)
 
 
 def settings_of(kind: type[BaseModel]) -> dict[str, Setting]:

@@ -14,6 +14,7 @@ from garchdask.defaults import (
     MOST_STEPS,
     MOST_TRUNCATION,
 )
+from garchdask.keywords import explained
 from garchdask.settings.base import Settings
 from garchdask.settings.fields import Effect, setting
 from garchdask.settings.values import Filter, Greeks, Models, NamedData, Number, Ranking, Whole, items_of
@@ -23,7 +24,14 @@ if TYPE_CHECKING:
 
 
 class Study(Settings):
-    """Frozen settings. docs/settings.md describes each one."""
+    """The settings of a pricing study, checked and frozen. `run` takes these, or the same names as
+    keywords.
+
+    Examples
+    --------
+    >>> gd.Study(models="gjr-?", days="30,60").days
+    (30, 60)
+    """
 
     forward: Literal["auto", "carry"] = setting(
         "auto", Effect.METHOD, "auto takes the forward from put-call parity where it can"
@@ -57,7 +65,7 @@ class Study(Settings):
         Effect.CONTENT,
         "names or patterns, such as 'gjr-*,bs', or your own as FILE.py:NAME; see garchdask models",
         metavar="a,b,...",
-        unset="the paper's nine and bs",
+        unset="Watanabe's nine and bs",
     )
     series: NamedData = setting(
         {},
@@ -177,3 +185,6 @@ class Study(Settings):
         if not models:
             raise ValueError("it must name a model")
         return models
+
+
+Study.__doc__ = explained(Study.__doc__, Study.keywords())

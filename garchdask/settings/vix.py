@@ -7,6 +7,7 @@ from pydantic import field_validator
 
 from garchdask.defaults import DEFAULT_CORRIDOR, MOST_PATHS, VIX_METHODS
 from garchdask.exceptions import InputError, suggestion
+from garchdask.keywords import explained
 from garchdask.settings.base import Settings
 from garchdask.settings.fields import Effect, setting
 from garchdask.settings.values import Clock, Data, Models, StoreAddress, Whole, items_of
@@ -30,7 +31,14 @@ PRESETS = {
 
 
 class VixStudy(Settings):
-    """Frozen settings. docs/vix.md describes those that a pricing study lacks."""
+    """The settings of a volatility index, checked and frozen. `vix` takes these, or the same names as
+    keywords.
+
+    Examples
+    --------
+    >>> gd.VixStudy(preset="cboe").days
+    30
+    """
 
     COMMAND: ClassVar[str] = "vix"
 
@@ -95,3 +103,6 @@ class VixStudy(Settings):
         if not 0 <= low < high <= 100:
             raise ValueError("it must be two multiples of the forward, the lower first, such as 0.8,1.2")
         return low, high
+
+
+VixStudy.__doc__ = explained(VixStudy.__doc__, VixStudy.keywords())

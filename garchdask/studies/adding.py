@@ -38,7 +38,7 @@ _FAR = 3.0
 log = logging.getLogger(__name__)
 
 
-@with_keywords({name: Study.defaults()[name] for name in ADDING})
+@with_keywords(Study.keywords(ADDING))
 def add(
     store: Results | Address,
     prices: Sources,
@@ -50,15 +50,41 @@ def add(
     in_sample: bool = False,
     **settings: Any,
 ) -> Results:
-    """Bring in prices or implied volatilities from another system, under the name `model`.
-
-    `prices` is a file, several, or a DataFrame, with a date, expiry, kind and strike, and a price or a
-    volatility. `columns` names other headers. `in_sample` says that the system saw each date's own quotes,
-    which keeps it out of the rankings.
+    """Bring in prices or implied volatilities from another system, as one more model.
 
     Rows that match no quote, quotes without a row and repeated rows are warned of. With `strict=True` they
     are refused, as rows that contradict each other always are, and the store is then as it was.
     `revise=True` adds further dates or corrections to a model that was added before.
+
+    Parameters
+    ----------
+    store
+        `Results`, or the path of a store.
+    prices
+        A file, several, or a DataFrame, with a date, expiry, kind and strike, and a price or a volatility.
+    model
+        Its name in every table.
+    client
+        A Dask client to do the work. Without one it goes to the cluster that the settings name, else to
+        Dask's active client, else to a local cluster.
+    columns
+        Your own headers, such as {"price": "NPV"}.
+    volatility_unit
+        "percent" or "decimal". Without it, their size decides.
+    in_sample
+        Whether the system saw each date's own quotes, which keeps it out of the rankings.
+
+    Returns
+    -------
+    Results
+        The store, opened.
+
+    Examples
+    --------
+    >>> results = gd.run("study.toml", models="bs", since="2018-06-01", out="challenged.zarr")
+    >>> desk = results.to_dataframe()[["date", "expiry", "kind", "strike"]].assign(iv=0.18)
+    >>> gd.add(results, desk, "desk").models.model.tolist()
+    ['bs', 'desk']
     """
     for key in settings.keys() - set(ADDING):
         raise InputError(f"garchdask add takes no {key}.")

@@ -47,16 +47,35 @@ _FILES = ("index", "options", "rate", "series")
 log = logging.getLogger(__name__)
 
 
-@with_keywords({name: Study.defaults()[name] for name in APPENDING})
+@with_keywords(Study.keywords(APPENDING))
 def append(store: Address, client: Client | None = None, **settings: Any) -> Results:
     """Add new closes, quotes or rates to a store.
 
-    It then equals a run on all the files that it was ever given.
+    It then equals a run on all the files that it was ever given. The files need hold only the new days. All
+    other settings are the store's own, apart from the cluster and how files are read. A model of your own
+    must be given again as `models`. Without any file, this checks the store and computes whatever is
+    missing or damaged.
 
-    `index`, `options`, `rate` and `series` need hold only the new days. `revise=True` accepts corrections of
-    earlier ones, and `strict=True` raises `RunStopped` if a new chain can't be priced. The other settings are
-    the store's, apart from the cluster and how files are read. A model of your own must be given again as
-    `models`. Without any file, this checks the store and computes whatever is missing or damaged.
+    Parameters
+    ----------
+    store
+        The path of a store, or an s3:// URL.
+    client
+        A Dask client to do the work. Without one it goes to the cluster that the settings name, else to
+        Dask's active client, else to a local cluster.
+
+    Returns
+    -------
+    Results
+        The store, opened. With `strict=True`, a new chain that goes unpriced raises `RunStopped`.
+
+    Examples
+    --------
+    >>> quotes = gd.read_options("options.csv")
+    >>> old, new = quotes[quotes.date < "2018-11-01"], quotes[quotes.date >= "2018-11-01"]
+    >>> _ = gd.run(index="index.csv", options=old, models="bs", out="growing.zarr")
+    >>> bool(gd.append("growing.zarr", options=new).to_dataframe().date.max() == new.date.max())
+    True
     """
     given = checked_settings("append", settings)
     with opened("append", store, given, client) as (hold, live):
@@ -77,7 +96,24 @@ def append(store: Address, client: Client | None = None, **settings: Any) -> Res
 def migrate(store: Address, client: Client | None = None, **settings: Any) -> None:
     """Convert a store to today's format, with every number kept.
 
-    The settings say where to work, as for `run`.
+    Parameters
+    ----------
+    store
+        The path of a store, or an s3:// URL.
+    client
+        A Dask client to do the work. Without one it goes to the cluster that the settings name, else to
+        Dask's active client, else to a local cluster.
+    **settings
+        Where to work, as for `run`.
+
+    Returns
+    -------
+    None
+        A store that has this format already is left as it is.
+
+    Examples
+    --------
+    >>> gd.migrate("results.zarr")
     """
     given = checked_settings("migrate", settings)
     with opened("migrate", store, given, client) as (hold, live):
@@ -90,7 +126,29 @@ def migrate(store: Address, client: Client | None = None, **settings: Any) -> No
 
 
 def write_cube(store: Address, client: Client | None = None, **settings: Any) -> Results:
-    """Write the cube `prices` of a store that was made without it. Later runs keep it up to date."""
+    """Write the cube `prices` of a store that was made without it. Later runs keep it up to date.
+
+    Parameters
+    ----------
+    store
+        The path of a store, or an s3:// URL.
+    client
+        A Dask client to do the work. Without one it goes to the cluster that the settings name, else to
+        Dask's active client, else to a local cluster.
+    **settings
+        Where to work, as for `run`.
+
+    Returns
+    -------
+    Results
+        The store, opened.
+
+    Examples
+    --------
+    >>> _ = gd.run("study.toml", models="bs", since="2018-06-01", cube=False, out="lean.zarr")
+    >>> gd.write_cube("lean.zarr").prices.price.dims
+    ('expiry', 'days', 'model', 'kind', 'strike')
+    """
     return _completed("cube", store, client, {**settings, "cube": True})
 
 

@@ -21,7 +21,7 @@ from garchdask.studies.run import execute, with_a_store
 _CHOOSING = ("models", "since", "until")
 
 
-@with_keywords({name: Study.defaults()[name] for name in BACKTESTING})
+@with_keywords(Study.keywords(BACKTESTING))
 def backtest(
     store: Results | Address | None = None,
     client: Client | None = None,
@@ -32,10 +32,37 @@ def backtest(
     each: bool = False,
     **settings: Any,
 ) -> pd.DataFrame:
-    """The table of `Results.backtest`, for a store or for an `index` alone. `each` gives the daily forecasts.
+    """Test each model's daily value at risk, expected shortfall and variance.
 
-    With an `index`, the `models` are first fitted on every day from `since` to `until`, and `out` keeps those
-    fits. With a store, the three only choose among its fits.
+    With an `index` and no store, the `models` are first fitted on every day from `since` to `until`, and
+    `out` keeps those fits. With a store, the three only choose among its fits.
+
+    Parameters
+    ----------
+    store
+        `Results`, or the path of a store.
+    client
+        A Dask client to do the work. Without one it goes to the cluster that the settings name, else to
+        Dask's active client, else to a local cluster.
+    level
+        The chance of an exception. 0.01 is the 99% value at risk.
+    confidence
+        Of the Model Confidence Set, by default 0.9.
+    tests
+        "robust" allows for losses that persist for months, and "textbook" gives the usual tests.
+    each
+        Whether to give each day's forecasts, and not the tests.
+
+    Returns
+    -------
+    pandas.DataFrame
+        As `Results.backtest` or `Results.risk_forecasts` gives it.
+
+    Examples
+    --------
+    >>> tests = gd.backtest(index="index.csv", models="bs", since="2018-01-01")
+    >>> tests[["count", "traffic_light"]].to_numpy().tolist()
+    [[250, 'red']]
     """
     given = {name: value for name, value in settings.items() if value is not None}
     checked_level(level), Question(confidence=confidence, tests=tests)

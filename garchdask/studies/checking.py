@@ -15,12 +15,27 @@ from garchdask.stages.inputs import Inputs
 from garchdask.tables.sources import Source, name_of
 
 
-@with_keywords(Study.defaults())
+@with_keywords(Study.keywords())
 def check(study: Workflow = None, files: Sequence[Source] = (), **settings: Any) -> pd.DataFrame:
-    """How each file is understood, and what is suspect in it, as `garchdask check` shows.
+    """Show how each input file is understood, and what is suspect in it.
 
-    `study` and `settings` are as for `run`. Each of `files` is checked by itself, in the role that its
-    columns suggest. The `level` of a row is "read", "assumed", "suspect" or "error".
+    Parameters
+    ----------
+    study
+        A `Study`, a mapping of settings, a workflow file, or the name of a shipped workflow. The other
+        parameters override it.
+    files
+        Each of these is checked by itself, in the role that its columns suggest.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each finding. Its `level` is "read", "assumed", "suspect" or "error".
+
+    Examples
+    --------
+    >>> "error" in set(gd.check(index="index.csv", options="options.csv").level)
+    False
     """
     settled = load_study(study, **settings)
     inputs = Inputs(settled, hashing=False)

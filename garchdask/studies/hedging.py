@@ -24,7 +24,7 @@ from garchdask.studies.appending import Address, add_greeks
 log = logging.getLogger(__name__)
 
 
-@with_keywords(FILTERS, {name: Study.defaults()[name] for name in CLUSTER})
+@with_keywords(FILTERS, Study.keywords(CLUSTER))
 def hedge(
     store: Results | Address,
     client: Client | None = None,
@@ -35,11 +35,39 @@ def hedge(
     tests: str | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """The one-day hedging errors of `Results.hedge`, for a store with or without Greeks.
+    """The one-day hedging errors of each model's deltas.
 
-    If it lacks `delta` and `mv_delta`, they are computed and stored, and no price changes. That takes the
-    cluster's settings, and a model of your own among `models`. A store of format 1 stays as it is: its deltas
-    go into a temporary copy.
+    If the store lacks `delta` and `mv_delta`, they are computed and stored, and no price changes. A model
+    of your own must then be among `models`. A store of format 1 stays as it is: its deltas go into a
+    temporary copy.
+
+    Parameters
+    ----------
+    store
+        `Results`, or the path of a store.
+    client
+        A Dask client to do the work. Without one it goes to the cluster that the settings name, else to
+        Dask's active client, else to a local cluster.
+    bands
+        5 or 7 bands of moneyness, by default the study's.
+    average
+        How the tests average the squared errors: "pooled" over quotes, which is the default, or
+        "arithmetic" or "geometric" over dates.
+    confidence
+        Of the Model Confidence Set, by default 0.9.
+    tests
+        "robust" allows for losses that persist for months, and "textbook" gives the usual tests.
+
+    Returns
+    -------
+    pandas.DataFrame
+        As `Results.hedge` gives it.
+
+    Examples
+    --------
+    >>> results = gd.run("study.toml", models="bs", since="2018-06-01", days="all", out="hedged.zarr")
+    >>> list(gd.hedge(results))[:7]
+    ['model', 'delta', 'kind', 'moneyness', 'count', 'rmse', 'gain']
     """
     results = store if isinstance(store, Results) else Results(store)
     cluster = {name: settings.pop(name) for name in CLUSTER if name in settings}

@@ -36,13 +36,29 @@ _PER_PRICE, _PER_QUOTE, _PER_ESTIMATE, _PER_FIT, _PER_CLOSE, _PER_SUMS, _METADAT
 _PER_EMPTY_CELL = 0.01
 
 
-@with_keywords(Study.defaults())
+@with_keywords(Study.keywords())
 def dry_run(study: Source = None, **settings: Any) -> pd.DataFrame:
-    """The `total` and the part `to_do` of the run's chains, quotes, fits and tasks, and the store's size.
+    """Count what `run` would do, and write nothing.
 
-    It takes the arguments of `run`, and refuses what that would refuse before it starts. It writes
-    nothing, so it can't tell whether the store may be written. The tasks are those that fit and price, on
-    `workers` or on this machine's cores. A larger cluster gets more and shorter ones.
+    It refuses what `run` would refuse before it starts, but it can't tell whether the store may be written.
+
+    Parameters
+    ----------
+    study
+        A `Study`, a mapping of settings, a workflow file, or the name of a shipped workflow. The other
+        parameters override it.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The `total` and the part `to_do` of the chains, quotes, fits and tasks, and the store's size. The
+        tasks are those that fit and price, on `workers` or on this machine's cores. A larger cluster gets
+        more and shorter ones.
+
+    Examples
+    --------
+    >>> {"total", "to_do"} <= set(gd.dry_run("study.toml", models="*-t", out="planned.zarr"))
+    True
     """
     resolved = load_study(study, **settings)
     check_units(resolved)

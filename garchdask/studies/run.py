@@ -26,15 +26,33 @@ from garchdask.studies.plans.plan import Plan
 from garchdask.studies.plans.planning import plan_study
 
 
-@with_keywords(Study.defaults())
+@with_keywords(Study.keywords())
 def run(study: Source = None, client: Client | None = None, **settings: Any) -> Results:
-    """Run a study and open its store. What the store already holds of it is kept.
+    """Run a study: fit each model on rolling windows, price the quotes, and store it all.
 
-    `study` is a `Study`, a mapping of settings, a workflow file or a shipped workflow's name, and
-    `settings` override it. The work goes to `client` if there is one, else to the cluster that the
-    study names, else to Dask's active client, else to a local cluster.
+    What the store already holds of the study is kept. Without `out`, the store is a temporary one, which
+    lasts until Python exits.
 
-    Without `out`, the store is a temporary one, which lasts until Python exits.
+    Parameters
+    ----------
+    study
+        A `Study`, a mapping of settings, a workflow file, or the name of a shipped workflow. The other
+        parameters override it.
+    client
+        A Dask client to do the work. Without one it goes to the cluster that the settings name, else to
+        Dask's active client, else to a local cluster.
+
+    Returns
+    -------
+    Results
+        The store, opened.
+
+    Examples
+    --------
+    >>> files = {"index": "index.csv", "options": "options.csv"}
+    >>> results = gd.run(**files, models="gjr-t,bs", since="2018-01-01", out="first.zarr")
+    >>> sorted(results.errors().model.unique())
+    ['bs', 'gjr-t']
     """
     return execute(with_a_store(load_study(study, **settings)), plan_study, client)
 

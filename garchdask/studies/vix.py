@@ -42,11 +42,29 @@ _MEANINGS = {
 log = logging.getLogger(__name__)
 
 
-@with_keywords(VixStudy.defaults())
+@with_keywords(VixStudy.keywords())
 def vix(study: Source = None, client: Client | None = None, **settings: Any) -> VixResults:
-    """The model-free volatility index of each quote date. It is stored only if `out` names a store.
+    """Compute a model-free volatility index, such as the VIX, for each quote date.
 
-    The arguments are as for `run`, with the settings of `VixStudy`.
+    Parameters
+    ----------
+    study
+        A `VixStudy`, a mapping of settings, a workflow file, or the name of a shipped workflow. The other
+        parameters override it.
+    client
+        A Dask client to do the work. Without one it goes to the cluster that the settings name, else to
+        Dask's active client, else to a local cluster.
+
+    Returns
+    -------
+    VixResults
+        They are stored only if `out` names a store.
+
+    Examples
+    --------
+    >>> index = gd.vix(options="options.csv", method="cboe", since="2018-01-01")
+    >>> list(index.series())
+    ['cboe']
     """
     resolved = load_settings(VixStudy, study, settings)
     check_guard(resolved, client)

@@ -40,7 +40,7 @@ class LocalVolatility(Variance):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class PowerLaw(LocalVolatility):
-    """The paper's a and b are those of a S^b, not of the general curve."""
+    """Mawaribuchi's a and b are those of a S^b, not of the general curve."""
 
     def curve(self, params: Params, anchor: float) -> Curve:
         power = params["b"] if "b" in self.parameters else 0.0

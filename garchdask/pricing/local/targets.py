@@ -18,7 +18,7 @@ def seven(terms: Terms, market: Floats, spacing: float | None) -> Targets:
     step = round_step(terms.spot / 30) if spacing is None else spacing * (terms.spot if spacing < 1 else 1)
     quoted = np.isfinite(market)
     middle = terms.strikes[np.abs(terms.strikes - terms.spot).argmin()]
-    # By strike, the kind that the paper takes, or else the other.
+    # By strike, the kind that Mawaribuchi takes, or else the other.
     kind = (terms.strikes < middle).astype(int)
     left, chosen = quoted[kind, np.arange(kind.size)], []
     if left.sum() < 7:
