@@ -34,7 +34,7 @@ def _sum_scores(scores: Floats, gradient: Floats) -> None:
 
 
 @helper
-def _outer_product(scores: Floats, product: Floats, ridge: float) -> None:
+def outer_product(scores: Floats, product: Floats, ridge: float) -> None:
     for i in range(len(scores)):
         for j in range(i + 1):
             product[i, j] = product[j, i] = dot(scores[i], scores[j])
@@ -104,7 +104,7 @@ def maximise(
         if not math.isfinite(value):
             return -math.inf, math.inf
         _sum_scores(scores, gradient)
-        _outer_product(scores, curvature, 1e-9)
+        outer_product(scores, curvature, 1e-9)
         misses = 0
         for iteration in range(_MAX_STEPS):
             for k in range(floors.size):
@@ -147,7 +147,7 @@ def maximise(
                     theta[j], gradient[j] = trial[j], gradient[j] - fall[j]
             if gain > _FAR:
                 # Far from the top, the curvature changes faster than BFGS can learn it.
-                _outer_product(scores, curvature, 1e-9)
+                outer_product(scores, curvature, 1e-9)
             _update_curvature(curvature, step, fall)
     return value, statistic
 
@@ -167,7 +167,7 @@ def curvatures(
     gradient = np.empty(n)
     value = objective(theta, structure, sample, scores, False)
     _sum_scores(scores, gradient)
-    _outer_product(scores, outer, 0.0)
+    outer_product(scores, outer, 0.0)
     spare = sample.copy()
     for i in range(n):
         centre = theta[i]

@@ -1,4 +1,7 @@
-"""Sample a model's posterior with its compiled likelihood. The prior is flat within the limits of the fit.
+"""Sample a model's posterior with its compiled likelihood, under Jeffreys's prior within the fit's limits.
+
+A flat prior would favour low persistence, where more values of the other coefficients fit equally well. Its
+95% interval for GJR's beta holds the true value in only 86% of simulated samples.
 
 Each chain alternates two Metropolis steps: a random walk, and an independent draw from a t distribution that
 has the posterior's mean and covariance, as the warm-up found them.
@@ -14,9 +17,10 @@ from scipy.special import ndtri
 
 from garchdask.arrays import Floats
 from garchdask.compiled.elementary import dot
-from garchdask.compiled.jit import MATRIX, MATRIX_OUT, VECTOR, VECTOR_OUT, kernel
+from garchdask.compiled.jit import MATRIX, MATRIX_OUT, VECTOR, VECTOR_OUT, helper, kernel
 from garchdask.defaults import CREDIBLE
 from garchdask.estimation.likelihood import objective
+from garchdask.estimation.optimiser import outer_product
 from garchdask.estimation.sample import AMPLIFICATION, OBJECTIVE, STRUCTURE, Objective, Structure
 from garchdask.estimation.search import MOST_AMPLIFICATION
 from garchdask.estimation.space import Space
@@ -27,6 +31,8 @@ KEPT = 192
 # The steps of each chain in each round of the warm-up, and in each try at a sample that has mixed.
 _WARM_UP, _TRIES = (100, 150, 250), (2500, 7500)
 _FREEDOM = 6
+# Added to the information, so that the prior and the first steps are bounded where the likelihood is flat.
+_RIDGE = 4.0
 # Vehtari and others (2021) ask for more than this to publish, but a study has thousands of fits to pass it.
 MOST_R_HAT, FEWEST_EFFECTIVE = 1.05, 100.0
 
@@ -43,6 +49,20 @@ class Mixing(NamedTuple):
         if worst <= MOST_R_HAT and least >= FEWEST_EFFECTIVE:
             return ""
         return f"the chains have not mixed: R-hat is up to {worst:.2f}, and the effective size is {least:.0f}"
+
+
+@helper
+def _log_prior(scores: Floats, information: Floats) -> float:
+    """Half of ln det of the information, which is the scores' outer product, by Gaussian elimination."""
+    outer_product(scores, information, 0.0)
+    total = 0.0
+    for k in range(len(information)):
+        pivot = information[k, k] + _RIDGE
+        total += 0.5 * math.log(pivot)
+        for i in range(k + 1, len(information)):
+            for j in range(k + 1, len(information)):
+                information[i, j] -= information[i, k] * information[k, j] / pivot
+    return total
 
 
 _LIMITS, _STEPS = (MATRIX_OUT, VECTOR_OUT), (VECTOR, MATRIX, MATRIX, VECTOR)
@@ -70,7 +90,7 @@ def metropolis(
 
     An even one of the `moves` is added to the point. An odd one is a draw from the t, and replaces it.
     """
-    size, height = centre.size, -math.inf
+    size, height, information = centre.size, -math.inf, np.empty((centre.size, centre.size))
     scores, theta, trial = np.empty((size, sample.shape[1] - 1)), np.empty(size), point.copy()
     for step in range(-1, len(chain)):
         is_fresh = step % 2 == 1 and step >= 0
@@ -81,7 +101,9 @@ def metropolis(
         is_inside = True
         for k in range(floors.size):
             is_inside &= dot(weights[k], theta) >= floors[k] - 1e-12
-        value = objective(theta, structure, sample, scores, False) if is_inside else math.nan
+        value = math.nan
+        if is_inside:
+            value = objective(theta, structure, sample, scores, False) + _log_prior(scores, information)
         odds = (_FREEDOM + dot(trial, trial)) / (_FREEDOM + dot(point, point)) if is_fresh else 1.0
         gain = value - height + 0.5 * (_FREEDOM + size) * math.log(odds)
         if gain > thresholds[max(step, 0)] and abs(sample[AMPLIFICATION]) < MOST_AMPLIFICATION:
@@ -118,8 +140,7 @@ def sampled(
             metropolis(compiled, structure, sample, *limits, centre, root, moves, thresholds, start, chain)
         return centre + chains @ root.T
 
-    # The ridge bounds the first steps where the likelihood is flat.
-    centre, covariance = peak, np.linalg.inv(outer + 4.0 * np.eye(size)).astype(float)
+    centre, covariance = peak, np.linalg.inv(outer + _RIDGE * np.eye(size)).astype(float)
     chains = np.tile(peak, (CHAINS, 1, 1))
     for steps in _WARM_UP:
         chains = advanced(chains[:, -1], centre, covariance, steps)

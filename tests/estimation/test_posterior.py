@@ -17,8 +17,10 @@ def fit():
 def test_the_posterior_is_that_of_a_grid():
     returns = reference.simulated("ewma-n", {"alpha": 0.05}, 300, 0)
     fit, alphas = gd.fit(returns, "ewma-n-bayes"), np.linspace(0.001, 0.25, 250)
-    logliks = np.array([reference.filtered("ewma-n", {"alpha": it}, returns)[0].sum() for it in alphas])
-    chances = np.exp(logliks - logliks.max()) / np.exp(logliks - logliks.max()).sum()
+    terms = np.array([reference.filtered("ewma-n", {"alpha": it}, returns)[0] for it in alphas])
+    prior = np.sqrt((np.gradient(terms, alphas, axis=0) ** 2).sum(axis=1))  # Jeffreys's
+    density = prior * np.exp(terms.sum(axis=1) - terms.sum(axis=1).max())
+    chances = density / density.sum()
     mean, size = chances @ alphas, fit.posterior["effective_size"]["alpha"]
     deviation = np.sqrt(chances @ (alphas - mean) ** 2)
     assert abs(fit.params["alpha"] - mean) < 4 * deviation / size**0.5
