@@ -21,7 +21,7 @@ from garchdask.store.claims import Claim, claimed
 from garchdask.store.committing import write_files
 from garchdask.store.ledger import Reader
 from garchdask.store.locations import location_of
-from garchdask.studies.builds.learning import Learning
+from garchdask.studies.builds.calibrations import CalibrationWork
 from garchdask.studies.builds.workload import Workload, block_keys
 from garchdask.studies.plans.plan import Plan
 from garchdask.studies.plans.planning import plan_study
@@ -47,7 +47,7 @@ def planned(panel: Panel, paths: int) -> Plan:
 
 def work_of(plan: Plan) -> Work:
     layouts = layouts_of(plan, {})
-    return Workload(plan, layouts, block_keys(plan, layouts), (), Learning(plan, {})).work
+    return Workload(plan, layouts, block_keys(plan, layouts), (), CalibrationWork(plan, {})).work
 
 
 def destination_of(claim: Claim) -> Destination:

@@ -10,6 +10,7 @@ class InputError(ValueError):
 
     Examples
     --------
+    >>> import garchdask as gd
     >>> try:
     ...     gd.Study(models="egrach-t")
     ... except gd.InputError as error:
@@ -28,6 +29,7 @@ class RunStopped(OSError):
 
     Examples
     --------
+    >>> import garchdask as gd
     >>> issubclass(gd.RunStopped, OSError)
     True
     """
@@ -38,6 +40,7 @@ class UnitWarning(UserWarning):
 
     Examples
     --------
+    >>> import garchdask as gd
     >>> import warnings
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("ignore", gd.UnitWarning)  # ten years are meant

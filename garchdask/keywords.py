@@ -1,4 +1,4 @@
-"""Show a function's **keywords by name, so that they complete with Tab and are explained in its help."""
+"""Keywords that many functions share: each is explained once, and still completes with Tab."""
 
 import inspect
 import textwrap
@@ -14,16 +14,20 @@ class Keyword(NamedTuple):
 
 
 def with_keywords(*groups: Mapping[str, Keyword]) -> Callable[[Function], Function]:
+    """Those that the docstring doesn't explain are added to it, and to the signature if that lacks them."""
+    keywords = {name: it for group in groups for name, it in group.items()}
+
     def named(function: Function) -> Function:
-        signature = inspect.signature(function)
-        *own, rest = signature.parameters.values()
-        added = {
-            name: it for group in groups for name, it in group.items() if name not in signature.parameters
-        }
-        kind = inspect.Parameter.KEYWORD_ONLY
-        keywords = [inspect.Parameter(name, kind, default=it.default) for name, it in added.items()]
-        vars(function)["__signature__"] = signature.replace(parameters=[*own, *keywords, rest])
-        function.__doc__ = explained(function.__doc__, added)
+        signature, lines = inspect.signature(function), (inspect.getdoc(function) or "").splitlines()
+        *first, last = signature.parameters.values()
+        added = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=it.default)
+            for name, it in keywords.items()
+            if name not in signature.parameters
+        ]
+        vars(function)["__signature__"] = signature.replace(parameters=[*first, *added, last])
+        unexplained = {name: it for name, it in keywords.items() if name not in lines}
+        function.__doc__ = explained(function.__doc__, unexplained)
         return function
 
     return named
@@ -35,4 +39,5 @@ def explained(docstring: str | None, keywords: Mapping[str, Keyword]) -> str:
     entries = (
         f"{name}\n{textwrap.indent(textwrap.fill(it.help, 100), '    ')}" for name, it in keywords.items()
     )
-    return "\n".join([f"{head}\n\nOther Parameters\n{'-' * 16}", *entries]) + heading + examples
+    title = "Other Parameters" if "\nParameters\n" in head else "Parameters"
+    return "\n".join([f"{head}\n\n{title}\n{'-' * len(title)}", *entries]) + heading + examples

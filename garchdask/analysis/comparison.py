@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garchdask.analysis.close_calls import close_calls
-from garchdask.analysis.depth import Depth
+from garchdask.analysis.deep_in_the_money import Depth
 from garchdask.analysis.errors import dropped_remark
 from garchdask.analysis.finding import finding
 from garchdask.analysis.groups import TOTAL
 from garchdask.analysis.leaderboard import with_leaderboard
 from garchdask.analysis.metrics import LOSSES, METRICS, SQUARED, VOLATILITY, Errors
+from garchdask.analysis.near_ties import close_calls
 from garchdask.analysis.quotes import Batches, Panel, matching
 from garchdask.analysis.sums import stored_noise, stored_sums
 from garchdask.arrays import Floats

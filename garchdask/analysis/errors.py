@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from garchdask.analysis.close_calls import close_calls
-from garchdask.analysis.depth import Depth
+from garchdask.analysis.deep_in_the_money import Depth
 from garchdask.analysis.groups import TOTAL, Grouping
 from garchdask.analysis.metrics import LOSSES, METRICS, SQUARED, VOLATILITY, Errors
+from garchdask.analysis.near_ties import close_calls
 from garchdask.analysis.quotes import Panel, Quotes
 from garchdask.analysis.sums import stored_sums
 from garchdask.defaults import GROUPINGS

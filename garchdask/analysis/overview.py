@@ -1,5 +1,6 @@
 """What a store is a study of, in a few facts."""
 
+from garchdask.models.description import Estimator
 from garchdask.store.reading import Store
 from garchdask.store.schema import PRICED, RUNS
 from garchdask.wording import counted
@@ -17,7 +18,7 @@ def overview(store: Store) -> dict[str, str]:
             f"{counted(len(chains), 'chain')} of {counted(chains['expiry'].nunique(), 'expiry', 'expiries')}"
         )
         quotes = f"{count:,} in {quotes}" if count else quotes
-    is_fitted = any(it.fitted and it.name != "bs" for it in store.models.values())
+    is_fitted = any(it.fitted and it.estimator != Estimator.HISTORICAL for it in store.models.values())
     return {
         "name": study["name"],
         "index": _files(store, "index") or str(study["index"] or ""),

@@ -67,6 +67,9 @@ def status(path: str | os.PathLike[str]) -> pd.DataFrame:
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> "damage" in set(gd.status("results.zarr").topic)
     False
     """

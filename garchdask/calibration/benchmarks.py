@@ -5,7 +5,15 @@ import math
 import numpy as np
 
 from garchdask.arrays import Floats
-from garchdask.calibration.learner import Day, Earlier, Found, Learner, Today, cross_products, ridge
+from garchdask.calibration.learner import (
+    CalibrationDay,
+    Earlier,
+    Learner,
+    Solved,
+    Today,
+    cross_products,
+    ridge,
+)
 from garchdask.calibration.smoothing import carried, carried_smoothly, smoothed
 from garchdask.calibration.surface import Contracts
 from garchdask.models.model import TRADING_DAYS
@@ -22,8 +30,8 @@ class StickyStrike(Learner):
 
     rereads_quotes, along = True, "strikes"
 
-    def solve(self, day: Day, last: Earlier | None) -> Found:
-        return Found(np.empty(0))
+    def solve(self, day: CalibrationDay, last: Earlier | None) -> Solved:
+        return Solved(np.empty(0))
 
     def forecast(self, earlier: Earlier, today: Today, lessons: Floats) -> Dynamics:
         surface, contracts = earlier.day.surface, today.contracts
@@ -41,10 +49,10 @@ class SmileRegression(Learner):
 
     regresses = rereads_quotes = True
 
-    def solve(self, day: Day, last: Earlier | None) -> Found:
-        return Found(np.empty(0), smoothed(day.surface).volatilities)
+    def solve(self, day: CalibrationDay, last: Earlier | None) -> Solved:
+        return Solved(np.empty(0), smoothed(day.surface).volatilities)
 
-    def lesson(self, earlier: Earlier, day: Day, values: Floats) -> Floats:
+    def lesson(self, earlier: Earlier, day: CalibrationDay, values: Floats) -> Floats:
         base, regressors = smile_regressors(earlier, day.surface, day.returns)
         return cross_products(regressors, day.surface.volatilities / base - 1)
 

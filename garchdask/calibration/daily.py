@@ -7,7 +7,16 @@ from functools import partial
 import numpy as np
 
 from garchdask.arrays import Floats
-from garchdask.calibration.learner import Day, Earlier, Found, Learner, Today, Unusable, cross_products, ridge
+from garchdask.calibration.learner import (
+    CalibrationDay,
+    Earlier,
+    Learner,
+    Solved,
+    Today,
+    Unusable,
+    cross_products,
+    ridge,
+)
 from garchdask.calibration.least_squares import COLD, WARM, least_squares
 from garchdask.calibration.trials import TrialDraws
 from garchdask.estimation.fitting import FAILED, Estimate
@@ -39,7 +48,7 @@ class Daily(Learner):
         self.states = self._variance.states
         self._unknowns = (*self.states, *self._variance.others, *shock.others)
 
-    def solve(self, day: Day, last: Earlier | None) -> Found:
+    def solve(self, day: CalibrationDay, last: Earlier | None) -> Solved:
         if (fit := day.fit if self.model.fitted else None) and fit.status == FAILED:
             raise Unusable(f"the fit to returns failed: {fit.message}")
         variance, n = (100 * day.surface.level) ** 2 / TRADING_DAYS, len(self.states)
@@ -56,7 +65,7 @@ class Daily(Learner):
         prior = prior if candidate(prior) else start
         return least_squares(candidate, day.surface, self.draws, prior, widths, effort)
 
-    def lesson(self, earlier: Earlier, day: Day, values: Floats) -> Floats:
+    def lesson(self, earlier: Earlier, day: CalibrationDay, values: Floats) -> Floats:
         moves = (values - earlier.values)[None, : len(self.states)]
         return cross_products(self.regressors(earlier, day.returns)[None], moves)
 

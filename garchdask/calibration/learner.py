@@ -27,7 +27,7 @@ class Unusable(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Day:
+class CalibrationDay:
     """A date to calibrate to. `returns` are in percent, and end with its own. The rest is made on demand.
 
     If it is `alone`, no forecast will rest on it, so only the fit to its own quotes counts.
@@ -49,7 +49,7 @@ class Day:
         return self.new_fit()
 
 
-class Found(NamedTuple):
+class Solved(NamedTuple):
     """The `values` of a learner's unknowns, and the `volatilities` that they give the surface's quotes."""
 
     values: Floats
@@ -79,9 +79,9 @@ class Solution(NamedTuple):
 class Earlier(NamedTuple):
     """A date that has a solution. `before` is the trading day before it, if that has one too."""
 
-    day: Day
+    day: CalibrationDay
     values: Floats
-    before: Day | None = None
+    before: CalibrationDay | None = None
 
     def returns_until(self, later: Floats) -> Floats:
         """Those since, out of a later date's."""
@@ -115,7 +115,7 @@ class Learner(ABC):
         return self.model
 
     @abstractmethod
-    def solve(self, day: Day, last: Earlier | None) -> Found:
+    def solve(self, day: CalibrationDay, last: Earlier | None) -> Solved:
         """It may start from the `last` solution, and raise `Unusable`."""
 
     @abstractmethod
@@ -136,7 +136,7 @@ class Learner(ABC):
         )
         return replace(dynamics, responses={it: (rise[it] - fall[it]) / (2 * _MOVE / 100) for it in rise})
 
-    def lesson(self, earlier: Earlier, day: Day, values: Floats) -> Floats:
+    def lesson(self, earlier: Earlier, day: CalibrationDay, values: Floats) -> Floats:
         """From how the earlier solution turned into this day's `values`."""
         return np.empty(0)
 

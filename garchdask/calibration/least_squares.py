@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from garchdask.arrays import Floats
-from garchdask.calibration.learner import Found, Unusable
+from garchdask.calibration.learner import Solved, Unusable
 from garchdask.calibration.surface import Surface
 from garchdask.calibration.trials import TrialDraws, Trials
 from garchdask.estimation.fitting import CONVERGED
@@ -35,7 +35,7 @@ WARM, COLD = Effort(6, 0.01), Effort(25, 0.001)
 
 def least_squares(
     candidate: Candidate, surface: Surface, draws: TrialDraws, prior: Floats, widths: Floats, effort: Effort
-) -> Found:
+) -> Solved:
     """Minimise the sum of 2 (sqrt(1 + e^2) - 1) over the errors e, plus that of ((x - prior) / widths)^2."""
     trials, market, precision = Trials(surface, draws), surface.volatilities, widths**-2.0
     unit, quick = _NOISE * market.mean(), Trials(surface, draws.for_differences)
@@ -77,4 +77,4 @@ def least_squares(
         ):
             status = CONVERGED
             break
-    return Found(x, market + unit * errors, status, trials.count + quick.count)
+    return Solved(x, market + unit * errors, status, trials.count + quick.count)

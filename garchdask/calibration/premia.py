@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from garchdask.arrays import Floats
-from garchdask.calibration.learner import Day, Earlier, Found, Learner, Today, Unusable
+from garchdask.calibration.learner import CalibrationDay, Earlier, Learner, Solved, Today, Unusable
 from garchdask.calibration.least_squares import WARM, least_squares
 from garchdask.calibration.surface import Contracts
 from garchdask.calibration.trials import Trials
@@ -28,7 +28,7 @@ _STRIKES = np.concatenate([-np.sinh(np.linspace(3.2, 0, 41)), np.sinh(np.linspac
 class Scaled(Learner):
     """Every variance is multiplied by eta. A solution's one value is ln eta."""
 
-    def solve(self, day: Day, last: Earlier | None) -> Found:
+    def solve(self, day: CalibrationDay, last: Earlier | None) -> Solved:
         candidate = partial(self.dynamics, fit=_usable(day.fit))
         return least_squares(candidate, day.surface, self.draws, np.zeros(1), np.full(1, _WIDTH), WARM)
 
@@ -45,7 +45,7 @@ class Scaled(Learner):
 class ScaledToVix(Scaled):
     """eta makes the model's own index, from the log contract over 21 steps, equal to the market's."""
 
-    def solve(self, day: Day, last: Earlier | None) -> Found:
+    def solve(self, day: CalibrationDay, last: Earlier | None) -> Solved:
         fit, wanted, values = _usable(day.fit), (day.vix / 100) ** 2 * _YEARS, np.zeros(1)
         logs = _STRIKES * math.sqrt(wanted)
         terms = Terms(1.0, 1.0, 0.0, _YEARS, _STEPS, np.exp(logs))
@@ -57,7 +57,7 @@ class ScaledToVix(Scaled):
             values = values + (miss := math.log(wanted / variance))
             if abs(miss) < 0.01:
                 break
-        return Found(values, simulations=trials.count)
+        return Solved(values, simulations=trials.count)
 
 
 def with_premium(dynamics: Dynamics, eta: float) -> Dynamics:

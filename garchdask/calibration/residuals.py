@@ -7,7 +7,15 @@ import numpy as np
 from garchdask.arrays import Floats
 from garchdask.calibration.benchmarks import LEAST_VOLATILITY, regressed, smile_regressors
 from garchdask.calibration.daily import Daily
-from garchdask.calibration.learner import Day, Earlier, Found, Learner, Today, Unusable, cross_products
+from garchdask.calibration.learner import (
+    CalibrationDay,
+    Earlier,
+    Learner,
+    Solved,
+    Today,
+    Unusable,
+    cross_products,
+)
 from garchdask.calibration.smoothing import carried, carried_smoothly
 from garchdask.calibration.surface import Contracts
 from garchdask.calibration.trials import TrialDraws, Trials
@@ -38,13 +46,13 @@ class WithResiduals(Learner):
     def tried(self) -> Model:
         return self.model.variant(self.model.name, self.model.sees, Pricer.PATHS)
 
-    def solve(self, day: Day, last: Earlier | None) -> Found:
+    def solve(self, day: CalibrationDay, last: Earlier | None) -> Solved:
         return self._daily.solve(day, last)
 
     def report(self, values: Floats) -> Mapping[str, float]:
         return self._daily.report(values)
 
-    def lesson(self, earlier: Earlier, day: Day, values: Floats) -> Floats:
+    def lesson(self, earlier: Earlier, day: CalibrationDay, values: Floats) -> Floats:
         base, regressors = self._regressors(earlier, day.surface, day.returns)
         return cross_products(regressors, day.surface.volatilities / base - 1)
 

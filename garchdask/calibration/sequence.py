@@ -5,7 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from garchdask.calibration.learner import SKIPPED, Day, Earlier, Found, Learner, Solution, Unusable
+from garchdask.calibration.learner import (
+    SKIPPED,
+    CalibrationDay,
+    Earlier,
+    Learner,
+    Solution,
+    Solved,
+    Unusable,
+)
 from garchdask.calibration.smoothing import smoothed
 from garchdask.calibration.surface import Surface
 from garchdask.models.description import Sees
@@ -21,7 +29,7 @@ _LARGEST_MOVE, _PER_DEVIATION = 0.4, 0.15
 
 
 def solutions_of(
-    learner: Learner, days: Sequence[Day], lag: int, known: Sequence[Solution] = ()
+    learner: Learner, days: Sequence[CalibrationDay], lag: int, known: Sequence[Solution] = ()
 ) -> list[Solution]:
     """One for each of the `days`, of which the first may be `known` already."""
     solutions = list(known)
@@ -53,7 +61,9 @@ def solutions_of(
     return solutions
 
 
-def _screen(day: Day, last: Day | None = None, its_solution: Solution | None = None) -> None:
+def _screen(
+    day: CalibrationDay, last: CalibrationDay | None = None, its_solution: Solution | None = None
+) -> None:
     surface = day.surface
     if len(surface) < FEWEST_QUOTES:
         raise Unusable(f"it has {counted(len(surface), 'usable quote')}, and needs {FEWEST_QUOTES}")
@@ -75,7 +85,7 @@ def _screen(day: Day, last: Day | None = None, its_solution: Solution | None = N
             )
 
 
-def _solution(found: Found, surface: Surface | None) -> Solution:
+def _solution(found: Solved, surface: Surface | None) -> Solution:
     solution = Solution(found.status, simulations=found.simulations, values=found.values)
     if surface is not None:
         solution = solution._replace(quotes=len(surface), level=surface.level)

@@ -64,8 +64,8 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _table(arguments: argparse.Namespace, form: str) -> Any:
-    from garchdask.results.index import open_vix
     from garchdask.results.study import open_results
+    from garchdask.results.vix import open_vix
 
     what = arguments.what
     if (filters := stored.given(arguments)) and what not in list(_MEMBERS)[:2]:

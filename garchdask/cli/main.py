@@ -95,7 +95,11 @@ def _overview() -> Iterator[str]:
         for module in modules:
             start = f"  {names[module]:<11}"
             yield textwrap.fill(
-                module.__doc__ or "", 100, initial_indent=start, subsequent_indent=" " * len(start)
+                module.__doc__ or "",
+                100,
+                initial_indent=start,
+                subsequent_indent=" " * len(start),
+                break_on_hyphens=False,
             )
 
 

@@ -13,9 +13,9 @@ from typing import Any
 
 from dask.task_spec import Task, TaskRef
 
-from garchdask.engine.cluster.kernels import Offer
+from garchdask.engine.cluster.kernels import KernelFiles
 from garchdask.engine.cluster.versions import checked, own_versions
-from garchdask.engine.tasks import Destination, Outcome, Step, run_steps
+from garchdask.engine.tasks import Destination, PackedJob, TaskResult, run_steps
 from garchdask.stages.stage import Batch, Job, Unit, Work, packs
 
 Key = tuple[str, int]
@@ -54,7 +54,7 @@ class Graph:
         destination: Destination | None,
         done: Collection[str] = (),
         carrying: bool = False,
-        offer: Offer | None = None,
+        offer: KernelFiles | None = None,
     ) -> None:
         self._work, self._threads, self._destination = work, max(1, threads), destination
         self._done, self._carrying, self._left = done, carrying, work.seconds
@@ -87,7 +87,7 @@ class Graph:
         keys = [self._key(max(jobs, key=lambda job: job.seconds).stage.name) for jobs in tasks]
         for t, (key, jobs) in enumerate(zip(keys, tasks, strict=True)):
             steps = [
-                Step(
+                PackedJob(
                     numbers[job],
                     job.stage,
                     job.argument,
@@ -105,7 +105,7 @@ class Graph:
             if any(job.name for job in jobs):
                 self._report(key, has_more=any(step.is_shared for step in steps))
 
-    def _sealed(self, steps: Sequence[Step], jobs: Sequence[Job]) -> Task:
+    def _sealed(self, steps: Sequence[PackedJob], jobs: Sequence[Job]) -> Task:
         """It is opened within the task, so that a worker without garchdask reports that instead of dying of
         it.
         """
@@ -141,8 +141,8 @@ class Graph:
         self._wave.seconds[key] = seconds
 
 
-def _receipts_of(outcome: Outcome) -> Outcome:
-    return Outcome(outcome.receipts, {})
+def _receipts_of(outcome: TaskResult) -> TaskResult:
+    return TaskResult(outcome.receipts, {})
 
 
 def _undone(batch: Batch, done: Collection[str]) -> Batch:

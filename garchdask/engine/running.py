@@ -13,7 +13,7 @@ from garchdask.engine.cluster.census import census_of
 from garchdask.engine.cluster.connecting import connected
 from garchdask.engine.cluster.connection import Connection
 from garchdask.engine.cluster.guard import is_our_command
-from garchdask.engine.cluster.kernels import COMPILE, Offer, offered
+from garchdask.engine.cluster.kernels import COMPILE, KernelFiles, offered
 from garchdask.engine.cluster.submitting import Submission
 from garchdask.engine.graph import Graph
 from garchdask.engine.progress import progress_bar
@@ -89,7 +89,7 @@ class Engine(ExitStack):
         self.run(work, destination, lambda receipt: found.update({receipt.name: receipt.value}))
         return found
 
-    def _compile(self, connection: Connection, kernels: Kernels) -> Offer | None:
+    def _compile(self, connection: Connection, kernels: Kernels) -> KernelFiles | None:
         """Workers on this machine share the client's cache. For any others, one of them compiles."""
         if connection.is_local:
             with progress_bar(_COMPILING, len(listed := kernels())) as advance:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from garchdask.engine.cluster.kernels import Offer
+from garchdask.engine.cluster.kernels import KernelFiles
 from garchdask.engine.cluster.versions import own_versions
 from garchdask.stages.stage import Output, Stage
 from garchdask.store.claims import Claim
@@ -60,7 +60,7 @@ class Receipt(NamedTuple):
     processor: str
 
 
-class Step(NamedTuple):
+class PackedJob(NamedTuple):
     """A job within a task. Its `number` and its `needs` count the jobs of its batch."""
 
     number: int
@@ -72,7 +72,7 @@ class Step(NamedTuple):
     is_shared: bool
 
 
-class Outcome(NamedTuple):
+class TaskResult(NamedTuple):
     """`shared` has the results that other tasks need."""
 
     receipts: list[Receipt]
@@ -80,18 +80,18 @@ class Outcome(NamedTuple):
 
 
 def run_steps(
-    steps: Sequence[Step],
+    steps: Sequence[PackedJob],
     destination: Destination | None,
     reads: bool,
-    offer: Offer | None,
-    *earlier: Outcome,
-) -> Outcome:
+    offer: KernelFiles | None,
+    *earlier: TaskResult,
+) -> TaskResult:
     """`reads` is whether they need files that the task doesn't carry."""
     if reads and destination and not destination.is_in_reach():
         raise OutOfReach
     if offer:
         offer.take()
-    results, outcome = {n: it for task in earlier for n, it in task.shared.items()}, Outcome([], {})
+    results, outcome = {n: it for task in earlier for n, it in task.shared.items()}, TaskResult([], {})
     for step in steps:
         needed = {
             stage.name: [results[n] for name, n in step.needs if name == stage.name]
@@ -110,7 +110,7 @@ def run_steps(
     return outcome
 
 
-def _receipt(step: Step, output: Output, destination: Destination | None) -> Receipt:
+def _receipt(step: PackedJob, output: Output, destination: Destination | None) -> Receipt:
     if undeclared := {path.partition("/")[0] for path in output.files} - set(step.stage.writes):
         raise TypeError(f"The stage {step.stage.name} doesn't declare that it writes {undeclared.pop()}.")
     unwritten = destination.deliver(output.files) if destination else output.files

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from garchdask.analysis.ratios import critical_ratio
+from garchdask.analysis.likelihood_ratios import critical_ratio
 from garchdask.analysis.summary import t_values
 from garchdask.figures import lines
 from garchdask.figures.picture import Canvas, Picture

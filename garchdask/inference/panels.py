@@ -22,7 +22,7 @@ class NoEstimate(ArithmeticError):
 
 
 @dataclass(frozen=True)
-class Sample:
+class PanelData:
     """`groups` numbers each observation's two effects from 0."""
 
     y: Floats
@@ -40,7 +40,7 @@ class Regression:
     variance_errors: Floats | None = None
 
 
-def ordinary(sample: Sample) -> Regression:
+def ordinary(sample: PanelData) -> Regression:
     """OLS, with standard errors clustered by both effects."""
     from statsmodels.regression.linear_model import OLS
 
@@ -49,7 +49,7 @@ def ordinary(sample: Sample) -> Regression:
     return Regression(coefficients, clustered_errors(bread, sample.x * fit.resid[:, None], sample))
 
 
-def clustered_errors(bread: Floats, scores: Floats, sample: Sample) -> Floats:
+def clustered_errors(bread: Floats, scores: Floats, sample: PanelData) -> Floats:
     """Sandwich errors with two-way clusters (Cameron, Gelbach and Miller 2011).
 
     That variance can come out too small, even negative, so neither one-way error is undercut.
@@ -65,13 +65,13 @@ def clustered_errors(bread: Floats, scores: Floats, sample: Sample) -> Floats:
     return np.sqrt(np.maximum.reduce([variances[0] + variances[1] - variances[2], *variances[:2]]))
 
 
-def feasible_gls(sample: Sample) -> Regression:
+def feasible_gls(sample: PanelData) -> Regression:
     """GLS and the three variances in turn, until they settle at the restricted maximum likelihood."""
     start = np.linalg.lstsq(sample.x, sample.y)[0]
     residuals = sample.y - sample.x @ start
     if not (scale := float(residuals.std())) > 1e-9 * np.abs(sample.y).max():
         raise NoEstimate("the regressors explain everything")
-    products = _Products(Sample(residuals / scale, sample.x, sample.groups))
+    products = _Products(PanelData(residuals / scale, sample.x, sample.groups))
     variances = np.full(3, 1 / 3)
     for iteration in range(_MOST_ITERATIONS):
         shift, covariance, information, squares = products.at(variances)
@@ -86,7 +86,7 @@ def feasible_gls(sample: Sample) -> Regression:
 
 
 class _Products:
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: PanelData) -> None:
         dummies = [_dummies(group) for group in sample.groups]
         columns = sparse.hstack([*dummies, sample.x, sample.y[:, None]], format="csr")
         self._products = (columns.T @ columns).toarray()

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtr, owens_t
 
 from garchdask.arrays import Floats
-from garchdask.inference.panels import NoEstimate, Regression, Sample, clustered_errors
+from garchdask.inference.panels import NoEstimate, PanelData, Regression, clustered_errors
 
 Limits = tuple[float, float]
 
@@ -35,7 +35,7 @@ class Truncated:
     unseen: float
 
 
-def truncated(sample: Sample, floor: Floats, limits: Limits | None = None) -> Truncated:
+def truncated(sample: PanelData, floor: Floats, limits: Limits | None = None) -> Truncated:
     """Without `limits`, b and a are the extreme deviations, which is their maximum likelihood."""
     start = np.linalg.lstsq(sample.x, sample.y)[0]
     if not (scale := float((sample.y - sample.x @ start).std())) > 1e-9 * np.abs(sample.y).max():

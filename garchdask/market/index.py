@@ -4,9 +4,10 @@ import re
 
 import pandas as pd
 
+from garchdask.keywords import with_keywords
 from garchdask.market.mapping import ColumnMap, Names
 from garchdask.market.series import DATE_NAMES, OTHER_FIGURES, Dated, date_column, lone_figure
-from garchdask.tables.hints import Hints
+from garchdask.tables.hints import HINTS, Hints
 from garchdask.tables.journal import Journal, logged_journal
 from garchdask.tables.numbers import read_numbers
 from garchdask.tables.opening import open_tables
@@ -28,6 +29,7 @@ _CLOSE_OF = re.compile(r"\W*(\^?[A-Z][A-Z\d]+\W+Close|Close[\W_]+(\^?[A-Z][A-Z\d
 NAMES = (*DATE_NAMES, *CLOSE_NAMES, *_ADJUSTED_NAMES, *OTHER_FIGURES)
 
 
+@with_keywords(HINTS)
 def read_index(
     path: Sources,
     *,
@@ -46,16 +48,6 @@ def read_index(
         A file, a folder, a pattern, a pandas object, or a list of those.
     columns
         Your own headers for "date" and "close", such as {"close": "Px"}.
-    date_order
-        "dmy", "mdy" or "ymd", for dates such as 01/02/2021 where no other row decides.
-    decimal
-        "point" or "comma", for numbers such as 1.234 where no other cell decides.
-    encoding
-        For text that is not Unicode.
-    sheet
-        For a workbook with several tables.
-    date_origin
-        For dates that are day numbers: "excel", "r", "stata", "sas", "mac" or "matlab".
 
     Returns
     -------
@@ -64,6 +56,9 @@ def read_index(
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> gd.read_index("index.csv")["2018-12-31"].round().item()
     2507.0
     """

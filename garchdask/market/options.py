@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 
 from garchdask.exceptions import InputError
+from garchdask.keywords import with_keywords
 from garchdask.market.calendar import Day, checked_calendar, parsed_day
 from garchdask.market.layouts import FIELDS, HEADERS, LAYOUTS
 from garchdask.market.mapping import ColumnMap, Names
 from garchdask.market.quotes.collecting import QuoteCollector
 from garchdask.market.quotes.contracts import read_contracts
 from garchdask.market.quotes.expiry_rules import ExpiryRule, parsed_rule
-from garchdask.market.quotes.figures import PRICES, read_figures
 from garchdask.market.quotes.layout import FILENAME, Request
+from garchdask.market.quotes.numbers import PRICES, read_figures
 from garchdask.market.units import RateReader
 from garchdask.tables.date_forms import YEARS
-from garchdask.tables.hints import Hints, check_choice
+from garchdask.tables.hints import HINTS, Hints, check_choice
 from garchdask.tables.journal import Journal, logged_journal
 from garchdask.tables.limits import within_memory
 from garchdask.tables.opening import open_tables
@@ -26,6 +27,7 @@ from garchdask.tables.sources import Sources, name_of
 from garchdask.tables.table import Table
 
 
+@with_keywords(HINTS)
 def read_options(
     source: Sources,
     *,
@@ -64,16 +66,6 @@ def read_options(
         The products to keep, such as "SPXW".
     quote_date, quote_expiry
         For files that lack them. The date "filename" takes it from each file's name.
-    date_order
-        "dmy", "mdy" or "ymd", for dates such as 01/02/2021 where no other row decides.
-    decimal
-        "point" or "comma", for numbers such as 1.234 where no other cell decides.
-    encoding
-        For text that is not Unicode.
-    sheet
-        For a workbook with several tables.
-    date_origin
-        For dates that are day numbers: "excel", "r", "stata", "sas", "mac" or "matlab".
     expiry_rule
         The day on which a contract month expires, such as "third-friday".
     calendar
@@ -88,6 +80,9 @@ def read_options(
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> list(gd.read_options("options.csv"))[:5]
     ['date', 'expiry', 'kind', 'strike', 'price']
     """

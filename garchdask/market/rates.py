@@ -9,6 +9,7 @@ import pandas as pd
 
 from garchdask.arrays import DAY, Floats
 from garchdask.exceptions import InputError
+from garchdask.keywords import with_keywords
 from garchdask.market.curve import maturities_of, rates_for
 from garchdask.market.mapping import ColumnMap, Names
 from garchdask.market.series import DATE_NAMES, Dated, date_column, lone_figure
@@ -17,7 +18,7 @@ from garchdask.tables.cells import is_numeral, tidy
 from garchdask.tables.date_forms import readings
 from garchdask.tables.dates import read_dates
 from garchdask.tables.framing import is_scale
-from garchdask.tables.hints import Hints
+from garchdask.tables.hints import HINTS, Hints
 from garchdask.tables.journal import Journal, logged_journal
 from garchdask.tables.numbers import read_percentages
 from garchdask.tables.opening import open_tables
@@ -39,6 +40,7 @@ NAMES = (*DATE_NAMES, *RATE_NAMES, *_VALUE_NAMES)
 _NO_UNIT = "without a unit. Write maturities as 30D, 3M or 1Y"
 
 
+@with_keywords(HINTS)
 def read_rates(
     path: Sources,
     unit: str | None = None,
@@ -63,16 +65,6 @@ def read_rates(
         The maturity to take from a curve, by default its shortest.
     columns
         Your own headers for "date", "rate" and "maturity".
-    date_order
-        "dmy", "mdy" or "ymd", for dates such as 01/02/2021 where no other row decides.
-    decimal
-        "point" or "comma", for numbers such as 1.234 where no other cell decides.
-    encoding
-        For text that is not Unicode.
-    sheet
-        For a workbook with several tables.
-    date_origin
-        For dates that are day numbers: "excel", "r", "stata", "sas", "mac" or "matlab".
 
     Returns
     -------
@@ -81,6 +73,7 @@ def read_rates(
 
     Examples
     --------
+    >>> import garchdask as gd
     >>> import pandas as pd
     >>> table = pd.DataFrame({"date": ["2021-01-14", "2021-01-15"], "rate": [1.5, 2.0]})
     >>> gd.read_rates(table, unit="percent").tolist()

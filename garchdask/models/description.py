@@ -51,7 +51,7 @@ class Sees(StrEnum):
     UNKNOWN = "unknown"
 
 
-class Seeing:
+class Traits:
     """What follows from a model's data and estimator, for it and for its description."""
 
     if TYPE_CHECKING:
@@ -119,7 +119,7 @@ class SpecialCase(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Description(Seeing):
+class Description(Traits):
     """`digest` is the same for two models only if their parts are. `state` names what prices start from."""
 
     name: str

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable
 from typing import Any, TypeVar
 
 from garchdask.exceptions import InputError, suggestion
-from garchdask.models.description import Estimator, Pricer, Seeing, Sees
+from garchdask.models.description import Estimator, Pricer, Sees, Traits
 from garchdask.models.learning import SUFFIXES, Learning
 from garchdask.models.means import MEANS, Mean
 from garchdask.models.parts import Distribution, Params, Part, Shock, Variance
@@ -21,7 +21,7 @@ Role = TypeVar("Role", bound=Part)
 TRADING_DAYS = 252
 
 
-class Model(Seeing):
+class Model(Traits):
     """A variance equation with a shock and a mean. It can stand wherever a model's name can.
 
     Parameters
@@ -38,7 +38,8 @@ class Model(Seeing):
 
     Examples
     --------
-    >>> Model("gjr", shock="t", mean="const").parameters
+    >>> import garchdask as gd
+    >>> gd.Model("gjr", shock="t", mean="const").parameters
     ('omega', 'beta', 'alpha', 'gamma', 'nu', 'mu')
     """
 
@@ -119,7 +120,8 @@ class Model(Seeing):
 
         Examples
         --------
-        >>> Model("gjr", shock="t").over_posterior().name
+        >>> import garchdask as gd
+        >>> gd.Model("gjr", shock="t").over_posterior().name
         'gjr-t-bayes'
         """
         if self.calibrated or self.bayesian:
@@ -140,7 +142,8 @@ class Model(Seeing):
 
         Examples
         --------
-        >>> Model("gjr", shock="nig", mean="duan").under_esscher().name
+        >>> import garchdask as gd
+        >>> gd.Model("gjr", shock="nig", mean="duan").under_esscher().name
         'gjr-nig-duan-esscher'
         """
         if self.shock not in ESSCHER or self.calibrated or self.variance.estimator != Estimator.RECURSION:
@@ -180,7 +183,8 @@ class Model(Seeing):
 
         Examples
         --------
-        >>> Model("gjr", shock="t").learning_by("scaled").name
+        >>> import garchdask as gd
+        >>> gd.Model("gjr", shock="t").learning_by("scaled").name
         'gjr-t-scaled'
         """
         if not isinstance(way, Learning) and way not in SUFFIXES:

@@ -225,7 +225,8 @@ class Variance(Part):
 
     Examples
     --------
-    >>> Variance.from_step(lambda variance, residual, a: (1 - a) * variance + a * residual**2,
+    >>> import garchdask as gd
+    >>> gd.Variance.from_step(lambda variance, residual, a: (1 - a) * variance + a * residual**2,
     ...                    name="average", start={"a": 0.06}).parameters
     ('a',)
     """
@@ -298,10 +299,11 @@ class Variance(Part):
 
         Examples
         --------
+        >>> import garchdask as gd
         >>> def step(variance, residual, omega, alpha, beta):
         ...     return omega + alpha * residual**2 + beta * variance
         >>> start = {"omega": 0.02, "alpha": 0.1, "beta": 0.88}
-        >>> Variance.from_step(step, name="mine", start=start).parameters
+        >>> gd.Variance.from_step(step, name="mine", start=start).parameters
         ('omega', 'alpha', 'beta')
         """
         from garchdask.models.steps.defining import step_variance  # which builds on this module

@@ -15,6 +15,12 @@ from garchdask.printing.sheets import Sheet
 from garchdask.report.error_tables import FEW_NOTE
 from garchdask.wording import listed
 
+# A p-value of 0.000 is small, where a bare 0 would claim certainty.
+TEST_FORMATS = {
+    **dict.fromkeys(("MCS p", "lost p", "DM p", "won p"), "{:.3f}".format),
+    **dict.fromkeys(("lost", "DM", "won", "share", "(in sample)"), "{:z.2f}".format),
+}
+
 
 def comparison_sheets(table: pd.DataFrame) -> list[Sheet]:
     return [*band_sheets(table), overall_sheet(table), *leaderboard_sheets(table), *store_sheets(table)]
@@ -35,14 +41,14 @@ def overall_sheet(table: pd.DataFrame) -> Sheet:
         "rank_p_value": "won p",
     }
     shown = [name for name in names if table.attrs["tests"] != TEXTBOOK or "rank" not in name]
-    decimals = {name: 3 if name.endswith("p_value") else 2 for name in shown[3:]}
-    frame = rows[shown].round(decimals).rename(columns=names)
+    frame = rows[shown].rename(columns=names)
     return Sheet(
         frame,
         f"All quotes: {rows['count'].iloc[0]:,} on {rows['dates'].iloc[0]:,} dates",
         " ".join(_legend(table, int(rows["dates"].iloc[0]))),
         "comparison",
         bold=frame[[metric]] == frame[metric].min(),
+        formats=TEST_FORMATS,
     )
 
 
@@ -57,10 +63,10 @@ def leaderboard_sheets(table: pd.DataFrame) -> Iterator[Sheet]:
         "model": rows["model"],
         "rank": rows["rank"],
         metric: rows["loss"],
-        "share": rows["over_sticky_strike"].round(2),
-        "won": rows["dates_won"].where(rows["model"] != table.attrs["benchmark"]).round(2),
-        "won p": rows["rank_p_value"].round(3),
-        "(in sample)": rows["in_sample_iv_rmse"].round(2),
+        "share": rows["over_sticky_strike"],
+        "won": rows["dates_won"].where(rows["model"] != table.attrs["benchmark"]),
+        "won p": rows["rank_p_value"],
+        "(in sample)": rows["in_sample_iv_rmse"],
     }
     frame = pd.DataFrame(columns).dropna(axis=1, how="all")
     notes = {
@@ -73,7 +79,12 @@ def leaderboard_sheets(table: pd.DataFrame) -> Iterator[Sheet]:
     if smiles := table.attrs["with_arbitrage"]:
         remarks.append(f"The prices of {listed(smiles)} are not free of arbitrage.")
     yield Sheet(
-        frame, "Leaderboard", " ".join(remarks), "leaderboard", bold=frame[[metric]] == frame[metric].min()
+        frame,
+        "Leaderboard",
+        " ".join(remarks),
+        "leaderboard",
+        bold=frame[[metric]] == frame[metric].min(),
+        formats=TEST_FORMATS,
     )
 
 
@@ -90,15 +101,19 @@ def store_sheets(table: pd.DataFrame) -> Iterator[Sheet]:
             "model": models,
             f"{metric} in {first}": losses[f"{first}:" + models].to_numpy(),
             f"{metric} in {label}": its["loss"],
-            "DM": its["first_dm"].round(2),
-            "DM p": its["first_dm_p_value"].round(3),
-            "won": its["first_dates_won"].round(2),
-            "won p": its["first_rank_p_value"].round(3),
+            "DM": its["first_dm"],
+            "DM p": its["first_dm_p_value"],
+            "won": its["first_dates_won"],
+            "won p": its["first_rank_p_value"],
         }
         note = f"DM is negative where {label} is better, and won is the share of dates on which it is."
         frame = pd.DataFrame(columns).dropna(axis=1, how="all")
         yield Sheet(
-            frame, f"{label} against {first}", f"{note} {table.attrs['differences']}".strip(), "stores"
+            frame,
+            f"{label} against {first}",
+            f"{note} {table.attrs['differences']}".strip(),
+            "stores",
+            formats=TEST_FORMATS,
         )
 
 

@@ -14,7 +14,7 @@ from garchdask.analysis.status import fits_sentence, status
 from garchdask.analysis.summary import fit_summary
 from garchdask.exceptions import InputError
 from garchdask.figures.fits import fit_pictures
-from garchdask.figures.index import index_pictures
+from garchdask.figures.vix import vix_pictures
 from garchdask.filters import Filters
 from garchdask.models.describing import in_words
 from garchdask.models.description import Description
@@ -25,8 +25,8 @@ from garchdask.report.price_sections import ReportOptions, add_prices
 from garchdask.report.sample_tables import estimate_sheet, fate_sheet, sample_sheets
 from garchdask.report.validation_sections import validation_sections
 from garchdask.report.vix_tables import regression_sheets, statistics_sheet, vix_finding
-from garchdask.results.index import VixResults
 from garchdask.results.study import Results
+from garchdask.results.vix import VixResults
 from garchdask.store.reading import Store
 from garchdask.store.schema import RUNS
 from garchdask.tables.journal import SUSPECT
@@ -92,7 +92,7 @@ def vix_section(results: VixResults) -> Section:
     if notes := results.attrs["notes"]:
         folds.insert(0, Section("Warnings of the index", points=notes, starts_open=True))
     return Section(
-        "Volatility index", [vix_finding(results)], pictures=list(index_pictures(results)), folds=folds
+        "Volatility index", [vix_finding(results)], pictures=list(vix_pictures(results)), folds=folds
     )
 
 

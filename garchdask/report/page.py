@@ -25,8 +25,8 @@ from garchdask.printing.sheets import Sheet, write_remark, write_sheet
 from garchdask.report.contents import index_report, report_of
 from garchdask.report.outline import Report
 from garchdask.report.price_sections import ReportOptions
-from garchdask.results.index import VixResults, is_vix, open_vix
 from garchdask.results.study import Results, open_results
+from garchdask.results.vix import VixResults, is_vix, open_vix
 from garchdask.store.locations import Folder, is_url
 
 Where = str | os.PathLike[str]
@@ -92,6 +92,9 @@ def write_report(
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> "has the lowest" in gd.write_report("results.zarr", "two.html", models="gjr-t,bs")
     True
     """

@@ -8,6 +8,7 @@ from garchdask.analysis.comparison import overall
 from garchdask.analysis.errors import across_bands
 from garchdask.analysis.groups import FEW_QUOTES, TOTAL
 from garchdask.printing.sheets import Sheet
+from garchdask.report.comparison_tables import TEST_FORMATS
 from garchdask.report.error_tables import FEW_NOTE
 
 _PERCENT, _P_VALUE = "{:.1f}".format, "{:.3f}".format
@@ -31,9 +32,9 @@ def hedging_sheets(table: pd.DataFrame) -> Iterator[Sheet]:
             formats=dict.fromkeys(gains, _PERCENT),
         )
     columns = {"RMSE": rows["rmse"], "gain": 100 * rows["gain"], "in set": rows["in_set"]}
-    columns |= {"MCS p": rows["mcs_p_value"].round(3), "DM": rows["dm"].round(2)}
-    columns |= {"DM p": rows["dm_p_value"].round(3), "won": rows["dates_won"].round(2)}
-    frame = rows[["model", "delta"]].assign(**columns, **{"won p": rows["rank_p_value"].round(3)})
+    columns |= {"MCS p": rows["mcs_p_value"], "DM": rows["dm"]}
+    columns |= {"DM p": rows["dm_p_value"], "won": rows["dates_won"]}
+    frame = rows[["model", "delta"]].assign(**columns, **{"won p": rows["rank_p_value"]})
     yield Sheet(
         frame.dropna(axis=1, how="all"),
         f"One-day hedges: {rows['count'].iloc[0]:,} on {rows['dates'].iloc[0]:,} dates",
@@ -43,7 +44,7 @@ def hedging_sheets(table: pd.DataFrame) -> Iterator[Sheet]:
         f"dates on which it is better. The set is the {level} Model Confidence Set (MCS).",
         "hedging",
         bold=frame[["RMSE"]] == frame["RMSE"].min(),
-        formats={"gain": _PERCENT, "RMSE": "{:.2f}".format},
+        formats={**TEST_FORMATS, "gain": _PERCENT, "RMSE": "{:.2f}".format},
     )
 
 
@@ -52,7 +53,7 @@ def risk_sheets(table: pd.DataFrame) -> Iterator[Sheet]:
     days = f"{first['count']:,} days from {table.attrs['first']} to {table.attrs['last']}"
     tests = {"Kupiec p": "kupiec", "independence p": "independence", "both p": "christoffersen"}
     frame = table[["model", "exceptions"]].assign(
-        **{title: table[f"{name}_p_value"].round(3) for title, name in tests.items()},
+        **{title: table[f"{name}_p_value"] for title, name in tests.items()},
         **{
             "last 250": table["last_250"].astype(str) + " " + table["traffic_light"],
             "worst 250": table["worst_250"].astype(str) + " " + table["worst_traffic_light"],

@@ -7,7 +7,7 @@ import pandas as pd
 
 from garchdask.printing.sheets import Sheet, write_sheet, write_sheets
 from garchdask.report.gap_tables import with_error
-from garchdask.results.index import VixResults
+from garchdask.results.vix import VixResults
 from garchdask.wording import counted
 
 _TERMS = {

@@ -89,8 +89,11 @@ def barrier(
 
     Examples
     --------
-    >>> gd.barrier("results.zarr", days=30, models="bs,gjr-t").model.unique().size
-    2
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
+    >>> sorted(set(gd.barrier("results.zarr", days=30, models="bs,gjr-t").model))
+    ['bs', 'gjr-t']
     """
     store = (results if isinstance(results, Results) else open_results(results)).store()
     if (chains := chain_rows(store)).empty:

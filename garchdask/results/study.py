@@ -26,9 +26,9 @@ from garchdask.analysis.estimates import estimate_table
 from garchdask.analysis.gaps.table import gap_table
 from garchdask.analysis.groups import Grouping
 from garchdask.analysis.hedging import can_hedge, hedging_question, hedging_table
+from garchdask.analysis.likelihood_ratios import ratio_rows
 from garchdask.analysis.overview import overview
 from garchdask.analysis.quotes import Panel, matching
-from garchdask.analysis.ratios import ratio_rows
 from garchdask.analysis.risk_forecasts import checked_level, risk_forecasts
 from garchdask.analysis.rows import fit_rows, model_rows, price_rows
 from garchdask.analysis.sample import Sample, sample_of
@@ -84,6 +84,9 @@ class Results:
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> table = gd.open_results("results.zarr").compare(models="gjr-t,bs")
     >>> "has the lowest typical RMSER" in table.attrs["finding"]
     True
@@ -469,6 +472,9 @@ def open_results(path: str | os.PathLike[str]) -> Results:
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> gd.open_results("results.zarr").fits.estimate.dims
     ('date', 'model', 'parameter')
     """

@@ -14,6 +14,14 @@ from garchdask.settings.fields import Effect, flag_of, names_with, setting, sett
 from garchdask.settings.queues import Queue
 from garchdask.wording import without_credentials
 
+CLIENT = {
+    "client": Keyword(
+        None,
+        "A Dask client to do the work. Without one it goes to the cluster that the settings name, else to "
+        "Dask's active client, else to a local cluster.",
+    )
+}
+
 
 class Settings(BaseModel):
     """The settings that every kind of study has."""
@@ -22,7 +30,7 @@ class Settings(BaseModel):
 
     COMMAND: ClassVar[str] = "run"
 
-    name: str = setting("", Effect.NONE, "a label", flag=False)
+    name: str = setting("", Effect.NONE, "a label for the study, which the report shows", flag=False)
     note: str = setting("", Effect.NONE, "a remark that is printed with every table", flag=False)
     index: values.Data = setting(
         None, Effect.CONTENT, "daily index closes: a file, a folder or a quoted pattern"
@@ -47,11 +55,14 @@ class Settings(BaseModel):
     columns: values.Headers = setting(
         {},
         Effect.QUOTE_READING,
-        "the quotes' own headers, or column numbers, such as strike=K,price=Px",
+        "the quotes' own headers or column numbers, such as strike=K,price=Px",
         metavar="FIELD=HEADER,...",
     )
     price: Literal["mid", "close", "settlement", "theoretical", "trade"] | None = setting(
-        None, Effect.METHOD, "which market price", unset="by the file, and reported"
+        None,
+        Effect.METHOD,
+        "which market price to take; trade is the close if the option traded, and else the midpoint",
+        unset="by the file, and reported",
     )
     product: values.Products = setting(
         (),
@@ -60,7 +71,9 @@ class Settings(BaseModel):
         metavar="A,B,...",
     )
     quote_date: values.DayOrFilename = setting(
-        None, Effect.QUOTE_READING, "the date of quotes whose file has none"
+        None,
+        Effect.QUOTE_READING,
+        "the date of quotes whose file has none; filename takes it from each file's name",
     )
     quote_expiry: values.Day = setting(None, Effect.QUOTE_READING, "the expiry of quotes whose file has none")
     expiry_rule: str | None = setting(
@@ -70,27 +83,34 @@ class Settings(BaseModel):
         metavar="third-friday|...",
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = setting(
-        None, Effect.READING, "for dates such as 01/02/2021, where no other row decides"
+        None, Effect.READING, "how to read dates such as 01/02/2021, where no other row decides"
     )
     date_origin: Literal["excel", "r", "stata", "sas", "mac", "matlab"] | None = setting(
-        None, Effect.READING, "for dates that are day numbers, such as R's 18641"
+        None, Effect.READING, "the program that wrote dates as day numbers, such as R's 18641"
     )
     decimal: Literal["point", "comma"] | None = setting(
-        None, Effect.READING, "for numbers such as 1.234, where no other cell decides"
+        None, Effect.READING, "the decimal mark of numbers such as 1.234, where no other cell decides"
     )
     encoding: str | None = setting(
-        None, Effect.READING, "for text that is not Unicode", unset="cp932 or cp1252, by its content"
+        None,
+        Effect.READING,
+        "the encoding of text that is not Unicode",
+        unset="cp932 or cp1252, by its content",
     )
-    sheet: str | None = setting(None, Effect.READING, "for a workbook with several tables")
+    sheet: str | None = setting(None, Effect.READING, "the sheet to read from a workbook with several tables")
 
     rate: values.NumberOrData = setting(
-        None, Effect.METHOD, "annual risk-free rate, such as 0.015 or 1.5%", unset="the quotes' own, else 0"
+        None,
+        Effect.METHOD,
+        "the annual risk-free rate, such as 0.015 or 1.5%, or a file of rates or of a curve; the fits "
+        "use only this, and never the quotes' own rates",
+        unset="the quotes' own, else 0",
     )
     rate_unit: values.Unit | None = setting(
         None, Effect.READING, "the rates' unit", unset="inferred and reported"
     )
     dividend: values.Number | None = setting(
-        None, Effect.METHOD, "annual dividend yield", unset="the quotes' own, else 0"
+        None, Effect.METHOD, "the annual dividend yield, such as 0.02 or 2%", unset="the quotes' own, else 0"
     )
     dividend_unit: values.Unit | None = setting(
         None, Effect.QUOTE_READING, "the dividend yields' unit", unset="inferred and reported"
@@ -106,7 +126,7 @@ class Settings(BaseModel):
     until: values.Day = setting(None, Effect.CONTENT, "the last valuation date")
 
     workers: values.Whole | None = setting(
-        None, Effect.LOCAL_WORKERS, "local workers", unset="one for each core", ge=1, le=1024
+        None, Effect.LOCAL_WORKERS, "the number of local workers", unset="one for each core", ge=1, le=1024
     )
     processes: bool = setting(False, Effect.LOCAL_WORKERS, "run local workers as processes, not threads")
     scheduler: str | None = setting(
@@ -115,12 +135,14 @@ class Settings(BaseModel):
     scheduler_file: values.File = setting(
         None, Effect.REMOTE_WORKERS, "use the cluster whose scheduler wrote this file"
     )
-    cluster: Queue = setting(None, Effect.REMOTE_WORKERS, "ask a batch queue for workers", flag=False)
+    cluster: Queue = setting(
+        None, Effect.REMOTE_WORKERS, "a table of settings that asks a batch queue for workers", flag=False
+    )
     tls_ca_file: values.File = setting(
-        None, Effect.TLS, "the certificate of the authority that signed the cluster's"
+        None, Effect.TLS, "the certificate of the authority that signed the cluster's certificates"
     )
     tls_cert: values.File = setting(None, Effect.TLS, "this client's certificate")
-    tls_key: values.File = setting(None, Effect.TLS, "its private key, unless --tls-cert holds it")
+    tls_key: values.File = setting(None, Effect.TLS, "this client's private key, unless --tls-cert holds it")
     wait: values.Number | None = setting(
         None,
         Effect.NONE,

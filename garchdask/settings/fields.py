@@ -70,8 +70,8 @@ class Setting:
     @property
     def in_words(self) -> str:
         """Whole sentences, with its choices and its default."""
-        choices = f" It is {listed(list(map(str, self.choices)), 'or')}." if len(self.choices) > 1 else ""
-        return f"{sentence(self.help)}{choices}" + f" By default: {self.default}." * bool(self.default)
+        choices = f" The choices are {listed(list(map(str, self.choices)))}." if len(self.choices) > 1 else ""
+        return f"{sentence(self.help)}{choices}" + f" Default: {self.default}." * bool(self.default)
 
 
 def settings_of(kind: type[BaseModel]) -> dict[str, Setting]:

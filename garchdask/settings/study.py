@@ -29,43 +29,77 @@ class Study(Settings):
 
     Examples
     --------
+    >>> import garchdask as gd
     >>> gd.Study(models="gjr-?", days="30,60").days
     (30, 60)
     """
 
     forward: Literal["auto", "carry"] = setting(
-        "auto", Effect.METHOD, "auto takes the forward from put-call parity where it can"
+        "auto",
+        Effect.METHOD,
+        "how forwards are found: auto uses put-call parity where it can, and carry always uses the rate "
+        "and the dividend",
     )
 
     days: tuple[int, ...] | Literal["all"] = setting(
-        (30,), Effect.CONTENT, "days from the valuation date to expiry", metavar="30|30,60|all"
+        (30,),
+        Effect.CONTENT,
+        "days from the valuation date to expiry, such as 30 or 30,60; all takes every date and expiry",
+        metavar="30|30,60|all",
     )
     max_days: Whole = setting(120, Effect.CONTENT, "the furthest expiry for --days all", ge=1, le=MOST_STEPS)
     day_count: Literal["calendar", "trading"] = setting(
-        "calendar", Effect.METHOD, "which days --days and --max-days count"
+        "calendar", Effect.METHOD, "whether --days and --max-days count calendar or trading days"
     )
 
-    otm: bool = setting(False, Effect.METHOD, "only calls from the forward up, and puts below it")
-    moneyness: Filter = setting(None, Effect.METHOD, "only this range of spot over strike", metavar="0.9:1.1")
-    min_days: Whole | None = setting(
-        None, Effect.METHOD, "only this many calendar days to expiry or more", ge=0, le=MOST_STEPS
+    otm: bool = setting(
+        False,
+        Effect.METHOD,
+        "keep only out-of-the-money quotes: calls from the forward up, and puts below it",
     )
-    weekday: Filter = setting(None, Effect.METHOD, "only valuation dates on these days", metavar="wed,...")
+    moneyness: Filter = setting(
+        None, Effect.METHOD, "keep only this range of spot over strike, such as 0.9:1.1", metavar="0.9:1.1"
+    )
+    min_days: Whole | None = setting(
+        None,
+        Effect.METHOD,
+        "keep only quotes with at least so many calendar days to expiry",
+        ge=0,
+        le=MOST_STEPS,
+    )
+    weekday: Filter = setting(
+        None, Effect.METHOD, "keep only valuation dates on these weekdays, such as wed", metavar="wed,..."
+    )
     iv_range: Filter = setting(
-        None, Effect.METHOD, "only this range of the market's implied volatility", metavar="0.03:1.5"
+        None,
+        Effect.METHOD,
+        "keep only this range of the market's implied volatility, such as 0.03:1.5",
+        metavar="0.03:1.5",
     )
     min_price: Filter = setting(
-        None, Effect.METHOD, "only this price or more, or this share of the forward", metavar="X|X%"
+        None,
+        Effect.METHOD,
+        "keep only prices of at least so many points, or a share of the forward such as 0.04%",
+        metavar="X|X%",
     )
-    min_volume: Number | None = setting(None, Effect.METHOD, "only this volume or more", metavar="N", ge=0)
-    ranking: Ranking = setting({}, Effect.NONE, "what compare, gaps and report ask by default", flag=False)
+    min_volume: Number | None = setting(
+        None, Effect.METHOD, "keep only quotes with at least this volume", metavar="N", ge=0
+    )
+    ranking: Ranking = setting(
+        {},
+        Effect.NONE,
+        "a table with the default metric, tests and filters of compare and report; gaps and hedge take "
+        "its filters",
+        flag=False,
+    )
 
     models: Models = setting(
         DEFAULT_MODELS,
         Effect.CONTENT,
-        "names or patterns, such as 'gjr-*,bs', or your own as FILE.py:NAME; see garchdask models",
+        "the models, by name or pattern as in 'gjr-*,bs', or your own as FILE.py:NAME; garchdask models "
+        "lists them",
         metavar="a,b,...",
-        unset="Watanabe's nine and bs",
+        unset="garch, gjr and egarch, each as -n, -t and -m, and bs",
     )
     series: NamedData = setting(
         {},
@@ -73,9 +107,13 @@ class Study(Settings):
         "a daily series that a model needs, such as vix for gjr-t-vix or rv for realgarch-t",
         metavar="NAME=FILE",
     )
-    window: Whole = setting(1500, Effect.METHOD, "returns in each fit", ge=FEWEST_RETURNS)
+    window: Whole = setting(1500, Effect.METHOD, "the number of daily returns in each fit", ge=FEWEST_RETURNS)
     truncation: Whole = setting(
-        DEFAULT_TRUNCATION, Effect.METHOD, "lags of figarch and fiegarch", ge=1, le=MOST_TRUNCATION
+        DEFAULT_TRUNCATION,
+        Effect.METHOD,
+        "the number of lags of a long-memory model, such as figarch",
+        ge=1,
+        le=MOST_TRUNCATION,
     )
     step: Literal["trading", "calendar"] = setting(
         "trading", Effect.METHOD, "simulate one step for each trading or calendar day"
@@ -90,20 +128,30 @@ class Study(Settings):
         gt=0,
         le=1,
     )
-    sampler: Literal["sobol", "paper"] = setting("sobol", Effect.METHOD, "how the shocks are drawn")
-    paths: Whole = setting(
-        32768, Effect.METHOD, "simulated paths for each date and model", ge=1, le=MOST_PATHS
+    sampler: Literal["sobol", "paper"] = setting(
+        "sobol",
+        Effect.METHOD,
+        "how the shocks are drawn: sobol has the smaller error, and paper is Watanabe's (2003) method",
     )
-    seed: Whole = setting(0, Effect.METHOD, "of the random draws", ge=0, lt=2**63)
+    paths: Whole = setting(
+        32768,
+        Effect.METHOD,
+        "the number of simulated paths for each date and model, rounded up to whole shards",
+        ge=1,
+        le=MOST_PATHS,
+    )
+    seed: Whole = setting(0, Effect.METHOD, "the seed of the random draws", ge=0, lt=2**63)
     greeks: Greeks = setting(
         (),
         Effect.CONTENT,
-        "store delta, gamma, vega and mv_delta too, or some of them",
+        "store these Greeks too; the flag alone, or true, means all of delta, gamma, vega and mv_delta",
         metavar="a,b",
         unset="those that the store has",
         bare="all",
     )
-    bands: Literal[5, 7] = setting(5, Effect.CONTENT, "moneyness bands of the stored errors", flag=False)
+    bands: Literal[5, 7] = setting(
+        5, Effect.CONTENT, "the number of moneyness bands in the stored errors", flag=False
+    )
 
     cube: bool | None = setting(
         None,
@@ -124,15 +172,17 @@ class Study(Settings):
         le=MOST_LAG,
     )
     solver: Literal["fd", "li"] = setting(
-        "fd", Effect.CALIBRATING, "for local volatility: finite differences, or Li's lattice"
+        "fd", Effect.CALIBRATING, "the solver of local volatility: finite differences, or Li's lattice"
     )
     calibration: Literal["seven", "all"] = setting(
-        "seven", Effect.CALIBRATING, "calibrate to seven strikes, or to all liquid quotes"
+        "seven",
+        Effect.CALIBRATING,
+        "calibrate local volatility to seven strikes of a chain, or to all its liquid quotes",
     )
     spacing: Number | None = setting(
         None,
         Effect.CALIBRATING,
-        "of the seven strikes, in points, or below 1 as a share of the spot",
+        "the spacing of those seven strikes, in points, or below 1 as a share of the spot",
         unset="about 3%",
         gt=0,
     )

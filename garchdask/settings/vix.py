@@ -36,6 +36,7 @@ class VixStudy(Settings):
 
     Examples
     --------
+    >>> import garchdask as gd
     >>> gd.VixStudy(preset="cboe").days
     30
     """
@@ -51,7 +52,9 @@ class VixStudy(Settings):
     )
 
     preset: Literal["plain", "cboe", "nikkei"] = setting(
-        "plain", Effect.METHOD, "the next five settings as an exchange has them; plain counts whole days"
+        "plain",
+        Effect.METHOD,
+        "set expiries, min_days and the three times as an exchange has them; plain counts whole days",
     )
     expiries: Literal["auto", "all", "fridays", "second-friday", "third-friday"] | None = setting(
         None, Effect.METHOD, "which expiries may be used"
@@ -62,17 +65,19 @@ class VixStudy(Settings):
     quote_time: Clock = setting(None, Effect.METHOD, "when the quotes were taken")
     settlement: Clock = setting(None, Effect.METHOD, "when options settle on their expiry")
     pm_settlement: Clock = setting(
-        None, Effect.METHOD, "when those settle that do so at the close, such as SPXW"
+        None, Effect.METHOD, "when afternoon series such as SPXW settle on their expiry"
     )
 
     official: Data = setting(None, Effect.CONTENT, "an official index to compare with")
     fits: StoreAddress = setting(
-        None, Effect.CONTENT, "a study, to show each of its models' own index too", metavar="STORE"
+        None, Effect.CONTENT, "a study's store, to show each of its models' own index too", metavar="STORE"
     )
     models: Models = setting(
-        (), Effect.NONE, "the code of your own models among that study's", metavar="FILE.py:NAME,..."
+        (), Effect.NONE, "any models of your own in that study, as FILE.py:NAME", metavar="FILE.py:NAME,..."
     )
-    paths: Whole = setting(8192, Effect.METHOD, "for the models' own indices", ge=1, le=MOST_PATHS)
+    paths: Whole = setting(
+        8192, Effect.METHOD, "the number of simulated paths for each model's own index", ge=1, le=MOST_PATHS
+    )
 
     @property
     def rules(self) -> Rules:

@@ -1,78 +1,133 @@
-"""The stage that calibrates models to a chain's quotes, or to earlier ones, and prices the chain."""
+"""The stage that calibrates one model to each date of a calendar quarter in turn."""
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from garchdask.calibration.chains import CalibratedModel, Calibrations
-from garchdask.estimation.fitting import FAILED
-from garchdask.market.chain import Chain
+from garchdask.arrays import Floats
+from garchdask.calibration.learner import SKIPPED, CalibrationDay, Solution, Unusable
+from garchdask.calibration.learners import learner_of
+from garchdask.calibration.sequence import solutions_of
+from garchdask.calibration.surface import Surface, surface_of
+from garchdask.calibration.trials import TrialDraws
+from garchdask.estimation.anchors import anchored_window
+from garchdask.estimation.fitting import Estimate
+from garchdask.filters import Filters
+from garchdask.market.regressors import Span
 from garchdask.models.model import Model
-from garchdask.pricing.local import targets
-from garchdask.pricing.price import Method, price
-from garchdask.pricing.prices import Calibration, Prices, unpriced
-from garchdask.stages.chains import CHAINS, OpenChain, earlier_hash
-from garchdask.stages.stage import Stage
-from garchdask.store.ledger import Reader
+from garchdask.stages.chains import PlannedChain, chain_of
+from garchdask.stages.ingest import day_path
+from garchdask.stages.stage import Output, Stage
+from garchdask.store.ledger import Damaged, Digests, Reader
+from garchdask.store.schema import LEDGER, Arrays
+from garchdask.store.solutions import quarter_files, quarter_in
+from garchdask.store.tables import unpacked
 
-# By the chain's term, then by the model's name.
-Calibrated = dict[int, dict[str, Prices]]
-NO_EARLIER_QUOTES = "the expiry has no usable quotes in the week before"
+
+class PlannedDay(NamedTuple):
+    """A date to calibrate to. It ends the first `stop` days of the history, `days_in` of them in its month.
+
+    `key` stands for its surface, which is made of the `chains`.
+    """
+
+    date: np.datetime64
+    stop: int
+    days_in: int
+    key: str
+    chains: Sequence[PlannedChain]
+    vix: float
 
 
 @dataclass(frozen=True)
-class Calibrate:
-    """Some `terms` of a date, under those of the `models` that they lack.
+class Market:
+    """`days` are the files of quotes."""
 
-    These are by their place in the study.
+    span: Span
+    days: Digests
+    sample: Filters
+    parity: bool
+    window: int
+    truncation: int
+
+    def returns(self, stop: int) -> Floats:
+        return self.span.returns[: stop - self.span.start]
+
+    def day(self, planned: PlannedDay, model: Model, read: Reader) -> CalibrationDay:
+        surface, fit = partial(self._surface, planned, read), partial(self._fit, planned, model)
+        return CalibrationDay(planned.date, self.returns(planned.stop), surface, fit, planned.vix)
+
+    def _surface(self, day: PlannedDay, read: Reader) -> Surface:
+        if not (kept := _room_for(day.key)):
+            quotes = unpacked(read(path := day_path(day.date), self.days[path]))
+            kept.append(
+                surface_of(day.date, (chain_of(it, quotes, self.parity) for it in day.chains), self.sample)
+            )
+        return kept[0]
+
+    def _fit(self, day: PlannedDay, model: Model) -> Estimate:
+        if day.stop <= self.window:
+            raise Unusable(
+                f"its fit needs {self.window:,} returns, and the index has {day.stop - 1:,} by then"
+            )
+        returns, rates, regressors = self.span.window(day.stop, self.window)
+        return anchored_window(returns, rates, self.truncation, day.days_in, regressors).estimate(model)
+
+
+@lru_cache(maxsize=256)
+def _room_for(key: str) -> list[Surface]:
+    """A process keeps its latest surfaces for the other models."""
+    return []
+
+
+@dataclass(frozen=True)
+class QuarterOfModel:
+    """The first `warm_up` of the `days` are before the quarter. `keys` stand for each one's solution.
+
+    Whatever the `earlier` versions of the block have with the same keys is not computed again.
     """
 
-    method: Method
-    quotes: str
-    spacing: float | None
-    models: Mapping[int, Model]
-    terms: Sequence[int]
-
-    def run(self, read: Reader, chains: Sequence[Sequence[OpenChain]]) -> Calibrated:
-        found = {}
-        for term in self.terms:
-            chain, lacking = chains[0][term].chain, chains[0][term].lacking
-            found[term] = self._prices(chain, [model for m, model in self.models.items() if lacking[m]])
-        return found
-
-    def _prices(self, chain: Chain, models: Sequence[Model]) -> dict[str, Prices]:
-        prices: dict[str, Prices] = {}
-        for in_sample, source in ((True, chain), (False, chain.previous)):
-            alike = [model for model in models if model.in_sample == in_sample]
-            if alike and source is None:
-                failure = unpriced(Calibration(FAILED, NO_EARLIER_QUOTES))
-                prices |= {model.name: failure for model in alike}
-            elif alike and source is not None:
-                calibrations = Calibrations(self._targets(source), self.method.solver)
-                for model in alike:
-                    prices[model.name] = self._priced(model, chain, source, calibrations.of(model))
-        return prices
-
-    def _targets(self, source: Chain) -> targets.Targets:
-        if self.quotes == "seven":
-            return targets.seven(source.terms, source.market, self.spacing)
-        return targets.liquid(source.terms, source.market, source.traded, self.spacing)
-
-    def _priced(self, model: Model, chain: Chain, source: Chain, calibrated: CalibratedModel) -> Prices:
-        dynamics, errors, status, message = calibrated
-        if dynamics is None:
-            return unpriced(Calibration(FAILED, message, source_hash(chain, model)))
-        (prices,) = price([dynamics], chain.wanted_terms, self.method)
-        sizes = math.sqrt(np.mean(errors**2)), float(np.abs(errors).mean())
-        values = (dynamics.params.get(name, math.nan) for name in "abcde")
-        facts = status, message, source_hash(chain, model), errors.size, source.terms.spot
-        return replace(prices, calibration=Calibration(*facts, *sizes, *values))
+    name: str
+    model: Model
+    market: Market
+    days: Sequence[PlannedDay]
+    warm_up: int
+    keys: NDArray[np.uint64]
+    lag: int
+    draws: TrialDraws
+    earlier: Sequence[Digests]
 
 
-def source_hash(chain: Chain, model: Model) -> int:
-    return earlier_hash(chain) if model.looks_back else 0
+def calibrate_quarter(quarter: QuarterOfModel, read: Reader) -> Output:
+    learner, known = learner_of(quarter.model, quarter.draws), list[Solution]()
+    for files in quarter.earlier:
+        with suppress(Damaged):
+            table = quarter_in(files, read)
+            same = np.isin(table["key"], quarter.keys).sum()  # each key includes the one before it
+            known = max(known, solutions_in(table)[:same], key=len)
+    days = [quarter.market.day(day, quarter.model, read) for day in quarter.days]
+    solutions = solutions_of(learner, days, quarter.lag, known)
+    columns = {
+        "key": quarter.keys,
+        "date": np.array([day.date for day in days]),
+        "counts": np.arange(len(days)) >= quarter.warm_up,
+        **{
+            name: np.array(column, object if isinstance(column[0], str) else None)
+            for name, column in zip(Solution._fields[:-2], zip(*solutions, strict=True), strict=False)
+        },
+    }
+    reports = [{} if it.status == SKIPPED else learner.report(it.values) for it in solutions]
+    skipped = [(row, it) for row, it in enumerate(solutions[quarter.warm_up :]) if it.status == SKIPPED]
+    facts = {SKIPPED: [row for row, _ in skipped], "first reason": skipped[0][1].message} if skipped else {}
+    return Output(quarter_files(quarter.name, columns, reports, [it[-2:] for it in solutions]), facts)
 
 
-CALIBRATE = Stage("calibrate", Calibrate.run, needs=(CHAINS,), days_back=7)
+def solutions_in(table: Arrays) -> list[Solution]:
+    return [Solution(*row) for row in zip(*(table[name] for name in Solution._fields), strict=True)]
+
+
+CALIBRATE = Stage("calibrate", calibrate_quarter, writes=(LEDGER,))

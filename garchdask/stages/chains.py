@@ -14,15 +14,15 @@ from garchdask.arrays import DAY
 from garchdask.defaults import GREEKS
 from garchdask.exceptions import InputError
 from garchdask.filters import Filters
+from garchdask.market.added_prices import FIGURES
 from garchdask.market.chain import Chain, Terms, quote_grid
 from garchdask.market.forwards import carry_forward, parity_forward
-from garchdask.market.outside import FIGURES
-from garchdask.pricing.outside import outside_prices
+from garchdask.pricing.added_prices import outside_prices
 from garchdask.stages.ingest import day_path, quotes_between
 from garchdask.stages.stage import Stage
 from garchdask.store.chains import chain_in
 from garchdask.store.layout import Layout
-from garchdask.store.ledger import Digests, Held, Reader, Stored
+from garchdask.store.ledger import Digests, InMemory, Reader, Stored
 from garchdask.store.schema import EMPTY, GROUPS, Arrays
 from garchdask.store.tables import unpacked
 
@@ -55,7 +55,7 @@ class KeptPrices(NamedTuple):
     date `has_greeks`, the models are priced again for those.
     """
 
-    day: Stored | Held
+    day: Stored | InMemory
     term: int
     models: Sequence[tuple[int, int]]
     looking_back: Sequence[int]

@@ -14,14 +14,14 @@ from garchdask.models.model import Model
 from garchdask.stages.stage import Output, Stage
 from garchdask.store.fits import Fits, fit_values, fits_in, lacks_state
 from garchdask.store.layout import Layout
-from garchdask.store.ledger import Held, Reader, Stored
+from garchdask.store.ledger import InMemory, Reader, Stored
 from garchdask.store.schema import Arrays, Region
 
 
 class KeptFits(NamedTuple):
     """One date's, in a stored block of `fits` with those `labels`. They hold for the named `models`."""
 
-    block: Stored | Held
+    block: Stored | InMemory
     row: int
     labels: Arrays
     models: Sequence[str]

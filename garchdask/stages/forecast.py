@@ -15,9 +15,9 @@ from garchdask.estimation.fitting import FAILED, Estimate
 from garchdask.models.model import Model
 from garchdask.pricing.dynamics import Dynamics
 from garchdask.pricing.prices import Calibration
+from garchdask.stages.calibrate import Market, PlannedDay, solutions_in
 from garchdask.stages.chains import CHAINS, OpenChain
 from garchdask.stages.fit import FIT, DayFits
-from garchdask.stages.learn import Market, PlannedDay, solutions_in
 from garchdask.stages.stage import Stage
 from garchdask.store.ledger import Digests, Reader, key_of
 from garchdask.store.solutions import quarter_in

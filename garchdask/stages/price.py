@@ -17,7 +17,7 @@ from garchdask.pricing.price import Method, price_chains, simulated_among
 from garchdask.pricing.prices import Prices, unpriced
 from garchdask.pricing.simulation.monte_carlo import DOUBTFUL_FORWARD, Tally, add_up
 from garchdask.pricing.simulation.sampling import Sampler
-from garchdask.stages.calibrate import CALIBRATE, NO_EARLIER_QUOTES, Calibrated
+from garchdask.stages.calibrate_chain import CALIBRATE_CHAIN, NO_EARLIER_QUOTES, Calibrated
 from garchdask.stages.chains import CHAINS, OpenChain
 from garchdask.stages.fit import FIT, DayFits
 from garchdask.stages.forecast import FORECAST, NO_SOLUTION, Forecasts
@@ -107,13 +107,13 @@ def price_day(
     fit: Sequence[DayFits],
     forecast: Sequence[Forecasts],
     simulate: Sequence[Tallies],
-    calibrate: Sequence[Calibrated],
+    calibrate_chain: Sequence[Calibrated],
 ) -> Output:
     models, lacking = block.pricing.models, block.pricing.lacking(chains[0], fit, forecast)
     tally = _total([tally for _, tally in sorted(item for part in simulate for item in part.items())])
     fitted = price_chains(lacking.models, lacking.chains, block.pricing.method, tally)
     names, by_term = [it.model.name for it in lacking.models], dict(zip(lacking.terms, fitted, strict=True))
-    calibrated, priced = {term: found for part in calibrate for term, found in part.items()}, []
+    calibrated, priced = {term: found for part in calibrate_chain for term, found in part.items()}, []
     for term, chain in enumerate(chains[0]):
         found = dict(zip(names, by_term.get(term, ()), strict=False)) | calibrated.get(term, {})
         for name, (_, calibration) in (item for part in forecast for item in part.items()):
@@ -187,5 +187,5 @@ def _facts(day: Arrays, models: Sequence[str], chains: Sequence[OpenChain]) -> d
 
 SIMULATE = Stage("simulate", simulate, needs=(CHAINS, FIT, FORECAST))
 PRICE = Stage(
-    "price", price_day, needs=(CHAINS, FIT, FORECAST, SIMULATE, CALIBRATE), writes=("quotes", "sums")
+    "price", price_day, needs=(CHAINS, FIT, FORECAST, SIMULATE, CALIBRATE_CHAIN), writes=("quotes", "sums")
 )

@@ -38,7 +38,7 @@ def day_sums(day: Arrays) -> Arrays:
 
 
 @dataclass(frozen=True)
-class Errors:
+class ErrorSums:
     """`days` are the stored sums by position. Only the `models` at these places have any price."""
 
     layout: Layout
@@ -48,7 +48,7 @@ class Errors:
     models: Sequence[int]
 
 
-def add_errors(errors: Errors, read: Reader) -> Output:
+def add_errors(errors: ErrorSums, read: Reader) -> Output:
     layout, groups = errors.layout, errors.labels["expiry"].searchsorted(days_of(errors.chains["expiry"]))
     totals = added_up(
         lambda position: errors.days[position].values(read, ["total"])["total"],

@@ -70,7 +70,7 @@ class StoredFits:
         self._store, self.labels, index = store, store.whole("fits"), store.group("index")
         self.history, self._rates = History("", index["close"].to_series()), index["rate"].to_numpy()
 
-    def on(self, dates: np.ndarray, models: Sequence[Model]) -> Iterator[tuple[np.datetime64, "DayFits"]]:
+    def on(self, dates: np.ndarray, models: Sequence[Model]) -> Iterator[tuple[np.datetime64, "LoadedFits"]]:
         """For those of the dates that it has fits on, in their order."""
         store, settings = self._store, self._store.attrs["study"]
         done, size = store.fits_done, store.layout("fits").chunks["date"]
@@ -84,10 +84,10 @@ class StoredFits:
             found = fits_in(block(cell // size), cell % size, self.labels, models, last_return)
             fits, used = [fit for fit, _ in found.values()], slice(max(0, stop - settings["window"]), stop)
             window = Window(self.history.returns[used], self._rates[used], settings["truncation"])
-            yield date, DayFits(fits, window if any(map(lacks_state, fits)) else None)
+            yield date, LoadedFits(fits, window if any(map(lacks_state, fits)) else None)
 
 
-class DayFits(NamedTuple):
+class LoadedFits(NamedTuple):
     """`window` is there only if the store lacks the state of some, which must then be fitted again."""
 
     stored: list[Estimate]

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from garchdask.exceptions import InputError
 from garchdask.store.chains import PER_CHAIN, arrange_day, day_region
 from garchdask.store.layout import Layout, encoding_of
-from garchdask.store.ledger import Damaged, Held, Reader, damaged
+from garchdask.store.ledger import Damaged, InMemory, Reader, damaged
 from garchdask.store.locations import METADATA
 from garchdask.store.reading import Store, lazy, replaced
 from garchdask.store.root import Attributes, plan_of, root_attributes
@@ -64,12 +64,12 @@ class Format1(Store):
         dataset = self._group(group)
         return {name: _typed(group, name, dataset[name]) for name in self.layout(group).whole}
 
-    def stored(self, group: str, position: int) -> Held:
+    def stored(self, group: str, position: int) -> InMemory:
         if group == "fits":
-            return Held(self.layout(group).region_of(date=position), self.read(group, position))
+            return InMemory(self.layout(group).region_of(date=position), self.read(group, position))
         chains = self._day(position)
         region = day_region(position, strikes := [len(chain["strike"]) for chain in chains])
-        return Held(region, arrange_day(self._quotes_layout(len(chains), max(strikes)), region, chains))
+        return InMemory(region, arrange_day(self._quotes_layout(len(chains), max(strikes)), region, chains))
 
     def read(self, group: str, position: int, names: Sequence[str] = ()) -> Arrays:
         layout = self.layout(group)

@@ -138,7 +138,7 @@ class Stored:
 
 
 @dataclass(frozen=True)
-class Held:
+class InMemory:
     """Likewise, for values that are already in memory."""
 
     region: Region

@@ -14,7 +14,7 @@ from garchdask.exceptions import InputError
 from garchdask.models.describing import described_by_name
 from garchdask.models.description import Description, Pricer
 from garchdask.store.layout import Layout
-from garchdask.store.ledger import Held, Reader, Stored
+from garchdask.store.ledger import InMemory, Reader, Stored
 from garchdask.store.locations import Location
 from garchdask.store.root import Attributes
 from garchdask.store.schema import EMPTY, FINISHED, GROUPS, STUDY, Arrays, Region
@@ -83,7 +83,7 @@ class Store(ABC):
         """The variables that are not in blocks, with the labels among them."""
 
     @abstractmethod
-    def stored(self, group: str, position: int) -> Stored | Held:
+    def stored(self, group: str, position: int) -> Stored | InMemory:
         """The block of `fits` or of `quotes` that holds a date."""
 
     @abstractmethod

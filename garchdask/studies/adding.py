@@ -12,12 +12,13 @@ from garchdask.engine.running import Client
 from garchdask.exceptions import InputError
 from garchdask.filters import Filters
 from garchdask.keywords import with_keywords
+from garchdask.market.added_prices import CONTRACT, FIGURES, read_outside
 from garchdask.market.mapping import Names
-from garchdask.market.outside import CONTRACT, FIGURES, read_outside
 from garchdask.models.describing import describe_outside
 from garchdask.models.model import checked_name
 from garchdask.models.names import built_in
 from garchdask.results.study import Results
+from garchdask.settings.base import CLIENT
 from garchdask.settings.effects import ADDING
 from garchdask.settings.study import Study
 from garchdask.store.reading import Store, unfinished
@@ -38,7 +39,7 @@ _FAR = 3.0
 log = logging.getLogger(__name__)
 
 
-@with_keywords(Study.keywords(ADDING))
+@with_keywords(CLIENT, Study.keywords(ADDING))
 def add(
     store: Results | Address,
     prices: Sources,
@@ -64,9 +65,6 @@ def add(
         A file, several, or a DataFrame, with a date, expiry, kind and strike, and a price or a volatility.
     model
         Its name in every table.
-    client
-        A Dask client to do the work. Without one it goes to the cluster that the settings name, else to
-        Dask's active client, else to a local cluster.
     columns
         Your own headers, such as {"price": "NPV"}.
     volatility_unit
@@ -81,6 +79,9 @@ def add(
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> results = gd.run("study.toml", models="bs", since="2018-06-01", out="challenged.zarr")
     >>> desk = results.to_dataframe()[["date", "expiry", "kind", "strike"]].assign(iv=0.18)
     >>> gd.add(results, desk, "desk").models.model.tolist()

@@ -19,7 +19,8 @@ from garchdask.market.checks.quotes import FEWEST_TO_REPEAT
 from garchdask.market.history import History
 from garchdask.market.quotes.products import preference
 from garchdask.results.study import Results
-from garchdask.settings.effects import APPENDING
+from garchdask.settings.base import CLIENT
+from garchdask.settings.effects import APPENDING, CLUSTER
 from garchdask.settings.fields import flag_of
 from garchdask.settings.study import Study
 from garchdask.stages.inputs import Inputs
@@ -47,7 +48,7 @@ _FILES = ("index", "options", "rate", "series")
 log = logging.getLogger(__name__)
 
 
-@with_keywords(Study.keywords(APPENDING))
+@with_keywords(CLIENT, Study.keywords(APPENDING))
 def append(store: Address, client: Client | None = None, **settings: Any) -> Results:
     """Add new closes, quotes or rates to a store.
 
@@ -60,9 +61,6 @@ def append(store: Address, client: Client | None = None, **settings: Any) -> Res
     ----------
     store
         The path of a store, or an s3:// URL.
-    client
-        A Dask client to do the work. Without one it goes to the cluster that the settings name, else to
-        Dask's active client, else to a local cluster.
 
     Returns
     -------
@@ -71,6 +69,9 @@ def append(store: Address, client: Client | None = None, **settings: Any) -> Res
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> quotes = gd.read_options("options.csv")
     >>> old, new = quotes[quotes.date < "2018-11-01"], quotes[quotes.date >= "2018-11-01"]
     >>> _ = gd.run(index="index.csv", options=old, models="bs", out="growing.zarr")
@@ -93,6 +94,7 @@ def append(store: Address, client: Client | None = None, **settings: Any) -> Res
     return Results(store)
 
 
+@with_keywords(CLIENT, Study.keywords(CLUSTER))
 def migrate(store: Address, client: Client | None = None, **settings: Any) -> None:
     """Convert a store to today's format, with every number kept.
 
@@ -100,11 +102,6 @@ def migrate(store: Address, client: Client | None = None, **settings: Any) -> No
     ----------
     store
         The path of a store, or an s3:// URL.
-    client
-        A Dask client to do the work. Without one it goes to the cluster that the settings name, else to
-        Dask's active client, else to a local cluster.
-    **settings
-        Where to work, as for `run`.
 
     Returns
     -------
@@ -113,6 +110,9 @@ def migrate(store: Address, client: Client | None = None, **settings: Any) -> No
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> gd.migrate("results.zarr")
     """
     given = checked_settings("migrate", settings)
@@ -125,6 +125,7 @@ def migrate(store: Address, client: Client | None = None, **settings: Any) -> No
             _carry_on(hold, live, given)
 
 
+@with_keywords(CLIENT, Study.keywords(CLUSTER))
 def write_cube(store: Address, client: Client | None = None, **settings: Any) -> Results:
     """Write the cube `prices` of a store that was made without it. Later runs keep it up to date.
 
@@ -132,11 +133,6 @@ def write_cube(store: Address, client: Client | None = None, **settings: Any) ->
     ----------
     store
         The path of a store, or an s3:// URL.
-    client
-        A Dask client to do the work. Without one it goes to the cluster that the settings name, else to
-        Dask's active client, else to a local cluster.
-    **settings
-        Where to work, as for `run`.
 
     Returns
     -------
@@ -145,6 +141,9 @@ def write_cube(store: Address, client: Client | None = None, **settings: Any) ->
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> _ = gd.run("study.toml", models="bs", since="2018-06-01", cube=False, out="lean.zarr")
     >>> gd.write_cube("lean.zarr").prices.price.dims
     ('expiry', 'days', 'model', 'kind', 'strike')

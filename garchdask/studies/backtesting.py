@@ -11,6 +11,7 @@ from garchdask.exceptions import InputError
 from garchdask.keywords import with_keywords
 from garchdask.models.names import chosen_and_given
 from garchdask.results.study import Results
+from garchdask.settings.base import CLIENT
 from garchdask.settings.effects import BACKTESTING
 from garchdask.settings.fields import flag_of
 from garchdask.settings.study import Study
@@ -21,7 +22,7 @@ from garchdask.studies.run import execute, with_a_store
 _CHOOSING = ("models", "since", "until")
 
 
-@with_keywords(Study.keywords(BACKTESTING))
+@with_keywords(CLIENT, Study.keywords(BACKTESTING))
 def backtest(
     store: Results | Address | None = None,
     client: Client | None = None,
@@ -41,9 +42,6 @@ def backtest(
     ----------
     store
         `Results`, or the path of a store.
-    client
-        A Dask client to do the work. Without one it goes to the cluster that the settings name, else to
-        Dask's active client, else to a local cluster.
     level
         The chance of an exception. 0.01 is the 99% value at risk.
     confidence
@@ -60,6 +58,9 @@ def backtest(
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> tests = gd.backtest(index="index.csv", models="bs", since="2018-01-01")
     >>> tests[["count", "traffic_light"]].to_numpy().tolist()
     [[250, 'red']]

@@ -34,6 +34,9 @@ def check(study: Workflow = None, files: Sequence[Source] = (), **settings: Any)
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> "error" in set(gd.check(index="index.csv", options="options.csv").level)
     False
     """

@@ -16,6 +16,7 @@ from garchdask.filters import FILTERS
 from garchdask.keywords import with_keywords
 from garchdask.models.names import chosen_and_given
 from garchdask.results.study import Results
+from garchdask.settings.base import CLIENT
 from garchdask.settings.effects import CLUSTER
 from garchdask.settings.study import Study
 from garchdask.store.format2 import Format2
@@ -24,7 +25,7 @@ from garchdask.studies.appending import Address, add_greeks
 log = logging.getLogger(__name__)
 
 
-@with_keywords(FILTERS, Study.keywords(CLUSTER))
+@with_keywords(CLIENT, FILTERS, Study.keywords(CLUSTER))
 def hedge(
     store: Results | Address,
     client: Client | None = None,
@@ -45,9 +46,6 @@ def hedge(
     ----------
     store
         `Results`, or the path of a store.
-    client
-        A Dask client to do the work. Without one it goes to the cluster that the settings name, else to
-        Dask's active client, else to a local cluster.
     bands
         5 or 7 bands of moneyness, by default the study's.
     average
@@ -65,6 +63,9 @@ def hedge(
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> results = gd.run("study.toml", models="bs", since="2018-06-01", days="all", out="hedged.zarr")
     >>> list(gd.hedge(results))[:7]
     ['model', 'delta', 'kind', 'moneyness', 'count', 'rmse', 'gain']

@@ -14,7 +14,7 @@ from garchdask.settings.units import check_units
 from garchdask.settings.workflows import Source, load_study
 from garchdask.store.committing import check_destination
 from garchdask.store.locations import location_of
-from garchdask.studies.builds.learning import Learning
+from garchdask.studies.builds.calibrations import CalibrationWork
 from garchdask.studies.builds.survey import Survey
 from garchdask.studies.builds.workload import Workload, block_keys
 from garchdask.studies.plans.plan import Plan
@@ -57,6 +57,9 @@ def dry_run(study: Source = None, **settings: Any) -> pd.DataFrame:
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> {"total", "to_do"} <= set(gd.dry_run("study.toml", models="*-t", out="planned.zarr"))
     True
     """
@@ -70,7 +73,7 @@ def dry_run(study: Source = None, **settings: Any) -> pd.DataFrame:
         resolved = as_remembered(resolved, store)
     plan = plan_study(resolved)
     layouts = layouts_of(plan, {})
-    learning = Learning(plan, {})
+    learning = CalibrationWork(plan, {})
     to_do = total = _counts(Workload(plan, layouts, block_keys(plan, layouts), (), learning))
     if resolved.out:
         survey = Survey(store, plan)

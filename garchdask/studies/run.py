@@ -13,6 +13,7 @@ from garchdask.exceptions import InputError
 from garchdask.greek_names import greeks_named
 from garchdask.keywords import with_keywords
 from garchdask.results.study import Results
+from garchdask.settings.base import CLIENT
 from garchdask.settings.effects import IMPLIED
 from garchdask.settings.study import Study
 from garchdask.settings.units import check_units
@@ -26,7 +27,7 @@ from garchdask.studies.plans.plan import Plan
 from garchdask.studies.plans.planning import plan_study
 
 
-@with_keywords(Study.keywords())
+@with_keywords(CLIENT, Study.keywords())
 def run(study: Source = None, client: Client | None = None, **settings: Any) -> Results:
     """Run a study: fit each model on rolling windows, price the quotes, and store it all.
 
@@ -38,9 +39,6 @@ def run(study: Source = None, client: Client | None = None, **settings: Any) -> 
     study
         A `Study`, a mapping of settings, a workflow file, or the name of a shipped workflow. The other
         parameters override it.
-    client
-        A Dask client to do the work. Without one it goes to the cluster that the settings name, else to
-        Dask's active client, else to a local cluster.
 
     Returns
     -------
@@ -49,6 +47,9 @@ def run(study: Source = None, client: Client | None = None, **settings: Any) -> 
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> files = {"index": "index.csv", "options": "options.csv"}
     >>> results = gd.run(**files, models="gjr-t,bs", since="2018-01-01", out="first.zarr")
     >>> sorted(results.errors().model.unique())

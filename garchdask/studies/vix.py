@@ -11,7 +11,8 @@ from garchdask.engine.cluster.guard import check_guard
 from garchdask.engine.running import Client, Engine
 from garchdask.implied.index import EXTRAPOLATED, IMPOSSIBLE, NARROW, REACH_ABOVE, REACH_BELOW, SPARSE, STALE
 from garchdask.keywords import with_keywords
-from garchdask.results.index import VixResults
+from garchdask.results.vix import VixResults
+from garchdask.settings.base import CLIENT
 from garchdask.settings.units import check_units
 from garchdask.settings.vix import VixStudy
 from garchdask.settings.workflows import Source, load_settings
@@ -42,7 +43,7 @@ _MEANINGS = {
 log = logging.getLogger(__name__)
 
 
-@with_keywords(VixStudy.keywords())
+@with_keywords(CLIENT, VixStudy.keywords())
 def vix(study: Source = None, client: Client | None = None, **settings: Any) -> VixResults:
     """Compute a model-free volatility index, such as the VIX, for each quote date.
 
@@ -51,9 +52,6 @@ def vix(study: Source = None, client: Client | None = None, **settings: Any) -> 
     study
         A `VixStudy`, a mapping of settings, a workflow file, or the name of a shipped workflow. The other
         parameters override it.
-    client
-        A Dask client to do the work. Without one it goes to the cluster that the settings name, else to
-        Dask's active client, else to a local cluster.
 
     Returns
     -------
@@ -62,6 +60,9 @@ def vix(study: Source = None, client: Client | None = None, **settings: Any) -> 
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> index = gd.vix(options="options.csv", method="cboe", since="2018-01-01")
     >>> list(index.series())
     ['cboe']

@@ -8,7 +8,7 @@ import pandas as pd
 
 from garchdask.engine.interruptions import explained
 from garchdask.exceptions import InputError
-from garchdask.results.index import VixResults, open_vix
+from garchdask.results.vix import VixResults, open_vix
 from garchdask.settings.commands import command_line
 from garchdask.settings.vix import VixStudy
 from garchdask.store import committing

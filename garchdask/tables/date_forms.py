@@ -41,13 +41,13 @@ _DAY_MONTH = re.compile(r"(\d{1,4})(?:st|nd|rd|th|\.)?[-/ ]?([a-zä]{3,9})\.?,?[
 _MONTH_DAY = re.compile(r"([a-zä]{3,9})\.?[-/ ]?(\d\d?)(?:st|nd|rd|th)?[-/, ]+(\d{2,4})")
 
 # A year under 100 has no century yet.
-Day = tuple[int, int, int]
+YearMonthDay = tuple[int, int, int]
 
 
-class Readings(NamedTuple):
+class DateReadings(NamedTuple):
     """The date under each order of day, month and year that gives one. `by_name` if the month is a word."""
 
-    days: dict[str, Day]
+    days: dict[str, YearMonthDay]
     hour: int = 0
     by_name: bool = False
     tokyo_midnight: bool = False
@@ -57,11 +57,11 @@ class Readings(NamedTuple):
         return len(self.days) == len(DATE_ORDERS) and len(set(self.days.values())) == 1
 
 
-def fixed(day: Day) -> Readings:
-    return Readings(dict.fromkeys(DATE_ORDERS, day))
+def fixed(day: YearMonthDay) -> DateReadings:
+    return DateReadings(dict.fromkeys(DATE_ORDERS, day))
 
 
-def readings(cell: str) -> Readings | None:
+def readings(cell: str) -> DateReadings | None:
     """None if the cell is no date in any order. A time of day gives the hour; its zone is ignored."""
     if len(cell) > 80:
         return None
@@ -72,7 +72,7 @@ def readings(cell: str) -> Readings | None:
         text, hour = text[: time.start()], int(time[1])
     candidates, by_name = _fields(text)
     days = {order: day for order, fields in candidates.items() if (day := _valid(*fields))}
-    return Readings(days, hour, by_name, bool(_TOKYO_MIDNIGHT.search(cell))) if days else None
+    return DateReadings(days, hour, by_name, bool(_TOKYO_MIDNIGHT.search(cell))) if days else None
 
 
 def _fields(text: str) -> tuple[dict[str, tuple[str, str, str]], bool]:
@@ -100,7 +100,7 @@ def _fields(text: str) -> tuple[dict[str, tuple[str, str, str]], bool]:
     return {}, False
 
 
-def _valid(year: str, month: str, day: str) -> Day | None:
+def _valid(year: str, month: str, day: str) -> YearMonthDay | None:
     y, m, d = int(year), int(month), int(day)
     if len(day) > 2 or not (len(year) == 2 or (len(year) == 4 and y in YEARS)):
         return None

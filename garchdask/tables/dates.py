@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garchdask.arrays import DAY, Dates, weekday
-from garchdask.tables.date_forms import YEARS_AHEAD, Readings, readings
+from garchdask.tables.date_forms import YEARS_AHEAD, DateReadings, readings
 from garchdask.tables.day_numbers import counted_dates
 from garchdask.tables.ending import check_last_date
 from garchdask.tables.hints import DATE_ORDERS
@@ -22,7 +22,7 @@ class _Cells(NamedTuple):
     """A column's distinct cells, in order of appearance, and each row's place among them."""
 
     column: Column
-    found: list[Readings]
+    found: list[DateReadings]
     codes: NDArray[np.int32]
 
     def allows(self, order: str) -> bool:

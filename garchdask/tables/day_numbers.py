@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garchdask.arrays import weekday
-from garchdask.tables.date_forms import YEARS_AHEAD, Readings, readings
+from garchdask.tables.date_forms import YEARS_AHEAD, DateReadings, readings
 from garchdask.tables.hints import DATE_ORIGINS
 from garchdask.tables.table import Column
 
@@ -22,7 +22,7 @@ _SMALLEST = 3000
 _FURTHEST = 62_000
 
 
-def counted_dates(column: Column, texts: Sequence[str]) -> list[Readings | None] | None:
+def counted_dates(column: Column, texts: Sequence[str]) -> list[DateReadings | None] | None:
     """A reading of each text, if most of them are counts."""
     if not all(_COUNT.fullmatch(text) for text in texts if text):
         return None
@@ -80,7 +80,7 @@ def _weekdays(counts: Days, origin: str) -> NDArray[np.int64]:
     return weekday(np.floor(days).astype(int).astype("datetime64[D]"))
 
 
-def _readings(days: Days, zone: str = "") -> list[Readings | None]:
+def _readings(days: Days, zone: str = "") -> list[DateReadings | None]:
     epoch = dt.datetime(1970, 1, 1)
     return [
         readings((epoch + dt.timedelta(seconds=round(day * 86_400))).isoformat() + zone)

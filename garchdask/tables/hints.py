@@ -4,11 +4,23 @@ import codecs
 from dataclasses import dataclass
 
 from garchdask.exceptions import InputError
+from garchdask.keywords import Keyword
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 # The number that each program gives to 1970-01-01. Excel for the Mac counted from 1904 until 2011.
 DATE_ORIGINS = {"excel": 25_569, "r": 0, "stata": 3653, "sas": 3653, "mac": 24_107, "matlab": 719_529}
 DECIMALS = ("point", "comma")
+HINTS = {
+    "date_order": Keyword(
+        None, '"dmy", "mdy" or "ymd", for dates such as 01/02/2021 where no other row decides.'
+    ),
+    "decimal": Keyword(None, '"point" or "comma", for numbers such as 1.234 where no other cell decides.'),
+    "encoding": Keyword(None, "For text that is not Unicode."),
+    "sheet": Keyword(None, "For a workbook with several tables."),
+    "date_origin": Keyword(
+        None, 'For dates that are day numbers: "excel", "r", "stata", "sas", "mac" or "matlab".'
+    ),
+}
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import pytest
 
 import garchdask as gd
 from garchdask.calibration.daily import Daily
-from garchdask.calibration.learner import Day, Earlier, Today
+from garchdask.calibration.learner import CalibrationDay, Earlier, Today
 from garchdask.calibration.trials import TrialDraws
 from garchdask.models.names import model_of
 from garchdask.models.shocks.bent import BENT
@@ -111,14 +111,16 @@ def test_the_bent_shock_is_standardised_and_has_its_distribution_function(kappa)
 
 def test_the_update_is_the_recursion_until_lessons_show_that_the_state_moves_half_as_far():
     learner, rng = Daily(model_of("ngarch-n-cal"), TrialDraws()), np.random.default_rng(0)
-    earlier = Earlier(Day(np.datetime64("2020-01-02"), np.zeros(1), None, None), np.array([0, 0, 3, -1, 0.0]))
+    earlier = Earlier(
+        CalibrationDay(np.datetime64("2020-01-02"), np.zeros(1), None, None), np.array([0, 0, 3, -1, 0.0])
+    )
     p = learner.report(earlier.values)
 
     def recursion(change):
         return p["omega"] + p["beta"] + p["alpha"] * (change - p["gamma"]) ** 2
 
     def lesson(change):
-        day, values = Day(None, np.array([0, change]), None, None), earlier.values.copy()
+        day, values = CalibrationDay(None, np.array([0, change]), None, None), earlier.values.copy()
         values[0] = 0.5 * np.log(recursion(change))
         return learner.lesson(earlier, day, values)
 

@@ -10,7 +10,7 @@ from garchdask.engine.graph import Graph
 from garchdask.engine.running import Engine
 from garchdask.estimation.diagnostics import diagnose
 from garchdask.stages.stage import Job, Output, Stage, Work, independent
-from garchdask.studies.builds.learning import Learning
+from garchdask.studies.builds.calibrations import CalibrationWork
 from garchdask.studies.builds.workload import Workload, block_keys
 from garchdask.studies.plans.planning import plan_study
 from garchdask.studies.plans.recording import layouts_of
@@ -23,7 +23,7 @@ ONE_CHAIN = {"days": 30, "since": "2020-11-01"}
 def stages(settings, threads=2, **changes):
     layouts = layouts_of(plan := plan_study(gd.Study(**{**settings, **changes})), {})
     waves = Graph(
-        Workload(plan, layouts, block_keys(plan, layouts), (), Learning(plan, {})).work, threads, None
+        Workload(plan, layouts, block_keys(plan, layouts), (), CalibrationWork(plan, {})).work, threads, None
     ).waves()
     return Counter(name.rsplit("-", 1)[0] for wave in waves for name, _ in wave.tasks)
 

@@ -9,7 +9,7 @@ import pytest
 import statsmodels.api as sm
 from scipy.stats import multivariate_normal
 
-from garchdask.inference.panels import NoEstimate, Sample, feasible_gls, ordinary
+from garchdask.inference.panels import NoEstimate, PanelData, feasible_gls, ordinary
 from garchdask.inference.truncation import _joint, truncated
 
 TRUTH, VARIANCES = np.array([100.0, -110.0, -90.0]), np.array([300.0, 150.0, 450.0])
@@ -31,7 +31,7 @@ def panel(seed, dates=60, strikes=50, variances=VARIANCES):
 
 
 def sample_of(y, x, *groups):
-    return Sample(y, x, tuple(np.unique(group, return_inverse=True)[1] for group in groups))
+    return PanelData(y, x, tuple(np.unique(group, return_inverse=True)[1] for group in groups))
 
 
 def traded(seed):

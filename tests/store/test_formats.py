@@ -13,7 +13,7 @@ import xarray as xr
 import garchdask as gd
 from garchdask.market.forwards import parity_forward
 from garchdask.store.schema import FORMAT_VERSION
-from garchdask.studies.plans.inheriting import inferred_dividend
+from garchdask.studies.plans.from_format1 import inferred_dividend
 from tests import tiers
 from tests.stores import files
 

@@ -12,7 +12,7 @@ from garchdask.analysis.groups import TOTAL
 from garchdask.analysis.quotes import Panel, Quotes, joined
 from garchdask.arrays import Floats
 from garchdask.inference import panels
-from garchdask.inference.panels import NoEstimate, Sample
+from garchdask.inference.panels import NoEstimate, PanelData
 from garchdask.inference.truncation import Limits, truncated
 from garchdask.wording import counted, listed
 
@@ -55,13 +55,13 @@ class MonthlyPanel:
                 self._remarks.append(f"No panel of {kind}s: it needs three months, and three strikes.")
                 continue
             for model, price in zip(of_kind.models, of_kind.price.T, strict=True):
-                sample = Sample(of_kind.rows["market"].to_numpy() - price, x, (date, strike))
+                sample = PanelData(of_kind.rows["market"].to_numpy() - price, x, (date, strike))
                 for regression in (OLS, FGLS, TRUNCATED):
                     for figure in self._fitted(regression, sample, price, names, model, kind):
                         yield Coefficient(regression, model, kind, TOTAL, *figure, len(of_kind))
 
     def _fitted(
-        self, regression: str, sample: Sample, price: Floats, names: list[str], model: str, kind: str
+        self, regression: str, sample: PanelData, price: Floats, names: list[str], model: str, kind: str
     ) -> Iterator[tuple[str, float, float]]:
         try:
             found = truncated(sample, -price, self._limits) if regression == TRUNCATED else None

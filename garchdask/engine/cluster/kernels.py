@@ -41,7 +41,7 @@ COMPILE = Stage("compile", _compile)
 
 
 @dataclass(frozen=True)
-class Offer:
+class KernelFiles:
     """Where the scheduler has those files."""
 
     key: str
@@ -61,8 +61,8 @@ class Offer:
 
 
 @contextmanager
-def offered(client: Client, compiled: Compiled) -> Iterator[Offer]:
-    offer = Offer(f"garchdask-kernels-{uuid.uuid4().hex}", compiled.processor, compiled.names)
+def offered(client: Client, compiled: Compiled) -> Iterator[KernelFiles]:
+    offer = KernelFiles(f"garchdask-kernels-{uuid.uuid4().hex}", compiled.processor, compiled.names)
     answer(client, lambda: client.set_metadata(offer.key, compiled.files))
     try:
         yield offer

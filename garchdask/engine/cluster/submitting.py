@@ -15,7 +15,7 @@ from garchdask.engine.cluster.connection import Connection, out_of_memory
 from garchdask.engine.cluster.timeouts import SchedulerLost, ask
 from garchdask.engine.cluster.versions import cannot_load
 from garchdask.engine.graph import WAVE_TASKS, Key, Wave
-from garchdask.engine.tasks import Outcome
+from garchdask.engine.tasks import TaskResult
 from garchdask.exceptions import RunStopped
 
 # Enough to keep a worker busy while the client prepares the next wave.
@@ -51,7 +51,7 @@ class Submission:
         for future, _, _ in self._open.values():
             future.release()
 
-    def __iter__(self) -> Iterator[Outcome | None]:
+    def __iter__(self) -> Iterator[TaskResult | None]:
         """Each reported task's outcome as it is finished, and None every so often in between."""
         while self._top_up():
             try:
@@ -81,7 +81,7 @@ class Submission:
     def _on_end(self, future: Future) -> None:
         self._ended.put(future.key)
 
-    def _settle(self, key: Key) -> Outcome | None:
+    def _settle(self, key: Key) -> TaskResult | None:
         future, seconds, is_reported = self._open[key]
         if future.cancelled():
             if _lost_with_the_link(future):

@@ -11,7 +11,7 @@ from garchdask.arrays import DAY
 from garchdask.exceptions import InputError
 from garchdask.market.calendar import last_open
 from garchdask.market.layouts import paired
-from garchdask.market.quotes.layout import Layout, QuoteColumns, Request
+from garchdask.market.quotes.layout import FileLayout, QuoteColumns, Request
 from garchdask.market.quotes.names import usual_columns
 from garchdask.tables.cells import tidy
 from garchdask.tables.date_forms import readings
@@ -131,10 +131,10 @@ def _time_in_new_york(table: Table) -> pd.Timestamp | None:
     return None
 
 
-LAYOUT = Layout(
+LAYOUT = FileLayout(
     "Cboe's delayed quotes", lambda table, request: table.has("calls", "puts", "last_sale"), _parts
 )
-JSON = Layout(
+JSON = FileLayout(
     "Cboe's delayed quotes",
     lambda table, request: table.has("option") and bool(_title(table, "current_price")),
     _json_parts,

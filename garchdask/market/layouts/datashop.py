@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from garchdask.market.quotes.instruments import options_only
-from garchdask.market.quotes.layout import Layout, QuoteColumns, Request
+from garchdask.market.quotes.layout import FileLayout, QuoteColumns, Request
 from garchdask.market.quotes.names import usual_columns
 from garchdask.tables.numbers import read_numbers
 from garchdask.tables.table import Table
@@ -34,4 +34,6 @@ def _parts(table: Table, request: Request) -> list[QuoteColumns]:
     return [QuoteColumns(table, columns, given)]
 
 
-LAYOUT = Layout("Cboe's DataShop", lambda table, request: table.has(f"bid_{_TIME}", f"ask_{_TIME}"), _parts)
+LAYOUT = FileLayout(
+    "Cboe's DataShop", lambda table, request: table.has(f"bid_{_TIME}", f"ask_{_TIME}"), _parts
+)

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from garchdask.arrays import DAY, Dates
 from garchdask.exceptions import InputError
 from garchdask.market.layouts import osaka
-from garchdask.market.quotes.layout import Layout, QuoteColumns, Request, date_in_name
+from garchdask.market.quotes.layout import FileLayout, QuoteColumns, Request, date_in_name
 from garchdask.market.quotes.names import usual_columns
 from garchdask.market.quotes.products import chosen_rows
 from garchdask.tables.numbers import read_numbers
@@ -93,4 +93,4 @@ def _recognises(table: Table, request: Request) -> bool:
     return name is not None and any(cell.startswith(("FUT_", "CAL_", "PUT_")) for cell in name.sample())
 
 
-LAYOUT = Layout("JPX settlement prices", _recognises, _parts, (*_NAME, *_MONTH, *_DAYS))
+LAYOUT = FileLayout("JPX settlement prices", _recognises, _parts, (*_NAME, *_MONTH, *_DAYS))

@@ -7,7 +7,7 @@ import numpy as np
 from garchdask.exceptions import InputError
 from garchdask.market.calendar import last_open
 from garchdask.market.layouts import osaka
-from garchdask.market.quotes.layout import Layout, QuoteColumns, Request, date_in_name
+from garchdask.market.quotes.layout import FileLayout, QuoteColumns, Request, date_in_name
 from garchdask.market.quotes.products import chosen_rows
 from garchdask.tables.numbers import read_numbers
 from garchdask.tables.table import Table
@@ -63,4 +63,4 @@ def _recognises(table: Table, request: Request) -> bool:
     return bool(kinds) and kinds <= {"OOP", "OOF"}
 
 
-LAYOUT = Layout("JPX theoretical prices", _recognises, _parts)
+LAYOUT = FileLayout("JPX theoretical prices", _recognises, _parts)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from garchdask.market.layouts import osaka
-from garchdask.market.quotes.layout import Layout, QuoteColumns, Request
+from garchdask.market.quotes.layout import FileLayout, QuoteColumns, Request
 from garchdask.market.quotes.names import usual_columns
 from garchdask.market.quotes.products import chosen_rows
 from garchdask.tables.dates import read_sparse_dates
@@ -66,7 +66,7 @@ def _filled_expiries(stated: Column | None, month: Column) -> np.ndarray | None:
     return expiries
 
 
-LAYOUT = Layout(
+LAYOUT = FileLayout(
     "J-Quants",
     lambda table, request: table.find(_NAMES["kind"]) is not None,
     _parts,

@@ -1,7 +1,7 @@
 """One row for each date and contract, under the usual names."""
 
 from garchdask.market.quotes.instruments import options_only
-from garchdask.market.quotes.layout import Layout, QuoteColumns, Request
+from garchdask.market.quotes.layout import FileLayout, QuoteColumns, Request
 from garchdask.market.quotes.names import usual_columns
 from garchdask.tables.table import Table
 
@@ -10,4 +10,4 @@ def _parts(table: Table, request: Request) -> list[QuoteColumns]:
     return [QuoteColumns(*options_only(table, usual_columns(table, request.mapping.columns(table))))]
 
 
-LAYOUT = Layout("one row for each contract", lambda table, request: True, _parts)
+LAYOUT = FileLayout("one row for each contract", lambda table, request: True, _parts)

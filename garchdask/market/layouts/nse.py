@@ -10,7 +10,7 @@ import numpy as np
 from garchdask.market.layouts import paired
 from garchdask.market.quotes.instruments import options_only
 from garchdask.market.quotes.labels import read_labels
-from garchdask.market.quotes.layout import Layout, QuoteColumns, Request
+from garchdask.market.quotes.layout import FileLayout, QuoteColumns, Request
 from garchdask.market.quotes.names import usual_columns
 from garchdask.market.quotes.products import chosen_rows
 from garchdask.tables.numbers import read_numbers
@@ -60,13 +60,13 @@ def _with_volumes(part: QuoteColumns) -> QuoteColumns:
     return replace(part, given=part.given | {"volume": np.nan_to_num(read_numbers(part.columns["volume"]))})
 
 
-LAYOUT = Layout(
+LAYOUT = FileLayout(
     "NSE's bhavcopy or history",
     lambda table, request: any(table.has(*names) for names in _SIGNS),
     _parts,
     [name for names in _NAMES.values() for name in names if name != "TIMESTAMP"],
 )
-CHAIN = Layout(
+CHAIN = FileLayout(
     "NSE's option chain",
     lambda table, request: table.has("CHNG IN OI") and paired.LAYOUT.recognises(table, request),
     _chain_parts,

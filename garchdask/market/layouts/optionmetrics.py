@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from garchdask.market.quotes.layout import Layout, QuoteColumns, Request
+from garchdask.market.quotes.layout import FileLayout, QuoteColumns, Request
 from garchdask.market.quotes.names import usual_columns
 from garchdask.tables.numbers import read_numbers
 from garchdask.tables.table import Table
@@ -23,6 +23,6 @@ def _parts(table: Table, request: Request) -> list[QuoteColumns]:
     return [QuoteColumns(table, columns, given)]
 
 
-LAYOUT = Layout(
+LAYOUT = FileLayout(
     "OptionMetrics", lambda table, request: table.has("exdate", "cp_flag", "strike_price"), _parts
 )

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from garchdask.market.quotes.layout import Layout, QuoteColumns, Request
+from garchdask.market.quotes.layout import FileLayout, QuoteColumns, Request
 from garchdask.market.quotes.names import KIND, PER_SIDE, SHARED, usual_columns
 from garchdask.market.quotes.symbols import holds_symbols
 from garchdask.tables.cells import plain, tidy
@@ -136,7 +136,7 @@ def _parts(table: Table, request: Request) -> list[QuoteColumns]:
     return parts_of(table, request, both)
 
 
-LAYOUT = Layout(
+LAYOUT = FileLayout(
     "calls and puts side by side",
     _recognises,
     _parts,

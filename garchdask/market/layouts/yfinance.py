@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from garchdask.market.quotes.layout import Layout, QuoteColumns, Request
+from garchdask.market.quotes.layout import FileLayout, QuoteColumns, Request
 from garchdask.market.quotes.names import usual_columns
 from garchdask.tables.dates import read_dates, read_sparse_dates
 from garchdask.tables.numbers import read_numbers
@@ -29,4 +29,4 @@ def _parts(table: Table, request: Request) -> list[QuoteColumns]:
     return [QuoteColumns(table, columns, given)]
 
 
-LAYOUT = Layout("yfinance", lambda table, request: table.has("contractSymbol", "lastTradeDate"), _parts)
+LAYOUT = FileLayout("yfinance", lambda table, request: table.has("contractSymbol", "lastTradeDate"), _parts)

@@ -58,7 +58,7 @@ class QuoteColumns:
     percent: bool = False
 
 
-class Layout(NamedTuple):
+class FileLayout(NamedTuple):
     """`headers` are those that the usual names don't include."""
 
     name: str

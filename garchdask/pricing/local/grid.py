@@ -14,7 +14,7 @@ from garchdask.arrays import Floats
 from garchdask.compiled.jit import MATRIX, MATRIX_OUT, VECTOR, VECTOR_OUT, kernel
 from garchdask.market.chain import Terms
 from garchdask.models.curves import Curve, held, raw
-from garchdask.pricing.local.outcome import Outcome
+from garchdask.pricing.local.end_levels import EndLevels
 
 NODES_A_SIDE, STEPS = 200, 64
 # Curves are solved side by side, because one alone would wait for each division's result.
@@ -24,7 +24,7 @@ SMOOTHING = 4
 _FINER_WITH_BARRIER = 4
 
 
-def solve(curves: Sequence[Curve], terms: Terms, low: float = 0.0, high: float = math.inf) -> Outcome:
+def solve(curves: Sequence[Curve], terms: Terms, low: float = 0.0, high: float = math.inf) -> EndLevels:
     """Up to `LANES` curves of one anchor, on the first one's grid. Barriers are watched continuously."""
     fineness = 1 if (low, high) == (0, math.inf) else _FINER_WITH_BARRIER
     levels = terms.spot * levels_of(
@@ -43,7 +43,7 @@ def solve(curves: Sequence[Curve], terms: Terms, low: float = 0.0, high: float =
     )
     watched = np.array([low > 0 and levels[0] <= low * (1 + 1e-9), levels[-1] >= high * (1 - 1e-9)])
     masses[[0, -1]] *= ~watched[:, None]
-    return Outcome(
+    return EndLevels(
         levels[:, None], masses[:, : len(curves)], (watched @ touched.reshape(2, LANES))[: len(curves)]
     )
 

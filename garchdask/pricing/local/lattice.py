@@ -10,14 +10,14 @@ from garchdask.arrays import Floats
 from garchdask.compiled.jit import VECTOR, VECTOR_OUT, kernel
 from garchdask.market.chain import Terms
 from garchdask.models.curves import Curve, held, raw
-from garchdask.pricing.local.outcome import Outcome
+from garchdask.pricing.local.end_levels import EndLevels
 
 STEPS = 200
 
 
 def solve(
     curves: Sequence[Curve], terms: Terms, low: float = 0.0, high: float = math.inf, steps: int = STEPS
-) -> Outcome:
+) -> EndLevels:
     """Barriers are watched at each step."""
     levels, masses = np.zeros((2, len(curves), steps + 1))
     drift = math.log(terms.forward / terms.spot)
@@ -35,7 +35,7 @@ def solve(
         grow(np.array(curve), setting, *outputs)
         for curve, *outputs in zip(curves, levels, masses, strict=True)
     ]
-    return Outcome(levels.T, masses.T, np.array(touched))
+    return EndLevels(levels.T, masses.T, np.array(touched))
 
 
 @kernel(types.float64(VECTOR, VECTOR, VECTOR_OUT, VECTOR_OUT))

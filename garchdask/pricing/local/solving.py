@@ -9,7 +9,7 @@ from garchdask.market.chain import Terms
 from garchdask.models.curves import Curve
 from garchdask.pricing.contracts import Barrier
 from garchdask.pricing.local import grid, lattice
-from garchdask.pricing.local.outcome import Outcome
+from garchdask.pricing.local.end_levels import EndLevels
 from garchdask.pricing.prices import Prices
 
 SOLVERS = {"fd": grid.solve, "li": lattice.solve}
@@ -17,7 +17,7 @@ SOLVER_KERNELS = {"fd": grid.sweep, "li": lattice.grow}
 MONITORING = {"fd": "continuous", "li": f"{lattice.STEPS} steps"}
 
 
-def mean_payoffs(outcome: Outcome, strikes: Floats, sides: Floats) -> Floats:
+def mean_payoffs(outcome: EndLevels, strikes: Floats, sides: Floats) -> Floats:
     """By (option, curve). `sides` is 1 for a call and -1 for a put."""
     payoffs = np.maximum(sides[:, None, None] * (outcome.levels - strikes[:, None, None]), 0.0)
     return (
@@ -38,7 +38,7 @@ def european(curve: Curve, terms: Terms, solver: str) -> Prices:
 
 
 def barrier_prices(curve: Curve, terms: Terms, solver: str, option: Barrier, barriers: Floats) -> Floats:
-    def payoff(outcome: Outcome) -> float:
+    def payoff(outcome: EndLevels) -> float:
         return float(mean_payoffs(outcome, np.array([option.strike]), np.array([option.side])).item())
 
     # A barrier out of all reach gives the plain option on as fine a grid as the others.

@@ -7,7 +7,7 @@ import numpy as np
 from garchdask.implied.index import Term, bias_of, flags_of, level_of, term_of
 from garchdask.stages.stage import Stage
 from garchdask.stages.vix.models import ModelDay
-from garchdask.stages.vix.plan import Day, VixPlan
+from garchdask.stages.vix.plan import VixDay, VixPlan
 from garchdask.store.layout import layout_for
 from garchdask.store.ledger import Reader
 from garchdask.store.schema import GROUPS, Arrays
@@ -15,7 +15,7 @@ from garchdask.store.schema import GROUPS, Arrays
 CLOSED = "exchange closed"
 
 
-def terms_of(wanted: tuple[tuple[float, float], Day], read: Reader) -> list[Term]:
+def terms_of(wanted: tuple[tuple[float, float], VixDay], read: Reader) -> list[Term]:
     corridor, day = wanted
     return [term_of(listing, corridor) for listing in day.listings]
 

@@ -19,7 +19,7 @@ from garchdask.settings.vix import VixStudy
 from garchdask.stages import costs
 from garchdask.stages.kernels import kernels_for
 from garchdask.stages.stage import Kernels
-from garchdask.store.fits import DayFits, StoredFits
+from garchdask.store.fits import LoadedFits, StoredFits
 from garchdask.store.locations import location_of
 from garchdask.store.opening import open_store
 from garchdask.store.reading import Store, unfinished
@@ -33,7 +33,7 @@ _STRIKES_A_SIDE = 41
 @dataclass(frozen=True)
 class ModelDay:
     date: np.datetime64
-    fits: DayFits
+    fits: LoadedFits
     steps: int
     years: float
     paths: int

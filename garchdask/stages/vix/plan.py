@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Day:
+class VixDay:
     """A quote date with its near and next expiry, or with the `reason` why it has none.
 
     `closed` marks a date that has expiries although the exchange did not trade on it.
@@ -46,7 +46,7 @@ class Day:
 class VixPlan:
     study: VixStudy
     inputs: Inputs
-    days: Sequence[Day]
+    days: Sequence[VixDay]
     closes: pd.Series | None
     official: pd.Series | None
 
@@ -86,7 +86,7 @@ def plan_vix(study: VixStudy, closes: pd.Series | None = None) -> VixPlan:
     return VixPlan(study, inputs, _with_closed(days, calendar_of(study, quotes)), closes, official)
 
 
-def _with_closed(days: Sequence[Day], calendar: str | None) -> list[Day]:
+def _with_closed(days: Sequence[VixDay], calendar: str | None) -> list[VixDay]:
     dates = np.array([day.date for day in days])
     closed = is_closed(dates, calendar) & [bool(day.listings) for day in days]
     notes.note_closed_days(dates[closed], len(days), calendar)
@@ -130,7 +130,7 @@ class _Chooser:
     curve: pd.DataFrame | None
     closes: pd.Series | None
 
-    def day(self, quotes: pd.DataFrame) -> Day:
+    def day(self, quotes: pd.DataFrame) -> VixDay:
         date = np.datetime64(quotes["date"].iloc[0], "D")
         listed = quotes["expiry"].to_numpy().astype("datetime64[D]")
         series = np.unique(listed)
@@ -148,17 +148,17 @@ class _Chooser:
             ]  # of two series, the one listed for a closed day is the older
         years = {expiry: self._years(date, expiry, chain, moved) for expiry, chain in chains.items()}
         if not (chosen := _around(years, self.study.days / 365)):
-            return Day(date, reason="too few expiries")
+            return VixDay(date, reason="too few expiries")
         rates = [self._rate(date, years[expiry], chains[expiry]) for expiry in chosen]
         if not np.isfinite(rates).all():
-            return Day(date, reason="no recent rate")
+            return VixDay(date, reason="no recent rate")
         listings = [
             listing_of(
                 chains[expiry], years[expiry], rate, self._carry(date, chains[expiry], years[expiry], rate)
             )
             for expiry, rate in zip(chosen, rates, strict=True)
         ]
-        return Day(date, chosen, listings)
+        return VixDay(date, chosen, listings)
 
     def _years(self, date: np.datetime64, expiry: np.datetime64, chain: pd.DataFrame, listed: Dates) -> float:
         afternoon = settles_at_close(chain["product"].iloc[0] if "product" in chain else "", expiry, listed)

@@ -21,8 +21,9 @@ from garchdask.store.schema import RUNS
 from garchdask.store.solutions import quarter_name, solutions_group
 from garchdask.store.trail import extend_trail
 from garchdask.studies.builds import derived, summary
+from garchdask.studies.builds.calibrations import CalibrationWork
 from garchdask.studies.builds.drafting import Draft
-from garchdask.studies.builds.learning import Learning
+from garchdask.studies.builds.hedges import hedge_jobs
 from garchdask.studies.builds.provenance import current_versions, provenance, warn_of_processors
 from garchdask.studies.builds.survey import Survey
 from garchdask.studies.builds.workload import Workload, block_keys
@@ -45,9 +46,11 @@ class Build:
         missing = {
             name: key for name, key in block_keys(plan, survey.layouts).items() if not draft.keep(name, key)
         }
-        self._learning = learning = Learning(plan, draft.ledger.blocks)
-        self._unsolved = [name for name, key in learning.keys.items() if not draft.keep(name, key)]
-        self._workload = Workload(plan, survey.layouts, missing, survey.sources if missing else (), learning)
+        self._calibrations = calibrations = CalibrationWork(plan, draft.ledger.blocks)
+        self._unsolved = [name for name, key in calibrations.keys.items() if not draft.keep(name, key)]
+        self._workload = Workload(
+            plan, survey.layouts, missing, survey.sources if missing else (), calibrations
+        )
         self._computes = self._workload.counts["fits"] + self._workload.counts["chains"] > 0
         draft.ledger.attrs |= provenance(survey.drawn_on, self._computes)
         if survey.live and not plan.study.overwrite:  # so that an interrupted repair keeps it
@@ -61,8 +64,8 @@ class Build:
             plan_warnings.about_cube(plan.chains, plan.listings, len(plan.models))
         self._declare()
         if self._unsolved:
-            self._run(self._learning.work(self._unsolved, survey.ledgers))
-        if self._learning.keys:
+            self._run(self._calibrations.work(self._unsolved, survey.ledgers))
+        if self._calibrations.keys:
             self._put_solutions()
         if self._workload.days:
             self._run(self._workload.work)
@@ -114,7 +117,7 @@ class Build:
         quarters = {
             model: [quarter_name(model, it.name) for it in timelines[model].quarters] for model in timelines
         }
-        files = {name: draft.ledger.blocks[name].files for name in self._learning.keys}
+        files = {name: draft.ledger.blocks[name].files for name in self._calibrations.keys}
         values = solutions_group(quarters, files, draft.destination(self._survey.places).reader)
         draft.put_group(layout_for("solutions", values), values)
         if self._has_begun:
@@ -132,7 +135,7 @@ class Build:
                         "errors", derived.errors_layout(plan).encode(live.whole("errors")), key=errors.key
                     )
                     jobs.clear()
-            jobs += derived.hedge_jobs(plan) if "mv_delta" in plan.study.greeks else []
+            jobs += hedge_jobs(plan) if "mv_delta" in plan.study.greeks else []
         has_cube = plan.study.cube is not False
         self._run_lacking("Adding up", [*jobs, derived.labels_job(plan, store)] if has_cube else jobs)
         if plan.study.options:

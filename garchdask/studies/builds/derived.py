@@ -1,32 +1,25 @@
-"""The jobs that derive `errors` and the cube `prices` from a store's finished `quotes` and `sums`, and
-those that look up the next day's quotes for a hedge.
+"""The jobs that derive `errors` and the cube `prices` from a store's finished `quotes` and `sums`.
 
 Their keys are made of the digests of what they read, so they are done again only if that has changed.
 """
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from garchdask.stages import costs
 from garchdask.stages.cube import CUBE, CUBE_LABELS, LABELLING, CubeChunks, CubeLabels
-from garchdask.stages.hedge import HEDGE, NextQuotes
-from garchdask.stages.ingest import day_path
 from garchdask.stages.stage import Job
-from garchdask.stages.sums import ERRORS, Errors
+from garchdask.stages.sums import ERRORS, ErrorSums
 from garchdask.store.chains import cube_cells, cube_labels, cube_layout
 from garchdask.store.format2 import Format2, block_name
 from garchdask.store.layout import Layout, layout_for
 from garchdask.store.ledger import Stored, key_of
-from garchdask.store.schema import NEXT_QUOTES
-from garchdask.store.tables import days_of, table_path
+from garchdask.store.tables import table_path
 from garchdask.studies.plans.plan import Plan
 from garchdask.studies.plans.recording import BLOCK_DATES, labels_of
-from garchdask.studies.plans.selection import study_days
-from garchdask.studies.plans.terms import by_trading_day, planned_chains, with_terms
 
 _PLACE = ["expiry", "days", "position", "term", "strikes"]
 
@@ -40,7 +33,7 @@ def errors_job(plan: Plan, store: Format2) -> Job:
     days, layout = _days(store, "sums", range(len(plan.dates))), errors_layout(plan)
     absent = set(plan.names).intersection(*(store.facts("quotes", i).get("absent", ()) for i in days))
     models = [m for m, name in enumerate(plan.names) if name not in absent] or list(range(len(plan.names)))
-    errors = Errors(layout, labels_of(plan, "errors"), plan.chains[_PLACE], days, models)
+    errors = ErrorSums(layout, labels_of(plan, "errors"), plan.chains[_PLACE], days, models)
     reads = [day.files for day in days.values()]
     return Job(
         ERRORS,
@@ -94,28 +87,6 @@ def cube_jobs(plan: Plan, store: Format2) -> Iterator[Job]:
         key = key_of([layout.chunk_shape(name) for name in layout.in_blocks], strikes, cells, reads)
         cube = CubeChunks(layout, strikes, regions, rows, days)
         yield Job(CUBE, cube, seconds * len(regions), (), reads, block_name("prices", int(number)), key)
-
-
-def hedge_jobs(plan: Plan) -> Iterator[Job]:
-    """A job has the chains of one block of dates whose expiry has usable quotes on the next trading day."""
-    study, history, catalogue = plan.study, plan.history, plan.catalogue
-    assert catalogue
-    days = study_days(study, history, catalogue.chains)
-    following = dict(pairwise(pd.DatetimeIndex(history.dates).as_unit("ns")))
-    wanted = plan.chains[["expiry", "position"]].assign(
-        date=pd.to_datetime(plan.chains["date"].map(following))
-    )
-    if (later := by_trading_day(catalogue, days).merge(wanted.dropna(), on=["date", "expiry"])).empty:
-        return
-    later, verdicts = with_terms(study, history, days, catalogue, later, 0)
-    later = later[verdicts.passed].sort_values(["position", "expiry"])
-    for _, rows in later.groupby(later["position"] // BLOCK_DATES):
-        dates, chains = list(plan.dates[rows["position"]]), planned_chains(rows)
-        read = {path: catalogue.days[path] for path in (day_path(it.date) for it in chains)}
-        path = table_path(f"{NEXT_QUOTES}/{dates[0]}")
-        key = key_of(read, rows[["spot", "rate", "dividend"]].to_numpy(float), days_of(rows["expiry"]))
-        argument = NextQuotes(path, dates, chains, read, study.forward == "auto")
-        yield Job(HEDGE, argument, costs.FILE * len(chains), (), [read], path, key_of(key, study.forward))
 
 
 def _cells(rows: pd.DataFrame) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from garchdask.models.description import Description
 from garchdask.stages.chains import KeptPrices
 from garchdask.stages.fit import KeptFits
-from garchdask.store.ledger import Held, Stored
+from garchdask.store.ledger import InMemory, Stored
 from garchdask.store.reading import Store
 from garchdask.studies.plans.plan import Plan
 from garchdask.studies.plans.recording import fit_labels
@@ -17,7 +17,7 @@ from garchdask.studies.plans.recording import fit_labels
 _DIVIDEND_ROUNDING = 1e-9
 
 
-class Found(NamedTuple):
+class StoredAt(NamedTuple):
     """A fit's or a chain's place in a source, and the models whose results are taken from there."""
 
     source: "Source"
@@ -33,9 +33,9 @@ class Source:
         self.store, self._old, self._plan = store, its_plan, plan
         self.has_greeks = set(its_plan.study.greeks) >= set(plan.study.greeks)
         self._sound: dict[tuple[str, int], bool] = {}
-        self._last: dict[str, tuple[int, Stored | Held]] = {}
+        self._last: dict[str, tuple[int, Stored | InMemory]] = {}
 
-    def fit(self, position: int, wanted: Sequence[Description]) -> Found | None:
+    def fit(self, position: int, wanted: Sequence[Description]) -> StoredAt | None:
         there = self._fit_positions.get(int(self._plan.fit_keys[position]))
         if there is None:
             return None
@@ -44,23 +44,23 @@ class Source:
             partial(self._plan.regressor_key, position=position),
         )
         models = [it for it in wanted if it.name in self._fitted and then(it) == now(it)]
-        return Found(self, there, 0, models) if models and self._is_sound("fits", there) else None
+        return StoredAt(self, there, 0, models) if models and self._is_sound("fits", there) else None
 
-    def chain(self, row: int, wanted: Sequence[Description]) -> Found | None:
+    def chain(self, row: int, wanted: Sequence[Description]) -> StoredAt | None:
         if (place := self._places[row]) is None:
             return None
         then, now = partial(self._old.forecast_key, position=place[0]), self._positions[row]
         models = [
             it for it in wanted if it.name in self._priced and then(it) == self._plan.forecast_key(it, now)
         ]
-        return Found(self, *place, models) if models and self._is_sound("quotes", place[0]) else None
+        return StoredAt(self, *place, models) if models and self._is_sound("quotes", place[0]) else None
 
-    def kept_fits(self, found: Found) -> KeptFits:
+    def kept_fits(self, found: StoredAt) -> KeptFits:
         row = found.position % self._fits_chunk
         block = self._stored("fits", found.position - row)
         return KeptFits(block, row, self._fit_labels, [model.name for model in found.models])
 
-    def kept_prices(self, found: Found, is_inherited: bool) -> KeptPrices:
+    def kept_prices(self, found: StoredAt, is_inherited: bool) -> KeptPrices:
         places = [(self._priced[it.name], self._plan.names.index(it.name)) for it in found.models]
         looking_back = [here for (_, here), it in zip(places, found.models, strict=True) if it.looks_back]
         return KeptPrices(
@@ -72,7 +72,7 @@ class Source:
             self.has_greeks,
         )
 
-    def _stored(self, group: str, position: int) -> Stored | Held:
+    def _stored(self, group: str, position: int) -> Stored | InMemory:
         """The same object for a block that is asked for again, so that a task holds and reads it once."""
         if group not in self._last or self._last[group][0] != position:
             self._last[group] = position, self.store.stored(group, position)
@@ -136,7 +136,7 @@ class Source:
 class Kept(NamedTuple):
     """What the sources have for one fit date or one chain, and the models that are still `lacking`."""
 
-    found: list[Found]
+    found: list[StoredAt]
     lacking: list[Description]
 
 

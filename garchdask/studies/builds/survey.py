@@ -17,7 +17,7 @@ from garchdask.store.schema import RUN_FOLDER, STUDY
 from garchdask.studies.builds.kept import Source
 from garchdask.studies.builds.provenance import made_here
 from garchdask.studies.plans.differences import check_successor
-from garchdask.studies.plans.inheriting import inherited_plan
+from garchdask.studies.plans.from_format1 import inherited_plan
 from garchdask.studies.plans.plan import Plan
 from garchdask.studies.plans.recording import layouts_of, recorded_plan, with_outside_of
 from garchdask.wording import counted, listed

@@ -5,7 +5,7 @@ fit ----------------+----------------> fits     one block for 32 dates
 chains --+--> forecast --> simulate --+
          +--> calibrate --------------+--> price --> quotes and sums     one block for each date
 
-`forecast` reads the solutions of earlier dates, which `learning.py` has had computed by then.
+`forecast` reads the solutions of earlier dates, which `calibrations.py` has had computed by then.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -23,7 +23,7 @@ from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.pricing.price import Method
 from garchdask.pricing.simulation.monte_carlo import SAMPLERS, batches_of
 from garchdask.stages import costs
-from garchdask.stages.calibrate import CALIBRATE, Calibrate
+from garchdask.stages.calibrate_chain import CALIBRATE_CHAIN, CalibrateChain
 from garchdask.stages.chains import CHAINS, DayChains, PlannedChain
 from garchdask.stages.fit import FIT, FITS, DayWindow, FitsBlock
 from garchdask.stages.ingest import day_path
@@ -34,8 +34,8 @@ from garchdask.store.format2 import block_name
 from garchdask.store.layout import Layout
 from garchdask.store.ledger import key_of
 from garchdask.store.schema import LAST_STEP, PREVIOUS, Region
+from garchdask.studies.builds.calibrations import CalibrationWork
 from garchdask.studies.builds.kept import Kept, Source, kept_among
-from garchdask.studies.builds.learning import Learning
 from garchdask.studies.plans.plan import Plan
 from garchdask.studies.plans.recording import fit_labels
 from garchdask.studies.plans.terms import planned_chains
@@ -61,7 +61,7 @@ def block_keys(plan: Plan, layouts: Mapping[str, Layout]) -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class Day:
+class DayWork:
     """What there is to do on a date. `chains` is by term, and is empty if its prices are in place."""
 
     position: int
@@ -85,9 +85,9 @@ class Workload:
         layouts: Mapping[str, Layout],
         missing: Mapping[str, str],
         sources: Sequence[Source],
-        learning: Learning,
+        calibrations: CalibrationWork,
     ) -> None:
-        self._learning, self._filters = learning, Filters(**plan.study.filters(*BY_QUOTE))
+        self._calibrations, self._filters = calibrations, Filters(**plan.study.filters(*BY_QUOTE))
         self.plan, self._layouts, self._missing = plan, layouts, missing
         self._sampler = SAMPLERS[plan.study.sampler](plan.study.paths)
         self._method = Method(self._sampler, solver=plan.study.solver, greeks=plan.study.greeks)
@@ -97,7 +97,7 @@ class Workload:
             rows = plan.day_rows[position].tolist() if block_name("quotes", position) in missing else []
             if rows or self._fits_name(position) in missing:
                 chains = [kept_among(sources, "chain", row, plan.priced_here) for row in rows]
-                self.days.append(Day(position, kept_among(sources, "fit", position, plan.fitted), chains))
+                self.days.append(DayWork(position, kept_among(sources, "fit", position, plan.fitted), chains))
 
     @cached_property
     def models(self) -> dict[str, Model]:
@@ -150,18 +150,18 @@ class Workload:
     def _code(self, models: Sequence[Description]) -> list[Model]:
         return [self.models[model.name] for model in models]
 
-    def _seconds(self, day: Day) -> float:
+    def _seconds(self, day: DayWork) -> float:
         seconds = costs.fitting(self._code(day.fits.lacking), self.plan.study.window)
         seconds += sum(costs.calibrating(self._code(chain.lacking)) for chain in day.chains)
         return seconds + (self._simulating(day) + self._pricing(day) if day.chains else 0.0)
 
-    def _simulating(self, day: Day) -> float:
+    def _simulating(self, day: DayWork) -> float:
         rows = zip(self.plan.day_rows[day.position], day.chains, strict=True)
         steps = [self._steps[row] for row, chain in rows if chain.lacking]
         walks = 1 + ("vega" in self.plan.study.greeks) + 0.5 * ("mv_delta" in self.plan.study.greeks)
         return walks * costs.simulating(self._among(day.to_price), self._sampler.paths, steps)
 
-    def _pricing(self, day: Day) -> float:
+    def _pricing(self, day: DayWork) -> float:
         steps = [self._steps[row] for row in self.plan.day_rows[day.position]]
         return self._writing + costs.averaging(self._among(day.to_price), self._sampler.paths, steps)
 
@@ -205,7 +205,7 @@ class Workload:
                 )
             yield units
 
-    def _fit_jobs(self, day: Day, span: Span, seconds: float) -> Iterator[Job]:
+    def _fit_jobs(self, day: DayWork, span: Span, seconds: float) -> Iterator[Job]:
         """A family stays in one job, because its fits start from each other.
 
         Kept fits are read for pricing.
@@ -226,7 +226,7 @@ class Workload:
             kept = [found.source.kept_fits(found) for found in day.fits.found]
             yield Job(FIT, window(models, kept), 0.0, reads=[it.block.files for it in kept])
 
-    def _fits_job(self, name: str, region: Region, days: Sequence[Day], fits: Sequence[Job]) -> Job:
+    def _fits_job(self, name: str, region: Region, days: Sequence[DayWork], fits: Sequence[Job]) -> Job:
         kept = [[found.source.kept_fits(found) for found in day.fits.found] for day in days]
         labels = fit_labels(self.plan)
         block, reads = (
@@ -237,7 +237,7 @@ class Workload:
             FITS, block, 0.0, [job for job in fits if not job.argument.kept], reads, name, self._missing[name]
         )
 
-    def _planned(self, days: Sequence[Day]) -> dict[int, list[tuple[PlannedChain, bool]]]:
+    def _planned(self, days: Sequence[DayWork]) -> dict[int, list[tuple[PlannedChain, bool]]]:
         """By date, its chains and whether each is inherited."""
         if not days:
             return {}
@@ -253,7 +253,7 @@ class Workload:
         return found
 
     def _price_jobs(
-        self, day: Day, planned: Sequence[tuple[PlannedChain, bool]], fits: Sequence[Job], seconds: float
+        self, day: DayWork, planned: Sequence[tuple[PlannedChain, bool]], fits: Sequence[Job], seconds: float
     ) -> list[Job]:
         plan, layouts, name = self.plan, self._layouts, block_name("quotes", day.position)
         assert plan.catalogue
@@ -276,11 +276,13 @@ class Workload:
         growth = 100 * float(rate - (dividend or 0.0)) / TRADING_DAYS
         pricing = DayPricing(self._sampler, plan.study.seed, plan.names, date, growth, plan.study.greeks)
         learners = [model for model in self._among(day.to_price) if model.learns]
-        forecasts = [self._learning.forecast_job(day.position, learners, [opened, *fits])] if learners else []
+        forecasts = (
+            [self._calibrations.forecast_job(day.position, learners, [opened, *fits])] if learners else []
+        )
         parts = [
             *forecasts,
             *self._simulations(day, pricing, [opened, *fits, *forecasts], seconds),
-            *self._calibrations(day, opened, seconds),
+            *self._chain_calibrations(day, opened, seconds),
         ]
         block = QuotesBlock(pricing, day.position, layouts["quotes"], layouts.get("sums"))
         return [
@@ -289,7 +291,9 @@ class Workload:
             Job(PRICE, block, self._pricing(day), [opened, *fits, *parts], (), name, self._missing[name]),
         ]
 
-    def _simulations(self, day: Day, pricing: DayPricing, needs: Sequence[Job], seconds: float) -> list[Job]:
+    def _simulations(
+        self, day: DayWork, pricing: DayPricing, needs: Sequence[Job], seconds: float
+    ) -> list[Job]:
         """All the models and chains share each batch's draws, so a long date is split by path."""
         if not (whole := self._simulating(day)):
             return []
@@ -297,7 +301,7 @@ class Workload:
         packed = packs(((batch, whole / len(batches)) for batch in batches), seconds)
         return [Job(SIMULATE, (pricing, pack), cost, needs) for pack, cost in packed]
 
-    def _calibrations(self, day: Day, opened: Job, seconds: float) -> Iterator[Job]:
+    def _chain_calibrations(self, day: DayWork, opened: Job, seconds: float) -> Iterator[Job]:
         study = self.plan.study
         models = {
             m: self.models[it.name]
@@ -307,8 +311,8 @@ class Workload:
         terms = ((term, costs.calibrating(self._code(kept.lacking))) for term, kept in enumerate(day.chains))
         for pack, cost in packs(terms if models else (), seconds):
             yield Job(
-                CALIBRATE,
-                Calibrate(self._method, study.calibration, study.spacing, models, pack),
+                CALIBRATE_CHAIN,
+                CalibrateChain(self._method, study.calibration, study.spacing, models, pack),
                 cost,
                 [opened],
             )

@@ -20,7 +20,7 @@ from garchdask.models.describing import describe
 from garchdask.models.description import Sees
 from garchdask.models.model import Model
 from garchdask.settings.study import Study
-from garchdask.stages.calibrate import CALIBRATE
+from garchdask.stages.calibrate_chain import CALIBRATE_CHAIN
 from garchdask.stages.chains import PLANNED
 from garchdask.stages.inputs import Inputs
 from garchdask.store.schema import PREVIOUS
@@ -229,7 +229,7 @@ def _with_previous(plan: Plan, chains: pd.DataFrame, usable: pd.DataFrame) -> pd
         right_on=f"{PREVIOUS}date",
         left_by="expiry",
         right_by=f"{PREVIOUS}expiry",
-        tolerance=pd.Timedelta(days=CALIBRATE.days_back),
+        tolerance=pd.Timedelta(days=CALIBRATE_CHAIN.days_back),
         allow_exact_matches=False,
     )
     counts = [f"{PREVIOUS}steps", f"{PREVIOUS}fingerprint"]

@@ -14,7 +14,7 @@ from garchdask.printing.sheets import Sheet, significant
 from garchdask.printing.summary import facts_sheet
 
 if TYPE_CHECKING:
-    from garchdask.api.fitted import Fit
+    from garchdask.in_memory.fitted import Fit
 
 _LAGS, _ARCH_LAGS = 10, 5
 

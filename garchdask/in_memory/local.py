@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from garchdask.api.labels import labels_of
-from garchdask.api.series import labelled
 from garchdask.arguments import annual, checked_barrier, positive, vector, warn_of_long, years_to_expiry
 from garchdask.exceptions import InputError
+from garchdask.in_memory.labels import labels_of
+from garchdask.in_memory.series import labelled
 from garchdask.market.chain import Terms
 from garchdask.market.checks.quotes import STRIKE_MISMATCH
 from garchdask.market.forwards import carry_forward
@@ -97,6 +97,7 @@ def barrier_price(
 
     Examples
     --------
+    >>> import garchdask as gd
     >>> terms = {"spot": 100, "strike": 100, "barriers": [110, 120], "years": 0.25}
     >>> gd.barrier_price("lv1", {"a": 0.2}, **terms).round(1).tolist()
     [0.6, 2.7]

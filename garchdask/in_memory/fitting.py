@@ -5,11 +5,6 @@ from collections.abc import Mapping
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from garchdask.api.fitted import Fit
-from garchdask.api.labels import labels_of, same_labels
-from garchdask.api.regressors import checked_series, regressors_for
-from garchdask.api.series import labelled
-from garchdask.api.units import check_returns
 from garchdask.arguments import (
     annuals,
     vector,
@@ -19,6 +14,11 @@ from garchdask.arrays import Floats
 from garchdask.defaults import DEFAULT_TRUNCATION, MOST_TRUNCATION
 from garchdask.estimation.fitting import Window
 from garchdask.exceptions import InputError
+from garchdask.in_memory.fitted import Fit
+from garchdask.in_memory.labels import labels_of, same_labels
+from garchdask.in_memory.regressors import checked_series, regressors_for
+from garchdask.in_memory.series import labelled
+from garchdask.in_memory.units import check_returns
 from garchdask.models.model import Model
 from garchdask.models.names import model_of
 
@@ -57,6 +57,9 @@ def fit(
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> returns = 100 * gd.read_index("index.csv").pct_change().dropna()
     >>> fit = gd.fit(returns[-1500:], "egarch-t")
     >>> fit.status, round(fit.params["beta"], 1)

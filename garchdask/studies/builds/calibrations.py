@@ -14,11 +14,11 @@ from garchdask.models.describing import describe
 from garchdask.models.model import Model
 from garchdask.pricing.price import Method
 from garchdask.stages import costs
+from garchdask.stages.calibrate import CALIBRATE, Market, PlannedDay, QuarterOfModel
 from garchdask.stages.chains import PlannedChain
 from garchdask.stages.forecast import FORECAST, Basis, DayForecasts
 from garchdask.stages.ingest import day_path
 from garchdask.stages.kernels import kernels_for
-from garchdask.stages.learn import LEARN, Market, PlannedDay, QuarterOfModel
 from garchdask.stages.stage import Job, Work, independent
 from garchdask.store.ledger import Block, Ledger, key_of
 from garchdask.store.solutions import quarter_name
@@ -29,7 +29,7 @@ from garchdask.studies.plans.timelines import Quarter, calibration_sample, vix_b
 _FORECAST_SECONDS = 1e-3
 
 
-class Learning:
+class CalibrationWork:
     """`blocks` is where the quarters' solutions are recorded as they are done."""
 
     def __init__(self, plan: Plan, blocks: Mapping[str, Block]) -> None:
@@ -87,7 +87,7 @@ class Learning:
             name, model, market, days, quarter.warm_up, keys, study.lag, self._draws, older
         )
         seconds = costs.learning(model, study.window) * (1 if older else len(days))
-        return Job(LEARN, argument, seconds, (), [market.days, *older], name, self.keys[name])
+        return Job(CALIBRATE, argument, seconds, (), [market.days, *older], name, self.keys[name])
 
     def _basis(self, position: int, model: Model) -> Basis:
         timeline, history = self._plan.timelines[model.name], self._plan.history

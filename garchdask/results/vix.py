@@ -19,7 +19,7 @@ from garchdask.store.opening import open_store
 from garchdask.store.schema import GROUPS, VIX
 
 if TYPE_CHECKING:
-    from garchdask.results.index_plots import IndexPlots
+    from garchdask.results.vix_plots import VixPlots
 
 TABLES = ("vix", "terms", "series", "differences", "statistics", "premium", "regression")
 OFFICIAL = "official"
@@ -39,6 +39,9 @@ class VixResults:
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> "years" in gd.vix(options="options.csv", since="2018-01-01").terms()
     True
     """
@@ -53,11 +56,11 @@ class VixResults:
         return self._overview().as_html()
 
     @property
-    def plot(self) -> "IndexPlots":
+    def plot(self) -> "VixPlots":
         """Every figure of the report as a method, such as `index.plot.series()`."""
-        from garchdask.results.index_plots import IndexPlots  # Matplotlib is slow to import
+        from garchdask.results.vix_plots import VixPlots  # Matplotlib is slow to import
 
-        return IndexPlots(self)
+        return VixPlots(self)
 
     @property
     def title(self) -> str:
@@ -191,6 +194,9 @@ def open_vix(path: str | os.PathLike[str]) -> VixResults:
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> _ = gd.vix(options="options.csv", method="cboe", since="2018-01-01", out="index.zarr")
     >>> gd.open_vix("index.zarr").attrs["kind"]
     'vix'

@@ -5,10 +5,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from garchdask import arguments
-from garchdask.api.labels import broadcast
 from garchdask.defaults import DEFAULT_CORRIDOR, VIX_METHODS
 from garchdask.exceptions import InputError
 from garchdask.implied.index import term_of
+from garchdask.in_memory.labels import broadcast
 from garchdask.market.chain import KINDS
 from garchdask.pricing import black_scholes
 from garchdask.settings.vix import VixStudy
@@ -48,6 +48,7 @@ def implied_volatility(
 
     Examples
     --------
+    >>> import garchdask as gd
     >>> gd.implied_volatility(7.97, forward=100, strike=100, years=1).volatility.round(2).tolist()
     [0.2]
     """
@@ -102,6 +103,9 @@ def implied_variance(
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> quotes = gd.read_options("options.csv")
     >>> chain = quotes[quotes.date == quotes.date.max()]
     >>> len(gd.implied_variance(chain, years=30 / 365, rate=0.02).variance.dropna())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from garchdask.arrays import Floats
 
 
-class Outcome(NamedTuple):
+class EndLevels(NamedTuple):
     """Where the index ends, by (node, curve), over the paths that touch no barrier.
 
     `touched` is the present value of 1 that is paid on touching one, by curve.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garchdask.api.labels import same_labels
+from garchdask.in_memory.labels import same_labels
 
 _ARRAY_ONLY = ("reshape", "ravel", "flatten", "flat", "tobytes", "tofile", "nonzero", "real")
 # The methods that arrays have too, and that give one value for each.

@@ -11,15 +11,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from garchdask.api.fit_summary import estimates_sheet, figures_sheet, tests_sheet
-from garchdask.api.pricing import price
-from garchdask.api.units import FittedVariance
 from garchdask.arguments import annual, whole
 from garchdask.arrays import Floats
 from garchdask.defaults import MOST_STEPS
 from garchdask.estimation.diagnostics import diagnose
 from garchdask.estimation.fitting import FAILED, Estimate
 from garchdask.exceptions import InputError
+from garchdask.in_memory.fit_summary import estimates_sheet, figures_sheet, tests_sheet
+from garchdask.in_memory.pricing import price
+from garchdask.in_memory.units import FittedVariance
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.names import model_of
 from garchdask.pricing.dynamics import Dynamics
@@ -60,6 +60,9 @@ class Fit:
 
     Examples
     --------
+    In the folder that `garchdask demo` writes:
+
+    >>> import garchdask as gd
     >>> returns = 100 * gd.read_index("index.csv").pct_change().dropna()
     >>> fit = gd.fit(returns[-1500:], "gjr-t")
     >>> fit.forecast(21).size, fit.price(spot=2500, strikes=[2400, 2600], steps=21).price.shape

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import garchdask as gd
-from garchdask.analysis.close_calls import close_calls
 from garchdask.analysis.comparison import Question, _stored_losses, comparison_table, losses_of
+from garchdask.analysis.near_ties import close_calls
 from garchdask.analysis.quotes import Quotes
 
 WARNING = "Simulation error could change the ranking"

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from garchdask.api.fitted import Fit
-from garchdask.api.fitting import fit
 from garchdask.estimation.fitting import FAILED
 from garchdask.exceptions import InputError
+from garchdask.in_memory.fitted import Fit
+from garchdask.in_memory.fitting import fit
 from garchdask.models.model import Model
 from garchdask.models.names import model_of
 from garchdask.pricing.simulation.monte_carlo import DOUBTFUL_FORWARD
@@ -42,7 +42,8 @@ def check_model(model: Model | str, returns: ArrayLike | None = None) -> pd.Data
 
     Examples
     --------
-    >>> check_model("gjr-t").set_index("check")["result"]["forward"]
+    >>> import garchdask as gd
+    >>> gd.check_model("gjr-t").set_index("check")["result"]["forward"]
     'ok'
     """
     model = model_of(model)

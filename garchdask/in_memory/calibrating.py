@@ -10,13 +10,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from garchdask.api.fitting import fit
-from garchdask.api.labels import labels_of
-from garchdask.api.local import LocalFit, local_fit
-from garchdask.api.pricing import distinct_strikes, priced
-from garchdask.api.quote_frames import chains_of, checked_quotes
 from garchdask.arguments import number, positive, whole, years_to_expiry
-from garchdask.calibration.learner import SKIPPED, Day, Earlier, Learner, Today
+from garchdask.calibration.learner import SKIPPED, CalibrationDay, Earlier, Learner, Today
 from garchdask.calibration.learners import learner_of
 from garchdask.calibration.sequence import solutions_of
 from garchdask.calibration.surface import USUAL_SAMPLE, Contracts, Surface, surface_of
@@ -26,6 +21,11 @@ from garchdask.estimation.fitting import Estimate
 from garchdask.exceptions import InputError
 from garchdask.filters import Filters
 from garchdask.greek_names import greeks_named
+from garchdask.in_memory.fitting import fit
+from garchdask.in_memory.labels import labels_of
+from garchdask.in_memory.local import LocalFit, local_fit
+from garchdask.in_memory.pricing import distinct_strikes, priced
+from garchdask.in_memory.quote_frames import chains_of, checked_quotes
 from garchdask.market.chain import Terms
 from garchdask.models.model import TRADING_DAYS, Model
 from garchdask.models.names import model_of
@@ -135,11 +135,13 @@ def calibrate(
 
     Examples
     --------
+    >>> import garchdask as gd
+    >>> import numpy as np
     >>> strikes = np.arange(92.0, 107.0)
     >>> known = {"omega": 0.03, "beta": 0.8, "alpha": 0.05, "gamma": 1.5}
-    >>> made = garchdask.price("ngarch-n", known, 1.0, spot=100, strikes=strikes, steps=42)
+    >>> made = gd.price("ngarch-n", known, 1.0, spot=100, strikes=strikes, steps=42)
     >>> quotes = made["price"].to_dataframe().reset_index()
-    >>> calibrate("ngarch-n-cal", quotes, spot=100, years=42 / 252).iv_rmse < 0.1
+    >>> gd.calibrate("ngarch-n-cal", quotes, spot=100, years=42 / 252).iv_rmse < 0.1
     True
     """
     found, quotes = model_of(model).on_series(series or ()), checked_quotes(quotes)
@@ -168,7 +170,7 @@ def calibrate(
         _estimate(found, returns, rate or 0.0, series),
     )
     level = positive("vix, in percent,", vix) if found.learns_from_vix else math.nan
-    day = Day(surface.date, np.zeros(1), lambda: surface, lambda: estimate, level, alone=True)
+    day = CalibrationDay(surface.date, np.zeros(1), lambda: surface, lambda: estimate, level, alone=True)
     learner = learner_of(found, TrialDraws(whole("seed", seed, 0, 2**63 - 1)))
     (solution,) = solutions_of(learner, [day], 0)
     if solution.status == SKIPPED or not len(surface):

@@ -12,9 +12,6 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from xarray.indexes import PandasIndex
 
-from garchdask.api.labels import labels_of
-from garchdask.api.local import local_dynamics
-from garchdask.api.units import FittedVariance, check_scale
 from garchdask.arguments import (
     annual,
     number,
@@ -30,6 +27,9 @@ from garchdask.defaults import DEFAULT_OVERNIGHT, MOST_PATHS, MOST_STEPS, MOST_T
 from garchdask.estimation.posterior import KEPT
 from garchdask.exceptions import InputError
 from garchdask.greek_names import greeks_named
+from garchdask.in_memory.labels import labels_of
+from garchdask.in_memory.local import local_dynamics
+from garchdask.in_memory.units import FittedVariance, check_scale
 from garchdask.market.chain import KINDS, Terms
 from garchdask.market.expiry_times import CLOSE, OPEN
 from garchdask.market.forwards import carry_forward
@@ -121,6 +121,7 @@ def price(
 
     Examples
     --------
+    >>> import garchdask as gd
     >>> params = {"omega": 0.045, "beta": 0.907, "alpha": 0.019, "gamma": 0.112}
     >>> chain = gd.price("gjr-n", params, 2.5, spot=100, strikes=[95, 100], steps=30)
     >>> round(float(chain.price.sel(kind="call", strike=100)), 1)

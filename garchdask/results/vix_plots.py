@@ -2,16 +2,16 @@
 
 from typing import TYPE_CHECKING, Any
 
-from garchdask.figures.index import index_pictures
 from garchdask.figures.picture import shown
+from garchdask.figures.vix import vix_pictures
 
 if TYPE_CHECKING:
-    from garchdask.results.index import VixResults
+    from garchdask.results.vix import VixResults
 
 _HISTORY = "That needs an index history that covers the days after the quotes. Give index=."
 
 
-class IndexPlots:
+class VixPlots:
     """Each method draws with pyplot, or on `ax`, and returns the Matplotlib axes."""
 
     def __init__(self, results: "VixResults") -> None:
@@ -42,4 +42,4 @@ class IndexPlots:
         return self._shown("models", ax, "That needs a study's fits. Give fits=STORE.")
 
     def _shown(self, name: str, ax: Any, lack: str) -> Any:
-        return shown(index_pictures(self._results), f"vix-{name}", ax, lack)
+        return shown(vix_pictures(self._results), f"vix-{name}", ax, lack)

@@ -12,10 +12,10 @@ from garchdask.figures import lines
 from garchdask.figures.picture import Canvas, Picture
 
 if TYPE_CHECKING:
-    from garchdask.results.index import VixResults
+    from garchdask.results.vix import VixResults
 
 
-def index_pictures(results: "VixResults") -> Iterator[Picture]:
+def vix_pictures(results: "VixResults") -> Iterator[Picture]:
     series, differences = results.series(), results.differences()
     methods = results.groups["vix"]["method"].to_numpy().tolist()
     market = [name for name in series if name in (*methods, "official")]
