@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST = $(VENV)-lowest
 
-.PHONY: demo test test-slow test-all lint bench lowest
+.PHONY: demo test test-slow test-all lint docs reference bench lowest
 
 demo: $(VENV)/.installed
 	$(BIN)/garchdask demo
@@ -25,6 +25,15 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual as a site in site/. A broken link or anchor fails it.
+docs: reference $(VENV)/.installed-docs
+	$(BIN)/mkdocs build
+	@echo "Open site/index.html. Its search needs a server: $(BIN)/mkdocs serve"
+
+# The pages that are written from the code. A test fails while they are stale.
+reference: $(VENV)/.installed
+	$(BIN)/python -m docs.tools.generate
 
 bench: $(VENV)/.installed-bench
 	$(BYTECODE)

@@ -1,4 +1,4 @@
-"""Speed and memory against their targets. docs/performance.md gives the method and the figures."""
+"""Speed and memory against their targets. docs/reference/performance.md gives the method and the figures."""
 
 import os
 

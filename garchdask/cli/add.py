@@ -7,7 +7,7 @@ from garchdask.settings.effects import ADDING
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("store", metavar="STORE")
+    flags.add_store(parser)
     parser.add_argument(
         "--prices",
         required=True,
@@ -17,7 +17,11 @@ def declare(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--model", required=True, metavar="NAME", help="its name in every table")
     parser.add_argument("--columns", metavar="FIELD=HEADER,...", help="headers that aren't the usual ones")
-    parser.add_argument("--volatility-unit", choices=("percent", "decimal"), help="default: by their size")
+    parser.add_argument(
+        "--volatility-unit",
+        choices=("percent", "decimal"),
+        help="the unit of the volatilities (default: by their size)",
+    )
     parser.add_argument(
         "--in-sample", action="store_true", help="it has seen each date's own quotes, so it is not ranked"
     )

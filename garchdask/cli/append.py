@@ -7,7 +7,7 @@ from garchdask.settings.effects import APPENDING
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("store", metavar="STORE")
+    flags.add_store(parser)
     flags.add_settings(parser, "index", "options")
     flags.add_setting(
         parser, flags.reworded("rate", "a longer rate file", "the store's, read again if it is there")

@@ -8,7 +8,9 @@ from garchdask.settings.effects import BACKTESTING
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("store", metavar="STORE", nargs="?", help="or give --index, to fit on every day")
+    parser.add_argument(
+        "store", metavar="STORE", nargs="?", help="the store; without one, give --index to fit on every day"
+    )
     parser.add_argument(
         "--level", type=float, default=0.01, metavar="P", help="the chance of an exception (default: 0.01)"
     )

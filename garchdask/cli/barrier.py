@@ -9,14 +9,24 @@ _MOST_BARRIERS = 1000
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("store", metavar="STORE")
+    flags.add_store(parser)
     parser.add_argument(
-        "--type", choices=("up-out", "up-in", "down-out", "down-in"), default="up-out", help="default: up-out"
+        "--type",
+        choices=("up-out", "up-in", "down-out", "down-in"),
+        default="up-out",
+        help="the side of the barrier, and whether it ends or starts the option (default: up-out)",
     )
-    parser.add_argument("--kind", choices=("call", "put"), default="call", help="default: call")
-    parser.add_argument("--strike", type=flags.amount, metavar="K", help="default: a round one near the spot")
     parser.add_argument(
-        "--barriers", type=_levels, metavar="B,B,...|FROM:TO:STEP", help="default: twelve, from the spot on"
+        "--kind", choices=("call", "put"), default="call", help="the kind of option (default: call)"
+    )
+    parser.add_argument(
+        "--strike", type=flags.amount, metavar="K", help="the strike (default: a round one near the spot)"
+    )
+    parser.add_argument(
+        "--barriers",
+        type=_levels,
+        metavar="B,B,...|FROM:TO:STEP",
+        help="the barriers (default: twelve, from the spot on)",
     )
     parser.add_argument(
         "--rebate",
@@ -34,9 +44,15 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--models", metavar="a,b,...", help="only these models, by name or pattern; your own as FILE.py:NAME"
     )
-    parser.add_argument("--benchmark", metavar="MODEL", help="for the differences (default: the first)")
     parser.add_argument(
-        "--paths", type=int, default=32768, metavar="N", help="for models of daily returns (default: 32768)"
+        "--benchmark", metavar="MODEL", help="the model to take the differences from (default: the first)"
+    )
+    parser.add_argument(
+        "--paths",
+        type=int,
+        default=32768,
+        metavar="N",
+        help="the paths of each simulated model (default: 32768)",
     )
     flags.add_format(parser)
 

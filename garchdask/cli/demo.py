@@ -15,7 +15,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=Path("garchdask-demo"),
         metavar="DIR",
-        help="default: garchdask-demo",
+        help="the folder to write (default: garchdask-demo)",
     )
     parser.add_argument(
         "--overwrite", action="store_true", help="replace the files and the store of an earlier demo"

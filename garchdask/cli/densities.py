@@ -8,7 +8,7 @@ from garchdask.exceptions import InputError
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("store", metavar="STORE")
+    flags.add_store(parser)
     parser.add_argument("--days", type=int, metavar="N", help="only the chains at this distance to expiry")
     parser.add_argument(
         "--settlements", metavar="FILE", help="settlement values by date (default: the expiry's close)"
@@ -20,7 +20,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "--show",
         choices=("summary", "likelihood", "berkowitz", "divergence", "daily"),
         default="summary",
-        help="default: summary",
+        help="the table to print (default: summary)",
     )
     stored.add_filters(parser)
     flags.add_format(parser)

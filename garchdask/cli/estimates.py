@@ -7,7 +7,7 @@ from garchdask.cli import flags, stored
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("store", metavar="STORE")
+    flags.add_store(parser)
     parser.add_argument("--models", metavar="a,b,...", help="only these models, by name or pattern")
     for flag, text in (
         ("--date", "only the window that ends then"),
@@ -16,7 +16,10 @@ def declare(parser: argparse.ArgumentParser) -> None:
     ):
         parser.add_argument(flag, type=flags.date, metavar="DATE", help=text)
     parser.add_argument(
-        "--average", choices=("mean", "median"), default="mean", help="over the windows (default: mean)"
+        "--average",
+        choices=("mean", "median"),
+        default="mean",
+        help="how to average over the windows (default: mean)",
     )
     flags.add_format(parser)
 

@@ -23,17 +23,21 @@ _BY_SUFFIX = {".parquet": "parquet", ".pq": "parquet", ".json": "json", ".md": "
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("store", metavar="STORE")
+    flags.add_store(parser)
     parser.add_argument(
         "what",
         choices=(*_MEMBERS, *TABLES),
-        help="strike-errors are at seven strikes of each chain, ratios are likelihood-ratio tests, summary "
-        "the fits over all windows, calibrations are by chain, solutions by date, and checks the input's; "
-        "those from vix on are of a volatility index",
+        metavar="TABLE",
+        help="prices, with their implied volatilities; strike-errors, at seven strikes of each chain; fits; "
+        "ratios, the likelihood-ratio tests; summary, of the fits over all windows; calibrations, by chain; "
+        "solutions, by date; skipped chains; checks of the input; or of a volatility index: "
+        + ", ".join(TABLES),
     )
     stored.add_filters(parser)
     parser.add_argument(
-        "--format", choices=(*flags.FORMATS, "parquet"), help="default: by --out's suffix, else csv"
+        "--format",
+        choices=(*flags.FORMATS, "parquet"),
+        help="the format (default: by the suffix of --out, else csv)",
     )
     parser.add_argument("--out", type=Path, metavar="FILE", help="write there, and not to standard output")
     parser.add_argument("--overwrite", action="store_true", help="replace that file")

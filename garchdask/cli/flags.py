@@ -57,8 +57,16 @@ def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in vars(arguments).items() if name in STUDY or name in VIX}
 
 
+def add_store(parser: argparse.ArgumentParser, **how: Any) -> None:
+    parser.add_argument(
+        "store", metavar="STORE", **{"help": "the store: a folder, or s3://BUCKET/NAME", **how}
+    )
+
+
 def add_format(parser: argparse.ArgumentParser, default: str = "table") -> None:
-    parser.add_argument("--format", choices=FORMATS, default=default, help=f"default: {default}")
+    parser.add_argument(
+        "--format", choices=FORMATS, default=default, help=f"the format of the tables (default: {default})"
+    )
 
 
 def date(text: str) -> dt.date:

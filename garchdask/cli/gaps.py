@@ -8,7 +8,11 @@ from garchdask.cli import flags, stored
 
 def declare(parser: argparse.ArgumentParser) -> None:
     stored.add_store(parser)
-    parser.add_argument("--only", choices=("ar1", "panel"), help="default: both, as far as the store allows")
+    parser.add_argument(
+        "--only",
+        choices=("ar1", "panel"),
+        help="one of the two regressions (default: both, as far as the store allows)",
+    )
     parser.add_argument(
         "--months", type=int, default=4, metavar="N", help="the panel's longest maturity (default: 4)"
     )

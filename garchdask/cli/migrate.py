@@ -6,7 +6,7 @@ from garchdask.cli import flags
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("store", metavar="STORE")
+    flags.add_store(parser)
     flags.add_settings(parser, *flags.CLUSTER)
 
 

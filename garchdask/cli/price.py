@@ -37,14 +37,14 @@ def declare(parser: argparse.ArgumentParser) -> None:
     )
     when = parser.add_mutually_exclusive_group()
     flags.add_days(when, "calendar days to expiry")
-    when.add_argument("--expiry", type=flags.date, metavar="DATE")
+    when.add_argument("--expiry", type=flags.date, metavar="DATE", help="the expiry, in place of --days")
     parser.add_argument(
         "--strikes",
         type=_strikes,
         nargs="+",
         default=[],
         metavar="K,K,...",
-        help="default: nine near the spot",
+        help="the strikes (default: nine near the spot)",
     )
     flags.add_settings(
         parser,

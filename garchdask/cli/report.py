@@ -10,7 +10,9 @@ def declare(parser: argparse.ArgumentParser) -> None:
     stored.add_store(parser)
     stored.add_question(parser)
     stored.add_groups(parser, None)
-    parser.add_argument("--out", default="report.html", metavar="FILE", help="default: report.html")
+    parser.add_argument(
+        "--out", default="report.html", metavar="FILE", help="the file to write (default: report.html)"
+    )
     parser.add_argument(
         "--overwrite", action="store_true", help="replace that file even if it is not a report"
     )
@@ -26,7 +28,12 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--vix", metavar="STORE", help="add this volatility index to a study's report")
     parser.add_argument("--settlements", metavar="FILE", help="settlement values, to score the densities")
     parser.add_argument("--figures", metavar="DIR", help="also save each figure there")
-    parser.add_argument("--figure-format", choices=("png", "pdf"), default="png", help="default: png")
+    parser.add_argument(
+        "--figure-format",
+        choices=("png", "pdf"),
+        default="png",
+        help="the format of those files (default: png)",
+    )
     parser.add_argument("--tables", metavar="DIR", help="also save each table there, as LaTeX")
 
 

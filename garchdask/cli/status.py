@@ -8,7 +8,7 @@ from garchdask.exceptions import InputError
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("store", metavar="STORE")
+    flags.add_store(parser)
     flags.add_format(parser)
 
 

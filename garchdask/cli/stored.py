@@ -22,11 +22,11 @@ def _as_for_run(name: str) -> tuple[str, str]:
 
 
 _FILTERS: dict[str, tuple[Any, str, str]] = {
-    "models": (str, "a,b,...", "only these models, by name or pattern"),
+    "models": (str, "a,b,...", "keep only these models, by name or pattern"),
     **{name: (str, *_as_for_run(name)) for name in ("moneyness", "iv_range", "min_price", "weekday")},
     "min_volume": (flags.amount, *_as_for_run("min_volume")),
     "min_days": (int, *_as_for_run("min_days")),
-    "max_days": (int, "N", "only this many calendar days to expiry or fewer"),
+    "max_days": (int, "N", "keep only quotes with at most so many calendar days to expiry"),
     "since": (flags.date, "DATE", "the first valuation date"),
     "until": (flags.date, "DATE", "the last valuation date"),
     "first_expiry": (flags.date, "DATE", "the first expiry"),
@@ -38,7 +38,7 @@ _STUDYS = "default: the study's, else"
 
 def add_store(parser: argparse.ArgumentParser, **how: Any) -> None:
     """The store, its bands, and which of its quotes count."""
-    parser.add_argument("store", metavar="STORE", **how)
+    flags.add_store(parser, **how)
     bands = settings_of(Study)["bands"].choices
     parser.add_argument("--bands", type=int, choices=bands, help="moneyness bands (default: the study's)")
     add_filters(parser)
@@ -49,7 +49,7 @@ def add_filters(parser: argparse.ArgumentParser) -> None:
     for name, text in _SWITCHES.items():
         group.add_argument(flag_of(name), action=argparse.BooleanOptionalAction, help=text)
     for name, (parse, takes, text) in _FILTERS.items():
-        group.add_argument(flag_of(name), type=parse, metavar=takes, help=text)
+        group.add_argument(flag_of(name), type=parse, metavar=takes, help=text.replace("%", "%%"))
 
 
 def add_groups(parser: argparse.ArgumentParser, by: str | None) -> None:
@@ -62,7 +62,7 @@ def add_groups(parser: argparse.ArgumentParser, by: str | None) -> None:
         "--edges", metavar="0.97,1.03", help="your own edges of moneyness, in place of the bands"
     )
     group.add_argument(
-        "--moneyness-as", metavar="|".join(MEASURES), help="the measure of those (default: S/K)"
+        "--moneyness-as", metavar="|".join(MEASURES), help="what the edges measure (default: S/K)"
     )
     group.add_argument("--maturities", metavar=days, help=f"the edges of maturity, in days (default: {days})")
     group.add_argument("--pool-kinds", action="store_true", default=None, help="calls and puts together")
@@ -70,9 +70,13 @@ def add_groups(parser: argparse.ArgumentParser, by: str | None) -> None:
 
 def add_question(parser: argparse.ArgumentParser) -> None:
     metrics = ("rmser", "maer", "rmse", "iv_rmse")
-    parser.add_argument("--metric", type=str.lower, choices=metrics, help=f"{_STUDYS} rmser")
     parser.add_argument(
-        "--benchmark", metavar="MODEL", help=f"for the Diebold-Mariano tests ({_STUDYS} bs or the first)"
+        "--metric", type=str.lower, choices=metrics, help=f"the measure of error ({_STUDYS} rmser)"
+    )
+    parser.add_argument(
+        "--benchmark",
+        metavar="MODEL",
+        help=f"the model to test the others against ({_STUDYS} bs or the first)",
     )
     add_tests(
         parser, f"a typical date's error, the mean loss over dates, or that over quotes ({_STUDYS} geometric)"
@@ -83,7 +87,9 @@ def add_tests(parser: argparse.ArgumentParser, average: str = "") -> None:
     """`average` is the help of that flag, if the command has it."""
     if average:
         parser.add_argument("--average", choices=("geometric", "arithmetic", "pooled"), help=average)
-    parser.add_argument("--confidence", type=float, metavar="P", help="of the confidence set (default: 0.9)")
+    parser.add_argument(
+        "--confidence", type=float, metavar="P", help="the level of the confidence set (default: 0.9)"
+    )
     parser.add_argument(
         "--tests",
         choices=("robust", "textbook"),

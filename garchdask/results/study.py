@@ -374,8 +374,8 @@ class Results:
     ) -> Densities:
         """The local volatility models' densities against the realised index, for chains `days` from expiry.
 
-        `settlements` is a file or a Series of final values by date, which replace the expiry's close. Of the
-        `filters` of `panel`, those count that take whole chains.
+        `settlements` is a file or a Series of final values by date, which replace the expiry's close. Only
+        the filters that take whole chains apply.
         """
         if settlements is None and settlement_columns:
             raise InputError("--settlement-columns describes a file. Give that with --settlements.")

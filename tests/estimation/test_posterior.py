@@ -105,6 +105,5 @@ def test_the_intervals_of_parameters_and_prices_have_their_coverage():
         found, ends = fit.price(**terms).sel(kind="put"), fit.posterior
         inside = [ends["lower"][name] < value < ends["upper"][name] for name, value in TRUE.items()]
         covered.append([*inside, *((found["price_lower"] < true) & (true < found["price_upper"])).to_numpy()])
-    print(np.mean(covered, axis=0))
     assert (np.sum(covered, axis=0) >= stats.binom.ppf(0.001, worlds, 0.95)).all()
     assert np.mean(covered) < 0.985

@@ -142,9 +142,9 @@ def _has_more_digits(now, then):
 
 
 def test_the_manuals_queries_give_release_1s_answers_on_its_store_once_migrated(copied):
-    """The rows of a large store come from `quotes`, in another order. test_pages.py checks those."""
+    """The rows of a large store come from `quotes`, in another order. tests/manual/ checks those."""
     cases.run("migrate study.zarr")
-    page = Path(__file__).parents[2] / "docs/queries.md"
+    page = Path(__file__).parents[2] / "docs/guides/queries.md"
     assert_same_answers(cases.python_of(page.read_text("utf-8")), READ, but=["cheap"])
 
 
