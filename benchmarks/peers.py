@@ -39,11 +39,12 @@ def measure() -> list[Verdict]:
         ours, gjr = best_seconds(partial(_chain, gd.fit(returns, name, series=series)), plain, rounds=10)
         ratios[name] = ours / gjr
     print("Pricing, over gjr-n:", ", ".join(f"{name} {ratio:.1f}" for name, ratio in ratios.items()))
-    del ratios[BAYES]  # which prices 192 draws
+    posterior = ratios.pop(BAYES)
     slowest = max(best_seconds(*(partial(gd.fit, it, BAYES) for it in SAMPLES), rounds=1))
     return [
         *verdicts,
         Verdict("Pricing the peers' models, at worst", max(ratios.values()), "times GJR's cost", at_most=4),
+        Verdict(f"Pricing the 192 draws of {BAYES}", posterior, "times GJR's cost", at_most=4),
         Verdict(f"Fitting {BAYES}, at worst", slowest, "s", at_most=1),
     ]
 
@@ -54,7 +55,8 @@ def _fits(name: str) -> list[gd.Fit]:
 
 def _arch(volatility: Any, distribution: Any) -> list[Any]:
     models = (univariate.ZeroMean(it, volatility=volatility, distribution=distribution) for it in SAMPLES)
-    return [model.fit(disp="off").std_err for model in models]
+    with np.errstate(all="ignore"):  # it tries a variance of zero
+        return [model.fit(disp="off").std_err for model in models]
 
 
 def _chain(fit: gd.Fit) -> Any:

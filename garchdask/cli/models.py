@@ -18,8 +18,11 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from garchdask.printing.sheets import write_table
-    from garchdask.report.catalogue import LEGEND, model_table, part_table
+    from garchdask.report.catalogue import LEGEND, model_lines, model_table, part_lines, part_table
 
     patterns = [pattern for word in arguments.patterns for pattern in word.split(",") if pattern]
-    write_table(model_table(patterns) if patterns else part_table(), arguments.format, sys.stdout)
+    if arguments.format == "table":  # whose rows would be too wide for a terminal
+        print("\n".join(model_lines(patterns) if patterns else part_lines()).rstrip())
+    else:
+        write_table(model_table(patterns) if patterns else part_table(), arguments.format, sys.stdout)
     print(LEGEND, file=sys.stderr)

@@ -1,11 +1,12 @@
-"""The models and their equations, as tables."""
+"""The models and their equations, as tables for programs and as lists for people."""
 
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
 from garchdask.analysis.rows import model_rows
-from garchdask.models.describing import BAYES, ESSCHER, describe
+from garchdask.models.describing import BAYES, ESSCHER, describe, in_words
 from garchdask.models.learning import SUFFIXES
 from garchdask.models.means import MEANS
 from garchdask.models.names import STANDALONE, models_of
@@ -13,10 +14,16 @@ from garchdask.models.registry import SHOCKS, VARIANCES
 
 LEGEND = """
 A name is variance-shock or variance-shock-mean, such as gjr-t or fiegarch-st-vol.
-A suffix makes it learn from earlier option prices, as in gjr-t-scaled.
+A suffix may follow, as in gjr-t-scaled. garchdask models NAME gives a model's whole equation.
 A return is mean + e, with e = sigma z and h = sigma^2, in percent. h' is the next day's variance,
 R the last return, r the daily risk-free rate, and L the lag operator."""
 _COLUMNS = ["model", "parameters", "equation"]
+_SUFFIXES = {
+    **{f"-{name}": learning.equation for name, learning in SUFFIXES.items()},
+    "-bayes": BAYES,
+    "-esscher": f"{ESSCHER}, for the shocks n and nig",
+}
+_WIDTH = 100
 
 
 def part_table() -> pd.DataFrame:
@@ -25,14 +32,46 @@ def part_table() -> pd.DataFrame:
         for role, parts in (("variance", VARIANCES), ("shock", SHOCKS), ("mean", MEANS))
         for part in parts
     ]
-    rows += [("suffix", f"-{name}", "", learning.equation) for name, learning in SUFFIXES.items()]
-    rows += [
-        ("suffix", "-bayes", "", BAYES),
-        ("suffix", "-esscher", "", f"{ESSCHER}, for the shocks n and nig"),
-    ]
+    rows += [("suffix", name, "", text) for name, text in _SUFFIXES.items()]
     rows += [("model", m.name, ", ".join(m.parameters), m.equation) for m in map(describe, STANDALONE)]
     return pd.DataFrame(rows, columns=["part", "name", "parameters", "equation"])
 
 
 def model_table(patterns: Sequence[str]) -> pd.DataFrame:
     return model_rows(map(describe, models_of(patterns)))[_COLUMNS]
+
+
+def part_lines() -> Iterator[str]:
+    alone = {model.name: describe(model) for model in STANDALONE}
+    sections = {
+        "Variance equations": {it.name: [it.title, it.equation] for it in VARIANCES},
+        "Shocks": {it.name: [it.equation] for it in SHOCKS},
+        "Means": {it.name or "(none)": [it.equation] for it in MEANS},
+        "Suffixes": {name: [text] for name, text in _SUFFIXES.items()},
+        "Other models of returns": {
+            name: [in_words(it), it.equation] for name, it in alone.items() if not it.calibrated
+        },
+        "Models that learn from earlier option prices": {
+            name: [in_words(it)] for name, it in alone.items() if it.learns
+        },
+        "Models of one chain": {name: [it.equation] for name, it in alone.items() if it.by_chain},
+    }
+    for title, entries in sections.items():
+        yield from (title, *(f"  {line}" for line in _listed(entries)), "")
+
+
+def model_lines(patterns: Sequence[str]) -> Iterator[str]:
+    rows = model_table(patterns).to_numpy()
+    return _listed({name: [equation, f"parameters: {names or 'none'}"] for name, names, equation in rows})
+
+
+def _listed(entries: Mapping[str, Sequence[str]]) -> Iterator[str]:
+    """Each name beside its paragraphs."""
+    indent = max(map(len, entries)) + 2
+    for name, paragraphs in entries.items():
+        lines = (
+            line
+            for text in paragraphs
+            for line in textwrap.wrap(text, _WIDTH - 2 - indent, break_on_hyphens=False)
+        )
+        yield from (f"{name * (i == 0):{indent}}{line}" for i, line in enumerate(lines))

@@ -1,4 +1,5 @@
 import json
+import re
 
 from tests import reference
 
@@ -38,3 +39,11 @@ def test_a_misspelt_model_is_a_users_mistake(cli):
     done = cli("models", "fiegrach-t")
     assert (done.status, done.out) == (2, "")
     assert 'Did you mean "fiegarch-t"?' in done.err
+
+
+def test_the_lists_fit_a_terminal_and_have_every_name(cli):
+    names = {row["name"] for row in json.loads(cli("models", "--format", "json").out)}
+    lines = cli("models").out.splitlines()
+    assert {line.split()[0] for line in lines if re.match(r"  \S", line)} == names
+    assert max(map(len, lines + cli("models", "pdv-cal,gjr-t").out.splitlines())) <= 100
+    assert "parameters: omega, beta, alpha, gamma, nu" in cli("models", "gjr-t").out
