@@ -12,6 +12,8 @@ ROOT = Path(__file__).parents[2]
 # The folders beside docs/ that pages link to.
 _LINKED = ("cluster", "workflows")
 _EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.S)
+# Without a font for mathematics, a browser would shrink the primes and space the others badly.
+_RESPELT = {"'": "\\text{\N{PRIME}}", r"\ln": r"\,\ln\,", r"\lvert": r"\text{|}", r"\rvert": r"\text{|}"}
 
 
 def on_files(files: Any, config: Any) -> None:
@@ -26,8 +28,12 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 
 def on_page_content(content: str, **_: Any) -> str:
+    return _EQUATION.sub(_as_mathml, content)
+
+
+def _as_mathml(equation: re.Match[str]) -> str:
     """Browsers typeset MathML by themselves."""
-    return _EQUATION.sub(
-        lambda found: convert(html.unescape(found[2]), display="block" if found[1] == "div" else "inline"),
-        content,
-    )
+    latex = html.unescape(equation[2])
+    for written, shown in _RESPELT.items():
+        latex = latex.replace(written, shown)
+    return convert(latex, display="block" if equation[1] == "div" else "inline")
