@@ -106,7 +106,8 @@ class Nig:
         self.below, self.above = np.log(np.cumsum(pieces)), np.log(np.cumsum(pieces[::-1]))
 
     def logpdf(self, z):
-        return np.log(np.nan_to_num(self.law.pdf(np.clip(z, -300, 300))) + 1e-300 * (np.abs(z) < 300))
+        density = np.nan_to_num(self.law.pdf(np.clip(z, -300, 300))) + 1e-300
+        return np.where(np.abs(z) < 300, np.log(density), -np.inf)
 
     def ppf(self, p):
         return np.interp(np.log(p), self.below, self.z[1:])

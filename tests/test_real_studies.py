@@ -83,7 +83,13 @@ def assert_sound_fits(results):
     assert (fits["status"] != "failed").mean() >= 0.995
     for name in ("loglik", "next_variance", "persistence", "aic", "bic", "ks_p_value", "chi_square_p_value"):
         assert (np.isfinite(fits[name]) == (fits["status"] != "failed")).all()
-    assert results.likelihood_ratios()["statistic"].min() > -1e-3
+    ratios = results.likelihood_ratios()
+    # FIGARCH starts up from its lags, so at d = 0 its first few variances are not those of GARCH.
+    starts_otherwise = ratios["model"].str.startswith("figarch1d1") & ratios["restricted"].str.startswith(
+        "garch"
+    )
+    assert ratios["statistic"][~starts_otherwise].min() > -1e-3
+    assert (ratios["statistic"][starts_otherwise] > -1).all()
 
 
 def test_thirty_models_price_the_sp500_through_2008_without_an_absurd_number(data, tmp_path):

@@ -113,6 +113,10 @@ def calibrate(
         With a `kind`, `strike` and `price`, as from `read_options`. The time to expiry comes from a column
         `expiry` with the `date`, from a column `years`, or from the argument. The steps are the weekdays
         until then, unless a column `steps` has them.
+    years
+        The time to expiry, for quotes of one expiry.
+    solver
+        For local volatility: "fd" is finite differences, and "li" Li's lattice.
     spot, rate, dividend, date
         By default the columns of those names. Rates are annual decimals, and zero if there is neither.
     forward

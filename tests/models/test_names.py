@@ -57,7 +57,10 @@ def test_patterns_keep_their_order_and_give_each_model_once():
         "hn",
         "hn-mc",
     ]
-    assert len(matching_names(["*"])) == len([*EVERY, "hn", "hn-mc", "sv", "bs"])
+    of_returns = [name for name in EVERY if name.split("-")[0] not in reference.WITH_REGRESSOR]
+    assert len(matching_names(["*"])) == len(
+        [*of_returns, "hn", "hn-mc", "sv", "sv-t", "sv-lev", "sv-lev-t", "bs"]
+    )
 
 
 def test_a_pattern_that_matches_nothing_is_refused():

@@ -344,3 +344,9 @@ def test_a_faulty_definition_names_its_cause(changes, cause):
 def test_a_faulty_model_names_its_cause(make, cause):
     with pytest.raises(gd.InputError, match=cause):
         make()
+
+
+def test_a_step_is_recorded_where_a_notebook_has_added_to_the_built_in_functions(monkeypatch):
+    before = gd.Variance.from_step(gjr_step, name="mine", start=GJR_START)
+    monkeypatch.setattr("builtins.display", lambda *things: None, raising=False)
+    assert gd.Variance.from_step(gjr_step, name="mine", start=GJR_START).digest == before.digest

@@ -29,7 +29,7 @@ def assert_same_paths(dynamics, plain, steps, paths):
     )
     # A fat-tailed shock is good to about 1e-5, and moves the index by about 2%. So does the variance that
     # exponentials give for long memory, which begins after a few steps.
-    is_close = "nu" in plain.p or (dynamics.model.variance.long_memory and steps > NEAR)
+    is_close = plain.p.keys() & {"nu", "shape"} or (dynamics.model.variance.long_memory and steps > NEAR)
     (double,), (own,) = (ends_of(dynamics, normals, [steps], 0.01, real) for real in (np.float64, None))
     np.testing.assert_allclose(double[:paths], expected, rtol=steps * (1e-6 if is_close else 1e-13))
     np.testing.assert_allclose(own[:paths], double[:paths], rtol=steps * 2e-7)
@@ -42,8 +42,9 @@ def test_every_path_is_that_of_a_plain_simulation(name, steps):
     plain.past[:, 0] = (
         np.random.default_rng(0).normal(0, 0.1, 1000) if "fiegarch" in name else np.arange(1000) % 5
     )
-    plain.trend, plain.averages = 1.8, (-0.3, 0.05, 2.2, 1.4)
-    memory = np.array({"cgarch": [plain.trend], "pdv": plain.averages}.get(plain.kind, plain.past[:, 0]))
+    plain.trend, plain.square, plain.averages = 1.8, 1.1, (-0.3, 0.05, 2.2, 1.4)
+    states = {"cgarch": [plain.trend], "garch21": [plain.square], "pdv": plain.averages}
+    memory = np.array(states.get(plain.kind, plain.past[:, 0]))
     dynamics = Dynamics(model_of(name), p, 2.5, -1.0, memory)
     assert_same_paths(dynamics, plain, steps, paths=8 if steps == 250 else BLOCK)
 

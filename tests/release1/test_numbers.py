@@ -24,7 +24,10 @@ MODELS = tiers.sweep(cases.FITTED, [name for name in QUICK if name in cases.FITT
 @pytest.mark.parametrize("model", MODELS)
 def test_a_fit_and_its_prices_are_those_of_release_1(model):
     found, wanted = cases.fitted(model), recorded()[f"fitted {model}"]
-    now, then = (cases.table(it).set_index("quantity")["value"].astype(float) for it in (found, wanted))
+    now, then = (
+        cases.table(it).set_index("quantity")["value"].replace("", "nan").astype(float)
+        for it in (found, wanted)
+    )
     if model.startswith("figarch1d1") and now["estimate phi"] > (1 - now["estimate d"]) / 2 + 1e-6:
         assert now["loglik"] > then["loglik"]  # release 1's limits shut this maximum out
     else:

@@ -154,7 +154,10 @@ class _Namespace:
 
 def _copy(function: FunctionType, copies: dict[int, Any]) -> FunctionType:
     """The same code among stand-ins for its globals, its closure and the built-in functions."""
-    built_ins = {name: _stand_in(value, copies) for name, value in vars(builtins).items()}
+    # Jupyter adds Python functions to the built-in ones, and copying those would need these again.
+    built_ins = {
+        name: _on_either(it) if id(it) in ON_SYMBOLS_OF else it for name, it in vars(builtins).items()
+    }
     built_ins["__import__"] = lambda *given: _Namespace(__import__(*given), copies)
     scope = {"__builtins__": built_ins, "__name__": function.__module__, _MARK: True}
     cells = tuple(CellType() for _ in function.__closure__ or ())
