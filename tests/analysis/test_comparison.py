@@ -43,6 +43,7 @@ def known(daily, tmp_path_factory):
 
 
 @pytest.mark.parametrize("metric", tiers.first(1, ["rmser", "maer", "rmse", "iv_rmse"]))
+@pytest.mark.exhaustive
 def test_the_model_that_made_the_quotes_is_in_the_set_and_black_scholes_is_not(known, metric):
     table = known.compare(metric).set_index(["kind", "moneyness", "model"]).sort_index()
     for kind in ("all", "call", "put"):
@@ -52,6 +53,7 @@ def test_the_model_that_made_the_quotes_is_in_the_set_and_black_scholes_is_not(k
 
 
 @pytest.mark.parametrize("average", tiers.first(1, ["geometric", "arithmetic"]))
+@pytest.mark.exhaustive
 def test_the_loss_is_each_dates_error_averaged_over_dates(known, average):
     rows = pd.concat(known.price_rows()).query("kind == 'put' and 0.97 <= moneyness <= 1.03")
     daily = (
@@ -66,6 +68,7 @@ def test_the_loss_is_each_dates_error_averaged_over_dates(known, average):
     assert table["loss"].is_monotonic_increasing
 
 
+@pytest.mark.exhaustive
 def test_the_command_ends_with_a_sentence_that_names_the_set(cli, known):
     table = pd.read_csv(io.StringIO((done := cli("compare", known.path, "--format", "csv")).out))
     sentence, overall = cli("compare", known.path).out.strip().splitlines()[-1], table[table["kind"] == "all"]
@@ -90,6 +93,7 @@ def test_too_few_dates_leave_the_set_empty_of_answers(cli, results):
         1, [("rmser", "root mean square"), ("iv_rmse", "root mean square"), ("maer", "arithmetic mean")]
     ),
 )
+@pytest.mark.exhaustive
 def test_the_notes_call_the_average_by_its_name(cli, known, metric, name):
     out = cli("compare", known.path, "--average", "arithmetic", "--metric", metric).out
     assert set(re.findall(r"(root mean square|\w+ mean) over dates", out)) == {name}
@@ -138,6 +142,7 @@ def test_a_best_model_that_loses_nearly_every_date_is_not_called_a_tie_either():
     )
 
 
+@pytest.mark.exhaustive
 def test_the_textbook_tests_are_those_of_statsmodels_and_arch_alone(cli, known):
     import statsmodels.api as sm
 

@@ -121,6 +121,7 @@ def test_every_quote_of_the_file_is_accounted_for_filter_by_filter(cli, settings
     assert fates["count"].sum() == len(pd.read_csv(settings["options"]))
 
 
+@pytest.mark.exhaustive
 def test_stale_prices_in_the_money_get_a_warning_that_names_otm(settings, tmp_path, caplog):
     quotes = pd.read_csv(settings["options"])
     study = gd.run(settings, options=quotes, models="gjr-n,bs", forward="carry").to_dataframe(models="bs")

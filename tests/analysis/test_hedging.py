@@ -12,6 +12,8 @@ from garchdask.defaults import GREEKS
 from tests import synthetic
 from tests.stores import assert_same_groups, files
 
+pytestmark = pytest.mark.exhaustive
+
 CLOSES = synthetic.closes()
 QUOTES = synthetic.daily_quotes(CLOSES)
 STUDY = {"index": CLOSES, "options": QUOTES, "rate": synthetic.RATE, "dividend": synthetic.DIVIDEND}
@@ -139,7 +141,6 @@ def test_a_panel_without_next_days_is_refused(results, tmp_path):
         gd.hedge(store, workers=2)
 
 
-@pytest.mark.exhaustive
 def test_models_that_are_calibrated_have_greeks_and_a_smile_hedges_by_its_own_rule(tmp_path):
     models = "ngarch-cal,gjr-t-scaled,hn-chj,lv3,pbs,sticky-*,smile-regression"
     options = synthetic.surfaces(CLOSES, until="2020-09-18")
@@ -153,7 +154,6 @@ def test_models_that_are_calibrated_have_greeks_and_a_smile_hedges_by_its_own_ru
     assert shift["sticky-moneyness"] > 0.01 > -0.01 > shift["ngarch-cal"]
 
 
-@pytest.mark.exhaustive
 def test_in_a_garch_world_the_true_models_minimum_variance_delta_hedges_best(tmp_path):
     true, dates = (
         {"omega": 0.03, "alpha": 0.01, "gamma": 0.18, "beta": 0.87},

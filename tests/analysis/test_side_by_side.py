@@ -5,6 +5,8 @@ import statsmodels.api as sm
 
 import garchdask as gd
 
+pytestmark = pytest.mark.exhaustive
+
 QUOTE = ["date", "expiry", "kind", "strike"]
 
 

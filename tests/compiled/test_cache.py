@@ -179,6 +179,7 @@ def test_a_kept_array_is_made_once_and_again_if_its_file_is_cut_short(home):
     assert cache.cached_array("a", values.__next__).size == 7
 
 
+@pytest.mark.exhaustive
 def test_editing_or_adding_an_equation_keeps_the_cache_of_the_others(tmp_path):
     copy = shutil.copytree(Path(garchdask.__file__).parent, tmp_path / "garchdask")
 

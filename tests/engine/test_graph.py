@@ -73,6 +73,7 @@ def test_one_chain_of_50_million_paths_uses_every_worker(settings, tmp_path):
     assert len({task["worker"] for task in stream.data if task["key"][0].startswith("simulate")}) == 4
 
 
+@pytest.mark.exhaustive
 def test_waves_keep_the_graph_small_and_repeat_no_fit(daily, undisturbed, tmp_path, monkeypatch):
     fitted, sizes = [], []
 

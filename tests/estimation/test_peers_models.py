@@ -147,6 +147,7 @@ def test_the_nigs_quantiles_and_moments_are_scipys_up_to_its_limits(skew, shape)
         pytest.param("sv-t", marks=pytest.mark.exhaustive),
     ],
 )
+@pytest.mark.exhaustive
 def test_stochastic_volatility_has_the_likelihood_of_a_fine_grid_and_recovers_its_parameters(model):
     true = reference.typical(model)
     returns = reference.hidden_paths(true, 1.0, 2500, 1, np.random.default_rng(0))[:, 0]

@@ -32,6 +32,7 @@ def test_a_model_never_fits_worse_than_one_nested_in_it(sample):
     assert all(fit.model.checked_parameters(fit.params) for fit in fits)
 
 
+@pytest.mark.exhaustive
 def test_a_fit_is_the_same_whatever_else_was_fitted_on_its_window():
     returns, rates = SAMPLES["short and calm"]
     shared = Window(returns, rates, 200)

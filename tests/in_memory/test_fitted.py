@@ -51,6 +51,7 @@ def test_egarchs_forecast_is_the_expected_variance_and_not_that_of_its_logarithm
     assert forecast[21] > 1.05 * np.exp(centre + weights.sum() * alpha * (2 / np.pi) ** 0.5)
 
 
+@pytest.mark.exhaustive
 def test_the_forecast_of_a_hidden_variance_settles_at_its_lognormal_mean(returns):
     fit = gd.fit(returns, "sv")
     omega, phi, sigma_eta = fit.params.values()

@@ -26,6 +26,7 @@ def test_berkowitzs_statistics_equal_statsmodels_exact_likelihood(rho):
     assert [found.mu, found.rho, found.sigma**2] == pytest.approx(full.params, abs=1e-3)
 
 
+@pytest.mark.exhaustive
 def test_berkowitz_rejects_a_true_density_at_about_its_nominal_rate_and_a_wrong_one_often():
     """Outcomes come from Euler steps of the curve, and probabilities from the solver's density."""
     curve, random = Curve(100, 0.12, 0, 0.1, 10), np.random.default_rng(0)

@@ -51,6 +51,7 @@ def test_diebold_mariano_finds_a_better_model_and_says_nothing_of_an_equal_one()
 @pytest.mark.parametrize(
     ("dates", "rho", "noise"), tiers.first(1, [(12, 0, 0), (72, 0.5, 0), (1100, 0.95, 1)])
 )
+@pytest.mark.exhaustive
 def test_the_confidence_set_keeps_all_equal_models_about_nine_times_in_ten(dates, rho, noise):
     random = np.random.default_rng(0)
     kept = [keeps_all(persistent(random, dates, 6, rho, noise)) for _ in range(200)]

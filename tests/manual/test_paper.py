@@ -13,6 +13,8 @@ from garchdask.cli.main import main
 from tests import synthetic
 from tests.manual.pages import blocks, commands, not_printed, page
 
+pytestmark = pytest.mark.exhaustive
+
 PAGE = page("guides/paper.md")
 COMMANDS = [words for block in blocks(PAGE, "sh") for words in commands(block)]
 

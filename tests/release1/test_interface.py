@@ -92,6 +92,7 @@ def test_an_object_keeps_its_fields_properties_and_methods(kept, objects, name):
 
 
 @pytest.mark.parametrize("stores", ["kept", "remade"])
+@pytest.mark.exhaustive
 def test_results_keep_their_variables_and_attributes(request, stores):
     request.getfixturevalue(stores)
     found = interface.labels()

@@ -27,6 +27,8 @@ from tests.release1.golden import (
 )
 from tests.stores import root
 
+pytestmark = pytest.mark.exhaustive
+
 CONTENTS = [command for commands in cases.CONTENTS.values() for command in commands]
 # The groups that the manual offers for queries.
 GROUPS = {

@@ -56,6 +56,7 @@ def test_the_report_has_no_figure_without_a_method(study, tmp_path):
     assert [start for start in STUDY if not any(name.startswith(start) for name in names)] == []
 
 
+@pytest.mark.exhaustive
 def test_a_figure_goes_on_the_users_axes_and_shows_the_data(study):
     _, (left, right) = pyplot.subplots(1, 2)
     assert study.plot.volumes("call", ax=left) is left

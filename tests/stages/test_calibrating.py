@@ -83,6 +83,7 @@ def test_without_an_earlier_date_the_calibration_fails_with_its_reason(cli, sett
     assert "Every model is in sample" in gd.write_report(results, tmp_path / "r.html")
 
 
+@pytest.mark.exhaustive
 def test_in_sample_models_are_marked_in_every_table_and_not_compared(cli, local):
     for words in (
         "errors",

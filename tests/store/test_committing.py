@@ -113,6 +113,7 @@ def leave_in_mid_move(store, moved):
 @pytest.mark.parametrize(
     ("command", "moved"), tiers.first(2, [("run", 3), ("migrate", 3), ("run", 0), ("migrate", 7)])
 )
+@pytest.mark.exhaustive
 def test_a_store_that_release_1_left_in_mid_move_is_finished(kept, tmp_path, command, moved):
     def finish(store):
         gd.run("study.toml", out=store) if command == "run" else gd.migrate(store)

@@ -43,6 +43,7 @@ def test_the_recorded_command_gives_the_same_digest_and_a_repeat_adds_nothing(cl
     assert [run["digest"] for run in stores.root(tmp_path / "again.zarr")["runs"]] == [first["digest"]]
 
 
+@pytest.mark.exhaustive
 def test_status_and_the_report_show_the_digest(cli, grown, tmp_path):
     digest = stores.root(grown)["runs"][-1]["digest"]
     assert f"{digest}; the results match it" in cli("status", grown).out

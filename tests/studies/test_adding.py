@@ -9,6 +9,8 @@ import garchdask as gd
 from tests import synthetic
 from tests.stores import files
 
+pytestmark = pytest.mark.exhaustive
+
 CONTRACT = ["date", "expiry", "kind", "strike"]
 CLOSES = synthetic.closes()
 QUOTES = synthetic.daily_quotes(CLOSES).query("'2020-09-21' <= date <= '2020-10-09' and price > 0")

@@ -44,6 +44,7 @@ def work(computed, command):
 
 
 @pytest.mark.parametrize("cube", [False, True])
+@pytest.mark.exhaustive
 def test_a_day_costs_one_day_and_rewrites_no_old_chunk(as_of, day, out, computed, is_fresh, cube):
     gd.run(as_of("2020-09-14"), out=out, cube=cube)
     old = {path: path.stat().st_ino for path in out.glob("quotes/*/c/**/*") if path.is_file()}
@@ -110,6 +111,7 @@ def test_a_holiday_reprices_old_chains_without_their_files(as_of, day, market, o
     is_fresh({**study, "options": study["options"][study["options"]["date"] != "2020-09-15"]})
 
 
+@pytest.mark.exhaustive
 def test_strict_fails_without_the_last_close_and_the_close_then_prices_that_day(
     cli, as_of, day, out, tmp_path, is_fresh
 ):
@@ -143,6 +145,7 @@ def test_strict_fails_for_a_model_whose_fit_failed(as_of, market, out):
 
 
 @pytest.mark.parametrize("whole_day", tiers.first(1, [False, True]))
+@pytest.mark.exhaustive
 def test_a_corrected_quote_is_refused_and_with_revise_reprices_only_its_chain(
     as_of, out, computed, is_fresh, whole_day
 ):
@@ -176,6 +179,7 @@ def test_a_corrected_close_is_refused_and_with_revise_redoes_only_the_dates_from
     is_fresh({**study, "index": closes})
 
 
+@pytest.mark.exhaustive
 def test_a_new_file_is_read_as_the_earlier_ones_were(as_of, market, out, tmp_path, is_fresh, caplog):
     quotes = market.quotes[
         market.quotes["date"].between("2020-09-29", "2020-10-01") & (market.quotes["expiry"] == "2020-10-16")
@@ -240,6 +244,7 @@ def test_what_is_no_store_is_refused_and_not_made(out, day):
     assert not out.exists()
 
 
+@pytest.mark.exhaustive
 def test_the_store_remembers_no_cube_and_the_cube_can_be_written_later(
     cli, as_of, out, tmp_path, computed, is_fresh
 ):

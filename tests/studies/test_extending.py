@@ -75,6 +75,7 @@ def test_a_distance_can_be_added(extend, as_of):
 
 
 @pytest.mark.parametrize("sampler", tiers.first(1, ["sobol", "paper"]))
+@pytest.mark.exhaustive
 def test_a_new_model_alone_is_fitted_and_priced(extend, as_of, sampler):
     first = as_of("2020-09-14", sampler=sampler)
     assert extend(first, {**first, "models": "bs,egarch-n,gjr-t"}) == (["egarch-n"] * 3, [1] * 6)
@@ -99,6 +100,7 @@ def test_a_rate_that_is_published_late_replaces_the_one_carried_forward(extend, 
 @pytest.mark.parametrize(
     "holiday", tiers.first(1, ["2020-09-16", "2020-09-18"]), ids=["before the expiry", "on it"]
 )
+@pytest.mark.exhaustive
 def test_chains_whose_steps_rested_on_weekdays_are_priced_again_after_a_holiday(extend, as_of, holiday):
     later = as_of("2020-09-21")
     later["index"] = later["index"].drop(pd.Timestamp(holiday))
@@ -125,6 +127,7 @@ def test_an_interrupted_extension_is_kept_when_yet_more_is_added(extend, as_of, 
     assert extend(None, as_of("2020-09-16")) == (["gjr-t", "bs"], [1, 1])
 
 
+@pytest.mark.exhaustive
 def test_an_unfinished_store_can_be_extended(extend, as_of, out, monkeypatch):
     record = Draft.record
 
@@ -239,6 +242,7 @@ def test_damage_that_hides_what_a_store_was_made_from_stops_an_update_with_a_rem
     assert gd.run(as_of("2020-09-15"), out=out).fits.sizes["date"] == 4
 
 
+@pytest.mark.exhaustive
 def test_further_expiries_on_old_dates_change_no_stored_price_and_equal_a_fresh_run(as_of, tmp_path):
     settings = as_of("2020-09-15", models="gjr-t-m,figarch-n,bs", truncation=100)
     before = gd.run(settings, max_days=10, out=tmp_path / "grown.zarr").prices["price"].compute()

@@ -12,6 +12,8 @@ import garchdask as gd
 from garchdask.calibration.daily import Daily
 from tests import stores, synthetic, tiers, user_models
 
+pytestmark = pytest.mark.exhaustive
+
 CLOSES = synthetic.closes()
 QUOTES, VIX = synthetic.surfaces(CLOSES), synthetic.volatility_index(CLOSES)
 MODELS = (

@@ -56,6 +56,7 @@ def test_the_unseen_vix_is_replaced_by_what_the_measurement_equation_expects():
     assert gd.run(STUDY, models="garchx-n", since="2020-09-15", lag=0).to_dataframe()["in_sample"].all()
 
 
+@pytest.mark.exhaustive
 def test_an_append_takes_the_new_days_of_a_series_and_a_revision_only_what_rests_on_it(tmp_path):
     models, day = "realgarch-n,garchx-n,realgarch-n-scaled,gjr-n", "2020-09-14"
     whole = gd.run(STUDY, models=models, series={"rv": RV}, out=tmp_path / "whole")

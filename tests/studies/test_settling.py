@@ -43,6 +43,7 @@ def test_a_wrong_time_or_share_is_refused_by_name(name, value):
             ask(**{name: value})
 
 
+@pytest.mark.exhaustive
 def test_auto_goes_by_each_chains_product_and_says_so(as_of, tmp_path, caplog):
     settings = as_of("2020-09-16", models="gjr-t,hn,pbs,lv1-prev,bs")
     is_first = (quotes := settings["options"])["expiry"] == quotes["expiry"].min()
@@ -70,6 +71,7 @@ def test_without_a_product_auto_takes_the_close_and_says_so(as_of, tmp_path, cap
         gd.run(as_of("2020-09-11"), out=tmp_path / "auto.zarr", expires="open")
 
 
+@pytest.mark.exhaustive
 def test_a_store_that_gains_its_first_opening_settlement_equals_a_fresh_one(as_of, tmp_path):
     quotes = (settings := as_of("2020-09-14"))["options"]
     quotes = quotes.assign(root=np.where(is_new := quotes["date"] == "2020-09-14", "SPX", "SPXW"))

@@ -59,6 +59,7 @@ def test_the_store_describes_it_and_what_it_nests(folder):
     assert ratios.to_numpy().tolist() == [["mine-t", "mine-n", 1, True]]
 
 
+@pytest.mark.exhaustive
 def test_the_report_shows_its_equation_as_text(folder, tmp_path):
     gd.write_report(gd.open_results(folder / "s.zarr"), tmp_path / "r.html")
     assert "if residual &lt; 0: return omega" in (tmp_path / "r.html").read_text("utf-8")

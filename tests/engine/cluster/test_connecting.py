@@ -56,6 +56,7 @@ def test_a_local_cluster_is_not_profiled_and_leaves_the_callers_dask_settings_al
 
 
 @pytest.mark.parametrize("mute", tiers.first(1, [False, True]), ids=["refusing", "mute"])
+@pytest.mark.exhaustive
 def test_an_unreachable_scheduler_is_named_and_leaves_no_store(settings, out, mute):
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))

@@ -165,6 +165,7 @@ def test_a_cluster_gives_the_same_numbers(cluster, stored):
     assert gd.vix(options=panel(), rate=0.0, scheduler=cluster.address).vix().equals(stored[0].vix())
 
 
+@pytest.mark.exhaustive
 def test_each_models_own_index_is_its_expected_variance(settings, tmp_path):
     study = gd.run(
         settings, models="garch-n,figarch-n,hn,bs", truncation=50, days=30, out=tmp_path / "s.zarr"
