@@ -60,7 +60,7 @@ def _with_years(frame: pd.DataFrame) -> tuple[np.datetime64, pd.DataFrame]:
     elif {"date", "expiry"} <= set(frame):
         days = {it: np.datetime64(parsed_day("expiry", it), "D") for it in frame["expiry"].drop_duplicates()}
         expiries = np.busday_offset([days[it] for it in frame["expiry"]], 0, "backward")
-        years, steps = (expiries - date) / DAY / 365, np.busday_count(date + 1, expiries + 1)
+        years, steps = (expiries - date) / DAY / 365, np.busday_count(date + DAY, expiries + DAY)
     else:
         raise InputError(
             "The quotes need a time to expiry: a column expiry with date=, a column years, or years=."

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from garchdask.arrays import Dates
+from garchdask.arrays import DAY, Dates
 from garchdask.calibration.surface import USUAL_SAMPLE
 from garchdask.filters import BY_QUOTE, Filters
 from garchdask.market.history import History
@@ -77,7 +77,7 @@ class Timeline:
     def due(self, position: int) -> np.datetime64:
         """The latest date that a valuation date may see."""
         place = self._stops[position] - 1 - self._lag
-        return self._history.dates[place] if place >= 0 else self._history.dates[0] - 1
+        return self._history.dates[place] if place >= 0 else self._history.dates[0] - DAY
 
     def oldest(self, position: int) -> int:
         """The first day of the history whose solution could still price it."""
