@@ -1,4 +1,4 @@
-"""The main study as a researcher would script it: arch fits, and the paper's Monte Carlo in NumPy.
+"""The main study as a researcher would script it: arch fits, and Watanabe's Monte Carlo in NumPy.
 
     python -m benchmarks.plain INDEX OPTIONS OUT PATHS [DATE ...]
 

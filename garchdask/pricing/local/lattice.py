@@ -1,4 +1,7 @@
-"""Li's binomial lattice, as in the paper. It is no martingale once the volatility depends on the level."""
+"""Li's (2000) binomial lattice, as Mawaribuchi, Miyazaki and Okamoto use it.
+
+It is no martingale once the volatility depends on the level.
+"""
 
 import math
 from collections.abc import Sequence
