@@ -14,6 +14,7 @@ import xarray as xr
 from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
 
+from garchdask.arrays import DAY
 from garchdask.store.schema import (
     COORDINATES,
     COUNT,
@@ -198,7 +199,7 @@ def encoding_of(kind: str) -> dict[str, Any]:
 def _as_stored(values: NDArray[Any], kind: str) -> NDArray[Any]:
     """Dates are stored as floating-point days, so that a missing one is NaN to every reader."""
     if kind == DATE:
-        return np.asarray((values.astype("datetime64[D]") - _EPOCH) / np.timedelta64(1, "D"))
+        return np.asarray((values.astype("datetime64[D]") - _EPOCH) / DAY)
     return np.asarray(values, EMPTY[kind].dtype)
 
 
