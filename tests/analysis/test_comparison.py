@@ -9,7 +9,6 @@ from scipy.stats import ttest_1samp
 import garchdask as gd
 from garchdask.analysis.comparison import Question, comparison_table, losses_of
 from garchdask.analysis.quotes import Quotes
-from tests import tiers
 
 
 @pytest.mark.exhaustive
@@ -42,7 +41,7 @@ def known(daily, tmp_path_factory):
     return gd.run(study, options=quotes, models="garch-n,gjr-n,gjr-t,egarch-t,bs", out=folder / "s.zarr")
 
 
-@pytest.mark.parametrize("metric", tiers.first(1, ["rmser", "maer", "rmse", "iv_rmse"]))
+@pytest.mark.parametrize("metric", ["rmser", "maer", "rmse", "iv_rmse"])
 @pytest.mark.exhaustive
 def test_the_model_that_made_the_quotes_is_in_the_set_and_black_scholes_is_not(known, metric):
     table = known.compare(metric).set_index(["kind", "moneyness", "model"]).sort_index()
@@ -52,7 +51,7 @@ def test_the_model_that_made_the_quotes_is_in_the_set_and_black_scholes_is_not(k
     assert table.loc["all", "all", "gjr-t"]["dm_p_value"] < 0.1
 
 
-@pytest.mark.parametrize("average", tiers.first(1, ["geometric", "arithmetic"]))
+@pytest.mark.parametrize("average", ["geometric", "arithmetic"])
 @pytest.mark.exhaustive
 def test_the_loss_is_each_dates_error_averaged_over_dates(known, average):
     rows = pd.concat(known.price_rows()).query("kind == 'put' and 0.97 <= moneyness <= 1.03")
@@ -89,9 +88,7 @@ def test_too_few_dates_leave_the_set_empty_of_answers(cli, results):
 
 @pytest.mark.parametrize(
     ("metric", "name"),
-    tiers.first(
-        1, [("rmser", "root mean square"), ("iv_rmse", "root mean square"), ("maer", "arithmetic mean")]
-    ),
+    [("rmser", "root mean square"), ("iv_rmse", "root mean square"), ("maer", "arithmetic mean")],
 )
 @pytest.mark.exhaustive
 def test_the_notes_call_the_average_by_its_name(cli, known, metric, name):

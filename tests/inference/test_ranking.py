@@ -48,9 +48,7 @@ def test_diebold_mariano_finds_a_better_model_and_says_nothing_of_an_equal_one()
     assert np.isnan([statistic[[0, 2]], p_value[[0, 2]]]).all()
 
 
-@pytest.mark.parametrize(
-    ("dates", "rho", "noise"), tiers.first(1, [(12, 0, 0), (72, 0.5, 0), (1100, 0.95, 1)])
-)
+@pytest.mark.parametrize(("dates", "rho", "noise"), [(12, 0, 0), (72, 0.5, 0), (1100, 0.95, 1)])
 @pytest.mark.exhaustive
 def test_the_confidence_set_keeps_all_equal_models_about_nine_times_in_ten(dates, rho, noise):
     random = np.random.default_rng(0)

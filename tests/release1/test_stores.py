@@ -8,7 +8,6 @@ import pytest
 import xarray as xr
 
 import garchdask as gd
-from tests import tiers
 from tests.release1 import cases
 from tests.release1.cases import table
 from tests.release1.golden import (
@@ -126,7 +125,7 @@ def test_a_description_keeps_its_columns_and_its_subjects(only_read, command):
     assert rows[0] - rows[1] == set()
 
 
-@pytest.mark.parametrize("command", tiers.sweep(cases.REPORTS, ["report vix.zarr"]))
+@pytest.mark.parametrize("command", cases.REPORTS)
 def test_a_kept_stores_report_has_the_parts_and_figures_of_release_1(only_read, tmp_path, command):
     found, wanted = cases.report(command, tmp_path), recorded()[command]
     assert set(wanted["headings"]) <= set(found["headings"])
@@ -176,9 +175,7 @@ def test_a_store_made_today_has_release_1s_variables_and_numbers(remade, unpacke
             assert_same_values(found[name].to_numpy(), variable.to_numpy(), tolerance, f"{group}/{name}")
 
 
-@pytest.mark.parametrize(
-    "command", tiers.sweep([*cases.REPRICING, *CONTENTS, *cases.ANALYSING], cases.REPRICING[::2]), ids=short
-)
+@pytest.mark.parametrize("command", [*cases.REPRICING, *CONTENTS, *cases.ANALYSING], ids=short)
 def test_a_store_made_today_gives_the_tables_of_release_1(remade, command):
     tolerance = max(tolerance_for(command), READ if command in cases.ANALYSING else 0)
     assert_same_output(command, recorded()[command], tolerance, but=CHANGED + unsteady())
@@ -193,7 +190,7 @@ def test_a_kept_store_is_extended_as_release_1_extended_it(copied, store):
         assert_same_output(command, wanted, tolerance_for(store), but=unsteady())
 
 
-@pytest.mark.parametrize("store", tiers.first(1, cases.MAKING))
+@pytest.mark.parametrize("store", cases.MAKING)
 def test_the_command_that_made_a_kept_store_runs_again_and_keeps_its_numbers(copied, store):
     cases.run(cases.MAKING[store])
     for command in cases.CONTENTS[store]:

@@ -11,7 +11,7 @@ import xarray as xr
 
 import garchdask as gd
 from garchdask.store import committing, layout
-from tests import synthetic, tiers
+from tests import synthetic
 from tests.kills import RELEASE_1
 from tests.stores import assert_identical, files, root
 
@@ -110,9 +110,7 @@ def leave_in_mid_move(store, moved):
     )
 
 
-@pytest.mark.parametrize(
-    ("command", "moved"), tiers.first(2, [("run", 3), ("migrate", 3), ("run", 0), ("migrate", 7)])
-)
+@pytest.mark.parametrize(("command", "moved"), [("run", 3), ("migrate", 3), ("run", 0), ("migrate", 7)])
 @pytest.mark.exhaustive
 def test_a_store_that_release_1_left_in_mid_move_is_finished(kept, tmp_path, command, moved):
     def finish(store):

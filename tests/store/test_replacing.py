@@ -81,7 +81,7 @@ def test_the_old_store_outlives_a_run_that_fails_at_the_last_moment(run, store, 
     assert files(store, but=[".run"]) == before
 
 
-@pytest.mark.parametrize("moved", tiers.sweep([False, True], [True]))
+@pytest.mark.parametrize("moved", [False, True])
 @pytest.mark.exhaustive
 def test_a_move_whose_draft_is_gone_never_passes_old_numbers_off_as_new(
     settings, run, store, results, tmp_path, monkeypatch, moved

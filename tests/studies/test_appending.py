@@ -8,7 +8,6 @@ import pytest
 import xarray as xr
 
 import garchdask as gd
-from tests import tiers
 from tests.stores import assert_same_groups, files, root
 
 
@@ -66,7 +65,7 @@ def test_the_same_day_twice_changes_nothing(as_of, day, out, computed):
 @pytest.mark.exhaustive
 @pytest.mark.parametrize(
     "changes",
-    tiers.first(1, [{"days": "30", "models": "bs,pbs"}, {"models": "figarch-n,lv2-prev", "truncation": 50}]),
+    [{"days": "30", "models": "bs,pbs"}, {"models": "figarch-n,lv2-prev", "truncation": 50}],
     ids=str,
 )
 def test_earlier_quotes_that_were_not_priced_still_serve(as_of, day, out, is_fresh, changes):
@@ -144,7 +143,7 @@ def test_strict_fails_for_a_model_whose_fit_failed(as_of, market, out):
         gd.run(as_of("2020-09-14", index=flat, window=250), out=out, strict=True)
 
 
-@pytest.mark.parametrize("whole_day", tiers.first(1, [False, True]))
+@pytest.mark.parametrize("whole_day", [False, True])
 @pytest.mark.exhaustive
 def test_a_corrected_quote_is_refused_and_with_revise_reprices_only_its_chain(
     as_of, out, computed, is_fresh, whole_day

@@ -7,7 +7,6 @@ import xarray as xr
 import garchdask as gd
 from garchdask.studies.builds import provenance
 from garchdask.studies.builds.drafting import Draft
-from tests import tiers
 from tests.stores import assert_identical, assert_same_groups, files
 
 
@@ -74,7 +73,7 @@ def test_a_distance_can_be_added(extend, as_of):
     assert (len(fits), len(chains)) == (4, 2)
 
 
-@pytest.mark.parametrize("sampler", tiers.first(1, ["sobol", "paper"]))
+@pytest.mark.parametrize("sampler", ["sobol", "paper"])
 @pytest.mark.exhaustive
 def test_a_new_model_alone_is_fitted_and_priced(extend, as_of, sampler):
     first = as_of("2020-09-14", sampler=sampler)
@@ -97,9 +96,7 @@ def test_a_rate_that_is_published_late_replaces_the_one_carried_forward(extend, 
     assert (len(fits), len(chains)) == (4, 4)
 
 
-@pytest.mark.parametrize(
-    "holiday", tiers.first(1, ["2020-09-16", "2020-09-18"]), ids=["before the expiry", "on it"]
-)
+@pytest.mark.parametrize("holiday", ["2020-09-16", "2020-09-18"], ids=["before the expiry", "on it"])
 @pytest.mark.exhaustive
 def test_chains_whose_steps_rested_on_weekdays_are_priced_again_after_a_holiday(extend, as_of, holiday):
     later = as_of("2020-09-21")

@@ -10,7 +10,7 @@ import xarray as xr
 
 import garchdask as gd
 from garchdask.calibration.daily import Daily
-from tests import stores, synthetic, tiers, user_models
+from tests import stores, synthetic, user_models
 
 pytestmark = pytest.mark.exhaustive
 
@@ -39,7 +39,7 @@ def scaled_from(date, factor):
     return QUOTES.assign(price=QUOTES["price"].where(QUOTES["date"] < date, factor * QUOTES["price"]))
 
 
-@pytest.mark.parametrize(("lag", "last_same"), tiers.first(1, [(1, "2020-10-06"), (3, "2020-10-08")]))
+@pytest.mark.parametrize(("lag", "last_same"), [(1, "2020-10-06"), (3, "2020-10-08")])
 def test_no_ranked_model_sees_a_quote_or_a_vix_that_is_newer_than_the_lag(tmp_path, lag, last_same):
     changed = {
         "options": scaled_from("2020-10-06", 1.1),

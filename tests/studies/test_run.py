@@ -32,7 +32,7 @@ def test_prices_are_identical_for_any_number_of_workers(settings, results, tmp_p
     assert_same_numbers(gd.run(settings, out=tmp_path / "other.zarr", **workers), results)
 
 
-@pytest.mark.parametrize("sampler", tiers.first(1, ["sobol", "paper"]))
+@pytest.mark.parametrize("sampler", ["sobol", "paper"])
 @pytest.mark.exhaustive
 def test_a_chain_split_over_many_tasks_is_identical_for_1_2_and_4_workers(settings, tmp_path, sampler):
     one_chain = {"days": 60, "since": "2020-10-15", "models": "gjr-n", "paths": 8_000_000, "sampler": sampler}

@@ -13,7 +13,6 @@ from distributed import Client
 
 import garchdask as gd
 from garchdask.engine.cluster import connecting
-from tests import tiers
 from tests.processes import flags, free_port, joined, until
 from tests.stores import assert_identical
 
@@ -55,7 +54,7 @@ def test_a_local_cluster_is_not_profiled_and_leaves_the_callers_dask_settings_al
         assert dask.config.get("distributed.worker.profile.enabled")
 
 
-@pytest.mark.parametrize("mute", tiers.first(1, [False, True]), ids=["refusing", "mute"])
+@pytest.mark.parametrize("mute", [False, True], ids=["refusing", "mute"])
 @pytest.mark.exhaustive
 def test_an_unreachable_scheduler_is_named_and_leaves_no_store(settings, out, mute):
     with socket.socket() as unanswered:
